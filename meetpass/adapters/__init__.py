@@ -1,0 +1,1 @@
+"""Everything that touches the outside: files, MQTT, SQLite, HTTP, Prometheus and the log."""

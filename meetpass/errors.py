@@ -1,0 +1,53 @@
+"""The error that bad input raises, and the wording that its messages share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+from pydantic import ValidationError
+
+_QUOTE_LIMIT = 60
+
+
+class InputError(ValueError):
+    """A file, setting or problem is wrong. The message says where, and what was expected."""
+
+
+def quote(value: object) -> str:
+    """Show a user's value in a message, on one line and never at length."""
+    text = repr(value)
+    return text if len(text) <= _QUOTE_LIMIT else text[:_QUOTE_LIMIT] + "..."
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> str:
+    """Say that there is no such name, and which one was probably meant."""
+    folded = {candidate.casefold(): candidate for candidate in known}
+    close = get_close_matches(name[:_QUOTE_LIMIT].casefold(), folded, n=1)
+    hint = f"; did you mean {quote(folded[close[0]])}?" if close else ""
+    return f"unknown {what} {quote(name)}{hint}"
+
+
+def first_mistake(error: ValidationError) -> tuple[tuple[int | str, ...], str]:
+    """Return the place of the most telling mistake that pydantic found, and the mistake in words."""
+    # A misspelt key is also reported as a missing one, which says less.
+    mistake = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+    match mistake["type"]:
+        case "missing":
+            text = "is missing"
+        case "extra_forbidden":
+            text = "is not a known key"
+        case "value_error":
+            text = str(mistake["ctx"]["error"])
+        case "model_type" | "dict_type":
+            text = f"expected keys with values, found {quote(mistake['input'])}"
+        case "tuple_type" | "list_type":
+            text = f"expected a list, found {quote(mistake['input'])}"
+        case _:
+            expected = mistake["msg"].replace("Input should be", "expected")
+            text = f"{expected}, found {quote(mistake['input'])}"
+    return mistake["loc"], text
+
+
+def key_path(place: Iterable[int | str]) -> str:
+    """Write a place in a document as `trains[3][0].successors`."""
+    steps = (f"[{step}]" if isinstance(step, int) else f".{step[:_QUOTE_LIMIT]}" for step in place)
+    return "".join(steps).removeprefix(".")

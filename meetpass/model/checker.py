@@ -1,0 +1,142 @@
+"""The checker replays a plan, event by event, and stops at the first broken rule.
+
+It stands before every publication, so it is kept plain and shares no code with a solver.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from meetpass.model.problem import Cost, Event, Plan, Problem
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A broken rule, the trains that broke it, and the resource or operation where they did."""
+
+    rule: str
+    trains: tuple[str, ...]
+    place: str
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.rule}: {self.text}"
+
+
+def check(problem: Problem, plan: Plan) -> Violation | None:
+    """Return the first rule that `plan` breaks, or None if it is valid and states its true cost."""
+    replay = _Replay(problem)
+    for event in plan.events:
+        violation = replay.misplaced(event) or replay.mistimed(event) or replay.in_conflict(event)
+        if violation:
+            return violation
+        replay.advance(event)
+    if violation := replay.unfinished():
+        return violation
+    cost = cost_of(problem.costs, plan.events)
+    if cost != plan.cost:
+        return Violation("cost", (), "", f"the plan states a cost of {plan.cost}, but its events cost {cost}")
+    return None
+
+
+def cost_of(costs: Iterable[Cost], events: Iterable[Event]) -> int:
+    """Add up the costs that `events` incur."""
+    starts = {(event.train, event.operation): event.time_s for event in events}
+    total = 0
+    for cost in costs:
+        start = starts.get((cost.train, cost.operation))
+        if start is not None and start >= cost.threshold_s:
+            total += cost.step + cost.per_second * (start - cost.threshold_s)
+    return total
+
+
+class _Replay:
+    def __init__(self, problem: Problem) -> None:
+        self.trains = problem.trains
+        self.now = 0
+        self.latest: dict[int, Event] = {}
+        self.holder: dict[str, int] = {}
+        self.released: dict[str, dict[int, int]] = defaultdict(dict)  # resource -> train -> free from
+
+    def misplaced(self, event: Event) -> Violation | None:
+        """An event names a real operation, the next on its train's route, and time does not run back."""
+        if not 0 <= event.train < len(self.trains):
+            return Violation("unknown", (str(event.train),), "", f"there is no train {event.train}")
+        train = self.trains[event.train]
+        if not 0 <= event.operation < len(train.operations):
+            text = f"train {train.name} has no operation {event.operation}"
+            return Violation("unknown", (train.name,), "", text)
+        if event.time_s < self.now:
+            return self._broken("event_order", event, f"but the time is already {self.now}")
+        before = self.latest.get(event.train)
+        if before is None and event.operation != 0:
+            return self._broken("route", event, "but a train begins with operation 0")
+        if before and event.operation not in train.operations[before.operation].successors:
+            return self._broken("route", event, f"which does not follow {self._place(before)}")
+        return None
+
+    def mistimed(self, event: Event) -> Violation | None:
+        """An operation starts within its window, and the one before lasted as long as it may."""
+        operations = self.trains[event.train].operations
+        operation = operations[event.operation]
+        if event.time_s < operation.earliest_s:
+            return self._broken("start_window", event, f"before its earliest start {operation.earliest_s}")
+        if operation.latest_s is not None and event.time_s > operation.latest_s:
+            return self._broken("start_window", event, f"after its latest start {operation.latest_s}")
+        if before := self.latest.get(event.train):
+            ended, lasted = operations[before.operation], event.time_s - before.time_s
+            if lasted < ended.min_duration_s:
+                why = f"after {lasted} s in {self._place(before)}, which takes {ended.min_duration_s} s"
+                return self._broken("min_duration", event, why)
+            if ended.max_duration_s is not None and lasted > ended.max_duration_s:
+                why = f"after {lasted} s in {self._place(before)}, which allows {ended.max_duration_s} s"
+                return self._broken("max_duration", event, why)
+        return None
+
+    def in_conflict(self, event: Event) -> Violation | None:
+        """A train takes a resource only when every other train has left it, and it has been released."""
+        for resource, _ in self.trains[event.train].operations[event.operation].uses:
+            holder = self.holder.get(resource, event.train)
+            if holder != event.train:
+                return self._clash("conflict", event, resource, holder, "still holds it")
+            for other, free_s in self.released[resource].items():
+                if other != event.train and event.time_s < free_s:
+                    return self._clash("release_time", event, resource, other, f"releases it at {free_s}")
+        return None
+
+    def advance(self, event: Event) -> None:
+        operations = self.trains[event.train].operations
+        if before := self.latest.get(event.train):
+            for resource, release_s in operations[before.operation].uses:
+                self.holder.pop(resource, None)
+                pending = self.released[resource]
+                free_s = max(pending.get(event.train, 0), event.time_s + release_s)
+                # Earlier trains had released the resource before this one took it.
+                self.released[resource] = {event.train: free_s}
+        for resource, _ in operations[event.operation].uses:
+            self.holder[resource] = event.train
+        self.latest[event.train] = event
+        self.now = event.time_s
+
+    def unfinished(self) -> Violation | None:
+        """Every train reaches an exit."""
+        for number, train in enumerate(self.trains):
+            last = self.latest.get(number)
+            if last is None:
+                return Violation("unfinished", (train.name,), "", f"train {train.name} never starts")
+            if train.operations[last.operation].successors:
+                place = self._place(last)
+                return Violation("unfinished", (train.name,), place, f"train {train.name} stops in {place}")
+        return None
+
+    def _place(self, event: Event) -> str:
+        return self.trains[event.train].operations[event.operation].name or f"operation {event.operation}"
+
+    def _broken(self, rule: str, event: Event, why: str) -> Violation:
+        name, place = self.trains[event.train].name, self._place(event)
+        return Violation(rule, (name,), place, f"train {name} starts {place} at {event.time_s}, {why}")
+
+    def _clash(self, rule: str, event: Event, resource: str, other: int, why: str) -> Violation:
+        names = (self.trains[event.train].name, self.trains[other].name)
+        text = f"train {names[0]} takes {resource} at {event.time_s}, but train {names[1]} {why}"
+        return Violation(rule, names, resource, text)

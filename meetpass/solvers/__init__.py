@@ -1,0 +1,1 @@
+"""Solvers. Each takes a `Problem` and gives plans and a lower bound."""

@@ -1,0 +1,203 @@
+"""The search's step: take a few neighbouring trains out, from some moment on, and put them back in turn.
+
+A step touches only those trains. Keeping their routes up to the moment lets two trains each give way once.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from meetpass.solvers.search.insertion import Labels, Router, insert
+from meetpass.solvers.search.kernel import Floats, Ints, ints, kernel, subkernel
+from meetpass.solvers.search.network import NONE, Network, Prices
+from meetpass.solvers.search.schedule import Reservations, Schedule, copy_route, reserve, slot_after, vacate
+from meetpass.solvers.search.ticks import BITS, NEVER, after
+
+_MOST_TRAINS = 6
+_LOOK_BACK_S = 3600
+
+
+class Walk(NamedTuple):
+    random: Ints  # the generator's state
+    least_cost: Floats  # by train
+    pinned: Ints  # by train: the last operation that must stay as it is, or NONE
+    group: Ints  # the trains of this step
+    kept: Ints  # for each of them, the last operation that it keeps, or NONE
+
+
+def new_walk(least_cost: Floats, rng: np.random.Generator) -> Walk:
+    state = ints(1, int(rng.integers(1, 1 << 62)))
+    return Walk(state, least_cost, ints(len(least_cost), NONE), ints(_MOST_TRAINS), ints(_MOST_TRAINS))
+
+
+@kernel
+def anneal(
+    net: Network,
+    prices: Prices,
+    plan: Schedule,
+    spare: Schedule,
+    booked: Reservations,
+    labels: Labels,
+    router: Router,
+    walk: Walk,
+    best: Schedule,
+    steps: int,
+    temperature: float,
+) -> None:
+    """Take `steps` steps, and keep the cheapest plan seen in `best`."""
+    cost, best_cost = _total(plan.cost), _total(best.cost)
+    for _ in range(steps):
+        size, moment = _pick_group(net, plan, booked, walk)
+        allowed = -temperature * math.log(1.0 - _uniform(walk))
+        before = _take_out(net, plan, spare, booked, walk, size, moment)
+        limit, placed = before + allowed, 0
+        for index in range(size):
+            limit -= walk.least_cost[walk.group[index]]
+        while placed < size and limit >= 0:
+            train, kept_op = walk.group[placed], walk.kept[placed]
+            _vary_taste(net, router, walk, train)
+            vacate(net, plan, booked, train)
+            if not insert(net, prices, plan, booked, labels, router, train, kept_op):
+                break
+            limit -= plan.cost[train] - walk.least_cost[train]
+            placed += 1
+        if placed < size or limit < 0:
+            _undo(net, plan, spare, booked, walk, size)
+            continue
+        for index in range(size):
+            cost += plan.cost[walk.group[index]] - spare.cost[walk.group[index]]
+        if cost < best_cost:
+            best_cost = cost
+            for train in range(len(plan.cost)):
+                copy_route(net, plan, best, np.int64(train))
+
+
+@subkernel
+def _total(values: Floats) -> float:
+    total = 0.0
+    for value in values:
+        total += value
+    return total
+
+
+@subkernel
+def _uniform(walk: Walk) -> float:
+    """A number in [0, 1), from the top bits of a linear congruential generator (Knuth's MMIX)."""
+    walk.random[0] = walk.random[0] * 6364136223846793005 + 1442695040888963407
+    return float((walk.random[0] >> 24) & ((1 << 40) - 1)) / (1 << 40)
+
+
+@subkernel
+def _below(walk: Walk, limit: int) -> int:
+    return int(_uniform(walk) * limit)
+
+
+@subkernel
+def _pick_group(net: Network, plan: Schedule, booked: Reservations, walk: Walk) -> tuple[int, int]:
+    """Fill `walk.group` with a delayed train and neighbours, shuffled. Return their number and a moment."""
+    walk.group[0] = _pick_delayed(plan, walk)
+    wanted, size = 2 + int(_uniform(walk) ** 2 * (_MOST_TRAINS - 1)), 1
+    op = _pick_operation(net, plan, walk, walk.group[0])
+    moment = 0
+    if _uniform(walk) < 0.6:
+        moment = plan.start[op] - (int(_uniform(walk) ** 2 * _LOOK_BACK_S) << BITS) - 1
+    for _ in range(3 * wanted):
+        neighbour = _pick_neighbour(net, plan, booked, walk, op)
+        for index in range(size):
+            if walk.group[index] == neighbour:
+                neighbour = NONE
+        if neighbour != NONE:
+            walk.group[size] = neighbour
+            size += 1
+            if size == wanted:
+                break
+        op = _pick_operation(net, plan, walk, walk.group[_below(walk, np.int64(size))])
+    for index in range(size - 1, 0, -1):
+        other = _below(walk, np.int64(index + 1))
+        walk.group[index], walk.group[other] = walk.group[other], walk.group[index]
+    return size, moment
+
+
+@subkernel
+def _pick_delayed(plan: Schedule, walk: Walk) -> int:
+    """Mostly a train that costs more than it must."""
+    train = 0
+    for _ in range(8):
+        train = _below(walk, len(plan.cost))
+        if plan.cost[train] > walk.least_cost[train]:
+            break
+    return train
+
+
+@subkernel
+def _pick_operation(net: Network, plan: Schedule, walk: Walk, train: int) -> int:
+    """An operation on the train's route, far more likely one that it had to wait for."""
+    op = chosen = net.op_from[train]
+    total = 0.0
+    while plan.following[op] != NONE:
+        ready_s, op = (plan.start[op] >> BITS) + net.min_s[op], plan.following[op]
+        weight = 30.0 if plan.start[op] >> BITS > max(ready_s, net.earliest_s[op]) else 1.0
+        total += weight
+        if _uniform(walk) * total < weight:
+            chosen = op
+    return int(chosen)
+
+
+@subkernel
+def _pick_neighbour(net: Network, plan: Schedule, booked: Reservations, walk: Walk, op: int) -> int:
+    """A train that uses one of the operation's resources just before it or just after, or NONE."""
+    uses = net.use_from[op + 1] - net.use_from[op]
+    if uses == 0:
+        return NONE
+    resource = net.resource[net.use_from[op] + _below(walk, uses)]
+    draw = _uniform(walk)
+    slot = slot_after(booked, resource, plan.start[op]) + (-1 if draw < 0.6 else -2 if draw < 0.7 else 1)
+    return int(booked.owner[slot]) if booked.slot_from[resource] <= slot < booked.slot_to[resource] else NONE
+
+
+@subkernel
+def _take_out(
+    net: Network, plan: Schedule, spare: Schedule, booked: Reservations, walk: Walk, size: int, moment: int
+) -> float:
+    """Save the group's routes, and leave reserved only what each keeps. Return what they cost."""
+    cost, linger = 0.0, _uniform(walk) < 0.5
+    for index in range(size):
+        train = walk.group[index]
+        cost += plan.cost[train]
+        copy_route(net, plan, spare, train)
+        vacate(net, plan, booked, train)
+        kept = walk.kept[index] = _last_kept(net, plan, train, walk.pinned[train], moment)
+        if kept != NONE:
+            # The train needs time to get away from the trains that go back in before it.
+            following, leave = plan.following[kept], NEVER
+            if following != NONE:
+                leave = plan.start[following] if linger else after(plan.start[kept], net.min_s[kept])
+            reserve(net, plan, booked, train, kept, leave)
+    return cost
+
+
+@subkernel
+def _last_kept(net: Network, plan: Schedule, train: int, pinned: int, moment: int) -> int:
+    op, kept = net.op_from[train], NONE
+    if net.earliest_s[op] == net.latest_s[op] and net.use_from[op] < net.use_from[op + 1]:
+        kept = op
+    while op != NONE and (op <= pinned or plan.start[op] <= moment):
+        kept, op = op, plan.following[op]
+    return kept
+
+
+@subkernel
+def _vary_taste(net: Network, router: Router, walk: Walk, train: int) -> None:
+    """Let chance choose among equally good routes: it may be just what the next train needs."""
+    for op in range(net.op_from[train], net.op_from[train + 1]):
+        router.dislike[op] = _uniform(walk)
+
+
+@subkernel
+def _undo(net: Network, plan: Schedule, spare: Schedule, booked: Reservations, walk: Walk, size: int) -> None:
+    for index in range(size):
+        vacate(net, plan, booked, walk.group[index])
+    for index in range(size):
+        copy_route(net, spare, plan, walk.group[index])
+        reserve(net, plan, booked, walk.group[index], np.int64(NONE), np.int64(NEVER))

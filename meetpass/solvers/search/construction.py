@@ -1,0 +1,100 @@
+"""The first plan: as much of the hint as still works, then the standing trains, then all others.
+
+Trains that can wait outside always find a path, unless time windows forbid it. Only then do further
+attempts matter, and those try other orders.
+"""
+
+from collections.abc import Generator, Iterator
+from itertools import count
+
+import numpy as np
+
+from meetpass.solvers.search.deadlock import Escape
+from meetpass.solvers.search.kernel import Ints, ints
+from meetpass.solvers.search.network import NONE, standing_trains
+from meetpass.solvers.search.ticks import NEVER_S
+from meetpass.solvers.search.workspace import Workspace
+
+_Attempt = Generator[None, None, bool]
+
+
+class Construction:
+    def __init__(self, work: Workspace, hint: Ints, rng: np.random.Generator) -> None:
+        self._work, self._net, self._hint, self._rng = work, work.net, hint, rng
+        self._standing = standing_trains(work.net)
+        self._order = self._by_entry()
+        self._jammed = False
+        self.succeeded = False
+
+    def attempts(self) -> Iterator[None]:
+        """Pause often. End when the workspace has a plan, or when there is proved to be none."""
+        if np.isinf(self._work.free.cost).any():
+            return
+        for attempt in count():
+            if attempt % 2 == 0 and not self._jammed:
+                hint = self._hint if attempt == 0 else ints(0)
+                placed = yield from self._place_standing(hint)
+                if self._jammed and (yield from self._is_jam_certain()):
+                    return
+            else:
+                placed = self._work.follow(ints(0)) == NONE
+            if placed and (yield from self._insert_others(shuffle=attempt % 4 == 3)):
+                self.succeeded = True
+                return
+            yield
+
+    def _place_standing(self, hint: Ints) -> _Attempt:
+        net, work = self._net, self._work
+        moves = self._working_part(hint)
+        finished = set(net.train[moves[net.successor_from[moves] == net.successor_from[moves + 1]]].tolist())
+        waiting = [train for train in self._standing if train not in finished]
+        escape = Escape(net, net.op_from[waiting], self._rng)
+        yield from escape.search()
+        if escape.moves is None:
+            self._jammed = True
+            return False
+        if work.follow(np.concatenate((moves, np.array(escape.moves, dtype=np.int64)))) != NONE:
+            return False
+        for train in waiting:
+            work.reroute(train)
+        return True
+
+    def _working_part(self, hint: Ints) -> Ints:
+        """Drop trains from the hint until it can be timed. Standing trains stay where they are."""
+        net = self._net
+        positions = net.op_from[self._standing]
+        moves = hint[~np.isin(hint, positions)]
+        complete = net.train[moves[net.successor_from[moves] == net.successor_from[moves + 1]]]
+        moves = moves[np.isin(net.train[moves], complete)]
+        while len(moves) and (stuck := self._work.follow(np.concatenate((positions, moves)))) != NONE:
+            others = net.train[moves] != stuck
+            moves = moves[:0] if others.all() else moves[others]
+        return np.concatenate((positions, moves))
+
+    def _insert_others(self, shuffle: bool) -> _Attempt:
+        """Insert the unplaced trains in turn. One that finds no path goes first in the next attempt."""
+        if shuffle:
+            self._rng.shuffle(self._order)
+        for train in self._order:
+            if not self._work.is_placed(train) and not self._work.insert(train):
+                self._order.remove(train)
+                self._order.insert(0, train)
+                return False
+            yield
+        return True
+
+    def _by_entry(self) -> list[int]:
+        """The trains by when they first want a resource."""
+        net = self._net
+        wants_s = np.where(np.diff(net.use_from) > 0, self._work.free.start_s, NEVER_S)
+        entry_s = np.minimum.reduceat(wants_s, net.op_from[:-1])
+        return [int(train) for train in np.argsort(entry_s, kind="stable")]
+
+    def _is_jam_certain(self) -> _Attempt:
+        """A jam proves that there is no plan only if its trains must all be standing there at once."""
+        net = self._net
+        first = net.op_from[self._standing]
+        first = first[net.earliest_s[first] + net.min_s[first] > net.latest_s[first].max()]
+        escape = Escape(net, first, self._rng)
+        yield from escape.search()
+        return escape.moves is None

@@ -1,0 +1,139 @@
+"""The search as an object that works for as long as it is told to, and can be asked for its best plan."""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+
+import numpy as np
+
+from meetpass.model.problem import Cost, Event, Operation, Plan, Problem, Train, Use
+from meetpass.solvers.search.annealing import anneal, new_walk
+from meetpass.solvers.search.calming import restore
+from meetpass.solvers.search.construction import Construction
+from meetpass.solvers.search.schedule import copy_schedule, empty_schedule, in_order
+from meetpass.solvers.search.ticks import BITS
+from meetpass.solvers.search.workspace import Workspace
+
+_BATCH = 16
+"""Steps between two looks at the clock."""
+
+_FIRST_ROUND = 8
+"""Batches in the first round of cooling. Each round is longer, so any budget sees whole rounds."""
+
+_HOT, _COLD = 0.3, 0.005
+"""Temperatures, as shares of what a delayed train costs on average."""
+
+
+class Search:
+    """A search for one problem. The events of `hint`, such as an earlier plan's, give routes and orders."""
+
+    def __init__(self, problem: Problem, hint: Sequence[Event] = (), seed: int = 0) -> None:
+        self._costs = problem.costs
+        self._work = work = Workspace(problem)
+        rng = np.random.default_rng(seed)
+        moves = work.net.op_from[[event.train for event in hint]] + [event.operation for event in hint]
+        moves = moves.astype(np.int64)
+        work.router.dislike[moves] = -1.0
+        self._construction = Construction(work, moves, rng)
+        self._attempts = self._construction.attempts()
+        self._walk = new_walk(work.free.cost, rng)
+        self._first, self._best = empty_schedule(work.net), empty_schedule(work.net)
+        self._batches = self._anneal()
+        self.infeasible = False
+        """Whether it is proved that there is no plan."""
+
+    @property
+    def lower_bound(self) -> int:
+        """No plan costs less."""
+        return int(np.nan_to_num(self._work.free.cost, posinf=0).sum())
+
+    @property
+    def cost(self) -> int:
+        """What the best plan so far costs."""
+        return int(self._best.cost.sum())
+
+    def find_first(self, deadline: float) -> bool:
+        """Look for a first plan until `time.perf_counter()` reaches `deadline`. Say if there is one."""
+        for _ in self._attempts:
+            if time.perf_counter() >= deadline:
+                return False
+        if not self._construction.succeeded:
+            self.infeasible = True
+            return False
+        self._work.shift_left()
+        copy_schedule(self._work.plan, self._first)
+        copy_schedule(self._work.plan, self._best)
+        return True
+
+    def pin(self, operations: Mapping[int, int]) -> None:
+        """Keep each train's first plan up to the operation given. Call it before `improve`."""
+        for train, operation in operations.items():
+            self._walk.pinned[train] = self._work.net.op_from[train] + operation
+
+    def improve(self, deadline: float) -> None:
+        """Look for cheaper plans until `deadline`, or until the best one meets the lower bound."""
+        bound = self.lower_bound
+        while self.cost > bound and time.perf_counter() < deadline:
+            next(self._batches)
+
+    def plan(self) -> Plan:
+        """The best plan so far. It differs from the first only where that gains something."""
+        net = self._work.net
+        if self.cost < self._first.cost.sum():
+            self._calm()
+        ops = in_order(net, self._best)
+        trains = net.train[ops]
+        columns = (self._best.start[ops] >> BITS, trains, ops - net.op_from[trains])
+        return Plan(tuple(map(Event, *(column.tolist() for column in columns))), self.cost)
+
+    def _calm(self) -> None:
+        work, net = self._work, self._work.net
+        work.adopt(self._best)
+        for train in range(len(work.plan.cost)):
+            work.reroute(train, int(self._walk.pinned[train]))
+        restore(net, work.plan, work.booked, self._first)
+        work.shift_left()
+        copy_schedule(work.plan, self._best)
+
+    def _anneal(self) -> Iterator[None]:
+        """Cool down again and again, each time from the best plan, and pause after each batch of steps."""
+        work = self._work
+        roaming = work.router._replace(dislike=work.router.dislike.copy(), picky=work.router.picky * 0)
+        arrays = (work.net, work.prices, work.plan, work.spare, work.booked, work.labels, roaming)
+        # A shift costs as much as the whole plan, so a large plan gets one less often.
+        batches_per_shift = 1 + len(work.net.train) // 1000
+        batches = _FIRST_ROUND
+        while True:
+            work.adopt(self._best)
+            excess = self._best.cost - work.free.cost
+            scale = excess.sum() / max(1, np.count_nonzero(excess))
+            for batch, share in enumerate(np.geomspace(_HOT, _COLD, batches), 1):
+                anneal(*arrays, self._walk, self._best, _BATCH, scale * share)
+                if batch % batches_per_shift == 0:
+                    work.shift_left()
+                    if work.plan.cost.sum() < self._best.cost.sum():
+                        copy_schedule(work.plan, self._best)
+                yield
+            batches += batches // 2
+
+
+@cache
+def load_kernels() -> None:
+    """Compile the kernels, or load them from the cache, by solving a meet of two standing trains."""
+
+    def train(name: str, start: str, end: str) -> Train:
+        operations = (
+            Operation(1, (1, 2), (Use(start),), latest_s=0),
+            Operation(1, (3,), (Use("main"),)),
+            Operation(5, (3,), (Use("loop"),)),
+            Operation(1, (4,), (Use(end),)),
+            Operation(),
+        )
+        return Train(name, operations)
+
+    trains = (train("east", "west", "east"), train("west", "east", "west"))
+    search = Search(Problem(trains, (Cost(0, 4, per_second=1), Cost(1, 4, per_second=2))))
+    search.find_first(float("inf"))
+    next(search._batches)
+    search._calm()
+    search.plan()

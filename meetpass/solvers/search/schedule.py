@@ -1,0 +1,169 @@
+"""A plan in the making: each train's route and times, and what that reserves on each resource.
+
+A resource's reservations are sorted and never overlap. A train's uses that touch are one reservation.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from meetpass.solvers.search.kernel import Floats, Ints, ints, kernel, subkernel
+from meetpass.solvers.search.network import NONE, Network, Prices, price, resource_count
+from meetpass.solvers.search.ticks import BITS, NEVER, last_leave, released
+
+
+class Schedule(NamedTuple):
+    """A train's route is the chain of `following` from its first operation. Other entries mean nothing."""
+
+    start: Ints  # by operation, in ticks; NONE at the first operation of a train that is not placed
+    following: Ints  # by operation
+    cost: Floats  # by train
+
+
+class Reservations(NamedTuple):
+    slot_from: Ints
+    slot_to: Ints  # by resource: where its slots in use end
+    begin: Ints
+    end: Ints  # the first tick at which another train may begin
+    owner: Ints
+
+
+def empty_schedule(net: Network) -> Schedule:
+    return Schedule(ints(len(net.train), NONE), ints(len(net.train), NONE), np.zeros(len(net.op_from) - 1))
+
+
+def copy_schedule(source: Schedule, target: Schedule) -> None:
+    for values, place in zip(source, target, strict=True):
+        np.copyto(place, values)  # type: ignore[arg-type]
+
+
+def empty_reservations(net: Network) -> Reservations:
+    sizes = np.bincount(net.resource, minlength=resource_count(net))
+    slot_from, slots = np.cumsum(sizes) - sizes, len(net.resource)
+    return Reservations(slot_from, slot_from.copy(), ints(slots), ints(slots), ints(slots))
+
+
+@subkernel
+def slot_after(booked: Reservations, resource: int, tick: int) -> int:
+    """The first of the resource's reservations that ends after `tick`."""
+    low, high = booked.slot_from[resource], booked.slot_to[resource]
+    while low < high:
+        middle = (low + high) >> 1
+        if booked.end[middle] > tick:
+            high = middle
+        else:
+            low = middle + 1
+    return int(low)
+
+
+@subkernel
+def free_window(net: Network, booked: Reservations, op: int, tick: int) -> tuple[int, int, int]:
+    """Find when `op` has all its resources, from `tick` on.
+
+    Return the first tick to enter, the last to leave, and the tick from which to look for the next window.
+    """
+    use, leave_by, resume = net.use_from[op], NEVER, NEVER
+    while use < net.use_from[op + 1] and tick < NEVER:
+        resource = net.resource[use]
+        slot = slot_after(booked, resource, tick)
+        if slot < booked.slot_to[resource]:
+            if booked.begin[slot] <= tick:
+                tick, use, leave_by, resume = booked.end[slot], net.use_from[op], NEVER, NEVER
+                continue
+            limit = last_leave(booked.begin[slot], net.release_s[use])
+            if limit < leave_by:
+                leave_by, resume = limit, booked.end[slot]
+        use += 1
+    return tick, leave_by, resume
+
+
+@subkernel
+def _book(booked: Reservations, resource: int, begin: int, end: int, train: int) -> None:
+    slot = slot_after(booked, resource, begin)
+    if slot < booked.slot_to[resource] and booked.owner[slot] == train and booked.begin[slot] <= begin:
+        booked.end[slot] = max(booked.end[slot], end)
+        return
+    for later in range(booked.slot_to[resource], slot, -1):
+        booked.begin[later] = booked.begin[later - 1]
+        booked.end[later] = booked.end[later - 1]
+        booked.owner[later] = booked.owner[later - 1]
+    booked.begin[slot], booked.end[slot], booked.owner[slot] = begin, end, train
+    booked.slot_to[resource] += 1
+
+
+@kernel
+def reserve(net: Network, plan: Schedule, booked: Reservations, train: int, last_op: int, leave: int) -> None:
+    """Reserve the train's route. If `last_op` is on it, stop there and hold that one until `leave`."""
+    op = net.op_from[train]
+    while op != NONE:
+        following = NONE if op == last_op else plan.following[op]
+        end = leave if following == NONE else plan.start[following]
+        for use in range(net.use_from[op], net.use_from[op + 1]):
+            _book(booked, net.resource[use], plan.start[op], released(end, net.release_s[use]), train)
+        op = following
+
+
+@kernel
+def vacate(net: Network, plan: Schedule, booked: Reservations, train: int) -> None:
+    """Drop whatever the train has reserved along its route."""
+    op = net.op_from[train]
+    while op != NONE:
+        for use in range(net.use_from[op], net.use_from[op + 1]):
+            resource = net.resource[use]
+            slot = slot_after(booked, resource, plan.start[op])
+            if slot < booked.slot_to[resource] and booked.owner[slot] == train:
+                booked.slot_to[resource] -= 1
+                for later in range(slot, booked.slot_to[resource]):
+                    booked.begin[later] = booked.begin[later + 1]
+                    booked.end[later] = booked.end[later + 1]
+                    booked.owner[later] = booked.owner[later + 1]
+        op = plan.following[op]
+
+
+@subkernel
+def route_cost(net: Network, prices: Prices, plan: Schedule, train: int) -> float:
+    total, op = 0.0, net.op_from[train]
+    while op != NONE:
+        total += price(prices, op, plan.start[op] >> BITS)
+        op = plan.following[op]
+    return total
+
+
+@subkernel
+def copy_route(net: Network, source: Schedule, target: Schedule, train: int) -> None:
+    op = net.op_from[train]
+    while op != NONE:
+        target.start[op], target.following[op] = source.start[op], source.following[op]
+        op = source.following[op]
+    target.cost[train] = source.cost[train]
+
+
+@kernel
+def reserve_all(net: Network, prices: Prices, plan: Schedule, booked: Reservations) -> None:
+    """Make the reservations and costs those of the placed trains."""
+    for resource in range(len(booked.slot_to)):
+        booked.slot_to[resource] = booked.slot_from[resource]
+    for train in range(len(plan.cost)):
+        plan.cost[train] = 0.0
+        if plan.start[net.op_from[train]] != NONE:
+            reserve(net, plan, booked, train, np.int64(NONE), np.int64(NEVER))
+            plan.cost[train] = route_cost(net, prices, plan, train)
+
+
+def in_order(net: Network, plan: Schedule) -> Ints:
+    """The operations of the placed trains, in the order in which they start."""
+    ops = ints(len(net.train))
+    ops = ops[: _list_routes(net, plan, ops)]
+    return ops[np.argsort(plan.start[ops], kind="stable")]
+
+
+@kernel
+def _list_routes(net: Network, plan: Schedule, ops: Ints) -> int:
+    count = 0
+    for train in range(len(plan.cost)):
+        op = net.op_from[train]
+        while op != NONE and plan.start[op] != NONE:
+            ops[count] = op
+            count += 1
+            op = plan.following[op]
+    return count

@@ -1,0 +1,140 @@
+"""Give a sequence of moves its earliest times, with every resource used in the sequence's order.
+
+This one pass shifts a plan left, repairs the last plan after a disturbance, and times a way out of a jam.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from meetpass.solvers.search.kernel import Ints, ints, kernel, subkernel
+from meetpass.solvers.search.network import NONE, Network, is_exit, resource_count
+from meetpass.solvers.search.schedule import Schedule
+from meetpass.solvers.search.ticks import BITS, NEVER, SETTLED, SPACING, after, from_offset
+
+_MOST_PASSES = 64
+
+
+class _Pass(NamedTuple):
+    at: Ints  # by train
+    holder: Ints  # by resource
+    last_user: Ints  # by resource
+    free_from: Ints  # by resource
+    not_before: Ints  # by operation, as maximum durations require
+    then: Ints  # by operation: the train's next move in the sequence
+
+
+def time_moves(net: Network, moves: Ints, plan: Schedule) -> int:
+    """Write the timed moves to `plan`. Return NONE, or a train that cannot make its moves.
+
+    A move that has become impossible gives way to an alternative that rejoins the route at once. A train
+    whose moves end early stays where it is, and one with no moves is left unplaced.
+    """
+    resources, ops = resource_count(net), len(net.train)
+    state = _Pass(
+        ints(len(plan.cost)), ints(resources), ints(resources), ints(resources), ints(ops), ints(ops, NONE)
+    )
+    return _time_moves(net, moves, plan, state)
+
+
+@kernel
+def _time_moves(net: Network, moves: Ints, plan: Schedule, state: _Pass) -> int:
+    for train in range(len(state.at)):
+        state.at[train] = NONE
+    for index in range(len(moves) - 1, -1, -1):
+        op = moves[index]
+        state.then[op], state.at[net.train[op]] = state.at[net.train[op]], op
+    for _ in range(_MOST_PASSES):
+        stuck = _one_pass(net, moves, plan, state)
+        if stuck != NONE:
+            return stuck
+        stuck = _postpone_long_stays(net, plan, state)
+        if stuck == NONE:
+            break
+    return stuck
+
+
+@subkernel
+def _one_pass(net: Network, moves: Ints, plan: Schedule, state: _Pass) -> int:
+    for train in range(len(state.at)):
+        state.at[train], plan.start[net.op_from[train]] = NONE, NONE
+    for resource in range(len(state.holder)):
+        state.holder[resource], state.last_user[resource], state.free_from[resource] = NONE, NONE, 0
+    for wanted in moves:
+        train = net.train[wanted]
+        op, start = _choose(net, plan, state, state.at[train], wanted)
+        if start >= NEVER:
+            return int(train)
+        _move(net, plan, state, op, start)
+    return NONE
+
+
+@subkernel
+def _choose(net: Network, plan: Schedule, state: _Pass, before: int, wanted: int) -> tuple[int, int]:
+    """The operation to take for `wanted`, and its start, which is NEVER if there is none."""
+    if before == NONE:
+        first = net.op_from[net.train[wanted]]
+        return first, _soonest(net, state, first, np.int64(0)) if wanted == first else NEVER
+    ready = after(plan.start[before], net.min_s[before])
+    if _leads_to(net, before, wanted):
+        start = _soonest(net, state, wanted, ready)
+        if start < NEVER:
+            return wanted, start
+    best, best_start, then = wanted, NEVER, state.then[wanted]
+    for edge in range(net.successor_from[before], net.successor_from[before + 1]):
+        op = net.successor[edge]
+        if _leads_to(net, op, then) or (is_exit(net, op) and is_exit(net, wanted)):
+            start = _soonest(net, state, op, ready)
+            if start < best_start:
+                best, best_start = op, start
+    return best, best_start
+
+
+@subkernel
+def _leads_to(net: Network, op: int, following: int) -> bool:
+    found = False
+    for edge in range(net.successor_from[op], net.successor_from[op + 1]):
+        found |= net.successor[edge] == following
+    return found
+
+
+@subkernel
+def _soonest(net: Network, state: _Pass, op: int, ready: int) -> int:
+    train, start = net.train[op], max(ready, net.earliest_s[op] << BITS, state.not_before[op])
+    for use in range(net.use_from[op], net.use_from[op + 1]):
+        resource = net.resource[use]
+        if state.holder[resource] != NONE and state.holder[resource] != train:
+            return NEVER
+        if state.last_user[resource] != train:
+            start = max(start, state.free_from[resource])
+    return from_offset(start, np.int64(SETTLED)) if start >> BITS <= net.latest_s[op] else NEVER
+
+
+@subkernel
+def _move(net: Network, plan: Schedule, state: _Pass, op: int, start: int) -> None:
+    train = net.train[op]
+    before = state.at[train]
+    if before != NONE:
+        plan.following[before] = op
+        for use in range(net.use_from[before], net.use_from[before + 1]):
+            resource = net.resource[use]
+            free_from = max(after(start, net.release_s[use]), start + SPACING)
+            state.holder[resource] = NONE
+            state.free_from[resource] = max(state.free_from[resource], free_from)
+    for use in range(net.use_from[op], net.use_from[op + 1]):
+        state.holder[net.resource[use]], state.last_user[net.resource[use]] = train, train
+    plan.start[op], plan.following[op], state.at[train] = start, NONE, op
+
+
+@subkernel
+def _postpone_long_stays(net: Network, plan: Schedule, state: _Pass) -> int:
+    """Start later whatever outlasts its maximum duration. Return a train that did, or NONE."""
+    postponed = NONE
+    for train in range(len(state.at)):
+        op = net.op_from[train]
+        while state.at[train] != NONE and plan.following[op] != NONE:
+            not_before_s = (plan.start[plan.following[op]] >> BITS) - net.max_s[op]
+            if plan.start[op] >> BITS < not_before_s:
+                state.not_before[op], postponed = not_before_s << BITS, train
+            op = plan.following[op]
+    return postponed

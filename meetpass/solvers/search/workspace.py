@@ -1,0 +1,75 @@
+"""One problem's arrays and the plan being worked on, with the kernels as plain methods."""
+
+import numpy as np
+
+from meetpass.model.problem import Problem
+from meetpass.solvers.search.bound import run_freely
+from meetpass.solvers.search.insertion import insert, new_labels, new_router, reroute
+from meetpass.solvers.search.kernel import Ints
+from meetpass.solvers.search.network import NONE, pack, pack_prices
+from meetpass.solvers.search.schedule import (
+    Schedule,
+    copy_schedule,
+    empty_reservations,
+    empty_schedule,
+    in_order,
+    reserve_all,
+    vacate,
+)
+from meetpass.solvers.search.ticks import SETTLED
+from meetpass.solvers.search.timing import time_moves
+
+
+class Workspace:
+    """Between calls, `booked` holds exactly the reservations of the trains that are placed in `plan`."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.net = net = pack(problem)
+        self.prices = pack_prices(problem, net)
+        self.free = run_freely(net, self.prices)
+        self.plan = empty_schedule(net)
+        self.spare = empty_schedule(net)
+        self.booked = empty_reservations(net)
+        self.labels = new_labels(net)
+        self.router = new_router(self.free.start_s, np.ones(len(net.train)))
+        has_successors = np.diff(net.successor_from) > 0
+        self.router.dislike[net.successor[net.successor_from[:-1][has_successors]]] = 0.0
+
+    def adopt(self, plan: Schedule) -> None:
+        copy_schedule(plan, self.plan)
+        reserve_all(self.net, self.prices, self.plan, self.booked)
+
+    def follow(self, moves: Ints) -> int:
+        """Make the timed moves the plan and return NONE, or change nothing and return a train that fails."""
+        stuck = time_moves(self.net, moves, self.spare)
+        if stuck == NONE:
+            self.adopt(self.spare)
+            self.router.offset[0] = SETTLED
+        return stuck
+
+    def shift_left(self) -> None:
+        """Start everything as early as the present routes and orders allow."""
+        self.follow(in_order(self.net, self.plan))
+
+    def is_placed(self, train: int) -> bool:
+        return bool(self.plan.start[self.net.op_from[train]] != NONE)
+
+    def insert(self, train: int, kept_op: int = NONE) -> bool:
+        """Give the train its best path among the others. After a failure the reservations lack it."""
+        if self.is_placed(train):
+            vacate(self.net, self.plan, self.booked, train)
+        return insert(self.net, self.prices, self.plan, self.booked, self.labels, self.router, train, kept_op)
+
+    def reroute(self, train: int, kept_op: int = NONE) -> None:
+        """Give a placed train a path that is no dearer than its own."""
+        reroute(
+            self.net,
+            self.prices,
+            self.plan,
+            self.spare,
+            self.booked,
+            self.labels,
+            self.router,
+            train,
+            kept_op,
+        )
