@@ -18,12 +18,17 @@ def quote(value: object) -> str:
     return text if len(text) <= _QUOTE_LIMIT else text[:_QUOTE_LIMIT] + "..."
 
 
+def closest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The known name that was probably meant, if any is alike enough."""
+    folded = {candidate.casefold(): candidate for candidate in known}
+    close = get_close_matches(name[:_QUOTE_LIMIT].casefold(), folded, n=1, cutoff=cutoff)
+    return folded[close[0]] if close else None
+
+
 def unknown(what: str, name: str, known: Iterable[str]) -> str:
     """Say that there is no such name, and which one was probably meant."""
-    folded = {candidate.casefold(): candidate for candidate in known}
-    close = get_close_matches(name[:_QUOTE_LIMIT].casefold(), folded, n=1)
-    hint = f"; did you mean {quote(folded[close[0]])}?" if close else ""
-    return f"unknown {what} {quote(name)}{hint}"
+    meant = closest(name, known)
+    return f"unknown {what} {quote(name)}" + (f"; did you mean {quote(meant)}?" if meant else "")
 
 
 def first_mistake(error: ValidationError) -> tuple[tuple[int | str, ...], str]:
@@ -51,3 +56,11 @@ def key_path(place: Iterable[int | str]) -> str:
     """Write a place in a document as `trains[3][0].successors`."""
     steps = (f"[{step}]" if isinstance(step, int) else f".{step[:_QUOTE_LIMIT]}" for step in place)
     return "".join(steps).removeprefix(".")
+
+
+class PlacedError(Exception):
+    """A mistake found by comparing parts of a document. Its reader adds the file and the line."""
+
+    def __init__(self, place: tuple[int | str, ...], text: str) -> None:
+        super().__init__(f"{key_path(place)}: {text}")
+        self.place, self.text = place, text

@@ -70,7 +70,7 @@ def anneal(
         if cost < best_cost:
             best_cost = cost
             for train in range(len(plan.cost)):
-                copy_route(net, plan, best, np.int64(train))
+                copy_route(net, plan, best, train)
 
 
 @subkernel
@@ -112,9 +112,9 @@ def _pick_group(net: Network, plan: Schedule, booked: Reservations, walk: Walk) 
             size += 1
             if size == wanted:
                 break
-        op = _pick_operation(net, plan, walk, walk.group[_below(walk, np.int64(size))])
+        op = _pick_operation(net, plan, walk, walk.group[_below(walk, size)])
     for index in range(size - 1, 0, -1):
-        other = _below(walk, np.int64(index + 1))
+        other = _below(walk, index + 1)
         walk.group[index], walk.group[other] = walk.group[other], walk.group[index]
     return size, moment
 
@@ -200,4 +200,4 @@ def _undo(net: Network, plan: Schedule, spare: Schedule, booked: Reservations, w
         vacate(net, plan, booked, walk.group[index])
     for index in range(size):
         copy_route(net, spare, plan, walk.group[index])
-        reserve(net, plan, booked, walk.group[index], np.int64(NONE), np.int64(NEVER))
+        reserve(net, plan, booked, walk.group[index], NONE, NEVER)

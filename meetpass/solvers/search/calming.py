@@ -5,8 +5,6 @@ train can have its old path back together with every train that is now in that p
 group is no dearer the old way, it goes back.
 """
 
-import numpy as np
-
 from meetpass.solvers.search.kernel import Ints, ints, kernel, subkernel
 from meetpass.solvers.search.network import NONE, Network
 from meetpass.solvers.search.schedule import Reservations, Schedule, copy_route, reserve, slot_after, vacate
@@ -23,18 +21,18 @@ def _restore(
 ) -> None:
     for first in range(len(plan.cost)):
         group[0], seen[first] = first, first
-        size, done, gain = np.int64(1), 0, 0.0
+        size, done, gain = 1, 0, 0.0
         while done < size:
             train = group[done]
             gain += old.cost[train] - plan.cost[train]
-            size = np.int64(_add_trains_in_the_way(net, booked, old, train, group, int(size), seen))
+            size = _add_trains_in_the_way(net, booked, old, train, group, size, seen)
             done += 1
         if gain <= 0:
             for index in range(size):
                 vacate(net, plan, booked, group[index])
             for index in range(size):
                 copy_route(net, old, plan, group[index])
-                reserve(net, plan, booked, group[index], np.int64(NONE), np.int64(NEVER))
+                reserve(net, plan, booked, group[index], NONE, NEVER)
 
 
 @subkernel

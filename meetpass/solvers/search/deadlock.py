@@ -161,16 +161,16 @@ def _write_way(board: _Board, position: int, target: int, count: int) -> int:
 def _let_out(net: Network, board: _Board, positions: Ints) -> int:
     """Send off every train with a clear way out, and set its position to NONE. Return the moves' number."""
     _occupy(net, board, positions)
-    count, changed = np.int64(0), True
+    count, changed = 0, True
     while changed:
         changed = False
         for index, position in enumerate(positions):
             way_out = NONE if position == NONE else _flood(net, board, position)
             if way_out != NONE:
-                count = np.int64(_write_way(board, position, way_out, int(count)))
-                _hold(net, board, position, np.int64(NONE))
+                count = _write_way(board, position, way_out, count)
+                _hold(net, board, position, NONE)
                 positions[index], changed = NONE, True
-    return int(count)
+    return count
 
 
 @kernel
@@ -180,7 +180,7 @@ def _move_to(net: Network, board: _Board, positions: Ints, target: int) -> int:
         if net.train[position] == net.train[target]:
             _flood(net, board, position)
             positions[index] = target
-            return _write_way(board, position, target, np.int64(0))
+            return _write_way(board, position, target, 0)
     return 0
 
 
@@ -192,7 +192,7 @@ def _score_moves(net: Network, board: _Board, positions: Ints) -> int:
     for index, position in enumerate(positions):
         train = net.train[position]
         _flood(net, board, position)
-        _hold(net, board, position, np.int64(NONE))
+        _hold(net, board, position, NONE)
         for target in range(position + 1, net.op_from[train + 1]):
             if board.came_from[target] != NONE:
                 positions[index] = target
@@ -200,7 +200,7 @@ def _score_moves(net: Network, board: _Board, positions: Ints) -> int:
                 board.found[count], board.score[count] = target, 0
                 for op in positions:
                     board.score[count] += _in_the_way(net, board, op)
-                _hold(net, board, target, np.int64(NONE))
+                _hold(net, board, target, NONE)
                 count += 1
         positions[index] = position
         _hold(net, board, position, train)

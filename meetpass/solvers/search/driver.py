@@ -31,8 +31,8 @@ class Search:
         self._costs = problem.costs
         self._work = work = Workspace(problem)
         rng = np.random.default_rng(seed)
-        moves = work.net.op_from[[event.train for event in hint]] + [event.operation for event in hint]
-        moves = moves.astype(np.int64)
+        op_from = work.net.op_from.tolist()
+        moves = np.array([op_from[train] + operation for _, train, operation in hint], dtype=np.int64)
         work.router.dislike[moves] = -1.0
         self._construction = Construction(work, moves, rng)
         self._attempts = self._construction.attempts()

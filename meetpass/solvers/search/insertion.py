@@ -87,7 +87,7 @@ def insert(
         allowance_s *= 4
     _take_path(net, plan, labels, best)
     plan.cost[train] = route_cost(net, prices, plan, train)
-    reserve(net, plan, booked, train, np.int64(NONE), np.int64(NEVER))
+    reserve(net, plan, booked, train, NONE, NEVER)
     return True
 
 
@@ -111,7 +111,7 @@ def reroute(
             return
         vacate(net, plan, booked, train)
     copy_route(net, spare, plan, train)
-    reserve(net, plan, booked, train, np.int64(NONE), np.int64(NEVER))
+    reserve(net, plan, booked, train, NONE, NEVER)
 
 
 @subkernel
@@ -132,7 +132,7 @@ def _explore(
         labels.newest[op] = NONE
     router.used[0], router.cut_short[0] = 0, 0
     low, high = (0, NEVER) if kept_op == NONE else (plan.start[first], plan.start[first])
-    _enter(net, prices, booked, labels, router, np.int64(NONE), first, low, high, allowance_s)
+    _enter(net, prices, booked, labels, router, NONE, first, low, high, allowance_s)
     best = NONE
     for op in range(first, net.op_from[train + 1]):
         label = labels.newest[op]

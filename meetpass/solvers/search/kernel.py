@@ -46,5 +46,10 @@ def subkernel(function: _Function) -> _Function:
     return cast(_Function, numba.njit(function, **options))
 
 
+def constant(value: int) -> int:
+    """A number to pass between kernels. Numba would compile a callee anew for each plain constant."""
+    return cast(int, np.int64(value))
+
+
 def ints(size: int, value: int = 0) -> Ints:
     return np.full(size, value, dtype=np.int64)

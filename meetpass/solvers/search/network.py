@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from meetpass.model.problem import Problem
-from meetpass.solvers.search.kernel import Floats, Ints, ints, subkernel
+from meetpass.solvers.search.kernel import Floats, Ints, constant, ints, subkernel
 from meetpass.solvers.search.ticks import NEVER_S
 
-NONE = -1
+NONE = constant(-1)
 
 
 class Network(NamedTuple):

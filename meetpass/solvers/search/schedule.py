@@ -34,7 +34,7 @@ def empty_schedule(net: Network) -> Schedule:
 
 def copy_schedule(source: Schedule, target: Schedule) -> None:
     for values, place in zip(source, target, strict=True):
-        np.copyto(place, values)  # type: ignore[arg-type]
+        np.copyto(place, values)
 
 
 def empty_reservations(net: Network) -> Reservations:
@@ -146,7 +146,7 @@ def reserve_all(net: Network, prices: Prices, plan: Schedule, booked: Reservatio
     for train in range(len(plan.cost)):
         plan.cost[train] = 0.0
         if plan.start[net.op_from[train]] != NONE:
-            reserve(net, plan, booked, train, np.int64(NONE), np.int64(NEVER))
+            reserve(net, plan, booked, train, NONE, NEVER)
             plan.cost[train] = route_cost(net, prices, plan, train)
 
 

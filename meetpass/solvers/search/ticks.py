@@ -4,12 +4,12 @@ A train that takes a resource does so at least one tick after the train that lef
 gives a valid order of events, and two trains can never swap places.
 """
 
-from meetpass.solvers.search.kernel import subkernel
+from meetpass.solvers.search.kernel import constant, subkernel
 
 BITS = 24
 LAST_TICK = (1 << BITS) - 1
 NEVER_S = 1 << 37
-NEVER = NEVER_S << BITS
+NEVER = constant(NEVER_S << BITS)
 
 SETTLED = 1 << 22
 """Where in a second a freshly timed plan begins. The ticks below are room for trains to be put in ahead."""

@@ -5,8 +5,6 @@ This one pass shifts a plan left, repairs the last plan after a disturbance, and
 
 from typing import NamedTuple
 
-import numpy as np
-
 from meetpass.solvers.search.kernel import Ints, ints, kernel, subkernel
 from meetpass.solvers.search.network import NONE, Network, is_exit, resource_count
 from meetpass.solvers.search.schedule import Schedule
@@ -74,7 +72,7 @@ def _choose(net: Network, plan: Schedule, state: _Pass, before: int, wanted: int
     """The operation to take for `wanted`, and its start, which is NEVER if there is none."""
     if before == NONE:
         first = net.op_from[net.train[wanted]]
-        return first, _soonest(net, state, first, np.int64(0)) if wanted == first else NEVER
+        return first, _soonest(net, state, first, 0) if wanted == first else NEVER
     ready = after(plan.start[before], net.min_s[before])
     if _leads_to(net, before, wanted):
         start = _soonest(net, state, wanted, ready)
@@ -107,7 +105,7 @@ def _soonest(net: Network, state: _Pass, op: int, ready: int) -> int:
             return NEVER
         if state.last_user[resource] != train:
             start = max(start, state.free_from[resource])
-    return from_offset(start, np.int64(SETTLED)) if start >> BITS <= net.latest_s[op] else NEVER
+    return from_offset(start, SETTLED) if start >> BITS <= net.latest_s[op] else NEVER
 
 
 @subkernel

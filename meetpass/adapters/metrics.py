@@ -1,0 +1,79 @@
+"""Prometheus metrics. Every label has a fixed set of values, so no message can multiply the series."""
+
+import time
+from typing import Any, get_args
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+from meetpass.daemon.messages import Cause
+
+LATE_S = 180
+
+_BUCKETS_S = (0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        where: dict[str, Any] = {"namespace": "meetpass", "registry": self.registry}
+        timing: dict[str, Any] = {"buckets": _BUCKETS_S, **where}
+        self._messages = Counter("messages", "Messages received", ["topic", "result"], **where)
+        self._rejections = Counter("rejections", "Messages refused", ["reason"], **where)
+        self._latency = Histogram(
+            "message_to_plan_seconds", "From a message to the first plan with it", **timing
+        )
+        self._solve_time = Histogram("solve_seconds", "Length of a re-solve", ["method"], **timing)
+        self._solves = Counter("solves", "Re-solves", ["method", "outcome"], **where)
+        self._plans = Counter("plans", "Plans published", **where)
+        self._cost = Gauge("plan_cost", "Cost of the plan", **where)
+        self._bound = Gauge("plan_lower_bound", "No plan costs less than this", **where)
+        self._trains = Gauge("plan_trains", "Trains in the plan", **where)
+        self._late = Gauge("plan_late_trains", f"Trains that end at least {LATE_S} s late", **where)
+        self._delay = Gauge("plan_delay_seconds", "Sum of the trains' delays", **where)
+        self._max_delay = Gauge("plan_max_delay_seconds", "Largest delay of a train", **where)
+        self._failing = Gauge("plan_error", "1 while the latest re-solve has given no plan", **where)
+        self._connected = Gauge("broker_connected", "1 while connected to the broker", **where)
+        self._connections = Counter("broker_connections", "Connections made to the broker", **where)
+        self._planned = time.monotonic()
+        age = Gauge("plan_age_seconds", "Time since the last plan, or since the start", **where)
+        age.set_function(lambda: time.monotonic() - self._planned)
+        # A counter that is there from the start shows its first increase too.
+        for cause in get_args(Cause):
+            self._rejections.labels(cause)
+        for outcome in ("optimal", "feasible", "infeasible", "timeout", "error"):
+            self._solves.labels("search", outcome)
+        for channel in ("position", "disturbance"):
+            for result in ("accepted", "duplicate", "rejected"):
+                self._messages.labels(channel, result)
+
+    def message(self, channel: str, result: str) -> None:
+        self._messages.labels(channel, result).inc()
+
+    def rejection(self, cause: str) -> None:
+        self._rejections.labels(cause).inc()
+
+    def latency(self, seconds: float) -> None:
+        self._latency.observe(seconds)
+
+    def solve(self, method: str, outcome: str, seconds: float) -> None:
+        self._solves.labels(method, outcome).inc()
+        self._solve_time.labels(method).observe(seconds)
+
+    def plan(self, plan: dict[str, Any]) -> None:
+        delays_s = [train["delay_s"] for train in plan["trains"]]
+        self._planned = time.monotonic()
+        self._plans.inc()
+        self._cost.set(plan["cost"])
+        self._bound.set(plan["lower_bound"])
+        self._trains.set(len(delays_s))
+        self._late.set(sum(delay_s >= LATE_S for delay_s in delays_s))
+        self._delay.set(sum(delays_s))
+        self._max_delay.set(max(delays_s, default=0))
+
+    def planning(self, failing: bool) -> None:
+        self._failing.set(failing)
+
+    def connection(self, connected: bool) -> None:
+        self._connected.set(connected)
+        self._connections.inc(connected)

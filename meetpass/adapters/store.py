@@ -1,0 +1,122 @@
+"""The store: the journal of accepted messages and the last plan, in one SQLite file."""
+
+import asyncio
+import json
+import sqlite3
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import TypeVar
+
+from meetpass.daemon.ports import Checkpoint, Entry, StoreError
+from meetpass.errors import InputError
+
+FORMAT_VERSION = 1
+APPLICATION_ID = int.from_bytes(b"meet")
+
+_TABLES = (
+    "CREATE TABLE area (name TEXT NOT NULL, created_s INTEGER NOT NULL)",
+    """CREATE TABLE journal (
+        number INTEGER PRIMARY KEY, received_s REAL NOT NULL,
+        channel TEXT NOT NULL, payload TEXT NOT NULL, digest BLOB NOT NULL UNIQUE)""",
+    """CREATE TABLE checkpoint (
+        only INTEGER PRIMARY KEY CHECK (only = 1),
+        seq INTEGER NOT NULL, memory TEXT NOT NULL, retained TEXT NOT NULL)""",
+)
+
+_Result = TypeVar("_Result")
+
+
+class SqliteStore:
+    """Writes run on one thread of their own, so that the event loop never waits for the disk."""
+
+    def __init__(self, path: Path, area_name: str) -> None:
+        self._path = path
+        self._writer = ThreadPoolExecutor(1, "store")
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._db = sqlite3.connect(path, check_same_thread=False)
+            try:
+                self.created_s = self._open(area_name)
+            except BaseException:
+                self._db.close()
+                raise
+        except (sqlite3.Error, OSError) as error:
+            raise self._unreadable(error) from None
+
+    def close(self) -> None:
+        self._writer.shutdown()
+        self._db.close()
+
+    def entries(self) -> Iterator[Entry]:
+        try:
+            yield from map(
+                Entry._make, self._db.execute("SELECT channel, payload, digest FROM journal ORDER BY number")
+            )
+        except sqlite3.Error as error:
+            raise self._unreadable(error) from None
+
+    def checkpoint(self) -> Checkpoint | None:
+        try:
+            row = self._db.execute("SELECT seq, memory, retained FROM checkpoint").fetchone()
+        except sqlite3.Error as error:
+            raise self._unreadable(error) from None
+        return Checkpoint(row[0], row[1], json.loads(row[2])) if row else None
+
+    async def append(self, entries: Sequence[Entry]) -> list[bool]:
+        insert = "INSERT OR IGNORE INTO journal (received_s, channel, payload, digest) VALUES (?, ?, ?, ?)"
+        now = time.time()
+        return await self._write(
+            lambda: [self._db.execute(insert, (now, *entry)).rowcount > 0 for entry in entries]
+        )
+
+    async def save(self, checkpoint: Checkpoint) -> None:
+        row = (checkpoint.seq, checkpoint.memory, json.dumps(checkpoint.retained))
+        await self._write(
+            lambda: self._db.execute("REPLACE INTO checkpoint VALUES (1, ?, ?, ?)", row).rowcount
+        )
+
+    async def _write(self, statements: Callable[[], _Result]) -> _Result:
+        def transact() -> _Result:
+            with self._db:
+                return statements()
+
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._writer, transact)
+        except sqlite3.Error as error:
+            raise StoreError(f"the store cannot be written: {error}") from error
+
+    def _open(self, area_name: str) -> int:
+        """Check that the file is this area's store before anything is written to it, or else make it."""
+        db = self._db
+        (application,), (version,) = (
+            db.execute(f"PRAGMA {name}").fetchone() for name in ("application_id", "user_version")
+        )
+        if application != APPLICATION_ID:
+            if application or db.execute("SELECT 1 FROM sqlite_master").fetchone():
+                raise InputError(f"{self._path}: is not a meetpass store; set store.path to another file")
+            self._create(area_name)
+        elif version > FORMAT_VERSION:
+            text = f"has format {version}, and this meetpass reads up to {FORMAT_VERSION}; upgrade meetpass"
+            raise InputError(f"{self._path}: {text}")
+        name, created_s = db.execute("SELECT name, created_s FROM area").fetchone()
+        if name != area_name:
+            raise InputError(
+                f"{self._path}: is the store of the area {name!r}; set store.path to another file"
+            )
+        db.execute("PRAGMA journal_mode = WAL")
+        db.execute("PRAGMA synchronous = FULL")
+        return int(created_s)
+
+    def _create(self, area_name: str) -> None:
+        with self._db as db:
+            db.execute("BEGIN")
+            for statement in _TABLES:
+                db.execute(statement)
+            db.execute("INSERT INTO area VALUES (?, ?)", (area_name, int(time.time())))
+            db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+            db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+
+    def _unreadable(self, error: Exception) -> InputError:
+        return InputError(f"{self._path}: cannot be opened as a store ({error}); it was left as it is")

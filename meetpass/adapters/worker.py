@@ -1,0 +1,136 @@
+"""The solver's long-lived process, and the hard budget around it.
+
+A worker that dies or overruns is replaced. One whose parent dies sees its pipe close, and ends.
+"""
+
+import asyncio
+import ctypes
+import gc
+import multiprocessing
+import signal
+import time
+import traceback
+from collections.abc import AsyncIterator
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from typing import NamedTuple
+
+import structlog
+
+from meetpass.config.settings import Settings
+from meetpass.daemon.answers import Answer, Failure, Request
+from meetpass.daemon.areas import Area
+from meetpass.daemon.replanner import Replanner
+from meetpass.solvers.search import load_kernels
+
+GRACE_S = 1.0
+"""How long after the budget a worker may still answer, before it counts as hung."""
+
+_START_S = 600.0
+"""The first start compiles the kernels, which takes minutes on a small machine."""
+
+log = structlog.get_logger()
+_context = multiprocessing.get_context("spawn")
+
+
+class _Crash(NamedTuple):
+    summary: str
+    traceback: str
+
+
+class Worker:
+    def __init__(self, area: Area, settings: Settings) -> None:
+        self._area, self._settings = area, settings
+        self._interrupted = _context.RawValue(ctypes.c_bool)
+        self._process: multiprocessing.process.BaseProcess | None = None
+        self._pipe: Connection
+
+    @property
+    def pid(self) -> int | None:
+        return self._process.pid if self._process else None
+
+    async def prepare(self) -> Failure | None:
+        if self._process and self._process.is_alive():
+            return None
+        self.stop()
+        self._pipe, far_end = _context.Pipe()
+        self._process = _context.Process(target=_serve, args=(far_end, self._interrupted), daemon=True)
+        self._process.start()
+        far_end.close()
+        log.info("solver starting", pid=self.pid)
+        try:
+            async with asyncio.timeout(_START_S):
+                await asyncio.to_thread(self._pipe.send, (self._area, self._settings))
+                await asyncio.to_thread(self._pipe.recv)
+        except (EOFError, OSError):
+            self.stop()
+            return Failure("error", "the solver's process did not start")
+        log.info("solver ready", pid=self.pid)
+        return None
+
+    def stop(self) -> None:
+        """End the process. A thread that is waiting on its pipe then returns."""
+        if self._process:
+            self._process.kill()
+            self._process.join()
+            self._process = None
+
+    def interrupt(self) -> None:
+        self._interrupted.value = True
+
+    async def replan(self, request: Request) -> AsyncIterator[Answer]:
+        self._interrupted.value = False
+        deadline, answered = time.monotonic() + self._settings.solver.budget_s, False
+        reply = asyncio.ensure_future(asyncio.to_thread(self._ask, request))
+        try:
+            while True:
+                if not answered and not await _is_done_by(reply, deadline):
+                    yield Failure("timeout", "no plan was found within the budget")
+                if not await _is_done_by(reply, deadline + GRACE_S):
+                    log.error("solver hung", pid=self.pid)
+                    self.stop()
+                    return
+                answer = reply.result()
+                if answer is None:
+                    return
+                if isinstance(answer, _Crash):
+                    log.error("solver failed", traceback=answer.traceback)
+                    answer = Failure("error", f"the solver failed: {answer.summary}")
+                reply, answered = asyncio.ensure_future(asyncio.to_thread(self._pipe.recv)), True
+                yield answer
+        except (EOFError, OSError):
+            self.stop()
+            yield Failure("error", "the solver's process died")
+        finally:
+            reply.cancel()
+
+    def _ask(self, request: Request) -> Answer | _Crash | None:
+        pipe = self._pipe
+        pipe.send(request)
+        answer: Answer | _Crash | None = pipe.recv()
+        return answer
+
+
+async def _is_done_by(reply: asyncio.Future[Answer | _Crash | None], deadline: float) -> bool:
+    await asyncio.wait([reply], timeout=max(0, deadline - time.monotonic()))
+    return reply.done()
+
+
+def _serve(pipe: Connection, interrupted: ctypes.c_bool) -> None:
+    # A terminal or a service manager signals the whole group, and it is the parent that decides.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with suppress(EOFError, BrokenPipeError, ConnectionResetError):
+        replanner = Replanner(*pipe.recv())
+        load_kernels()
+        # Numba leaves so many objects behind that one full collection takes longer than a re-solve.
+        gc.collect()
+        gc.freeze()
+        pipe.send(None)
+        while True:
+            request = pipe.recv()
+            try:
+                for answer in replanner.replan(request, lambda: interrupted.value):
+                    pipe.send(answer)
+            except Exception as error:
+                pipe.send(_Crash(repr(error), traceback.format_exc()))
+            pipe.send(None)

@@ -1,0 +1,39 @@
+"""The `meetpass` command. It exits with 0 for success, 1 for no plan or an invalid one, 2 for bad input."""
+
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from meetpass.cli.check import check
+from meetpass.cli.daemon import demo, init, run
+from meetpass.cli.solve import solve
+from meetpass.errors import InputError
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (demo, init, run, solve, check):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"meetpass {version('meetpass')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Real-time train rescheduling."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="meetpass")
+    except InputError as error:
+        print(f"meetpass: {error}", file=sys.stderr)
+        sys.exit(2)

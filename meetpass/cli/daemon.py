@@ -1,0 +1,61 @@
+"""`meetpass demo`, `init` and `run`. The daemon's libraries are imported only by the commands that run it."""
+
+import asyncio
+import logging
+import os
+import shutil
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+
+from meetpass.adapters.files.area import read_area
+from meetpass.adapters.logs import configure_logs
+from meetpass.demo import EXAMPLE, EXAMPLE_FILES
+from meetpass.errors import InputError
+
+
+class Level(StrEnum):
+    INFO = "info"
+    WARNING = "warning"
+    ERROR = "error"
+
+
+def demo(
+    duration: Annotated[float | None, typer.Option(min=0, help="Stop after this many real seconds.")] = None,
+    speed: Annotated[float, typer.Option(min=1, help="How many times faster than real time.")] = 600,
+    seed: Annotated[int, typer.Option(help="Which incidents happen.")] = 1,
+) -> None:
+    """Run a day of the example railway, with a simulator and the daemon."""
+    from meetpass.demo.show import run_demo
+
+    configure_logs(logging.WARNING)
+    asyncio.run(run_demo(Console(highlight=False), duration, speed, seed))
+
+
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write the example's files to a folder, to start from."""
+    for name in EXAMPLE_FILES:
+        if os.path.lexists(folder / name):
+            raise InputError(f"{folder / name}: exists already, so nothing was written")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name in EXAMPLE_FILES:
+            shutil.copyfile(EXAMPLE / name, folder / name)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
+    print(f"Wrote {', '.join(EXAMPLE_FILES)}. Start the daemon with: meetpass run {folder / 'area.toml'}")
+
+
+def run(
+    area: Annotated[Path, typer.Argument(help="The area's TOML file.")],
+    log_level: Annotated[Level, typer.Option(help="The least that is logged.")] = Level.INFO,
+) -> None:
+    """Run the daemon, until SIGTERM or Ctrl-C."""
+    from meetpass.adapters.service import serve
+
+    files = read_area(area, os.environ)
+    configure_logs(logging.getLevelNamesMapping()[log_level.name])
+    asyncio.run(serve(files))

@@ -1,0 +1,153 @@
+"""The settings of one area, as `area.toml` and the environment give them."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Literal, NamedTuple, Self
+from urllib.parse import unquote, urlsplit
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from meetpass.model.names import Name
+
+_Seconds = Annotated[int, Field(ge=0, le=7 * 86_400)]
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+
+class Broker(NamedTuple):
+    address: Address
+    tls: bool = False
+    username: str | None = None
+    password: str | None = None
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class AreaSettings(_Table):
+    name: Name
+    railway: Path | None = None
+    timetable: Path | None = None
+    problem: Path | None = None
+    clock: Literal["wall", "events"] = "wall"
+    start: AwareDatetime | None = None
+    horizon_s: Annotated[int, Field(ge=60, le=86_400)] = 4 * 3600
+
+    @field_validator("name")
+    @classmethod
+    def _fits_a_topic(cls, name: str) -> str:
+        if set(name) & set("/+#"):
+            raise ValueError("the name is part of every topic, so it cannot hold /, + or #")
+        return name
+
+    @field_validator("start")
+    @classmethod
+    def _in_range(cls, start: datetime | None) -> datetime | None:
+        if start and not 1970 <= start.year <= 2200:
+            raise ValueError("expected a time between the years 1970 and 2200")
+        return start
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        given = (bool(self.railway), bool(self.timetable), bool(self.problem))
+        if given not in ((True, True, False), (False, False, True)):
+            raise ValueError("expected either railway and timetable, or else problem")
+        return self
+
+    @property
+    def start_s(self) -> int | None:
+        return int(self.start.timestamp()) if self.start else None
+
+
+class ReportSettings(_Table):
+    missing: Literal["assume", "await"] = "assume"
+    blocks: bool = False
+    patience_s: _Seconds = 3600
+    max_ahead_s: _Seconds | None = None
+
+
+class MqttSettings(_Table):
+    url: Annotated[str | None, Field(repr=False)] = None
+    embedded_port: Annotated[int, Field(ge=1, le=65_535)] = 1883
+
+    @field_validator("url")
+    @classmethod
+    def _parses(cls, url: str | None) -> str | None:
+        if url is not None:
+            _broker(url)
+        return url
+
+    @property
+    def broker(self) -> Broker:
+        return _broker(self.url) if self.url else Broker(Address("127.0.0.1", self.embedded_port))
+
+
+class SolverSettings(_Table):
+    method: Literal["auto", "search"] = "auto"
+    budget_s: Annotated[float, Field(gt=0, le=3600)] = 2.0
+    replan_s: Annotated[float, Field(ge=0.1, le=3600)] = 10.0
+    commit_s: _Seconds = 120
+    min_gain: Annotated[float, Field(ge=0, le=1)] = 0.01
+
+
+class StoreSettings(_Table):
+    path: Path | None = None
+
+
+class HttpSettings(_Table):
+    listen: str | None = None
+
+    @field_validator("listen")
+    @classmethod
+    def _parses(cls, listen: str | None) -> str | None:
+        if listen is not None:
+            _address(listen)
+        return listen
+
+    @property
+    def address(self) -> Address | None:
+        return _address(self.listen) if self.listen else None
+
+
+class Settings(_Table):
+    area: AreaSettings
+    reports: ReportSettings = ReportSettings()
+    mqtt: MqttSettings = MqttSettings()
+    solver: SolverSettings = SolverSettings()
+    store: StoreSettings = StoreSettings()
+    http: HttpSettings = HttpSettings()
+
+    @property
+    def max_ahead_s(self) -> int:
+        """How far in the future a message may be. On the events clock, such messages are what moves time."""
+        if self.reports.max_ahead_s is not None:
+            return self.reports.max_ahead_s
+        return 600 if self.area.clock == "wall" else 7 * 86_400
+
+
+def _broker(url: str) -> Broker:
+    # The URL may hold a password, so no message repeats it.
+    mistake = ValueError("expected mqtt://HOST:PORT or mqtts://HOST:PORT")
+    try:
+        parts = urlsplit(url)
+        port = parts.port
+    except ValueError:
+        raise mistake from None
+    if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname:
+        raise mistake
+    tls = parts.scheme == "mqtts"
+    username, password = (
+        None if text is None else unquote(text) for text in (parts.username, parts.password)
+    )
+    return Broker(Address(parts.hostname, port or (8883 if tls else 1883)), tls, username, password)
+
+
+def _address(listen: str) -> Address:
+    host, _, port = listen.rpartition(":")
+    if not (host and port.isdecimal() and int(port) <= 65_535):
+        raise ValueError("expected HOST:PORT, such as 127.0.0.1:8080")
+    return Address(host.strip("[]"), int(port))

@@ -1,0 +1,195 @@
+"""The two kinds of area: a railway with a daily timetable, and a bare DISPLIB problem.
+
+An area knows its runs, and turns the names in a message into runs, stages and zones.
+"""
+
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime, timedelta
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from meetpass.daemon.messages import Placed, Position, RefusalError
+from meetpass.errors import quote, unknown
+from meetpass.model.compiler import compile_service, resource_names
+from meetpass.model.problem import Problem
+from meetpass.model.railway import DAY_S, Railway
+from meetpass.model.run import Run, RunKey, Zone, runs_of
+from meetpass.model.timetable import Service
+
+
+class Sighting(NamedTuple):
+    """A move that a position report can mean, and the stage that the report's track is about."""
+
+    stage: int
+    after_start_s: int
+    track_stage: int
+
+
+class Span(NamedTuple):
+    key: RunKey
+    start_s: int
+    end_s: int
+
+
+class RailwayArea:
+    def __init__(self, railway: Railway, services: Sequence[Service]) -> None:
+        self.railway = railway
+        self.services = {service.train: service for service in services}
+        self._zone = ZoneInfo(railway.timezone)
+        self._patterns = {service.train: compile_service(railway, service) for service in services}
+        self._resources = set(resource_names(railway))
+        self._sections = {block: section for section in railway.sections for block in section.block_names}
+
+    def has_train(self, train: str) -> bool:
+        return train in self.services
+
+    def run(self, key: RunKey) -> Run:
+        return self._patterns[key.train].shifted(key, self.span(key).start_s)
+
+    def span(self, key: RunKey) -> Span:
+        service = self.services[key.train]
+        start_s = service.start_s(date.fromisoformat(key.day), self._zone)
+        return Span(key, start_s, start_s + service.duration_s)
+
+    def spans_near(self, train: str, time_s: int, day: str | None = None) -> list[Span]:
+        """The train's run on `day`, or else its runs from well before `time_s` to the day after, in order."""
+        if train not in self.services:
+            raise RefusalError("unknown_train", unknown("train", train, self.services))
+        if day:
+            return [self.span(RunKey(train, day))]
+        today = datetime.fromtimestamp(time_s, self._zone).date()
+        offsets = range(-1 - self.services[train].calls[-1].departure_s // DAY_S, 3)
+        spans = (self.span(RunKey(train, (today + timedelta(days)).isoformat())) for days in offsets)
+        return [span for span in spans if span.start_s >= 0]
+
+    def timetabled(self, from_s: int, until_s: int) -> Iterator[Span]:
+        """The runs that are under way at some time in this stretch of at most a day."""
+        for train in self.services:
+            yield from (
+                s for s in self.spans_near(train, from_s) if s.end_s >= from_s and s.start_s <= until_s
+            )
+
+    def sightings(self, position: Position) -> list[Sighting]:
+        """The moves that a report can mean: several only if the train passes the place more than once."""
+        if position.event is None or position.at is None:
+            raise RefusalError("bad_field", "expected event and at, as this area is a railway")
+        if position.event == "enter":
+            if position.at not in self._sections:
+                raise RefusalError("unknown_place", unknown("block", position.at, self._sections))
+            _check_track(position.at, position.track, self._sections[position.at].track_names)
+        else:
+            self._check_station(position.at, position.track)
+        spots = self._patterns[position.train].spots
+        due_s = {spot.stage: spot.due_s for spot in spots}
+        step = position.event == "departure"
+        stages = sorted(
+            {spot.stage for spot in spots if spot.place == position.at and spot.kind != "outside"}
+        )
+        if not stages:
+            raise RefusalError("unknown_place", f"train {position.train} does not run through {position.at}")
+        return [Sighting(stage + step, due_s[stage + step] or due_s[stage] or 0, stage) for stage in stages]
+
+    def zones(self, placed: Placed) -> list[Zone]:
+        if placed.station:
+            self._check_station(placed.station, placed.track)
+            if placed.track and not self.railway.station[placed.station].tracks:
+                raise RefusalError(
+                    "unknown_place", f"{placed.station} has unlimited room, and no named tracks"
+                )
+            return [Zone("station", placed.station, placed.track)]
+        if placed.section:
+            one, other = placed.section
+            for name in placed.section:
+                self._check_station(name, None)
+            section = self.railway.section[one].get(other)
+            if section is None:
+                raise RefusalError(
+                    "unknown_place", f"no section joins {one} and {other}; expected neighbours"
+                )
+            _check_track(section.name, placed.track, section.track_names)
+            return [Zone("section", section.name, placed.track)]
+        return _resource_zones(placed, self._resources)
+
+    def passes(self, train: str, zones: Sequence[Zone]) -> bool:
+        return _passes(self._patterns[train], zones)
+
+    def stamp(self, time_s: int) -> str | int:
+        return datetime.fromtimestamp(time_s, self._zone).isoformat()
+
+    def clock_text(self, time_s: int) -> str:
+        return f"{datetime.fromtimestamp(time_s, self._zone):%H:%M}"
+
+    def _check_station(self, name: str, track: str | None) -> None:
+        if name not in self.railway.station:
+            raise RefusalError("unknown_place", unknown("station", name, self.railway.station))
+        if tracks := self.railway.station[name].tracks:
+            _check_track(name, track, [known.id for known in tracks])
+
+
+class ProblemArea:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._runs = {run.key.train: run for run in runs_of(problem)}
+        self._resources = {use.resource for t in problem.trains for op in t.operations for use in op.uses}
+
+    def has_train(self, train: str) -> bool:
+        return train in self._runs
+
+    def run(self, key: RunKey) -> Run:
+        return self._runs[key.train]
+
+    def span(self, key: RunKey) -> Span:
+        """Each train is in the horizon for good."""
+        return Span(key, 0, 1 << 62)
+
+    def spans_near(self, train: str, time_s: int, day: str | None = None) -> list[Span]:
+        if train not in self._runs:
+            text = f"unknown train {quote(train)}; expected a number from 0 to {len(self._runs) - 1}"
+            raise RefusalError("unknown_train", text)
+        return [self.span(RunKey(train))]
+
+    def timetabled(self, from_s: int, until_s: int) -> Iterator[Span]:
+        return (self.span(run.key) for run in self._runs.values())
+
+    def sightings(self, position: Position) -> list[Sighting]:
+        if position.operation is None:
+            raise RefusalError("bad_field", "expected operation, as this area is a DISPLIB problem")
+        if position.operation >= len(self._runs[position.train].operations):
+            raise RefusalError(
+                "unknown_place", f"train {position.train} has no operation {position.operation}"
+            )
+        return [Sighting(position.operation, 0, position.operation)]
+
+    def zones(self, placed: Placed) -> list[Zone]:
+        if placed.resources is None:
+            raise RefusalError("unknown_place", "expected resources, as this area is a DISPLIB problem")
+        return _resource_zones(placed, self._resources)
+
+    def passes(self, train: str, zones: Sequence[Zone]) -> bool:
+        return _passes(self._runs[train], zones)
+
+    def stamp(self, time_s: int) -> str | int:
+        return time_s
+
+    def clock_text(self, time_s: int) -> str:
+        return f"{time_s} s"
+
+
+Area = RailwayArea | ProblemArea
+
+
+def _check_track(place: str, track: str | None, tracks: Sequence[str]) -> None:
+    if track is not None and track not in tracks:
+        text = f"{place} has no track {quote(track)}; expected one of {', '.join(tracks)}"
+        raise RefusalError("unknown_place", text)
+
+
+def _resource_zones(placed: Placed, known: set[str]) -> list[Zone]:
+    for name in placed.resources or ():
+        if name not in known:
+            raise RefusalError("unknown_place", unknown("resource", name, known))
+    return [Zone("resource", name) for name in placed.resources or ()]
+
+
+def _passes(run: Run, zones: Sequence[Zone]) -> bool:
+    return any(not spot.zones.isdisjoint(zones) for spot in run.spots)

@@ -1,0 +1,105 @@
+"""Work out the moves that the trains have made so far.
+
+Reported moves are facts. For the rest, the last plan is played through in its own order: a move is assumed
+once its time has passed, unless it is awaited, or has to wait for a move that has not been made. This is
+done afresh for every re-solve, which is how a later report corrects an assumption, and all that hung on it.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from meetpass.config.settings import ReportSettings
+from meetpass.daemon.conditions import Conditions
+from meetpass.daemon.situation import FOREVER, NO_REPORTS, Memory, Situation
+from meetpass.daemon.trail import Move, Trail, align, best_route, remembered
+from meetpass.model.run import Run
+
+
+def trails_of(
+    runs: Sequence[Run], situation: Situation, memory: Memory, conditions: Conditions, policy: ReportSettings
+) -> list[Trail]:
+    walks = [_Walk(run, situation, memory, conditions, policy) for run in runs]
+    _play([walk for walk in walks if walk.run.key in memory.routes], situation.now_s)
+    for walk in walks:
+        if walk.run.key not in memory.routes:
+            _play([walk], situation.now_s)
+    return [Trail(walk.run, walk.reports, tuple(walk.made), walk.certain) for walk in walks]
+
+
+class _Walk:
+    """One run on its way through the past."""
+
+    def __init__(
+        self, run: Run, situation: Situation, memory: Memory, conditions: Conditions, policy: ReportSettings
+    ) -> None:
+        self.run, self._conditions = run, conditions
+        self.reports = reports = situation.reports.get(run.key, NO_REPORTS)
+        planned = remembered(run, memory)
+        self.route = align(run, best_route(run, 0, planned, reports), planned)
+        self.made: list[Move] = []
+        self._facts_s = [reports.times_s.get(run.spots[move.op].stage) for move in self.route]
+        entry = run.operations[0]
+        has_entered = entry.latest_s is not None and entry.latest_s <= situation.now_s
+        reported = (index for index, time_s in enumerate(self._facts_s, 1) if time_s is not None)
+        self.certain = max(reported, default=int(has_entered))
+        self._limits_s = self._limits()
+        silent_s = situation.now_s - max(run.start_s, conditions.held_until_s(run), *reports.times_s.values())
+        self._awaited: set[str] = set()
+        if policy.missing == "await" and silent_s <= policy.patience_s:
+            self._awaited = {"arrival", "departure", "operation"} | ({"enter"} if policy.blocks else set())
+
+    def next_time_s(self, free_from_s: int) -> int:
+        """When the next move was made, if the way was free from `free_from_s`. FOREVER if it was not."""
+        index, run = len(self.made), self.run
+        op, time_s, _ = self.route[index]
+        if self._facts_s[index] is not None:
+            return self._limits_s[index]
+        if index >= self.certain and run.spots[op].event in self._awaited:
+            return FOREVER
+        time_s, before, since_s = max(time_s, free_from_s), [], 0
+        if self.made:
+            last, since_s, _ = self.made[-1]
+            time_s, before = max(time_s, self._conditions.ready_s(run, last, since_s)), [last]
+        time_s = self._conditions.first_start_s(run, before, op, time_s)
+        return max(since_s, min(time_s, self._limits_s[index])) if index < self.certain else time_s
+
+    def _limits(self) -> list[int]:
+        """The latest time for each certain move, for the reports further on to be true."""
+        limits_s, next_fact_s, limit_s = [], FOREVER, FOREVER
+        for index in reversed(range(self.certain)):
+            operation = self.run.operations[self.route[index].op]
+            if (fact_s := self._facts_s[index]) is None:
+                limit_s -= operation.min_duration_s
+                if operation.latest_s is not None:
+                    limit_s = min(limit_s, operation.latest_s)
+            else:
+                limit_s = next_fact_s = min(fact_s, next_fact_s)
+            limits_s.append(limit_s)
+        return limits_s[::-1]
+
+
+def _play(walks: Sequence[_Walk], now_s: int) -> None:
+    steps = [
+        (move.rank, number, index)
+        for number, walk in enumerate(walks)
+        for index, move in enumerate(walk.route)
+        if index < walk.certain or move.time_s < now_s
+    ]
+    # A resource's claimants hold it, or were to have had it and have not come yet.
+    claimants: dict[str, set[int]] = defaultdict(set)
+    released: dict[str, tuple[int, int]] = {}  # when, and by whom
+    for rank, number, index in sorted(steps):
+        walk = walks[number]
+        op, operations = walk.route[index].op, walk.run.operations
+        resources = walk.run.resources(op)
+        if index == len(walk.made):
+            releases = (released.get(resource, (0, number)) for resource in resources)
+            time_s = walk.next_time_s(max((free_s for free_s, by in releases if by != number), default=0))
+            is_clear = all(claimants[resource] <= {number} for resource in resources)
+            if index < walk.certain or (time_s < now_s and is_clear):
+                for resource, release_s in operations[walk.made[-1].op].uses if walk.made else ():
+                    claimants[resource].discard(number)
+                    released[resource] = max(released.get(resource, (0, 0)), (time_s + release_s, number))
+                walk.made.append(Move(op, time_s, rank))
+        for resource in resources:
+            claimants[resource].add(number)

@@ -1,0 +1,95 @@
+"""The way in: decode, journal, acknowledge, and only then count a message into the state."""
+
+import asyncio
+from collections.abc import Callable, Sequence
+
+import structlog
+
+from meetpass.daemon.clock import Clock
+from meetpass.daemon.messages import Message, Position, RefusalError, channel_of, claimed_id, decode
+from meetpass.daemon.ports import Delivery, Entry, Meter, Outlet, Store
+from meetpass.daemon.state import State
+
+log = structlog.get_logger()
+
+
+class Intake:
+    def __init__(
+        self,
+        state: State,
+        clock: Clock,
+        max_ahead_s: int,
+        store: Store,
+        outlet: Outlet,
+        meter: Meter,
+        on_accepted: Callable[[Message, float], None],
+    ) -> None:
+        self._state, self._clock, self._max_ahead_s = state, clock, max_ahead_s
+        self._store, self._outlet, self._meter, self._on_accepted = store, outlet, meter, on_accepted
+        self._turn = asyncio.Lock()
+
+    def replay(self) -> None:
+        """Bring the state to where the journal ends."""
+        skipped = 0
+        for entry in self._store.entries():
+            try:
+                self._state.apply(decode(entry.channel, entry.payload.encode()))
+            except RefusalError:
+                skipped += 1
+        if skipped:
+            log.warning("the journal has messages that the area's files no longer fit", skipped=skipped)
+
+    async def take(self, deliveries: Sequence[Delivery]) -> None:
+        """Handle a batch in one write. If that raises `StoreError`, nothing is acknowledged."""
+        # A lost connection cancels its reader, but what is journaled must reach the state too.
+        await asyncio.shield(self._take(deliveries))
+
+    async def _take(self, deliveries: Sequence[Delivery]) -> None:
+        async with self._turn:
+            accepted: list[tuple[Delivery, Message]] = []
+            refused: list[tuple[Delivery, RefusalError]] = []
+            latest_s = self._state.latest_s
+            for delivery in deliveries:
+                try:
+                    message = self._vetted(delivery, self._clock.now_s(latest_s))
+                except RefusalError as error:
+                    refused.append((delivery, error))
+                else:
+                    accepted.append((delivery, message))
+                    latest_s = max(latest_s or 0, message.time)
+            entries = [Entry(channel_of(m), m.canonical(), m.digest()) for _, m in accepted]
+            fresh = await self._store.append(entries) if entries else []
+            for (delivery, message), is_new in zip(accepted, fresh, strict=True):
+                self._meter.message(delivery.channel, "accepted" if is_new else "duplicate")
+                if is_new:
+                    self._apply(message, delivery.received)
+            for delivery, refusal in refused:
+                self._reject(delivery, refusal)
+            for delivery in deliveries:
+                delivery.acknowledge()
+
+    def _vetted(self, delivery: Delivery, now_s: int) -> Message:
+        message = decode(delivery.channel, delivery.payload)
+        if message.time > now_s + self._max_ahead_s:
+            text = f"time: {message.time - now_s} s in the future, and the limit is {self._max_ahead_s} s"
+            raise RefusalError("future", text)
+        self._state.vet(message)
+        return message
+
+    def _apply(self, message: Message, received: float) -> None:
+        self._state.apply(message)
+        if not isinstance(message, Position):
+            log.info("disturbance", **message.model_dump(by_alias=True, exclude_none=True))
+        self._on_accepted(message, received)
+
+    def _reject(self, delivery: Delivery, refusal: RefusalError) -> None:
+        notice = {
+            "id": claimed_id(delivery.payload),
+            "topic": delivery.topic,
+            "reason": str(refusal),
+            "cause": refusal.cause,
+        }
+        self._outlet.emit(["rejected"], notice)
+        self._meter.message("other" if refusal.cause == "bad_topic" else delivery.channel, "rejected")
+        self._meter.rejection(refusal.cause)
+        log.warning("message rejected", **notice)

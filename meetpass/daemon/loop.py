@@ -1,0 +1,113 @@
+"""The re-solve loop. It never computes: it hands the state to the solver, and the answers to the publisher.
+
+Messages that arrive during a re-solve interrupt its search, and are merged into the next one.
+"""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+
+from meetpass.config.settings import Settings
+from meetpass.daemon.answers import Draft, Failure, Proposal, Request
+from meetpass.daemon.areas import Area
+from meetpass.daemon.clock import Clock
+from meetpass.daemon.intake import Intake
+from meetpass.daemon.messages import Message, Position
+from meetpass.daemon.ports import Delivery, Meter, Outlet, Solver, Store, StoreError
+from meetpass.daemon.publisher import Publisher
+from meetpass.daemon.situation import Memory
+from meetpass.daemon.state import State
+
+_RETRY_S = 1.0
+_MOST_TIMED = 100_000
+_CLOCK_RESET_S = 600
+
+
+class Daemon:
+    def __init__(
+        self, area: Area, settings: Settings, store: Store, outlet: Outlet, solver: Solver, meter: Meter
+    ) -> None:
+        self._settings, self._solver, self._meter = settings, solver, meter
+        self._state = State(area)
+        self._clock = Clock(settings.area, store.created_s)
+        self._news = asyncio.Event()
+        self._disturbed = self._withheld = False
+        self._draft: Memory | None = None
+        self._uncovered: deque[tuple[int, float]] = deque(maxlen=_MOST_TIMED)  # number, and when received
+        self.publisher = Publisher(settings.area.name, store, outlet, meter)
+        self._intake = Intake(
+            self._state, self._clock, settings.max_ahead_s, store, outlet, meter, self._accepted
+        )
+        self._intake.replay()
+
+    async def take(self, deliveries: Sequence[Delivery]) -> None:
+        try:
+            await self._intake.take(deliveries)
+        except StoreError as error:
+            self.publisher.fail("error", str(error))
+            raise
+
+    async def run(self) -> None:
+        """Keep a plan published, until cancelled."""
+        while True:
+            outcome = await self._resolve()
+            pause_s: float | None = self._settings.solver.replan_s
+            if outcome in ("error", "timeout"):
+                pause_s = min(_RETRY_S, self._settings.solver.replan_s)
+            elif self._clock.follows_events:
+                pause_s = None
+            with suppress(TimeoutError):
+                async with asyncio.timeout(pause_s):
+                    await self._news.wait()
+
+    def _accepted(self, message: Message, received: float) -> None:
+        self._uncovered.append((self._state.applied, received))
+        self._disturbed |= not isinstance(message, Position)
+        self._news.set()
+        self._solver.interrupt()
+
+    async def _resolve(self) -> str:
+        if failure := await self._solver.prepare():
+            self.publisher.fail(*failure)
+            return failure.outcome
+        self._news.clear()
+        self._disturbed = False
+        now_s, published = self._clock.now_s(self._state.latest_s), self.publisher.memory
+        if published.time_s > now_s + _CLOCK_RESET_S:
+            published = Memory()  # it was made on another clock
+        request, self._draft = Request(self._state.situation(now_s), published, self._draft), None
+        began, outcome, is_first = time.monotonic(), "error", True
+        async for answer in self._solver.replan(request):
+            match answer:
+                case Proposal():
+                    outcome = await self._offer(answer, is_first)
+                    is_first = False
+                case Draft():
+                    self._draft = answer.memory
+                case Failure():
+                    outcome = answer.outcome
+                    self.publisher.fail(*answer)
+        self._meter.solve("search", outcome, time.monotonic() - began)
+        return outcome
+
+    async def _offer(self, proposal: Proposal, is_first: bool) -> str:
+        """Publish a plan, unless messages have overtaken it: then it is the next re-solve's start.
+
+        A re-solve's first plan is as fresh as any can be. It gives way only to a disturbance, and never
+        twice in a row, so that no stream of messages can keep the daemon silent.
+        """
+        overtaken = (self._disturbed and not self._withheld) if is_first else self._news.is_set()
+        if overtaken:
+            self._draft, self._withheld = proposal.memory, self._withheld or is_first
+            return str(proposal.body["status"])
+        try:
+            await self.publisher.publish(proposal)
+        except StoreError as error:
+            self.publisher.fail("error", str(error))
+            return "error"
+        self._withheld = False
+        while self._uncovered and self._uncovered[0][0] <= proposal.body["applied"]:
+            self._meter.latency(time.monotonic() - self._uncovered.popleft()[1])
+        return str(proposal.body["status"])

@@ -1,0 +1,230 @@
+"""The messages that come in, and their decoding. Unknown fields are ignored."""
+
+import hashlib
+import json
+import re
+from contextlib import suppress
+from datetime import date, datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from meetpass.errors import first_mistake, key_path, quote, unknown
+from meetpass.model.names import Name, as_name
+
+MAX_PAYLOAD_BYTES = 65_536
+LAST_TIME_S = 7_289_654_400  # the start of the year 2201
+
+Cause = Literal[
+    "too_large",
+    "bad_topic",
+    "bad_json",
+    "bad_field",
+    "unknown_train",
+    "unknown_place",
+    "future",
+    "unsupported",
+]
+
+
+class RefusalError(Exception):
+    """A message cannot be accepted. `cause` is for metrics, and the text for people."""
+
+    def __init__(self, cause: Cause, text: str) -> None:
+        super().__init__(text)
+        self.cause = cause
+
+
+def _as_time(value: object) -> int:
+    seconds: object = value
+    if isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d[Tt ]", value):
+        with suppress(ValueError):
+            # A leap second is valid in RFC 3339, and unknown to Python.
+            seconds = datetime.fromisoformat(re.sub(r"(:\d\d):60", r"\1:59", value.upper()))
+    if isinstance(seconds, datetime):
+        if seconds.tzinfo is None:
+            raise ValueError(f"{quote(value)} has no offset; expected one such as +01:00 or Z")
+        seconds = seconds.timestamp()
+    if isinstance(seconds, bool) or not isinstance(seconds, int | float) or not seconds >= 0:
+        raise ValueError(f"expected RFC 3339 with an offset, or seconds since 1970, found {quote(value)}")
+    if seconds >= LAST_TIME_S:
+        raise ValueError(
+            f"{quote(value)} is too far in the future; a number counts seconds, not milliseconds"
+        )
+    return int(seconds)
+
+
+def _as_day(value: object) -> str:
+    with suppress(ValueError, TypeError):
+        if isinstance(value, str) and 1971 <= (day := date.fromisoformat(value)).year <= 2200:
+            return day.isoformat()
+    raise ValueError(f"expected a date such as 2026-03-12, found {quote(value)}")
+
+
+Time = Annotated[int, BeforeValidator(_as_time)]
+Day = Annotated[str, BeforeValidator(_as_day)]
+
+
+class _Message(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, populate_by_name=False)
+
+    time: Time
+
+    def canonical(self) -> str:
+        """The same text for every way to write the same message. It decodes to the same message again."""
+        return json.dumps(self.model_dump(by_alias=True, exclude_none=True), sort_keys=True)
+
+    def digest(self) -> bytes:
+        return hashlib.blake2b(self.canonical().encode(), digest_size=16).digest()
+
+
+class Position(_Message):
+    id: Name | None = None
+    train: Name
+    date: Day | None = None
+    event: Literal["arrival", "departure", "enter"] | None = None
+    at: Name | None = None
+    track: Name | None = None
+    operation: Annotated[int, Field(strict=True, ge=0)] | None = None
+
+
+class _Disturbance(_Message):
+    id: Name
+
+
+class Delay(_Disturbance):
+    kind: Literal["delay"]
+    train: Name
+    date: Day | None = None
+    until: Time | None = None
+    seconds: Annotated[float, Field(strict=True, ge=0, le=7 * 86_400)] | None = None
+
+    @model_validator(mode="after")
+    def _one_end(self) -> Self:
+        if (self.until is None) == (self.seconds is None):
+            raise ValueError("expected either until or seconds")
+        return self
+
+
+class Placed(_Disturbance):
+    """A disturbance at a section, a station, or some resources."""
+
+    section: tuple[Name, Name] | None = None
+    station: Name | None = None
+    track: Name | None = None
+    resources: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if [self.section, self.station, self.resources].count(None) != 2:
+            raise ValueError("expected exactly one of section, station and resources")
+        if self.resources and self.track:
+            raise ValueError("a track goes with a section or a station, not with resources")
+        return self
+
+
+class _Lasting(Placed):
+    begins: Annotated[Time | None, Field(alias="from")] = None
+    until: Time | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.begins is not None and self.until is not None and self.until < self.begins:
+            raise ValueError("until is earlier than from")
+        return self
+
+    @property
+    def from_s(self) -> int:
+        return self.time if self.begins is None else self.begins
+
+
+class Blockage(_Lasting):
+    kind: Literal["blockage"]
+
+
+class Slowdown(_Lasting):
+    kind: Literal["slowdown"]
+    factor: Annotated[float, Field(strict=True, ge=1, le=100)]
+
+
+class Cancel(_Disturbance):
+    kind: Literal["cancel"]
+    train: Name
+    date: Day | None = None
+
+
+class Order(Placed):
+    kind: Literal["order"]
+    first: Name
+    second: Name
+
+    @model_validator(mode="after")
+    def _two_trains(self) -> Self:
+        if self.first == self.second:
+            raise ValueError("first and second are the same train")
+        return self
+
+
+class Clear(_Disturbance):
+    kind: Literal["clear"]
+
+
+Disturbance = Delay | Blockage | Slowdown | Cancel | Order | Clear
+Message = Position | Disturbance
+
+_KINDS: dict[str, type[Disturbance]] = {
+    "delay": Delay,
+    "blockage": Blockage,
+    "slowdown": Slowdown,
+    "cancel": Cancel,
+    "order": Order,
+    "clear": Clear,
+}
+
+
+def channel_of(message: Message) -> str:
+    return "position" if isinstance(message, Position) else "disturbance"
+
+
+def decode(channel: str, payload: bytes) -> Message:
+    """Decode what came on the topic `in/<channel>`, or raise `RefusalError`."""
+    if channel not in ("position", "disturbance"):
+        raise RefusalError("bad_topic", "expected the topic in/position or in/disturbance")
+    fields = _fields(payload)
+    model: type[Message] = Position if channel == "position" else _disturbance_model(fields.get("kind"))
+    try:
+        return model.model_validate(fields)
+    except ValidationError as error:
+        place, mistake = first_mistake(error)
+        raise RefusalError("bad_field", f"{key_path(place)}: {mistake}" if place else mistake) from None
+
+
+def claimed_id(payload: bytes) -> str | None:
+    """The id of a message that was refused, if that much of it can be read."""
+    with suppress(RefusalError, ValueError):
+        return as_name(_fields(payload).get("id"))
+    return None
+
+
+def _fields(payload: bytes) -> dict[str, Any]:
+    if len(payload) > MAX_PAYLOAD_BYTES:
+        raise RefusalError(
+            "too_large", f"too large: {len(payload)} bytes, and the limit is {MAX_PAYLOAD_BYTES}"
+        )
+    try:
+        fields = json.loads(payload)
+    except (ValueError, RecursionError) as error:
+        raise RefusalError("bad_json", f"not JSON: {error}") from None
+    if not isinstance(fields, dict):
+        raise RefusalError("bad_json", f"expected a JSON object, found {quote(fields)}")
+    return fields
+
+
+def _disturbance_model(kind: object) -> type[Disturbance]:
+    if kind == "yard_closure":
+        raise RefusalError("unsupported", "yard_closure is not supported; send a blockage of the station")
+    if not isinstance(kind, str):
+        raise RefusalError("bad_field", f"kind: expected one of {', '.join(_KINDS)}")
+    if kind not in _KINDS:
+        raise RefusalError("bad_field", unknown("kind", kind, _KINDS))
+    return _KINDS[kind]

@@ -1,0 +1,90 @@
+"""What the daemon needs from outside."""
+
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
+
+from meetpass.daemon.answers import Answer, Failure, Request
+
+
+class StoreError(Exception):
+    """The store could not be written. Nothing of that write is in it."""
+
+
+class Delivery(NamedTuple):
+    """A message from the broker, which sends it again until `acknowledge` is called."""
+
+    topic: str
+    channel: str  # what follows `in/` in the topic
+    payload: bytes
+    received: float  # on the monotonic clock
+    acknowledge: Callable[[], None]
+
+
+class Entry(NamedTuple):
+    """A message in the journal."""
+
+    channel: str
+    payload: str
+    digest: bytes
+
+
+class Checkpoint(NamedTuple):
+    """The last plan that was about to be published."""
+
+    seq: int
+    memory: str
+    retained: list[str]  # the trains whose topics may hold a message
+
+
+class Store(Protocol):
+    """A write is durable when it returns."""
+
+    created_s: int
+
+    def entries(self) -> Iterator[Entry]: ...
+
+    def checkpoint(self) -> Checkpoint | None: ...
+
+    async def append(self, entries: Sequence[Entry]) -> list[bool]:
+        """Journal the entries that are new, and say which those are."""
+
+    async def save(self, checkpoint: Checkpoint) -> None: ...
+
+
+class Outlet(Protocol):
+    """Publishes without waiting. Of a retained topic, only the latest message is sure to go out."""
+
+    def retain(self, topic: Sequence[str], message: dict[str, Any] | None) -> None:
+        """Set a retained topic, given as its levels under the area's, or clear it."""
+
+    def emit(self, topic: Sequence[str], message: dict[str, Any]) -> None: ...
+
+    def is_pending(self, topic: Sequence[str]) -> bool:
+        """Whether the broker has yet to confirm the topic's latest message."""
+
+
+class Solver(Protocol):
+    async def prepare(self) -> Failure | None:
+        """Get ready for a request, however long that takes, or say why that failed."""
+
+    def replan(self, request: Request) -> AsyncIterator[Answer]:
+        """Yield the answers to a request. The first comes within the budget, if only as a `Failure`."""
+
+    def interrupt(self) -> None:
+        """End the search for a better plan early."""
+
+
+class Meter(Protocol):
+    def message(self, channel: str, result: str) -> None: ...
+
+    def rejection(self, cause: str) -> None: ...
+
+    def latency(self, seconds: float) -> None: ...
+
+    def solve(self, method: str, outcome: str, seconds: float) -> None: ...
+
+    def plan(self, plan: dict[str, Any]) -> None: ...
+
+    def planning(self, failing: bool) -> None: ...
+
+    def connection(self, connected: bool) -> None: ...

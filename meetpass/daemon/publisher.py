@@ -1,0 +1,61 @@
+"""The way out: number a plan, store it, and only then publish it."""
+
+from typing import Any
+
+import structlog
+
+from meetpass.daemon.answers import Proposal
+from meetpass.daemon.ports import Checkpoint, Meter, Outlet, Store
+from meetpass.daemon.situation import Memory
+
+log = structlog.get_logger()
+
+
+class Publisher:
+    def __init__(self, area_name: str, store: Store, outlet: Outlet, meter: Meter) -> None:
+        self._area_name, self._store, self._outlet, self._meter = area_name, store, outlet, meter
+        checkpoint = store.checkpoint()
+        self._seq = checkpoint.seq if checkpoint else 0
+        # What each train's topic holds; None where that is unknown.
+        self._trains: dict[str, dict[str, Any] | None] = dict.fromkeys(
+            checkpoint.retained if checkpoint else ()
+        )
+        self.memory = Memory.from_json(checkpoint.memory) if checkpoint else Memory()
+        self.plan: dict[str, Any] | None = None
+        self.error: str | None = None
+        self._cleared: set[str] = set()
+        outlet.retain(["status"], {"state": "online"})
+
+    async def publish(self, proposal: Proposal) -> None:
+        # Where two days' runs of a train are in the plan, its topic has the earlier one.
+        trains = {train["id"]: train for train in reversed(proposal.body["trains"])}
+        self._cleared = {train for train in self._cleared if self._outlet.is_pending(["trains", train])}
+        retained = sorted(self._trains.keys() | self._cleared | trains.keys())
+        await self._store.save(Checkpoint(self._seq + 1, proposal.memory.to_json(), retained))
+        self._seq += 1
+        self.memory = proposal.memory
+        self.plan = plan = {"area": self._area_name, "seq": self._seq, **proposal.body}
+        self._outlet.retain(["plan"], plan)
+        for train, entry in trains.items():
+            if entry != self._trains.get(train):
+                self._outlet.retain(["trains", train], entry)
+        for train in self._trains.keys() - trains.keys():
+            self._outlet.retain(["trains", train], None)
+            self._cleared.add(train)
+        self._trains = dict(trains)
+        self._meter.plan(plan)
+        self._set_error(None)
+        facts = {key: plan[key] for key in ("seq", "applied", "status", "cost", "lower_bound", "solve_ms")}
+        changes = [change["text"] for change in plan["changes"]]
+        log.info("plan published", **facts, changes=changes)
+
+    def fail(self, outcome: str, text: str) -> None:
+        """Say that the published plan is out of date, and that there is no new one."""
+        log.error("no plan", outcome=outcome, reason=text, last_seq=self._seq)
+        self._set_error(text)
+
+    def _set_error(self, text: str | None) -> None:
+        if text != self.error:
+            self._outlet.retain(["status"], {"state": "online"} | ({"error": text} if text else {}))
+        self.error = text
+        self._meter.planning(failing=text is not None)

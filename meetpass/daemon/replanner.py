@@ -1,0 +1,209 @@
+"""One re-solve: repair the last plan and offer it at once, then improve it and offer it again.
+
+This is all the computing that the daemon does. It does no I/O, so the worker and the tests run the same code.
+"""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+from meetpass.config.settings import Settings
+from meetpass.daemon.answers import Answer, Draft, Failure, Proposal, Request
+from meetpass.daemon.areas import Area, ProblemArea
+from meetpass.daemon.changes import Change, describe
+from meetpass.daemon.conditions import Conditions
+from meetpass.daemon.history import trails_of
+from meetpass.daemon.journeys import Journey, journeys_of
+from meetpass.daemon.placement import deadlocked, reconcile
+from meetpass.daemon.rendering import event_entries, train_entry
+from meetpass.daemon.roster import Roster, cancelled_in
+from meetpass.daemon.situation import Memory, Planned, Precedence, Reports
+from meetpass.daemon.snapshot import NoPlanError, Snapshot
+from meetpass.daemon.trail import Trail
+from meetpass.model.checker import cost_of
+from meetpass.model.problem import Event, Plan
+from meetpass.model.run import Run, problem_of
+from meetpass.solvers.search import Deadlocks, Search
+from meetpass.solvers.solve import checked
+
+_POLISH_S = 0.01
+"""The search's time before the first plan. It spares dispatchers a crude repair, and lets plans get better
+even when messages come too fast for any improvement to finish."""
+
+_SLICE_S = 0.002
+"""How long the search runs between two looks for new messages."""
+
+
+class _Solving(NamedTuple):
+    """A snapshot with a search that has its first plan."""
+
+    request: Request
+    conditions: Conditions
+    snapshot: Snapshot
+    search: Search
+    ignored: list[Precedence]
+
+
+class Replanner:
+    def __init__(self, area: Area, settings: Settings) -> None:
+        self._area, self._settings = area, settings
+        self._roster = Roster(area, settings.area.horizon_s)
+        self._deadlocks = lru_cache(1)(lambda runs: Deadlocks(problem_of(runs)))
+
+    def replan(self, request: Request, interrupted: Callable[[], bool] = lambda: False) -> Iterator[Answer]:
+        """Yield a `Proposal` or a `Failure`, and then perhaps a better `Proposal` or a `Draft`."""
+        solver, began = self._settings.solver, time.perf_counter()
+        deadline = began + solver.budget_s
+        runs = self._roster.runs(request.situation, request.published)
+        try:
+            solving = self._first_plan(request, runs, self._caught_up(request, runs, deadline), deadline)
+        except NoPlanError as error:
+            yield Failure(error.outcome, str(error))
+            return
+        search = solving.search
+        search.pin(solving.snapshot.committed(search.plan(), request.published, solver.commit_s))
+        search.improve(min(time.perf_counter() + _POLISH_S, (began + deadline) / 2))
+        polished, offered = time.perf_counter(), search.cost
+        first = self._proposal(solving, request.published, began)
+        yield first
+        deadline -= time.perf_counter() - polished  # the second proposal takes as long to make
+        while (
+            search.cost > search.lower_bound and (now := time.perf_counter()) < deadline and not interrupted()
+        ):
+            search.improve(min(deadline, now + _SLICE_S))
+        gain, avoidable = offered - search.cost, offered - search.lower_bound
+        if gain > 0 and gain >= solver.min_gain * avoidable:
+            if interrupted():
+                yield Draft(self._memory(solving, self._journeys(solving, search.plan())))
+            else:
+                yield self._proposal(solving, first.memory, began)
+
+    def _caught_up(self, request: Request, runs: Sequence[Run], deadline: float) -> Memory:
+        """The plan to assume moves from: the published one, unless some train started without being in it.
+
+        That happens at a cold start or after a pause. The plan that would have been made then stands in.
+        """
+        situation, memory = request.situation, request.published
+        unplanned = [
+            run.start_s for run in runs if run.key not in memory.routes and run.key not in memory.gone
+        ]
+        then_s = max(memory.time_s, min(unplanned, default=situation.now_s))
+        if then_s >= situation.now_s:
+            return memory
+        known = {
+            key: Reports({stage: t for stage, t in reports.times_s.items() if t <= then_s}, reports.tracks)
+            for key, reports in situation.reports.items()
+        }
+        then = Request(replace(situation, now_s=then_s, reports=known), memory)
+        with suppress(NoPlanError):
+            solving = self._first_plan(then, runs, memory, (time.perf_counter() + deadline) / 2)
+            solving.search.improve(min(time.perf_counter() + _POLISH_S, deadline))
+            return self._memory(solving, self._journeys(solving, solving.search.plan()))
+        return memory
+
+    def _first_plan(self, request: Request, runs: Sequence[Run], memory: Memory, deadline: float) -> _Solving:
+        """Find a plan that keeps as many of the dispatcher's orders as it can, the newest first."""
+        situation, conditions = request.situation, Conditions(request.situation.effects)
+        deadlocks = self._deadlocks(tuple(runs))
+        trails = trails_of(runs, situation, memory, conditions, self._settings.reports)
+        trails = reconcile(trails, deadlocks, conditions, situation.now_s)
+        keys = {run.key for run in runs}
+        orders = [e for e in situation.effects if isinstance(e, Precedence) and {e.first, e.second} <= keys]
+
+        def attempt(kept: list[Precedence], share: float) -> _Solving:
+            snapshot = Snapshot(trails, conditions, kept, situation.now_s)
+            search = Search(snapshot.problem, snapshot.hint(request.draft or memory), seed=situation.applied)
+            now = time.perf_counter()
+            if not search.find_first(now + share * (deadline - now)):
+                raise _why_not(search, trails, deadlocks)
+            dropped = [order for order in orders if order not in kept]
+            return _Solving(request, conditions, snapshot, search, dropped + snapshot.too_late)
+
+        if orders:
+            with suppress(NoPlanError):
+                return attempt(orders, 0.25)
+        solving = attempt([], 1.0)
+        kept: list[Precedence] = []
+        for order in reversed(orders) if len(orders) > 1 else ():
+            with suppress(NoPlanError):
+                solving = attempt([*kept, order], 0.25)
+                kept.append(order)
+        return solving
+
+    def _journeys(self, solving: _Solving, plan: Plan) -> list[Journey]:
+        return journeys_of(solving.snapshot.trails, solving.snapshot.moves_ahead(plan))
+
+    def _memory(self, solving: _Solving, journeys: Sequence[Journey]) -> Memory:
+        situation = solving.request.situation
+        gone = self._roster.gone(solving.snapshot.trails, situation, solving.request.published)
+        routes = {
+            run.key: [Planned(run.operations[op].name, time_s, rank) for op, time_s, rank in moves]
+            for run, moves in journeys
+            if run.key not in gone
+        }
+        return Memory(situation.now_s, routes, gone, tuple(order.id for order in solving.ignored))
+
+    def _proposal(self, solving: _Solving, before: Memory, began: float) -> Proposal:
+        """The best plan so far, checked, with its changes from the plan `before`."""
+        area, situation, snapshot = self._area, solving.request.situation, solving.snapshot
+        plan = checked(snapshot.problem, solving.search.plan())
+        journeys = self._journeys(solving, plan)
+        shown = [
+            (j, trail)
+            for j, trail in zip(journeys, snapshot.trails, strict=True)
+            if self._roster.is_shown(trail)
+        ]
+        sunk = sum(_cost_so_far(trail) for _, trail in shown)
+        cancelled = cancelled_in(situation)
+        changes = describe(area, [j for j, _ in shown], before, solving.conditions, situation.now_s)
+        body = {
+            "time": area.stamp(situation.now_s),
+            "applied": situation.applied,
+            "last_id": situation.last_id,
+            "status": "optimal" if plan.cost <= solving.search.lower_bound else "feasible",
+            "cost": sunk + plan.cost,
+            "lower_bound": sunk + solving.search.lower_bound,
+            "method": "search",
+            "solve_ms": round(1000 * (time.perf_counter() - began)),
+            "trains": [train_entry(area, journey, journey.run.key in cancelled) for journey, _ in shown],
+            "changes": [
+                {"kind": change.kind, "text": change.text, "trains": list(change.trains)}
+                for change in (*_announcements(solving, before), *changes)
+            ],
+            "ignored": [order.id for order in solving.ignored],
+        }
+        if isinstance(area, ProblemArea):
+            body["events"] = event_entries(journeys)
+        return Proposal(body, self._memory(solving, journeys))
+
+
+def _cost_so_far(trail: Trail) -> int:
+    events = (Event(time_s, 0, op) for op, time_s, _ in trail.moves)
+    return cost_of((cost._replace(train=0) for cost in trail.run.costs), events)
+
+
+def _announcements(solving: _Solving, published: Memory) -> Iterator[Change]:
+    """What the plan does with cancellations and orders, which no comparison of moves can show."""
+    situation = solving.request.situation
+    running = {trail.run.key for trail in solving.snapshot.trails}
+    for key in sorted(cancelled_in(situation) & published.routes.keys() - running):
+        yield Change(situation.now_s, "cancelled", f"{key.train} is cancelled", (key.train,))
+    for order in solving.ignored:
+        if order.id not in published.ignored:
+            first, second, place = order.first.train, order.second.train, min(order.zones).name
+            text = f"order {order.id} cannot be kept: no plan lets {first} go before {second} at {place}"
+            yield Change(situation.now_s, "order_ignored", text, (first, second))
+
+
+def _why_not(search: Search, trails: Sequence[Trail], deadlocks: Deadlocks) -> NoPlanError:
+    if not search.infeasible:
+        return NoPlanError("timeout", "no plan was found within the budget")
+    if stuck := deadlocked(trails, deadlocks):
+        places = (f"{trail.run.key.train} at {trail.run.spots[trail.moves[-1].op].place}" for trail in stuck)
+        return NoPlanError("infeasible", f"these trains are bound to deadlock: {', '.join(places)}")
+    return NoPlanError(
+        "infeasible", "no plan exists: a blockage with no end or a latest start shuts trains in"
+    )

@@ -1,0 +1,89 @@
+"""Which runs are in the horizon.
+
+A run enters when it is due to start within the horizon, or is reported. It leaves when it has made its last
+move, however late that is, and comes back if a later message says otherwise.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+
+from meetpass.daemon.areas import Area, RailwayArea
+from meetpass.daemon.situation import Cancellation, Memory, Precedence, Situation
+from meetpass.daemon.state import KEPT_S
+from meetpass.daemon.trail import Trail
+from meetpass.model.run import Run, RunKey
+
+_CACHED_RUNS = 4096
+
+
+class Roster:
+    def __init__(self, area: Area, horizon_s: int) -> None:
+        self._area, self._horizon_s = area, horizon_s
+        # The same run stays the same object, so what is worked out from it can be kept too.
+        self.run = lru_cache(_CACHED_RUNS)(area.run)
+        self._cut_short = lru_cache(_CACHED_RUNS)(Run.cut_short)
+
+    def runs(self, situation: Situation, memory: Memory) -> list[Run]:
+        cancelled = cancelled_in(situation)
+        runs = []
+        for key in dict.fromkeys(self._candidates(situation, memory)):
+            if key in memory.gone and situation.mentioned.get(key, 0) <= memory.gone[key]:
+                continue
+            if key not in cancelled:
+                runs.append(self.run(key))
+            elif (stage := self._next_station(key, situation)) is not None:
+                runs.append(self._cut_short(self.run(key), stage))
+        return runs
+
+    def is_shown(self, trail: Trail) -> bool:
+        return not (trail.has_left and isinstance(self._area, RailwayArea))
+
+    def gone(self, trails: Sequence[Trail], situation: Situation, memory: Memory) -> dict[RunKey, int]:
+        """The runs that have left, and whose last track has been released."""
+        oldest_s = situation.now_s - 2 * KEPT_S
+        here = {trail.run.key for trail in trails}
+        gone = {
+            key: applied
+            for key, applied in memory.gone.items()
+            if key not in here and self._is_known(key) and self._area.span(key).end_s > oldest_s
+        }
+        for trail in trails:
+            if not self.is_shown(trail):
+                release_s = max(
+                    (use.release_s for use in trail.run.operations[trail.moves[-2].op].uses), default=0
+                )
+                if trail.moves[-1].time_s + release_s <= situation.now_s:
+                    gone[trail.run.key] = situation.applied
+        return gone
+
+    def _candidates(self, situation: Situation, memory: Memory) -> Iterator[RunKey]:
+        now_s, until_s = situation.now_s, situation.now_s + self._horizon_s
+        if not isinstance(self._area, RailwayArea):
+            yield from (span.key for span in self._area.timetabled(now_s, until_s))
+            return
+        keys = {span.key for span in self._area.timetabled(now_s, until_s)}
+        keys.update(key for key in memory.routes if self._is_known(key))
+        for key in situation.mentioned:
+            span = self._area.span(key)
+            if span.end_s > now_s - KEPT_S and (key in situation.reports or span.start_s <= until_s):
+                keys.add(key)
+        keys.update(e.first for e in situation.effects if isinstance(e, Precedence) and e.second in keys)
+        yield from sorted(keys, key=lambda key: (self._area.span(key).start_s, key))
+
+    def _is_known(self, key: RunKey) -> bool:
+        """The area's files may have been edited since the memory was stored."""
+        return bool(key.day) == isinstance(self._area, RailwayArea) and self._area.has_train(key.train)
+
+    def _next_station(self, key: RunKey, situation: Situation) -> int | None:
+        """Where a cancelled train ends if it was last reported out on a section, which it must clear."""
+        if key not in situation.reports:
+            return None
+        stage = max(situation.reports[key].times_s)
+        spots = [spot for spot in self.run(key).spots if spot.stage >= stage]
+        if not spots or spots[0].kind != "block":
+            return None
+        return next(spot.stage for spot in spots if spot.kind == "station")
+
+
+def cancelled_in(situation: Situation) -> set[RunKey]:
+    return {effect.run for effect in situation.effects if isinstance(effect, Cancellation)}

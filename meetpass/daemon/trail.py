@@ -1,0 +1,94 @@
+"""A run's moves, and the route that fits its reports and its last plan best."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from meetpass.daemon.situation import NO_REPORTS, Memory, Reports
+from meetpass.model.run import Run
+
+
+class Move(NamedTuple):
+    op: int
+    time_s: int
+    rank: int = 0  # its place among a plan's moves
+
+
+class Trail(NamedTuple):
+    """The moves that a run has made. The first `certain` are reported, or lead up to a report."""
+
+    run: Run
+    reports: Reports
+    moves: tuple[Move, ...]
+    certain: int
+
+    @property
+    def position(self) -> int | None:
+        return self.moves[-1].op if self.moves else None
+
+    @property
+    def held(self) -> set[str]:
+        return self.run.resources(self.moves[-1].op) if self.moves else set()
+
+    @property
+    def has_left(self) -> bool:
+        return bool(self.moves) and not self.run.operations[self.moves[-1].op].successors
+
+    @property
+    def heard_s(self) -> int:
+        """When the run last reported a move, or -1."""
+        return max(self.reports.times_s.values(), default=-1)
+
+
+def remembered(run: Run, memory: Memory) -> list[Move]:
+    """The run's moves in a plan, less any that an edit of the area's files has done away with."""
+    planned = memory.routes.get(run.key, ())
+    return [Move(run.number[name], time_s, rank) for name, time_s, rank in planned if name in run.number]
+
+
+def best_route(run: Run, start: int, planned: Sequence[Move], reports: Reports = NO_REPORTS) -> list[int]:
+    """The route from `start` to an exit that agrees best with the reports, and then with the plan."""
+    liked = [move.op for move in planned]
+    if start in liked and _is_route(run, route := liked[liked.index(start) :], reports):
+        return route
+    furthest = max(reports.times_s, default=None)
+    merit: dict[int, tuple[int, int | None]] = {}  # of the best way on from an operation, and its next one
+    for op in range(len(run.operations) - 1, start - 1, -1):
+        spot = run.spots[op]
+        own = (
+            (spot.stage == furthest) * 10**12
+            + (spot.stage in reports.times_s) * 10**8
+            + (spot.track is not None and reports.tracks.get(spot.stage) == spot.track) * 10**8
+            + (op in liked) * 10**4
+        )
+        ways = [(merit[following][0], following) for following in run.operations[op].successors]
+        ways += [(merit[following][0] - 1, following) for following in spot.spare]
+        onward, following = max(ways, key=lambda way: way[0], default=(0, None))
+        merit[op] = (own + onward, following)
+    route = [start]
+    while (following := merit[route[-1]][1]) is not None:
+        route.append(following)
+    return route
+
+
+def align(run: Run, route: Sequence[int], planned: Sequence[Move]) -> list[Move]:
+    """Give each operation the time and rank of the planned move at its stage, or else of the move before."""
+    by_stage = {run.spots[move.op].stage: move for move in planned}
+    moves: list[Move] = []
+    time_s = rank = 0
+    for op in route:
+        if same := by_stage.get(run.spots[op].stage):
+            _, time_s, rank = same
+        moves.append(Move(op, time_s, rank))
+    return moves
+
+
+def _is_route(run: Run, route: list[int], reports: Reports) -> bool:
+    """Whether these operations lead to an exit, and agree with every report."""
+    tracks = {run.spots[op].stage: run.spots[op].track for op in route}
+    return (
+        not run.operations[route[-1]].successors
+        and all(b in run.operations[a].successors or b in run.spots[a].spare for a, b in pairwise(route))
+        and all(stage in tracks for stage in reports.times_s)
+        and all(tracks.get(stage) in (track, None) for stage, track in reports.tracks.items())
+    )

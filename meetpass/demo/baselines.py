@@ -1,0 +1,86 @@
+"""Two simple ways to dispatch the same day, to measure the daemon against. Neither looks ahead at costs."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+from meetpass.demo.incidents import Incident
+from meetpass.model.checker import cost_of
+from meetpass.model.problem import Event, Plan, Problem
+from meetpass.model.run import Run, problem_of
+from meetpass.solvers.search import Deadlocks, Search
+from meetpass.solvers.solve import checked
+
+
+def with_incidents(runs: Sequence[Run], incidents: Iterable[Incident]) -> list[Run]:
+    by_train = {incident.train: incident for incident in incidents}
+    return [_struck(run, by_train[run.key.train]) if run.key.train in by_train else run for run in runs]
+
+
+def timetable_order(runs: Sequence[Run]) -> Plan:
+    """Every train keeps its timetabled tracks, and its timetabled turn on each, however late it is."""
+    problem = problem_of(runs)
+    search = Search(
+        problem, sorted(event for train, run in enumerate(runs) for event in _timetabled(train, run))
+    )
+    search.find_first(float("inf"))
+    return checked(problem, search.plan())
+
+
+def first_come_first_served(runs: Sequence[Run]) -> Plan:
+    """Whoever can move first does, and of two the one that has waited longer, unless that would deadlock."""
+    problem = problem_of(runs)
+    deadlocks = Deadlocks(problem)
+    events = [Event(0, train, 0) for train in range(len(runs))]
+    under_way = {event.train: event for event in events}
+    released: dict[str, tuple[int, int]] = {}
+    while under_way:
+        positions = {train: op for _, train, op in under_way.values() if runs[train].resources(op)}
+        wishes = sorted(_wishes(problem, under_way, released, events[-1].time_s))
+        event = next(e for _, _, _, e in wishes if deadlocks.can_escape(positions | {e.train: e.operation}))
+        operations = runs[event.train].operations
+        for resource, release_s in operations[under_way.pop(event.train).operation].uses:
+            released[resource] = (event.time_s + release_s, event.train)
+        if operations[event.operation].successors:
+            under_way[event.train] = event
+        events.append(event)
+    return checked(problem, Plan(tuple(events), cost_of(problem.costs, events)))
+
+
+def delays_s(runs: Sequence[Run], plan: Plan) -> dict[str, int]:
+    return {
+        run.key.train: run.delay_s((op, time_s) for time_s, train, op in plan.events if train == number)
+        for number, run in enumerate(runs)
+    }
+
+
+def _wishes(
+    problem: Problem, under_way: dict[int, Event], released: dict[str, tuple[int, int]], now_s: int
+) -> Iterator[tuple[int, int, int, Event]]:
+    """Each next move, after when it could be made, since when it is wanted, and how little it is liked."""
+    for since_s, train, op in under_way.values():
+        operations = problem.trains[train].operations
+        for choice, following in enumerate(operations[op].successors):
+            ready_s = max(since_s + operations[op].min_duration_s, operations[following].earliest_s)
+            releases = (released.get(use.resource, (0, train)) for use in operations[following].uses)
+            time_s = max(ready_s, now_s, *(free_s for free_s, by in releases if by != train))
+            yield time_s, ready_s, choice, Event(time_s, train, following)
+
+
+def _timetabled(train: int, run: Run) -> Iterator[Event]:
+    op = time_s = 0
+    yield Event(time_s, train, op)
+    while run.operations[op].successors:
+        op = run.operations[op].successors[0]
+        time_s = run.spots[op].due_s or time_s
+        yield Event(time_s, train, op)
+
+
+def _struck(run: Run, incident: Incident) -> Run:
+    stage = sorted({spot.stage for spot in run.spots if spot.kind == "station"})[incident.call]
+    operations = list(run.operations)
+    for op, (operation, spot) in enumerate(zip(run.operations, run.spots, strict=True)):
+        if spot.stage == stage:
+            operations[op] = operation._replace(min_duration_s=operation.min_duration_s + incident.lost_s)
+        elif spot.stage == stage + 1:
+            operations[op] = operation._replace(earliest_s=(spot.due_s or 0) + incident.lost_s)
+    return replace(run, operations=tuple(operations))

@@ -1,0 +1,129 @@
+"""The demo as the terminal shows it: each incident, the decisions taken, and how the day compares."""
+
+import asyncio
+import tempfile
+from pathlib import Path
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from meetpass.adapters.broker import free_port
+from meetpass.adapters.files.area import read_area
+from meetpass.adapters.mqtt import new_client
+from meetpass.adapters.service import running, stop_signal
+from meetpass.daemon.areas import RailwayArea
+from meetpass.demo import EXAMPLE, baselines
+from meetpass.demo.incidents import Incident, draw_incidents
+from meetpass.demo.simulator import Simulator
+from meetpass.demo.traffic import Json, Traffic
+from meetpass.model.run import RunKey
+
+DAY = "2026-03-12"
+
+OVERRIDES = {
+    "MEETPASS_AREA__CLOCK": "events",
+    "MEETPASS_AREA__START": f"{DAY}T05:00:00+01:00",
+    "MEETPASS_REPORTS__MISSING": "await",
+    "MEETPASS_REPORTS__BLOCKS": "true",
+}
+"""How the example's settings change for a simulated day, in which every move is reported."""
+
+_BUDGET_S = 0.5
+_MOST_LINES = 6
+_STYLES = {"meet_moved": "cyan", "order_changed": "cyan"}
+
+
+async def run_demo(console: Console, duration_s: float | None, speed: float, seed: int) -> None:
+    with tempfile.TemporaryDirectory() as folder, stop_signal() as stop:
+        listen = f"127.0.0.1:{free_port()}"
+        files = read_area(
+            EXAMPLE / "area.toml",
+            OVERRIDES
+            | {
+                "MEETPASS_MQTT__EMBEDDED_PORT": str(free_port()),
+                "MEETPASS_HTTP__LISTEN": listen,
+                "MEETPASS_STORE__PATH": str(Path(folder) / "demo.db"),
+                "MEETPASS_SOLVER__BUDGET_S": str(_BUDGET_S),
+            },
+        )
+        area, broker = files.area, files.settings.mqtt.broker
+        assert isinstance(area, RailwayArea)
+        traffic = Traffic(area, DAY, draw_incidents(area.services.values(), seed))
+        async with running(files), new_client(broker) as client:
+            console.print(
+                f"The valley line: {len(area.railway.stations)} stations and {len(area.services)} trains, "
+                f"at up to {speed:g} times real speed. Ctrl-C ends the day early.\n"
+                f"MQTT on 127.0.0.1:{broker.address.port}, metrics on http://{listen}/metrics"
+            )
+            simulator = Simulator(client, files.settings.area.name, traffic)
+            if not await _started(console, simulator, stop):
+                return
+            commentary = _Commentary(console)
+            simulator.on_incident, simulator.on_plan = commentary.incident, commentary.plan
+            if duration_s is not None:
+                asyncio.get_running_loop().call_later(duration_s, stop.set)
+            await simulator.run(speed, stop, ponder_s=_BUDGET_S)
+        console.print()
+        console.print(_comparison(area, traffic, simulator.plan))
+
+
+async def _started(console: Console, simulator: Simulator, stop: asyncio.Event) -> bool:
+    """Wait for the first plan, unless the user gives up first."""
+    with console.status("Loading the solver. The first start compiles it, which takes half a minute."):
+        connecting, stopping = asyncio.create_task(simulator.connect()), asyncio.create_task(stop.wait())
+        await asyncio.wait([connecting, stopping], return_when=asyncio.FIRST_COMPLETED)
+    stopping.cancel()
+    if stop.is_set():
+        connecting.cancel()
+        return False
+    connecting.result()
+    return True
+
+
+class _Commentary:
+    def __init__(self, console: Console) -> None:
+        self._console = console
+        self._awaits_decision = False
+
+    def incident(self, incident: Incident, message: Json) -> None:
+        text = f"{incident.train} loses {incident.lost_s // 60} min at {incident.station}: {incident.cause}"
+        self._console.print(Text(f"\n{_clock(message['time'])}  {text}", "bold yellow"))
+        self._awaits_decision = True
+
+    def plan(self, plan: Json) -> None:
+        changes = sorted(plan["changes"], key=lambda change: change["kind"] not in _STYLES)
+        if not (changes or self._awaits_decision):
+            return
+        self._awaits_decision = False
+        summary = f"plan {plan['seq']} in {plan['solve_ms']} ms, cost {plan['cost']}"
+        self._console.print(Text(f"{_clock(plan['time'])}  {summary}", "dim"))
+        for change in changes[:_MOST_LINES]:
+            self._console.print(Text(f"       {change['text']}", _STYLES.get(change["kind"], "")))
+        if len(changes) > _MOST_LINES:
+            self._console.print(Text(f"       and {len(changes) - _MOST_LINES} more holds and tracks", "dim"))
+
+
+def _comparison(area: RailwayArea, traffic: Traffic, plan: Json) -> Table:
+    ours = traffic.delays_s(plan)
+    runs = baselines.with_incidents([area.run(RunKey(train, DAY)) for train in area.services], traffic.struck)
+    table = Table(
+        title=f"{len(ours)} trains and {len(traffic.struck)} incidents, up to {_clock(plan['time'])}",
+        caption="Delay at the last station, as planned for trains still under way",
+    )
+    table.add_column("Dispatching")
+    table.add_column("Total delay", justify="right")
+    table.add_column("Weighted by class", justify="right")
+    for name, delays_s in (
+        ("meetpass", ours),
+        ("first come, first served", baselines.delays_s(runs, baselines.first_come_first_served(runs))),
+        ("timetable order", baselines.delays_s(runs, baselines.timetable_order(runs))),
+    ):
+        total_s = sum(delays_s[train] for train in ours)
+        weighted_s = sum(delays_s[train] * area.services[train].train_class.weight for train in ours)
+        table.add_row(name, f"{total_s / 60:.0f} min", f"{weighted_s / 60:.0f} min")
+    return table
+
+
+def _clock(stamp: str) -> str:
+    return stamp[11:16]

@@ -1,0 +1,77 @@
+"""Run the traffic against a daemon, over MQTT only, on a fast clock.
+
+The trains move on only when a plan covers all that they have reported. A slow machine therefore slows the
+clock down, and never makes a train act on a plan that is out of date.
+"""
+
+import asyncio
+import json
+import time
+from collections.abc import Callable
+
+import aiomqtt
+
+from meetpass.demo.incidents import Incident
+from meetpass.demo.traffic import Json, Traffic
+
+
+class SimulationError(Exception):
+    """The daemon refused a message."""
+
+
+class Simulator:
+    def __init__(self, client: aiomqtt.Client, area_name: str, traffic: Traffic) -> None:
+        self._client, self._root, self._traffic = client, f"meetpass/v1/{area_name}", traffic
+        self._last_id: str | None = None
+        self.plan: Json = {}
+        self.on_plan: Callable[[Json], None] = lambda plan: None
+        self.on_incident: Callable[[Incident, Json], None] = lambda incident, message: None
+
+    async def connect(self) -> None:
+        """Wait for the daemon's first plan."""
+        await self._client.subscribe([(f"{self._root}/{topic}", 1) for topic in ("plan", "rejected")])
+        await self._covered()
+
+    async def run(self, speed: float, stop: asyncio.Event, ponder_s: float = 0.0) -> None:
+        """Run to the end of the day, or until `stop`. After an incident the clock rests for `ponder_s`."""
+        now_s, ticked = self._traffic.next_time_s(self.plan) or 0, time.monotonic()
+        while not stop.is_set() and (next_s := self._traffic.next_time_s(self.plan)) is not None:
+            if await self._listen(ticked + (next_s - now_s) / speed):
+                continue
+            now_s, ticked, known = next_s, time.monotonic(), len(self._traffic.struck)
+            messages = self._traffic.advance(self.plan)
+            delays = [message for channel, message in messages if channel == "disturbance"]
+            for incident, message in zip(self._traffic.struck[known:], delays, strict=True):
+                self.on_incident(incident, message)
+            for channel, message in messages:
+                await self._client.publish(f"{self._root}/in/{channel}", json.dumps(message), qos=1)
+                self._last_id = message["id"]
+            await self._covered()
+            if delays:
+                ticked = time.monotonic() + ponder_s
+                while await self._listen(ticked):
+                    pass
+
+    async def _covered(self) -> None:
+        while not self.plan or self.plan["last_id"] != self._last_id:
+            await self._receive()
+
+    async def _listen(self, until: float) -> bool:
+        """Take a message if one comes before `until`, and say whether one did."""
+        # A time-out on the iterator itself could lose the message that arrives just then.
+        while not len(self._client.messages):
+            if (left_s := until - time.monotonic()) <= 0:
+                return False
+            await asyncio.sleep(min(left_s, 0.005))
+        await self._receive()
+        return True
+
+    async def _receive(self) -> None:
+        message = await anext(self._client.messages)
+        if message.topic.value == f"{self._root}/rejected":
+            raise SimulationError(f"the daemon refused a message: {json.loads(message.payload)['reason']}")
+        if message.topic.value == f"{self._root}/plan":
+            plan = json.loads(message.payload)
+            if plan["seq"] > self.plan.get("seq", 0):
+                self.plan = plan
+                self.on_plan(plan)

@@ -1,0 +1,197 @@
+"""A railway: stations, the sections between them, and the classes of train that run there."""
+
+import heapq
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from meetpass.errors import PlacedError, quote, unknown
+from meetpass.model.names import Name
+
+MAX_TRACKS = 100
+DAY_S = 86_400
+
+_Length = Annotated[float, Field(gt=0)]
+_Price = Annotated[int, Field(ge=0, le=10_000)]
+
+
+class _Entry(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Track(_Entry):
+    id: Name
+    length_m: _Length | None = None
+    platform: bool = False
+
+
+class Station(_Entry):
+    id: Name
+    km: float
+    tracks: tuple[Track, ...]
+    """Empty where there is room for any number of trains."""
+
+    @field_validator("tracks", mode="before")
+    @classmethod
+    def _spell_out(cls, tracks: object) -> object:
+        if tracks == "unlimited":
+            return ()
+        if type(tracks) is int and 1 <= tracks <= MAX_TRACKS:
+            return [{"id": number} for number in range(1, tracks + 1)]
+        if isinstance(tracks, list | tuple) and 1 <= len(tracks) <= MAX_TRACKS:
+            return tracks
+        expected = f'a number from 1 to {MAX_TRACKS}, "unlimited" or a list of tracks'
+        raise ValueError(f"expected {expected}, found {quote(tracks)}")
+
+
+class Section(_Entry):
+    """Track 1 of a double section leads away from the first station, and track 2 towards it."""
+
+    between: tuple[Name, Name]
+    tracks: Literal[1, 2] = 1
+    blocks: Annotated[int, Field(ge=1, le=50)] = 1
+    length_km: _Length | None = None
+
+    @property
+    def name(self) -> str:
+        return "-".join(self.between)
+
+    @property
+    def block_names(self) -> list[str]:
+        return [f"{self.name}/{number}" for number in range(1, self.blocks + 1)]
+
+    @property
+    def track_names(self) -> tuple[str, ...]:
+        return ("1", "2")[: self.tracks]
+
+
+class Junction(_Entry):
+    """Routes through a station that cross on the level, each from one neighbour to another."""
+
+    at: Name
+    routes: Annotated[tuple[tuple[Name, Name], ...], Field(min_length=2)]
+
+
+class Step(_Entry):
+    from_s: Annotated[int, Field(ge=1, le=DAY_S)]
+    cost: _Price
+
+
+class Piece(_Entry):
+    from_s: Annotated[int, Field(ge=0, le=DAY_S)]
+    per_second: _Price
+
+
+class TrainClass(_Entry):
+    weight: _Price = 1
+    length_m: Annotated[float, Field(ge=0, le=10_000)] = 0
+    passenger: bool = True
+    steps: tuple[Step, ...] = ()
+    pieces: tuple[Piece, ...] = ()
+    every_stop: bool = False
+
+    @field_validator("pieces")
+    @classmethod
+    def _convex(cls, pieces: tuple[Piece, ...]) -> tuple[Piece, ...]:
+        if any(b.from_s <= a.from_s or b.per_second < a.per_second for a, b in pairwise(pieces)):
+            raise ValueError("from_s must rise from piece to piece, and per_second must not fall")
+        return pieces
+
+
+class Railway(_Entry):
+    timezone: str = "UTC"
+    headway_s: Annotated[int, Field(ge=0, le=3600)] = 0
+    stations: Annotated[tuple[Station, ...], Field(min_length=2)]
+    sections: Annotated[tuple[Section, ...], Field(min_length=1)]
+    junctions: tuple[Junction, ...] = ()
+    classes: dict[Name, TrainClass] = {}
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(unknown("time zone", name, available_timezones())) from None
+        return name
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for mistakes in (self._station_mistakes(), self._section_mistakes(), self._junction_mistakes()):
+            if mistake := next(mistakes, None):
+                raise mistake
+        return self
+
+    @cached_property
+    def station(self) -> dict[str, Station]:
+        return {station.id: station for station in self.stations}
+
+    @cached_property
+    def section(self) -> dict[str, dict[str, Section]]:
+        """The section from a station to each of its neighbours."""
+        found: dict[str, dict[str, Section]] = {name: {} for name in self.station}
+        for section in self.sections:
+            one, other = section.between
+            found[one][other] = found[other][one] = section
+        return found
+
+    def length_m(self, section: Section) -> float:
+        one, other = (self.station[name].km for name in section.between)
+        return 1000 * (section.length_km or abs(one - other))
+
+    def path(self, origin: str, destination: str) -> list[str] | None:
+        """The stations from one to the other: by their own section if they have one, or the shortest way."""
+        if destination in self.section[origin]:
+            return [origin, destination]
+        queue, seen = [(0.0, [origin])], set()
+        while queue:
+            distance_m, path = heapq.heappop(queue)
+            if path[-1] == destination:
+                return path
+            if path[-1] not in seen:
+                seen.add(path[-1])
+                for neighbour, section in self.section[path[-1]].items():
+                    heapq.heappush(queue, (distance_m + self.length_m(section), [*path, neighbour]))
+        return None
+
+    def _station_mistakes(self) -> Iterator[PlacedError]:
+        seen = set()
+        for index, station in enumerate(self.stations):
+            if station.id in seen:
+                yield PlacedError(
+                    ("stations", index, "id"), f"there is already a station {quote(station.id)}"
+                )
+            seen.add(station.id)
+            if len({track.id for track in station.tracks}) < len(station.tracks):
+                yield PlacedError(("stations", index, "tracks"), "two tracks have the same id")
+
+    def _section_mistakes(self) -> Iterator[PlacedError]:
+        pairs, names = set(), set()
+        for index, section in enumerate(self.sections):
+            place, pair = ("sections", index, "between"), frozenset(section.between)
+            for name in section.between:
+                if name not in self.station:
+                    yield PlacedError(place, unknown("station", name, self.station))
+            if len(pair) == 1:
+                yield PlacedError(place, "expected two different stations")
+            if pair in pairs or section.name in names:
+                yield PlacedError(place, f"there is already a section {section.name}")
+            if any(block in self.station for block in section.block_names):
+                yield PlacedError(place, "a station has the name of one of this section's blocks")
+            if not self.length_m(section):
+                yield PlacedError(place, "both stations have the same km; give the section a length_km")
+            pairs.add(pair)
+            names.add(section.name)
+
+    def _junction_mistakes(self) -> Iterator[PlacedError]:
+        for index, junction in enumerate(self.junctions):
+            if junction.at not in self.station:
+                yield PlacedError(("junctions", index, "at"), unknown("station", junction.at, self.station))
+            for name in (name for route in junction.routes for name in route):
+                if name not in self.section[junction.at]:
+                    text = unknown(f"neighbour of {junction.at}", name, self.section[junction.at])
+                    yield PlacedError(("junctions", index, "routes"), text)

@@ -1,0 +1,117 @@
+"""A run is one train on one day: its operations, and what each of them means on the ground."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+from meetpass.model.problem import Cost, Operation, Problem, Train
+
+
+class RunKey(NamedTuple):
+    train: str
+    day: str = ""  # the ISO date of the timetable's day; empty in a DISPLIB problem
+
+
+class Zone(NamedTuple):
+    """Something that a disturbance can name."""
+
+    kind: Literal["station", "section", "resource"]
+    name: str
+    track: str | None = None
+
+
+class Spot(NamedTuple):
+    """Where a train's head is during an operation.
+
+    Stages rise along every route, and alternatives for one step share a stage.
+    """
+
+    stage: int
+    kind: Literal["outside", "station", "block", "operation"]
+    place: str
+    track: str | None = None
+    zones: frozenset[Zone] = frozenset()
+    event: Literal["arrival", "departure", "enter", "operation"] | None = None  # what reports its start
+    due_s: int | None = None  # the timetable's time for that
+    section: str | None = None
+    towards: str | None = None
+    spare: tuple[int, ...] = ()  # successors on tracks that are not meant for this train
+    detour_of: frozenset[Zone] = frozenset()  # a blockage of one of these opens this spare track
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Operations have unique names. The costs' train numbers mean nothing."""
+
+    key: RunKey
+    operations: tuple[Operation, ...]
+    spots: tuple[Spot, ...]
+    costs: tuple[Cost, ...]
+    start_s: int
+
+    @cached_property
+    def number(self) -> dict[str, int]:
+        """The operations' numbers by name."""
+        return {operation.name: number for number, operation in enumerate(self.operations)}
+
+    def resources(self, op: int) -> set[str]:
+        return {use.resource for use in self.operations[op].uses}
+
+    def shifted(self, key: RunKey, by_s: int) -> "Run":
+        """The same run, later. The train is still outside from time 0."""
+        operations = (op._replace(earliest_s=op.earliest_s + by_s) for op in self.operations[1:])
+        spots = (s if s.due_s is None else s._replace(due_s=s.due_s + by_s) for s in self.spots)
+        costs = (cost._replace(threshold_s=cost.threshold_s + by_s) for cost in self.costs)
+        return Run(key, (self.operations[0], *operations), tuple(spots), tuple(costs), self.start_s + by_s)
+
+    def cut_short(self, stage: int) -> "Run":
+        """The same run, leaving the area from `stage`, and at no cost."""
+        way_out = (len(self.operations) - 1,)
+        last = {number for number, spot in enumerate(self.spots) if spot.stage == stage}
+        operations = [
+            op._replace(successors=way_out) if n in last else op for n, op in enumerate(self.operations)
+        ]
+        operations[-1] = operations[-1]._replace(earliest_s=0)
+        spots = (spot._replace(spare=()) if n in last else spot for n, spot in enumerate(self.spots))
+        return replace(self, operations=tuple(operations), spots=tuple(spots), costs=())
+
+    def delay_s(self, moves: Iterable[tuple[int, int]]) -> int:
+        """How late the last of these operations and times is, of those that are due at some time."""
+        late_s = [time_s - due_s for op, time_s in moves if (due_s := self.spots[op].due_s) is not None]
+        return max(0, late_s[-1]) if late_s else 0
+
+
+def problem_of(runs: Sequence[Run]) -> Problem:
+    """The runs as one problem, undisturbed."""
+    trains = tuple(Train(run.key.train, run.operations) for run in runs)
+    costs = (cost._replace(train=number) for number, run in enumerate(runs) for cost in run.costs)
+    return Problem(trains, tuple(costs))
+
+
+def runs_of(problem: Problem) -> list[Run]:
+    """A bare problem's trains as runs. Each operation is a stage, and is placed by its first resource."""
+    costs: list[list[Cost]] = [[] for _ in problem.trains]
+    for cost in problem.costs:
+        costs[cost.train].append(cost)
+    return [_bare_run(train, tuple(own)) for train, own in zip(problem.trains, costs, strict=True)]
+
+
+def _bare_run(train: Train, costs: tuple[Cost, ...]) -> Run:
+    # A step at time 0 is the price of a route, not of being late.
+    lateness = sorted((cost for cost in costs if cost.per_second or cost.threshold_s), reverse=True)
+    due_s = {cost.operation: cost.threshold_s for cost in lateness}
+    spots = tuple(
+        Spot(
+            stage=number,
+            kind="operation",
+            place=operation.uses[0].resource if operation.uses else f"operation {number}",
+            zones=frozenset(Zone("resource", use.resource) for use in operation.uses),
+            event="operation",
+            due_s=due_s.get(number),
+        )
+        for number, operation in enumerate(train.operations)
+    )
+    operations = tuple(op._replace(name=f"operation {number}") for number, op in enumerate(train.operations))
+    start_s = min((operation.earliest_s for operation in operations if operation.uses), default=0)
+    return Run(RunKey(train.name), operations, spots, costs, start_s)
