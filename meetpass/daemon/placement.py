@@ -2,98 +2,128 @@
 
 With reports missing, two trains can seem to be in one place, or bound to deadlock, when they are not. Then
 the trains are placed one by one, the most recently heard first, each in the likeliest position that goes
-with the others: on another track, further on than expected, or not as far as assumed. No report is undone.
+with the others: on another track, further on than expected, or not as far as assumed. When a train fits
+nowhere, the search jumps back to the last one that was in its way. No report is ever undone.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from meetpass.daemon.conditions import Conditions
 from meetpass.daemon.trail import Move, Trail
 from meetpass.solvers.search import Deadlocks
 
-_MOST_ROUNDS = 8
+_MOST_TRIES = 2000
+_MOST_STATES = 200
+
+_Moves = tuple[Move, ...]
 
 
 def reconcile(
     trails: Sequence[Trail], deadlocks: Deadlocks, conditions: Conditions, now_s: int
 ) -> list[Trail]:
     """`deadlocks` is about the trails' runs, in their order. A train that fits nowhere stays as it is."""
-    if _go_together(dict(enumerate(trails)), deadlocks):
+    if not _jam(dict(enumerate(trails)), deadlocks):
         return list(trails)
-    on_the_line = [number for number, trail in enumerate(trails) if trail.held]
-    options = {number: _options(trails[number], conditions, now_s) for number in on_the_line}
-    order = sorted(on_the_line, key=lambda number: (-trails[number].heard_s, len(options[number])))
-    best: dict[int, Trail] = {}
-    for _ in range(_MOST_ROUNDS):
-        placed: dict[int, Trail] = {}
-        for number in order:
-            fitting = (
-                option for option in options[number] if _go_together(placed | {number: option}, deadlocks)
-            )
-            if chosen := next(fitting, None):
-                placed[number] = chosen
-        if len(placed) > len(best):
-            best = placed
-        if len(placed) == len(order):
-            break
-        order.sort(key=placed.__contains__)
-    return [best.get(number, trail) for number, trail in enumerate(trails)]
+    options = {
+        number: _options(trail, conditions, now_s) for number, trail in enumerate(trails) if trail.held
+    }
+    order = sorted(options, key=lambda number: (-trails[number].heard_s, len(options[number])))
+    while isinstance(placed := _place(order, options, deadlocks), int):
+        order.remove(placed)
+    return [placed.get(number, trail) for number, trail in enumerate(trails)]
 
 
 def deadlocked(trails: Sequence[Trail], deadlocks: Deadlocks) -> list[Trail]:
-    """Trains that cannot all get out, and would with any one of them gone. Empty if none are known."""
-    core = {
-        number: trail.position
-        for number, trail in enumerate(trails)
-        if trail.held and trail.position is not None
-    }
-    if deadlocks.can_escape(core) is not False:
-        return []
-    for number in list(core):
-        others = {other: op for other, op in core.items() if other != number}
-        if deadlocks.can_escape(others) is False:
-            core = others
-    return [trails[number] for number in core]
+    """Trains that cannot all get out, and could with any one of them gone. Empty if none are known."""
+    jam = _jam(dict(enumerate(trails)), deadlocks)
+    for number in sorted(jam):
+        jam = _jam({other: trails[other] for other in jam - {number}}, deadlocks) or jam
+    return [trails[number] for number in sorted(jam)]
 
 
-def _go_together(trails: dict[int, Trail], deadlocks: Deadlocks) -> bool:
+def _jam(trails: Mapping[int, Trail], deadlocks: Deadlocks) -> set[int]:
     positions = {number: trail.moves[-1].op for number, trail in trails.items() if trail.held}
-    return deadlocks.can_escape(positions, most_states=200) is not False
+    return deadlocks.jam(positions, _MOST_STATES) or set()
+
+
+def _place(
+    order: list[int], options: Mapping[int, list[Trail]], deadlocks: Deadlocks
+) -> dict[int, Trail] | int:
+    """Choose an option for each train, or else return a train to leave out."""
+    placed: dict[int, Trail] = {}
+    untried = {number: iter(options[number]) for number in order}
+    in_the_way: dict[int, set[int]] = {number: set() for number in order}
+    deepest = tries = 0
+    while len(placed) < len(order):
+        number, deepest = order[len(placed)], max(deepest, len(placed))
+        if option := next(untried[number], None):
+            jam = _jam(placed | {number: option}, deadlocks)
+            in_the_way[number] |= jam - {number}
+            if not jam:
+                placed[number] = option
+            tries += 1
+            continue
+        culprits = in_the_way[number]
+        if not culprits or tries > _MOST_TRIES:
+            return order[deepest]
+        back = max(culprits, key=order.index)
+        in_the_way[back] |= culprits - {back}
+        del placed[back]
+        for later in order[order.index(back) + 1 :]:
+            placed.pop(later, None)
+            untried[later], in_the_way[later] = iter(options[later]), set()
+    return placed
 
 
 def _options(trail: Trail, conditions: Conditions, now_s: int) -> list[Trail]:
-    """Where the train may be, by how many seconds the expectation would be wrong."""
-    found = [(0, moves) for moves in _on_any_track(trail, trail.moves)]
-    found += _further_on(trail, conditions, now_s)
-    for kept in reversed(range(trail.certain, len(trail.moves))):
-        found += [
-            (now_s - trail.moves[kept].time_s, moves) for moves in _on_any_track(trail, trail.moves[:kept])
-        ]
-    return [trail._replace(moves=moves) for _, moves in sorted(found, key=lambda option: option[0])]
+    """Where the train may be, by how many seconds the expectation would then be wrong."""
+    spots, expected = trail.run.spots, trail.moves
+    found = []
+    for due_s, moves in _within_reach(trail, conditions, now_s):
+        undone = [move for move in expected if spots[move.op].stage > spots[moves[-1].op].stage]
+        found.append(
+            (now_s - undone[0].time_s if undone else max(0, due_s - now_s), moves != expected, moves)
+        )
+    if not trail.certain:
+        found.append((now_s - expected[0].time_s, True, ()))
+    return [trail._replace(moves=moves) for *_, moves in sorted(found, key=lambda option: option[:2])]
 
 
-def _on_any_track(trail: Trail, moves: tuple[Move, ...]) -> Iterator[tuple[Move, ...]]:
+def _within_reach(trail: Trail, conditions: Conditions, now_s: int) -> Iterator[tuple[int, _Moves]]:
+    """Each way that the train can have gone since its last report, with when its last move would be due.
+
+    A train can be faster than its least running times say, but not twice as fast.
+    """
+    run, certain = trail.run, max(1, trail.certain)
+    slack_s = max(0, now_s - (run.start_s if trail.heard_s < 0 else trail.heard_s))
+    expected = {move.op: (move.time_s, trail.moves[: index + 1]) for index, move in enumerate(trail.moves)}
+    ways = {moves[-1].op: (moves[-1].time_s, moves) for moves in _on_any_track(trail, trail.moves[:certain])}
+    soonest_s = {op: time_s for op, (time_s, _) in ways.items()}
+    for op in range(min(ways), len(run.operations)):
+        if op not in ways:
+            continue
+        due_s, moves = ways[op]
+        yield due_s, moves
+        for following in (
+            *run.operations[op].successors,
+            *(way for way in run.spots[op].spare if way in expected),
+        ):
+            ready_s = max(
+                soonest_s[op] + run.operations[op].min_duration_s, run.operations[following].earliest_s
+            )
+            soonest_s[following] = min(ready_s, soonest_s.get(following, ready_s))
+            if following in expected:
+                ways[following] = expected[following]
+            elif ready_s <= now_s + slack_s and (following not in ways or op in expected):
+                next_s = conditions.first_start_s(run, [op], following, conditions.ready_s(run, op, due_s))
+                move = Move(following, max(moves[-1].time_s, min(next_s, now_s)), moves[-1].rank)
+                ways[following] = (next_s, (*moves, move))
+
+
+def _on_any_track(trail: Trail, moves: _Moves) -> Iterator[_Moves]:
     yield moves
     run = trail.run
     if len(moves) > 1 and (stage := run.spots[moves[-1].op].stage) not in trail.reports.tracks:
         for op in run.operations[moves[-2].op].successors:
             if op != moves[-1].op and run.spots[op].stage == stage:
                 yield (*moves[:-1], moves[-1]._replace(op=op))
-
-
-def _further_on(trail: Trail, conditions: Conditions, now_s: int) -> Iterator[tuple[int, tuple[Move, ...]]]:
-    """The places that the train can have reached since it was last heard of, in half the usual time."""
-    run, last = trail.run, trail.moves[-1]
-    heard_s = run.start_s if trail.heard_s < 0 else trail.heard_s
-    ways = {last.op: (last.time_s, trail.moves)}
-    for op in range(last.op, len(run.operations)):
-        if op not in ways:
-            continue
-        due_s, moves = ways[op]
-        if op != last.op:
-            yield max(0, due_s - now_s), moves
-        for following in run.operations[op].successors:
-            next_s = conditions.first_start_s(run, [op], following, conditions.ready_s(run, op, due_s))
-            if following not in ways and next_s - now_s <= max(0, now_s - heard_s):
-                move = Move(following, max(moves[-1].time_s, min(next_s, now_s)), last.rank)
-                ways[following] = (next_s, (*moves, move))

@@ -36,7 +36,7 @@ def first_come_first_served(runs: Sequence[Run]) -> Plan:
     while under_way:
         positions = {train: op for _, train, op in under_way.values() if runs[train].resources(op)}
         wishes = sorted(_wishes(problem, under_way, released, events[-1].time_s))
-        event = next(e for _, _, _, e in wishes if deadlocks.can_escape(positions | {e.train: e.operation}))
+        event = next(e for _, _, _, e in wishes if deadlocks.jam(positions | {e.train: e.operation}) == set())
         operations = runs[event.train].operations
         for resource, release_s in operations[under_way.pop(event.train).operation].uses:
             released[resource] = (event.time_s + release_s, event.train)

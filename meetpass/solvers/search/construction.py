@@ -33,7 +33,7 @@ class Construction:
         for attempt in count():
             if attempt % 2 == 0 and not self._jammed:
                 hint = self._hint if attempt == 0 else ints(0)
-                placed = yield from self._place_standing(hint)
+                placed = yield from self._place_standing(hint, noise=0.5 + attempt)
                 if self._jammed and (yield from self._is_jam_certain()):
                     return
             else:
@@ -43,14 +43,14 @@ class Construction:
                 return
             yield
 
-    def _place_standing(self, hint: Ints) -> _Attempt:
+    def _place_standing(self, hint: Ints, noise: float) -> _Attempt:
         net, work = self._net, self._work
         moves = self._working_part(hint)
         finished = set(net.train[moves[net.successor_from[moves] == net.successor_from[moves + 1]]].tolist())
         waiting = [train for train in self._standing if train not in finished]
-        escape = Escape(net, net.op_from[waiting], self._rng)
+        escape = Escape(net, net.op_from[waiting], self._rng, noise)
         yield from escape.search()
-        if escape.moves is None:
+        if escape.jam:
             self._jammed = True
             return False
         if work.follow(np.concatenate((moves, np.array(escape.moves, dtype=np.int64)))) != NONE:
@@ -97,4 +97,4 @@ class Construction:
         first = first[net.earliest_s[first] + net.min_s[first] > net.latest_s[first].max()]
         escape = Escape(net, first, self._rng)
         yield from escape.search()
-        return escape.moves is None
+        return bool(escape.jam)
