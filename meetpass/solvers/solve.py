@@ -1,7 +1,9 @@
 """Solve one problem within a budget, and check the answer."""
 
+import gc
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal
 
@@ -65,6 +67,17 @@ def solve(
     hint = warm_start.events if warm_start else ()
     _check_hint(problem, hint)
     load_kernels()
+    with _collector_paused():
+        return _search(problem, hint, seed, budget_s, on_progress)
+
+
+def _search(
+    problem: Problem,
+    hint: Sequence[Event],
+    seed: int,
+    budget_s: float,
+    on_progress: Callable[[int, int], None] | None,
+) -> Result:
     began = time.perf_counter()
     search = Search(problem, hint, seed)
     plan = first_plan_s = None
@@ -91,6 +104,18 @@ def solve(
         first_plan_s=first_plan_s,
         seconds=time.perf_counter() - began,
     )
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A full collection takes a tenth of a second once numba is loaded, and would find little."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _check_hint(problem: Problem, events: Sequence[Event]) -> None:

@@ -1,6 +1,7 @@
 """The search's step: take a few neighbouring trains out, from some moment on, and put them back in turn.
 
-A step touches only those trains. Keeping their routes up to the moment lets two trains each give way once.
+A step touches only those trains. An inserted train yields to all before it and to none after, so in half the
+steps the first one only runs to a loop, and finishes its run last. That lets two trains each yield a little.
 """
 
 import math
@@ -10,12 +11,22 @@ import numpy as np
 
 from meetpass.solvers.search.insertion import Labels, Router, insert
 from meetpass.solvers.search.kernel import Floats, Ints, ints, kernel, subkernel
-from meetpass.solvers.search.network import NONE, Network, Prices
-from meetpass.solvers.search.schedule import Reservations, Schedule, copy_route, reserve, slot_after, vacate
+from meetpass.solvers.search.network import NONE, Network, Prices, is_exit
+from meetpass.solvers.search.schedule import (
+    Reservations,
+    Schedule,
+    copy_route,
+    free_window,
+    reserve,
+    slot_after,
+    vacate,
+)
 from meetpass.solvers.search.ticks import BITS, NEVER, after
 
 _MOST_TRAINS = 6
 _LOOK_BACK_S = 3600
+_NEAR_S = 600
+_STANDS_ASIDE = 0.5
 
 
 class Walk(NamedTuple):
@@ -48,21 +59,11 @@ def anneal(
     """Take `steps` steps, and keep the cheapest plan seen in `best`."""
     cost, best_cost = _total(plan.cost), _total(best.cost)
     for _ in range(steps):
-        size, moment = _pick_group(net, plan, booked, walk)
-        allowed = -temperature * math.log(1.0 - _uniform(walk))
-        before = _take_out(net, plan, spare, booked, walk, size, moment)
-        limit, placed = before + allowed, 0
-        for index in range(size):
-            limit -= walk.least_cost[walk.group[index]]
-        while placed < size and limit >= 0:
-            train, kept_op = walk.group[placed], walk.kept[placed]
-            _vary_taste(net, router, walk, train)
-            vacate(net, plan, booked, train)
-            if not insert(net, prices, plan, booked, labels, router, train, kept_op):
-                break
-            limit -= plan.cost[train] - walk.least_cost[train]
-            placed += 1
-        if placed < size or limit < 0:
+        size, focus = _pick_group(net, plan, booked, walk)
+        limit = _take_out(net, plan, spare, booked, walk, size, focus) - temperature * math.log(
+            1 - _uniform(walk)
+        )
+        if not _put_back(net, prices, plan, booked, labels, router, walk, size, focus, limit):
             _undo(net, plan, spare, booked, walk, size)
             continue
         for index in range(size):
@@ -71,6 +72,57 @@ def anneal(
             best_cost = cost
             for train in range(len(plan.cost)):
                 copy_route(net, plan, best, train)
+
+
+@subkernel
+def _put_back(
+    net: Network,
+    prices: Prices,
+    plan: Schedule,
+    booked: Reservations,
+    labels: Labels,
+    router: Router,
+    walk: Walk,
+    size: int,
+    focus: int,
+    limit: float,
+) -> bool:
+    """Insert the group's trains in turn. Give up when they cost more than `limit` above their least."""
+    stands_aside = size > 1 and _uniform(walk) < _STANDS_ASIDE
+    for turn in range(size + stands_aside):
+        train = walk.group[turn % size]
+        _vary_taste(net, router, walk, train)
+        vacate(net, plan, booked, train)
+        if not insert(net, prices, plan, booked, labels, router, train, walk.kept[turn % size]):
+            return False
+        if stands_aside and turn == 0:
+            walk.kept[0] = _stand_aside(net, plan, booked, walk, train, walk.kept[0], focus)
+        else:
+            limit -= plan.cost[train] - walk.least_cost[train]
+            if limit < 0:
+                return False
+    return True
+
+
+@subkernel
+def _stand_aside(
+    net: Network, plan: Schedule, booked: Reservations, walk: Walk, train: int, kept: int, focus: int
+) -> int:
+    """Stop the train near `focus`, where it had a choice of tracks, for others to pass. Return where."""
+    op = chosen = net.op_from[train] if kept == NONE else kept
+    total = 0.0
+    while plan.following[op] != NONE:
+        has_choice, op = net.successor_from[op + 1] - net.successor_from[op] > 1, plan.following[op]
+        distance = (abs(plan.start[op] - focus) >> BITS) / _NEAR_S
+        weight = (1.0 if has_choice else 0.1) / (1 + distance * distance)
+        total += weight
+        if _uniform(walk) * total < weight:
+            chosen = op
+    vacate(net, plan, booked, train)
+    _, leave_by, _ = free_window(net, booked, chosen, plan.start[chosen])
+    leave = min(leave_by, after(plan.start[chosen], net.min_s[chosen] + _LOOK_BACK_S))
+    reserve(net, plan, booked, train, chosen, leave_by if is_exit(net, chosen) else leave)
+    return int(chosen)
 
 
 @subkernel
@@ -95,13 +147,11 @@ def _below(walk: Walk, limit: int) -> int:
 
 @subkernel
 def _pick_group(net: Network, plan: Schedule, booked: Reservations, walk: Walk) -> tuple[int, int]:
-    """Fill `walk.group` with a delayed train and neighbours, shuffled. Return their number and a moment."""
+    """Fill `walk.group` with a delayed train and neighbours, shuffled. Return their number, and when it matters."""
     walk.group[0] = _pick_delayed(plan, walk)
     wanted, size = 2 + int(_uniform(walk) ** 2 * (_MOST_TRAINS - 1)), 1
     op = _pick_operation(net, plan, walk, walk.group[0])
-    moment = 0
-    if _uniform(walk) < 0.6:
-        moment = plan.start[op] - (int(_uniform(walk) ** 2 * _LOOK_BACK_S) << BITS) - 1
+    focus = plan.start[op]
     for _ in range(3 * wanted):
         neighbour = _pick_neighbour(net, plan, booked, walk, op)
         for index in range(size):
@@ -116,7 +166,7 @@ def _pick_group(net: Network, plan: Schedule, booked: Reservations, walk: Walk) 
     for index in range(size - 1, 0, -1):
         other = _below(walk, index + 1)
         walk.group[index], walk.group[other] = walk.group[other], walk.group[index]
-    return size, moment
+    return size, focus
 
 
 @subkernel
@@ -158,13 +208,15 @@ def _pick_neighbour(net: Network, plan: Schedule, booked: Reservations, walk: Wa
 
 @subkernel
 def _take_out(
-    net: Network, plan: Schedule, spare: Schedule, booked: Reservations, walk: Walk, size: int, moment: int
+    net: Network, plan: Schedule, spare: Schedule, booked: Reservations, walk: Walk, size: int, focus: int
 ) -> float:
-    """Save the group's routes, and leave reserved only what each keeps. Return what they cost."""
-    cost, linger = 0.0, _uniform(walk) < 0.5
+    """Save the group's routes, and leave reserved only what each keeps. Return their excess cost."""
+    cost, linger, moment = 0.0, _uniform(walk) < 0.5, 0
+    if _uniform(walk) < 0.6:
+        moment = focus - (int(_uniform(walk) ** 2 * _LOOK_BACK_S) << BITS) - 1
     for index in range(size):
         train = walk.group[index]
-        cost += plan.cost[train]
+        cost += plan.cost[train] - walk.least_cost[train]
         copy_route(net, plan, spare, train)
         vacate(net, plan, booked, train)
         kept = walk.kept[index] = _last_kept(net, plan, train, walk.pinned[train], moment)

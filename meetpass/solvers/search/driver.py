@@ -10,6 +10,8 @@ from meetpass.model.problem import Cost, Event, Operation, Plan, Problem, Train,
 from meetpass.solvers.search.annealing import anneal, new_walk
 from meetpass.solvers.search.calming import restore
 from meetpass.solvers.search.construction import Construction
+from meetpass.solvers.search.deadlock import Deadlocks
+from meetpass.solvers.search.demotion import demote
 from meetpass.solvers.search.schedule import copy_schedule, empty_schedule, in_order
 from meetpass.solvers.search.ticks import BITS
 from meetpass.solvers.search.workspace import Workspace
@@ -20,7 +22,9 @@ _BATCH = 16
 _FIRST_ROUND = 8
 """Batches in the first round of cooling. Each round is longer, so any budget sees whole rounds."""
 
-_HOT, _COLD = 0.3, 0.005
+_MOST_FAILED_DEMOTIONS = 3
+
+_HOT, _COLD = 0.5, 0.01
 """Temperatures, as shares of what a delayed train costs on average."""
 
 
@@ -38,6 +42,7 @@ class Search:
         self._attempts = self._construction.attempts()
         self._walk = new_walk(work.free.cost, rng)
         self._first, self._best = empty_schedule(work.net), empty_schedule(work.net)
+        self._demoted: set[int] = set()
         self._batches = self._anneal()
         self.infeasible = False
         """Whether it is proved that there is no plan."""
@@ -81,6 +86,7 @@ class Search:
         net = self._work.net
         if self.cost < self._first.cost.sum():
             self._calm()
+            self._batches = self._anneal()  # the workspace is no longer as a paused round left it
         ops = in_order(net, self._best)
         trains = net.train[ops]
         columns = (self._best.start[ops] >> BITS, trains, ops - net.op_from[trains])
@@ -104,17 +110,32 @@ class Search:
         batches_per_shift = 1 + len(work.net.train) // 1000
         batches = _FIRST_ROUND
         while True:
-            work.adopt(self._best)
+            yield from self._demote_while_it_pays()
             excess = self._best.cost - work.free.cost
             scale = excess.sum() / max(1, np.count_nonzero(excess))
             for batch, share in enumerate(np.geomspace(_HOT, _COLD, batches), 1):
                 anneal(*arrays, self._walk, self._best, _BATCH, scale * share)
                 if batch % batches_per_shift == 0:
-                    work.shift_left()
-                    if work.plan.cost.sum() < self._best.cost.sum():
-                        copy_schedule(work.plan, self._best)
+                    self._shift_and_keep()
                 yield
             batches += batches // 2
+
+    def _demote_while_it_pays(self) -> Iterator[None]:
+        """Leave the best plan in the workspace."""
+        failures = 0
+        self._work.adopt(self._best)
+        while failures < _MOST_FAILED_DEMOTIONS:
+            is_whole = yield from demote(self._work, self._walk.pinned, self._demoted)
+            if not (is_whole and self._shift_and_keep()):
+                self._work.adopt(self._best)
+                failures += 1
+
+    def _shift_and_keep(self) -> bool:
+        """Shift the working plan left, and keep it if it is the best so far."""
+        self._work.shift_left()
+        if is_best := bool(self._work.plan.cost.sum() < self._best.cost.sum()):
+            copy_schedule(self._work.plan, self._best)
+        return is_best
 
 
 @cache
@@ -134,6 +155,9 @@ def load_kernels() -> None:
     trains = (train("east", "west", "east"), train("west", "east", "west"))
     search = Search(Problem(trains, (Cost(0, 4, per_second=1), Cost(1, 4, per_second=2))))
     search.find_first(float("inf"))
-    next(search._batches)
+    for _ in range(_FIRST_ROUND):
+        next(search._batches)
     search._calm()
-    search.plan()
+    crowd = Deadlocks(Problem(trains * 2))
+    crowd.jam({0: 0, 2: 0})  # two trains in one place
+    crowd.jam({0: 1, 2: 2, 1: 0})  # a full loop, and a train that needs it
