@@ -1,6 +1,6 @@
 """Solve the public DISPLIB and Norwegian cases, and compare with the best published costs.
 
-Usage: python benchmarks/public_cases.py DATA [--budget S] [--match TEXT] [--referee SCRIPT]
+Usage: python -m benchmarks.public_cases DATA [--budget S] [--match TEXT] [--referee SCRIPT]
 
 DATA holds `displib/` and `norway/`, each with its problems and a `reference.csv`. SCRIPT is an outside
 judge: it gets a problem's path and a solution's, and prints the cost.

@@ -1,4 +1,4 @@
-"""Judges a railway's moves from their times and the railway's description, with none of the product's rules."""
+"""Judges a railway's moves by their times and its description, with none of the product's rules."""
 
 from collections import defaultdict
 from itertools import combinations, pairwise

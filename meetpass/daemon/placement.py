@@ -14,6 +14,8 @@ from meetpass.solvers.search import Deadlocks
 
 _MOST_TRIES = 2000
 _MOST_STATES = 200
+_HASTE_WEIGHT = 4
+"""A train is much less likely to have beaten its running times than to be later than was assumed."""
 
 _Moves = tuple[Move, ...]
 
@@ -82,7 +84,11 @@ def _options(trail: Trail, conditions: Conditions, now_s: int) -> list[Trail]:
     for due_s, moves in _within_reach(trail, conditions, now_s):
         undone = [move for move in expected if spots[move.op].stage > spots[moves[-1].op].stage]
         found.append(
-            (now_s - undone[0].time_s if undone else max(0, due_s - now_s), moves != expected, moves)
+            (
+                now_s - undone[0].time_s if undone else _HASTE_WEIGHT * max(0, due_s - now_s),
+                moves != expected,
+                moves,
+            )
         )
     if not trail.certain:
         found.append((now_s - expected[0].time_s, True, ()))

@@ -41,7 +41,8 @@ _EARLY_WEIGHT = 3
 
 class _Version(NamedTuple):
     time_s: int
-    effect: Effect | None  # None once cleared
+    effect: Effect | None
+    cleared: bool
 
 
 class State:
@@ -109,10 +110,12 @@ class State:
     def _disturb(self, message: Disturbance) -> None:
         effect, known = self._effect(message), self._disturbances.get(message.id)
         # Within one second, a clear has the last word, in whichever order they arrive.
-        if known and (message.time < known.time_s or (message.time == known.time_s and not known.effect)):
+        if known and (message.time < known.time_s or (message.time == known.time_s and known.cleared)):
             return
+        if known and effect is None:
+            effect = known.effect if known.cleared else _ended(known, message.time)
         self._disturbances.pop(message.id, None)
-        self._disturbances[message.id] = _Version(message.time, effect)
+        self._disturbances[message.id] = _Version(message.time, effect, isinstance(message, Clear))
         for changed in (effect, known and known.effect):
             if isinstance(changed, Hold | Cancellation):
                 self._mentioned[changed.run] = self.applied
@@ -171,3 +174,12 @@ class State:
             for name, version in self._disturbances.items()
             if max(version.time_s, self._end_s(version.effect) if version.effect else 0) >= time_s
         }
+
+
+def _ended(version: _Version, time_s: int) -> Effect | None:
+    """What is left of a cleared disturbance: the moves that it has ruled out must not be assumed made."""
+    if isinstance(version.effect, Hold | Closure):
+        return version.effect._replace(until_s=min(version.effect.until_s, time_s))
+    if isinstance(version.effect, Cancellation):
+        return Hold(version.effect.run, version.time_s, time_s)
+    return None

@@ -59,11 +59,14 @@ class Run:
         return {use.resource for use in self.operations[op].uses}
 
     def shifted(self, key: RunKey, by_s: int) -> "Run":
-        """The same run, later. The train is still outside from time 0."""
-        operations = (op._replace(earliest_s=op.earliest_s + by_s) for op in self.operations[1:])
+        """A run with times from 0, moved later. An operation with no earliest start gets none."""
+        operations = (
+            op._replace(earliest_s=op.earliest_s + by_s) if op.earliest_s or spot.due_s == 0 else op
+            for op, spot in zip(self.operations, self.spots, strict=True)
+        )
         spots = (s if s.due_s is None else s._replace(due_s=s.due_s + by_s) for s in self.spots)
         costs = (cost._replace(threshold_s=cost.threshold_s + by_s) for cost in self.costs)
-        return Run(key, (self.operations[0], *operations), tuple(spots), tuple(costs), self.start_s + by_s)
+        return Run(key, tuple(operations), tuple(spots), tuple(costs), self.start_s + by_s)
 
     def cut_short(self, stage: int) -> "Run":
         """The same run, leaving the area from `stage`, and at no cost."""

@@ -147,7 +147,7 @@ def _below(walk: Walk, limit: int) -> int:
 
 @subkernel
 def _pick_group(net: Network, plan: Schedule, booked: Reservations, walk: Walk) -> tuple[int, int]:
-    """Fill `walk.group` with a delayed train and neighbours, shuffled. Return their number, and when it matters."""
+    """Fill `walk.group` with a delayed train and neighbours, shuffled. Return how many, and a focus."""
     walk.group[0] = _pick_delayed(plan, walk)
     wanted, size = 2 + int(_uniform(walk) ** 2 * (_MOST_TRAINS - 1)), 1
     op = _pick_operation(net, plan, walk, walk.group[0])

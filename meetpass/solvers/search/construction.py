@@ -36,9 +36,10 @@ class Construction:
                 placed = yield from self._place_standing(hint, noise=0.5 + attempt)
                 if self._jammed and (yield from self._is_jam_certain()):
                     return
+                others = [train for train in self._order if not self._work.is_placed(train)]
             else:
-                placed = self._work.follow(ints(0)) == NONE
-            if placed and (yield from self._insert_others(shuffle=attempt % 4 == 3)):
+                placed, others = self._start_over(attempt), list(self._order)
+            if placed and (yield from self._insert(others)):
                 self.succeeded = True
                 return
             yield
@@ -71,12 +72,16 @@ class Construction:
             moves = moves[:0] if others.all() else moves[others]
         return np.concatenate((positions, moves))
 
-    def _insert_others(self, shuffle: bool) -> _Attempt:
-        """Insert the unplaced trains in turn. One that finds no path goes first in the next attempt."""
-        if shuffle:
+    def _start_over(self, attempt: int) -> bool:
+        """Empty the plan. Mostly, the standing trains get the least time that they need to move off."""
+        if attempt % 8 == 7:
             self._rng.shuffle(self._order)
-        for train in self._order:
-            if not self._work.is_placed(train) and not self._work.insert(train):
+        return self._work.clear(self._standing if attempt % 3 else [])
+
+    def _insert(self, trains: list[int]) -> _Attempt:
+        """Insert the trains in turn. One that finds no path goes first in the next attempt."""
+        for train in trains:
+            if not self._work.insert(train):
                 self._order.remove(train)
                 self._order.insert(0, train)
                 return False

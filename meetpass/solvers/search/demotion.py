@@ -9,7 +9,7 @@ import numpy as np
 
 from meetpass.solvers.search.kernel import Floats, Ints, kernel
 from meetpass.solvers.search.network import NONE, Network
-from meetpass.solvers.search.schedule import Reservations, Schedule, slot_after, vacate
+from meetpass.solvers.search.schedule import Reservations, Schedule, slot_after
 from meetpass.solvers.search.ticks import BITS
 from meetpass.solvers.search.workspace import Workspace
 
@@ -27,7 +27,7 @@ def demote(work: Workspace, pinned: Ints, tried: set[int]) -> Generator[None, No
         tried.clear()
         return False
     tried.add(train)
-    vacate(net, work.plan, work.booked, train)
+    work.take_out(train, int(pinned[train]))
     entry = work.plan.start[work.plan.following[net.op_from[:-1]]]
     delayed = np.flatnonzero(work.plan.cost > work.free.cost)
     for other in delayed[np.argsort(entry[delayed])].tolist():

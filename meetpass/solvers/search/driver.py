@@ -158,6 +158,8 @@ def load_kernels() -> None:
     for _ in range(_FIRST_ROUND):
         next(search._batches)
     search._calm()
+    search._work.clear([0])
+    search._work.insert(0)
     crowd = Deadlocks(Problem(trains * 2))
     crowd.jam({0: 0, 2: 0})  # two trains in one place
     crowd.jam({0: 1, 2: 2, 1: 0})  # a full loop, and a train that needs it

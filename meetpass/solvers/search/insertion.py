@@ -24,6 +24,8 @@ from meetpass.solvers.search.ticks import BITS, LAST_TICK, NEVER, NEVER_S, SETTL
 
 _FIRST_ALLOWANCE_S = 900
 _LABELS_PER_OPERATION = 256
+_WAIT_PER_DISLIKE_S = 300
+"""Where it costs nothing either way, a train takes another track rather than wait much longer than this."""
 
 
 class Labels(NamedTuple):
@@ -45,7 +47,7 @@ class Router(NamedTuple):
     used: Ints  # labels so far
     cut_short: Ints  # whether the allowance left a label out
     offset: Ints  # where in a second to start; it falls, so that each train can go ahead of those before
-    picky: Ints  # whether a later label survives for being better liked
+    picky: Ints  # whether to weigh tracks against waiting, which takes more labels
 
 
 def new_labels(net: Network) -> Labels:
@@ -175,6 +177,7 @@ def _enter(
         if needed <= leave_by:
             start = min(from_offset(tick, router.offset[0]), high, leave_by)
             cost, dislike = price(prices, op, start >> BITS), router.dislike[op]
+            dislike += router.picky[0] * ((start >> BITS) - router.free_start_s[op]) / _WAIT_PER_DISLIKE_S
             if parent != NONE:
                 cost, dislike = cost + labels.cost[parent], dislike + labels.dislike[parent]
             leave_by = min(leave_by, until(high, net.max_s[op]))

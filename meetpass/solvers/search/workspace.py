@@ -13,10 +13,11 @@ from meetpass.solvers.search.schedule import (
     empty_reservations,
     empty_schedule,
     in_order,
+    reserve,
     reserve_all,
     vacate,
 )
-from meetpass.solvers.search.ticks import SETTLED
+from meetpass.solvers.search.ticks import BITS, SETTLED
 from meetpass.solvers.search.timing import time_moves
 
 
@@ -46,6 +47,28 @@ class Workspace:
             self.adopt(self.spare)
             self.router.offset[0] = SETTLED
         return stuck
+
+    def clear(self, standing: list[int]) -> bool:
+        """Unplace all trains, but reserve these their first operations' least durations, if they fit."""
+        if self.follow(self.net.op_from[standing]) != NONE:
+            return False
+        for train in standing:
+            self.take_out(train, int(self.net.op_from[train]))
+        return True
+
+    def take_out(self, train: int, kept_op: int) -> None:
+        """Leave the train only its route up to `kept_op`, if any, and the least time in that operation."""
+        net, plan = self.net, self.plan
+        vacate(net, plan, self.booked, train)
+        if kept_op != NONE:
+            reserve(
+                net,
+                plan,
+                self.booked,
+                train,
+                kept_op,
+                int(plan.start[kept_op] + (net.min_s[kept_op] << BITS)),
+            )
 
     def shift_left(self) -> None:
         """Start everything as early as the present routes and orders allow."""

@@ -1,0 +1,210 @@
+"""`meetpass run` as a process, on real brokers."""
+
+import json
+import os
+import random
+import signal
+import time
+from datetime import UTC, datetime, timedelta
+
+import psutil
+import pytest
+
+from meetpass.adapters.broker import free_port
+from meetpass.solvers.search import load_kernels
+from tests.desk import LINE, MEET, stamp
+from tests.processes import Daemon, Peer, Process, eventually, http_get, is_listening
+
+DELAY = {"id": "d1", "time": stamp("07:40"), "kind": "delay", "train": "W", "until": stamp("08:22")}
+DEPARTURE = {"id": "p1", "time": stamp("08:23"), "train": "W", "event": "departure", "at": "Eik"}
+
+
+@pytest.fixture
+def area(tmp_path):
+    load_kernels()
+    (tmp_path / "railway.toml").write_text(LINE)
+    (tmp_path / "timetable.csv").write_text(MEET)
+    files = 'railway = "railway.toml"\ntimetable = "timetable.csv"'
+    clock = f'clock = "events"\nstart = "{stamp("07:30")}"'
+    text = f'[area]\nname = "line"\n{files}\n{clock}\n[solver]\nbudget_s = 0.5'
+    (tmp_path / "area.toml").write_text(text)
+    return tmp_path / "area.toml"
+
+
+def worker_pid(daemon):
+    return daemon.logged("solver ready")[-1]["pid"]
+
+
+@pytest.mark.parametrize("broker", ["embedded", "mosquitto"])
+def test_messages_go_in_and_plans_rejections_and_metrics_come_out(area, broker, request):
+    port = request.getfixturevalue("mosquitto").port if broker == "mosquitto" else None
+    with Daemon(area, port) as daemon, Peer(daemon.port, "line") as peer:
+        assert (peer.plan(0)["cost"], peer.wait("status")) == (0, {"state": "online"})
+        bad = [b"{", b"x" * 100_000, DEPARTURE | {"train": "X"}, DEPARTURE | {"time": "2036-03-12T08:00:00Z"}]
+        for message in bad:
+            peer.send("position", message)
+        peer.send("disturbance", DELAY)
+        plan = peer.plan(1)
+        assert (plan["area"], plan["last_id"], plan["cost"], plan["status"]) == (
+            "line",
+            "d1",
+            1320,
+            "optimal",
+        )
+        assert "E now meets W at Dal, not at Berg" in [change["text"] for change in plan["changes"]]
+        assert peer.wait("trains/W", lambda train: train["delay_s"] == 1320) == plan["trains"][0]
+        assert json.loads(daemon.get("/api/plan")[1]) == plan
+        assert [daemon.get(path)[0] for path in ("/healthz", "/readyz")] == [200, 200]
+
+        peer.wait("rejected", lambda notice: notice["cause"] == "future")
+        assert [notice["id"] for notice in peer.messages("rejected")] == [None, None, "p1", "p1"]
+        assert peer.messages("rejected")[2]["topic"] == "meetpass/v1/line/in/position"
+
+        peer.send("disturbance", DELAY)
+        peer.send("position", DEPARTURE | {"time": stamp("08:50"), "event": "arrival", "at": "Berg"})
+        assert peer.plan(2)["applied"] == 2
+        peer.send("disturbance", {"id": "d2", "time": stamp("08:51"), "kind": "cancel", "train": "W"})
+        peer.wait("trains/W", lambda train: train is None)
+
+        assert daemon.metric("messages_total", topic="disturbance", result="duplicate") == 1
+        assert daemon.metric("rejections_total", reason="unknown_train") == 1
+        assert daemon.metric("message_to_plan_seconds_count") == 3
+        assert daemon.metric("broker_connected") == 1
+        worker = psutil.Process(worker_pid(daemon))
+        assert daemon.terminate() == 0
+        peer.wait("status", lambda status: status == {"state": "offline"})
+        assert not worker.is_running()
+        assert len(daemon.logged("message rejected")) == 4
+
+
+def test_a_killed_daemon_is_announced_lost_and_resumes_with_what_it_missed(area, mosquitto):
+    with Daemon(area, mosquitto.port) as daemon, Peer(mosquitto.port, "line") as peer:
+        peer.plan(0)
+        peer.send("disturbance", DELAY, retain=True)
+        before, worker = peer.plan(1), psutil.Process(worker_pid(daemon))
+        daemon.kill()
+        peer.wait("status", lambda status: status == {"state": "lost"})
+        eventually(
+            lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE, "the worker's end"
+        )
+        peer.send("position", DEPARTURE)
+        peer.send("disturbance", {"id": "d2", "time": stamp("08:24"), "kind": "cancel", "train": "E"})
+        daemon.start()
+        after = peer.plan(3)
+        assert (after["applied"], after["last_id"], after["cost"]) == (3, "d2", 1380)
+        assert after["seq"] > before["seq"]
+        assert peer.wait("status") == {"state": "online"}
+
+
+def test_the_daemon_waits_for_its_broker_and_publishes_again_after_it_restarts(area, mosquitto):
+    mosquitto.kill()
+    with Daemon(area, mosquitto.port) as daemon:
+        eventually(lambda: daemon.get("/api/plan")[0] == 200)
+        for applied, message in enumerate((DELAY, DELAY | {"id": "d2"})):
+            eventually(lambda: daemon.metric("broker_connected") == 0)
+            assert daemon.get("/readyz")[0] == 503
+            mosquitto.start()
+            with Peer(mosquitto.port, "line") as peer:
+                assert (peer.plan(0)["applied"], peer.wait("status")) == (applied, {"state": "online"})
+                peer.send("disturbance", message)
+                peer.plan(applied + 1)
+            mosquitto.kill()
+        assert daemon.terminate() == 0
+
+
+@pytest.mark.parametrize(("blow", "outcome"), [(signal.SIGSTOP, "timeout"), (signal.SIGKILL, "error")])
+def test_a_worker_that_hangs_or_dies_is_an_error_until_another_has_a_plan(area, blow, outcome):
+    with Daemon(area, solver__budget_s=1) as daemon, Peer(daemon.port, "line") as peer:
+        first, pid = peer.plan(0), worker_pid(daemon)
+        os.kill(pid, signal.SIGSTOP)
+        peer.send("disturbance", DELAY)
+        eventually(lambda: daemon.logged("disturbance"))
+        os.kill(pid, blow)
+        assert peer.plan(1)["seq"] == first["seq"] + 1
+        peer.wait("status", lambda status: status == {"state": "online"})
+        assert any("error" in status for status in peer.messages("status"))
+        assert daemon.logged("no plan")[-1]["outcome"] == outcome
+        assert daemon.metric("solves_total", method="search", outcome=outcome) == 1
+        assert worker_pid(daemon) != pid
+
+
+def test_with_no_plan_the_old_one_is_not_passed_off_as_new(area):
+    with Daemon(area) as daemon, Peer(daemon.port, "line") as peer:
+        peer.plan(0)
+        peer.send("disturbance", {"id": "b", "time": stamp("07:40"), "kind": "blockage", "station": "Dal"})
+        assert "no way past Dal" in peer.wait("status", lambda status: "error" in status)["error"]
+        assert [daemon.get(path)[0] for path in ("/healthz", "/readyz", "/api/plan")] == [200, 503, 503]
+        assert (daemon.metric("plan_error"), peer.plan(0)["applied"]) == (1, 0)
+        peer.send("disturbance", {"id": "b", "time": stamp("07:45"), "kind": "clear"})
+        assert (peer.plan(2)["cost"], daemon.metric("plan_error")) == (0, 0)
+
+
+def test_on_the_wall_clock_plans_follow_as_time_passes(area):
+    left, due = (datetime.now(UTC) + timedelta(minutes=minutes) for minutes in (-1, 9))
+    (area.parent / "railway.toml").write_text(LINE.replace("Europe/Oslo", "UTC"))
+    (area.parent / "timetable.csv").write_text(
+        f"train,station,arrival,departure\nE,Aas,,{left:%T}\nE,Berg,{due:%T},"
+    )
+    settings = {"area__clock": "wall", "solver__replan_s": 0.2, "reports__missing": "await"}
+    with Daemon(area, **settings) as daemon, Peer(daemon.port, "line") as peer:
+        delay_s = peer.plan(0)["trains"][0]["delay_s"]
+        assert delay_s >= 60
+        assert peer.wait("plan", lambda plan: plan["trains"][0]["delay_s"] > delay_s)["applied"] == 0
+        peer.send("position", {"time": time.time() + 3600, "train": "E", "event": "departure", "at": "Aas"})
+        assert "in the future" in peer.wait("rejected")["reason"]
+
+
+def test_prometheus_scrapes_the_metrics(area, prometheus, tmp_path):
+    with Daemon(area) as daemon, Peer(daemon.port, "line") as peer:
+        peer.plan(0)
+        peer.send("disturbance", DELAY)
+        job = {"job_name": "meetpass", "static_configs": [{"targets": [f"127.0.0.1:{daemon.http_port}"]}]}
+        config, port = tmp_path / "prometheus.yml", free_port()
+        config.write_text(json.dumps({"global": {"scrape_interval": "200ms"}, "scrape_configs": [job]}))
+        flags = [
+            f"--config.file={config}",
+            f"--storage.tsdb.path={tmp_path}/tsdb",
+            f"--web.listen-address=127.0.0.1:{port}",
+        ]
+        with Process([prometheus, *flags], tmp_path / "prometheus.log"):
+            eventually(lambda: is_listening(port))
+            eventually(
+                lambda: '"1320"' in http_get(port, "/api/v1/query?query=meetpass_plan_cost")[1], "the cost"
+            )
+
+
+def test_the_daemon_on_mosquitto_runs_nor2_1_and_the_real_moves_are_a_valid_solution(
+    data, referee, mosquitto, tmp_path
+):
+    load_kernels()
+    path = data / "displib" / "nor2_1.json"
+    problem, rng = json.loads(path.read_text()), random.Random(1)
+    (tmp_path / "area.toml").write_text(
+        f'[area]\nname = "nor"\nproblem = {json.dumps(str(path))}\nclock = "events"'
+    )
+    with (
+        Daemon(tmp_path / "area.toml", mosquitto.port, solver__budget_s=0.5),
+        Peer(mosquitto.port, "nor", "plan") as peer,
+    ):
+        made, done, holds, sent = [], set(), [], 0
+        while ahead := [e for e in peer.plan(sent)["events"] if (e["train"], e["operation"]) not in done]:
+            # The trains make the next minutes' moves, and then one of them may be held up.
+            moves = [event for event in ahead if event["time"] <= ahead[0]["time"] + 180]
+            for move in moves:
+                peer.send("position", move | {"train": str(move["train"])})
+                done.add((move["train"], move["operation"]))
+            made, sent, last = made + moves, sent + len(moves), moves[-1]
+            if rng.random() < 0.15:
+                holds.append((len(made), last["train"], last["time"] + 600))
+                delay = {"id": str(sent), "time": last["time"], "kind": "delay", "train": str(last["train"])}
+                peer.send("disturbance", delay | {"seconds": 600})
+                sent += 1
+        assert referee(problem, made) == peer.plan(sent)["cost"]
+    assert len(holds) >= 5
+    assert all(
+        move["time"] >= until
+        for since, train, until in holds
+        for move in made[since:]
+        if move["train"] == train
+    )
+    assert all(referee(problem, plan["events"]) == plan["cost"] for plan in peer.messages("plan"))

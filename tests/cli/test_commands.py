@@ -1,0 +1,123 @@
+import json
+import os
+import pty
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import suppress
+
+import pytest
+
+from meetpass import Cost, Operation, Problem, Train, Use, write_problem
+from meetpass.cli import main
+from meetpass.solvers.search import load_kernels
+from tests.processes import Process, eventually
+
+CROSSING = (Operation(0, (1,)), Operation(10, (2,), (Use("bridge"),)), Operation())
+STANDING = (Operation(10, (1,), (Use("bridge"),), latest_s=0), Operation())
+
+
+@pytest.fixture
+def meetpass(tmp_path, monkeypatch, capsys):
+    """Run a command in a folder that has `p.json`, and return its status, output and errors."""
+    load_kernels()
+    monkeypatch.chdir(tmp_path)
+    costs = (Cost(0, 2, 10, per_second=1), Cost(1, 2, 10, per_second=5))
+    write_problem(Problem((Train("0", CROSSING), Train("1", CROSSING)), costs), "p.json")
+
+    def run(line):
+        monkeypatch.setattr(sys, "argv", ["meetpass", *line.split()])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        return ending.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_solve_prints_its_result_and_writes_a_solution_that_check_accepts(meetpass):
+    status, output, errors = meetpass("solve p.json --budget 0.2 --json --out s.json")
+    result = json.loads(output)
+    assert 0 < result.pop("first_plan_s") <= result.pop("seconds")
+    assert (status, errors, result) == (
+        0,
+        "",
+        {"status": "feasible", "cost": 10, "lower_bound": 0, "method": "search"},
+    )
+    assert meetpass("check p.json s.json") == (0, "valid: cost 10\n", "")
+
+
+def test_no_plan_and_an_invalid_one_exit_with_1(meetpass, tmp_path):
+    write_problem(Problem((Train("0", STANDING), Train("1", STANDING))), "jam.json")
+    assert meetpass("solve jam.json --out s.json") == (1, "infeasible: there is no plan\n", "")
+    assert not (tmp_path / "s.json").exists()
+    (tmp_path / "s.json").write_text('{"objective_value": 0, "events": []}')
+    assert meetpass("check p.json s.json") == (1, "invalid: unfinished: train 0 never starts\n", "")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("solve nothing.json", "nothing.json: cannot be read"),
+        ("solve p.json --budget -1", "the budget must be a positive number"),
+        ("solve p.json --method magic", "'magic' is not available"),
+        ("solve p.json --out p.json", "is the problem itself"),
+        ("solve p.json --out nowhere/s.json", "cannot be written"),
+        ("check p.json", "expected a solution"),
+        ("check p.json p.json", "objective_value: is missing"),
+        ("run p.json", "is not TOML"),
+        ("init p.json", "cannot be written"),
+    ],
+)
+def test_bad_input_exits_with_2_and_one_line(meetpass, line, message):
+    status, output, errors = meetpass(line)
+    assert (status, output, errors.count("\n")) == (2, "", 1)
+    assert message in errors
+
+
+def test_init_writes_an_area_that_passes_check_and_never_overwrites_one(meetpass, tmp_path):
+    assert meetpass("init mine")[0] == 0
+    assert meetpass("check mine/area.toml")[:2] == (
+        0,
+        "valley: 15 stations, 14 sections, 60 trains a day\nThe timetable runs without delay.\n",
+    )
+    (tmp_path / "mine" / "area.toml").unlink()
+    assert meetpass("init mine")[0] == 2
+    assert not (tmp_path / "mine" / "area.toml").exists()
+
+
+def test_a_port_that_is_taken_is_bad_input(meetpass):
+    meetpass("init .")
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        environment = os.environ | {"MEETPASS_MQTT__EMBEDDED_PORT": str(taken.getsockname()[1])}
+        command = [sys.executable, "-m", "meetpass", "run", "area.toml"]
+        done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=60)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert "the embedded broker cannot listen" in done.stderr
+
+
+@pytest.mark.usefixtures("meetpass")
+def test_solve_shows_progress_on_a_terminal():
+    screen, terminal = pty.openpty()
+    command = [sys.executable, "-m", "meetpass", "solve", "p.json", "--budget", "0.6"]
+    shown = b""
+    with subprocess.Popen(command, stdout=terminal, stderr=terminal, env=os.environ | {"TERM": "xterm"}):
+        os.close(terminal)
+        with suppress(OSError):
+            while chunk := os.read(screen, 4096):
+                shown += chunk
+    os.close(screen)
+    assert b"Searching for up to 0.6 s: cost 10, lower bound 0" in shown
+
+
+def test_the_demo_shows_incidents_and_compares_the_day_on_ctrl_c(tmp_path):
+    load_kernels()
+    with Process(
+        [sys.executable, "-m", "meetpass", "demo", "--speed", "5000"], tmp_path / "demo.log"
+    ) as demo:
+        eventually(lambda: " is held at " in demo.log.read_text(), "a decision")
+        demo.process.send_signal(signal.SIGINT)
+        assert demo.process.wait(60) == 0
+    shown = demo.log.read_text()
+    assert all(text in shown for text in (" loses ", "first come, first served", "timetable order"))
+    assert "Traceback" not in shown

@@ -1,0 +1,50 @@
+"""What the tests need from outside. Without a server they skip, unless CI is set: then they fail."""
+
+import os
+import runpy
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.processes import MOSQUITTO, Mosquitto
+
+settings.register_profile(
+    "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+def _need(found, what):
+    if not found:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+    return found
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder with the public cases: `displib/`, `displib-small/` and `norway/`."""
+    if not os.environ.get("MEETPASS_DATA"):
+        pytest.skip("needs the public cases in MEETPASS_DATA")
+    return Path(os.environ["MEETPASS_DATA"])
+
+
+@pytest.fixture(scope="session")
+def referee():
+    """An outside judge: it takes a DISPLIB problem and events, and returns their cost or raises."""
+    if not os.environ.get("MEETPASS_REFEREE"):
+        pytest.skip("needs a script with judge(problem, events) in MEETPASS_REFEREE")
+    return runpy.run_path(os.environ["MEETPASS_REFEREE"])["judge"]
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    _need(MOSQUITTO, "mosquitto")
+    with Mosquitto(tmp_path) as broker:
+        yield broker
+
+
+@pytest.fixture
+def prometheus():
+    return _need(shutil.which("prometheus"), "prometheus")

@@ -1,0 +1,151 @@
+"""What the loop does with a solver's answers, when messages and answers cross."""
+
+import asyncio
+import json
+import time
+
+import pytest
+
+from meetpass.adapters.metrics import Metrics
+from meetpass.adapters.outbox import Outbox
+from meetpass.adapters.store import SqliteStore
+from meetpass.config.settings import AreaSettings, Settings
+from meetpass.daemon.answers import Failure, Proposal
+from meetpass.daemon.clock import Clock
+from meetpass.daemon.loop import Daemon
+from meetpass.daemon.ports import Delivery, StoreError
+from meetpass.daemon.situation import Memory
+from tests.desk import railway_area, seconds, stamp
+
+DONE = None
+
+
+class ScriptedSolver:
+    """Answers with whatever the test puts in its queue."""
+
+    def __init__(self):
+        self.requests, self.answers = asyncio.Queue(), asyncio.Queue()
+
+    async def prepare(self):
+        return None
+
+    def interrupt(self):
+        pass
+
+    async def replan(self, request):
+        self.requests.put_nowait(request)
+        while (answer := await self.answers.get()) is not DONE:
+            yield answer
+            self.answers.task_done()
+        self.answers.task_done()
+
+
+class Rig:
+    def __init__(self, folder):
+        settings = Settings(
+            area={"name": "t", "railway": "r", "timetable": "t", "clock": "events", "start": stamp("07:00")}
+        )
+        self.solver, self.outbox, self.store = (
+            ScriptedSolver(),
+            Outbox("t"),
+            SqliteStore(folder / "t.db", "t"),
+        )
+        self.daemon = Daemon(railway_area(folder), settings, self.store, self.outbox, self.solver, Metrics())
+        self.acknowledged = []
+
+    async def answer(self, *answers):
+        for answer in answers:
+            self.solver.answers.put_nowait(answer)
+        await self.solver.answers.join()
+
+    async def send(self, channel, **fields):
+        payload = json.dumps({"time": seconds("07:00"), **fields}).encode()
+        await self.daemon.take(
+            [Delivery("in", channel, payload, 0, lambda: self.acknowledged.append(fields))]
+        )
+
+    @property
+    def cost(self):
+        return self.daemon.publisher.plan["cost"]
+
+
+def proposal(cost):
+    body = dict.fromkeys(("applied", "lower_bound", "solve_ms"), 0) | {"status": "feasible", "cost": cost}
+    return Proposal(body | {"trains": [], "changes": []}, Memory(time_s=cost))
+
+
+@pytest.fixture
+async def rig(tmp_path):
+    rig = Rig(tmp_path)
+    running = asyncio.create_task(rig.daemon.run())
+    await rig.solver.requests.get()
+    yield rig
+    running.cancel()
+    rig.store.close()
+
+
+async def test_a_better_plan_is_published_after_the_first(rig):
+    await rig.answer(proposal(9), proposal(5), DONE)
+    assert (rig.daemon.publisher.plan["seq"], rig.cost) == (2, 5)
+
+
+async def test_a_better_plan_that_messages_have_overtaken_is_repaired_and_not_published(rig):
+    await rig.answer(proposal(9))
+    await rig.send("position", train="W", event="departure", at="Eik")
+    await rig.send("position", train="E", event="departure", at="Aas")
+    await rig.answer(proposal(5), DONE)
+    request = await rig.solver.requests.get()
+    assert (rig.cost, request.situation.applied, request.published.time_s, request.draft.time_s) == (
+        9,
+        2,
+        9,
+        5,
+    )
+
+
+async def test_a_first_plan_gives_way_to_a_disturbance_but_not_twice_in_a_row(rig):
+    await rig.send("disturbance", id="1", kind="cancel", train="W")
+    await rig.answer(proposal(9), DONE)
+    assert rig.daemon.publisher.plan is None
+    await rig.solver.requests.get()
+    await rig.send("disturbance", id="2", kind="cancel", train="E")
+    await rig.answer(proposal(8), DONE)
+    assert rig.cost == 8
+
+
+async def test_a_failure_publishes_no_plan_and_says_so(rig):
+    await rig.answer(proposal(9), DONE)
+    await rig.send("disturbance", id="1", kind="cancel", train="W")
+    await rig.answer(Failure("timeout", "too slow"), DONE)
+    status = next(letter for letter in rig.outbox.waiting(9) if letter.topic.endswith("status"))
+    assert json.loads(status.payload) == {"state": "online", "error": "too slow"}
+    assert rig.daemon.publisher.plan["seq"] == 1
+
+
+async def test_a_message_that_cannot_be_journaled_is_neither_acknowledged_nor_applied(rig):
+    rig.store._db.execute("PRAGMA query_only = ON")
+    with pytest.raises(StoreError):
+        await rig.send("disturbance", id="1", kind="cancel", train="W")
+    assert (rig.acknowledged, rig.daemon._state.applied) == ([], 0)
+    assert "cannot be written" in rig.daemon.publisher.error
+
+
+async def test_a_plan_that_cannot_be_stored_is_not_published(rig):
+    rig.store._db.execute("PRAGMA query_only = ON")
+    await rig.answer(proposal(9), DONE)
+    assert rig.daemon.publisher.plan is None
+
+
+async def test_a_message_is_applied_even_if_its_connection_drops_during_the_write(rig):
+    sending = asyncio.create_task(rig.send("disturbance", id="1", kind="cancel", train="W"))
+    await asyncio.sleep(0)
+    sending.cancel()
+    await rig.send("disturbance", id="1", kind="cancel", train="W")
+    assert rig.daemon._state.applied == 1
+
+
+def test_the_wall_clock_never_runs_back(monkeypatch):
+    clock = Clock(AreaSettings(name="t", problem="p.json"), created_s=1000)
+    for system_s, area_s in ((1060.5, 60), (1030, 60), (1090, 90)):
+        monkeypatch.setattr(time, "time", lambda system_s=system_s: system_s)
+        assert clock.now_s(latest_message_s=5000) == area_s

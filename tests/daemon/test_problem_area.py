@@ -1,0 +1,85 @@
+"""A DISPLIB area publishes the whole solution from time 0, and that must be valid too."""
+
+import random
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from meetpass import Event, Plan, check, read_problem
+from meetpass.daemon.areas import ProblemArea
+from tests.brute_force import optimum, small_problem
+from tests.desk import Desk
+
+
+def solution(plan):
+    return Plan(tuple(Event(e["time"], e["train"], e["operation"]) for e in plan["events"]), plan["cost"])
+
+
+def report(desk, event):
+    desk.send("position", {"time": event.time_s, "train": str(event.train), "operation": event.operation})
+
+
+def follow_with_garbled_reports(problem, seed, missing, replans):
+    """The trains do as the first plan says, but a third of their reports are lost and others are late."""
+    rng, desk = random.Random(seed), Desk(ProblemArea(problem), 0, reports={"missing": missing}, commit_s=0)
+    events = solution(desk.replan()).events
+    kept = [
+        (index + rng.choice([0, 0, 0, 5]), event) for index, event in enumerate(events) if rng.random() < 0.67
+    ]
+    for _, event in sorted(kept):
+        report(desk, event)
+        if rng.random() < replans / len(kept):
+            yield desk.replan()
+    assert {event for _, event in kept} <= set(solution(desk.replan()).events)
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 10**6), st.sampled_from(["assume", "await"]))
+def test_garbled_reports_always_leave_a_plan_for_every_train(seed, missing):
+    problem = small_problem(seed)
+    if optimum(problem) is not None:
+        for plan in follow_with_garbled_reports(problem, seed, missing, replans=99):
+            assert len(plan["trains"]) == len(problem.trains)
+
+
+@pytest.mark.parametrize("name", ["nor2_1", "smi_headway_5", "wab_small_13", "swi_1"])
+def test_the_events_stay_a_valid_solution_while_trains_follow_the_plans(data, name):
+    problem, rng = read_problem(data / "displib" / f"{name}.json"), random.Random(1)
+    desk, made = Desk(ProblemArea(problem), 0), set()
+    plan = solution(desk.replan())
+    for number in range(25):
+        ahead = [event for event in plan.events if event not in made][: len(plan.events) // 24]
+        made.update(ahead)
+        for event in ahead:
+            if event is ahead[-1] or rng.random() < 0.7:
+                report(desk, event)
+        if number % 3 == 0 and ahead:
+            desk.disturb(desk.now_s, "delay", id=str(number), train=ahead[-1].train, seconds=400)
+        plan = solution(desk.replan())
+        assert check(problem, plan) is None
+
+
+def test_one_late_report_among_assumed_moves_leaves_a_valid_solution(data):
+    problem = read_problem(data / "displib" / "nor2_1.json")
+    for index in range(100, 1000, 90):
+        desk = Desk(ProblemArea(problem), 0)
+        event = solution(desk.replan()).events[index]
+        report(desk, late := event._replace(time_s=event.time_s + 600))
+        plan = solution(desk.replan())
+        assert late in plan.events
+        assert check(problem, plan) is None
+
+
+def test_nobody_takes_a_blocked_resource(data):
+    problem = read_problem(data / "displib" / "nor1_critical_5.json")
+    desk = Desk(ProblemArea(problem), 0)
+    event = solution(desk.replan()).events[60]
+    ((resource, _),) = problem.trains[event.train].operations[event.operation].uses
+    desk.disturb(1, "blockage", resources=[resource], from_=event.time_s - 10, until=event.time_s + 900)
+    plan = solution(desk.replan())
+    starts = [
+        e.time_s for e in plan.events if (resource, 0) in problem.trains[e.train].operations[e.operation].uses
+    ]
+    assert not [start for start in starts if event.time_s - 10 <= start < event.time_s + 900]
+    assert check(problem, plan) is None

@@ -1,0 +1,88 @@
+import asyncio
+import shutil
+from itertools import pairwise
+
+import pytest
+
+from meetpass.adapters.mqtt import new_client
+from meetpass.config.settings import Address, Broker
+from meetpass.demo import EXAMPLE, baselines
+from meetpass.demo.incidents import Incident, draw_incidents
+from meetpass.demo.show import DAY, OVERRIDES
+from meetpass.demo.simulator import Simulator
+from meetpass.demo.traffic import Traffic
+from meetpass.model.run import RunKey
+from meetpass.solvers.search import load_kernels
+from tests import judge
+from tests.desk import MEET, example_area, railway_area
+from tests.processes import Daemon
+
+
+def runs_on(area, incidents=()):
+    return baselines.with_incidents([area.run(RunKey(train, DAY)) for train in area.services], incidents)
+
+
+async def test_a_simulated_day_on_mosquitto_has_no_conflict_and_every_train_arrives(mosquitto, tmp_path):
+    load_kernels()
+    area, folder = example_area(), shutil.copytree(EXAMPLE, tmp_path / "valley")
+    traffic = Traffic(area, DAY, incidents := draw_incidents(area.services.values(), seed=4))
+    overrides = {name.removeprefix("MEETPASS_"): value for name, value in OVERRIDES.items()}
+    with Daemon(folder / "area.toml", mosquitto.port, area__horizon_s=2 * 3600, **overrides) as daemon:
+        async with asyncio.timeout(280), new_client(Broker(Address("127.0.0.1", mosquitto.port))) as client:
+            simulator = Simulator(client, "valley", traffic)
+            await simulator.connect()
+            await simulator.run(float("inf"), asyncio.Event())
+        assert daemon.logged("no plan") == []
+    journeys = judge.real_stays(area, traffic.made)
+    assert {journey[0].train: journey[-1].place for journey in journeys} == {
+        train: service.calls[-1].station for train, service in area.services.items()
+    }
+    assert (judge.conflicts(area, journeys), judge.too_fast(area, journeys)) == ([], [])
+    assert sorted(traffic.struck) == sorted(incidents)
+    for incident in incidents:
+        arrival, departure, *_ = (move for move in traffic.made[incident.train] if move.call == incident.call)
+        assert departure.time_s - arrival.time_s >= incident.lost_s
+
+
+def test_the_judge_sees_a_conflict_and_a_run_that_is_too_fast(tmp_path):
+    area, stay = railway_area(tmp_path), judge.Stay
+    east = [
+        stay("E", "Aas", "1", 1, 1),
+        stay("E", "Aas-Berg/1", "1", 1, 600),
+        stay("E", "Berg", "1", 600, 660),
+    ]
+    west = [stay("W", "Aas-Berg/1", "1", 629, 1229)]
+    assert judge.conflicts(area, [east, west]) == [(east[1], west[0])]
+    assert judge.too_fast(area, [east]) == [east[2]]
+
+
+def test_the_examples_timetable_runs_as_printed():
+    assert baselines.timetable_order(runs_on(example_area())).cost == 0
+
+
+def test_keeping_the_timetables_order_never_changes_who_uses_a_track_first():
+    area = example_area()
+
+    def turns(runs):
+        users = {}
+        for _, train, op in baselines.timetable_order(runs).events:
+            for resource in runs[train].resources(op):
+                users.setdefault(resource, []).append(train)
+        return {
+            resource: [b for a, b in pairwise([None, *trains]) if a != b]
+            for resource, trains in users.items()
+        }
+
+    assert turns(runs_on(area, draw_incidents(area.services.values(), 1))) == turns(runs_on(area))
+
+
+@pytest.mark.parametrize(
+    ("dispatch", "delays_s"),
+    [
+        (baselines.timetable_order, {"E": 1170, "W": 1200}),
+        (baselines.first_come_first_served, {"E": 0, "W": 1290}),
+    ],
+)
+def test_each_baseline_handles_a_late_train_in_its_own_way(tmp_path, dispatch, delays_s):
+    runs = runs_on(railway_area(tmp_path, timetable=MEET), [Incident("W", 1, "Dal", 1200, "a fault")])
+    assert baselines.delays_s(runs, dispatch(runs)) == delays_s

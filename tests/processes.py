@@ -1,0 +1,163 @@
+"""Real processes on loopback and free ports: a Mosquitto, the daemon, and a client to talk to them."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import threading
+import time
+import urllib.error
+import urllib.request
+
+import paho.mqtt.client as paho
+from prometheus_client.parser import text_string_to_metric_families
+
+from meetpass.adapters.broker import free_port
+
+MOSQUITTO = shutil.which("mosquitto", path=os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"]))
+PATIENCE_S = 90  # enough for a first start, which compiles
+
+
+def eventually(probe, what="the condition"):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (found := probe()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.02)
+    return found
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def http_get(port, path):
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        with direct.open(f"http://127.0.0.1:{port}{path}", timeout=10) as response:
+            return response.status, response.read().decode()
+    except urllib.error.HTTPError as error:
+        return error.code, error.read().decode()
+
+
+class Process:
+    """Started on entry, and killed on exit if it is still there."""
+
+    def __init__(self, command, log, environment=None):
+        self._command, self._environment, self.log = command, os.environ | (environment or {}), log
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+
+    def start(self):
+        with self.log.open("a") as log:
+            self.process = subprocess.Popen(self._command, stdout=log, stderr=log, env=self._environment)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def terminate(self):
+        self.process.terminate()
+        return self.process.wait(PATIENCE_S)
+
+
+class Mosquitto(Process):
+    def __init__(self, folder):
+        self.port = free_port()
+        config = folder / "mosquitto.conf"
+        config.write_text(f"listener {self.port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n")
+        super().__init__([MOSQUITTO, "-c", config], folder / "mosquitto.log")
+
+    def start(self):
+        super().start()
+        eventually(lambda: is_listening(self.port), "Mosquitto")
+
+
+class Daemon(Process):
+    """`meetpass run`, on the broker at `port`, or on the embedded one if there is none."""
+
+    def __init__(self, area_file, port=None, **overrides):
+        self.port, self.http_port = port or free_port(), free_port()
+        where = {"mqtt__url": f"mqtt://127.0.0.1:{port}"} if port else {"mqtt__embedded_port": self.port}
+        overrides = where | {"http__listen": f"127.0.0.1:{self.http_port}"} | overrides
+        environment = {f"MEETPASS_{key.upper()}": str(value) for key, value in overrides.items()}
+        command = [sys.executable, "-m", "meetpass", "run", area_file]
+        super().__init__(command, area_file.parent / "daemon.log", environment)
+
+    def start(self):
+        super().start()
+        eventually(lambda: self.process.poll() is not None or is_listening(self.http_port), "the daemon")
+        assert self.process.poll() is None, self.log.read_text()
+
+    def get(self, path):
+        return http_get(self.http_port, path)
+
+    def metric(self, name, **labels):
+        families = text_string_to_metric_families(self.get("/metrics")[1])
+        samples = (sample for family in families for sample in family.samples)
+        return next(s.value for s in samples if s.name == f"meetpass_{name}" and s.labels == labels)
+
+    def logged(self, event):
+        """The log's records of an event. Every line of the log must be JSON."""
+        records = [json.loads(line) for line in self.log.read_text().split("\n")[:-1]]
+        return [record for record in records if record["event"] == event]
+
+
+class Peer:
+    """A client that records all that is published in an area, by topic."""
+
+    def __init__(self, port, area, topics="#"):
+        self._root, self._changed = f"meetpass/v1/{area}/", threading.Condition()
+        self.heard = []
+        subscribed = threading.Event()
+        self._client = client = paho.Client(paho.CallbackAPIVersion.VERSION2)
+        client.on_connect = lambda *_: client.subscribe(self._root + topics, qos=1)
+        client.on_subscribe = lambda *_: subscribed.set()
+        client.on_message = self._record
+        client.connect("127.0.0.1", port)
+        client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        client.loop_start()
+        assert subscribed.wait(PATIENCE_S)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._client.disconnect()
+        self._client.loop_stop()
+
+    def send(self, channel, message, retain=False):
+        payload = message if isinstance(message, bytes) else json.dumps(message)
+        self._client.publish(f"{self._root}in/{channel}", payload, 1, retain).wait_for_publish(PATIENCE_S)
+
+    def messages(self, topic):
+        return [message for heard, message, _ in list(self.heard) if heard == topic]
+
+    def wait(self, topic, test=lambda _: True):
+        """Wait until the topic's latest message passes the test, and return it."""
+
+        def passed():
+            latest = next(([message] for heard, message, _ in reversed(self.heard) if heard == topic), None)
+            return latest if latest and test(latest[0]) else None
+
+        with self._changed:
+            found = self._changed.wait_for(passed, PATIENCE_S)
+        assert found, f"gave up waiting on {topic}; the latest there: {self.messages(topic)[-1:]}"
+        return found[0]
+
+    def plan(self, applied):
+        return self.wait("plan", lambda plan: plan["applied"] >= applied)
+
+    def _record(self, _client, _data, message):
+        received, topic = time.perf_counter(), message.topic.removeprefix(self._root)
+        if not topic.startswith("in/"):
+            with self._changed:
+                self.heard.append((topic, json.loads(message.payload or "null"), received))
+                self._changed.notify_all()

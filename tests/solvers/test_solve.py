@@ -1,0 +1,188 @@
+import json
+import time
+from dataclasses import replace
+
+import pytest
+
+from meetpass import Cost, Event, InputError, Operation, Plan, Problem, Train, Use, check, read_problem, solve
+from meetpass.solvers.search import Search, load_kernels
+from meetpass.solvers.solve import WrongPlanError
+from tests.brute_force import optimum, small_problem
+
+
+def searched(problem, batches=60, **options):
+    """A search after a fixed amount of work, so that the result does not depend on the machine."""
+    search = Search(problem, **options)
+    if not search.find_first(time.perf_counter() + 60):
+        return search, None
+    for _ in range(batches):
+        next(search._batches)
+    return search, search.plan()
+
+
+def through(name, *resources, **first):
+    """A train that spends 10 s on each resource."""
+    middle = [Operation(10, (number + 2,), (Use(resource),)) for number, resource in enumerate(resources)]
+    return Train(name, (Operation(0, (1,), **first), *middle, Operation()))
+
+
+BRIDGE = Problem(
+    (through("light", "bridge"), through("heavy", "bridge")),
+    (Cost(0, 2, 10, per_second=1), Cost(1, 2, 10, per_second=5)),
+)
+
+
+def test_small_problems_agree_with_brute_force():
+    gaps = []
+    for problem in map(small_problem, range(250)):
+        best, (search, plan) = optimum(problem), searched(problem)
+        assert search.infeasible == (best is None)
+        if plan:
+            assert check(problem, plan) is None
+            assert search.lower_bound <= best <= plan.cost
+            gaps.append(plan.cost - best)
+    assert 0 < 250 - len(gaps) < 100
+    assert gaps.count(0) >= 0.98 * len(gaps)
+
+
+def test_time_windows_and_maximum_durations_never_lead_to_a_wrong_answer():
+    solvable = solved = 0
+    for seed in range(200):
+        problem = small_problem(seed, windows=True)
+        best, result = optimum(problem), solve(problem, budget_s=0.02)
+        if best is None:
+            assert result.plan is None
+            continue
+        assert result.status != "infeasible"
+        assert result.lower_bound <= best <= (best if result.cost is None else result.cost)
+        assert result.status != "optimal" or result.cost == best
+        solvable, solved = solvable + 1, solved + (result.plan is not None)
+    assert solved >= 0.95 * solvable
+
+
+def test_the_heavier_train_goes_first():
+    result = solve(BRIDGE, budget_s=0.2)
+    assert (result.status, result.cost, result.lower_bound, result.method) == ("feasible", 10, 0, "search")
+
+
+def test_a_plan_at_the_bound_ends_the_solve_long_before_its_budget():
+    assert solve(Problem(BRIDGE.trains[:1], BRIDGE.costs[:1]), budget_s=3600).status == "optimal"
+
+
+def test_a_problem_with_no_trains_has_an_empty_plan():
+    assert solve(Problem(())).plan == Plan((), 0)
+
+
+def test_a_train_starts_later_where_it_may_not_wait():
+    hurried = through("B", "ramp", "bridge").operations
+    hurried = (hurried[0], hurried[1]._replace(max_duration_s=12), *hurried[2:])
+    parked = Train("A", (Operation(100, (1,), (Use("bridge"),), latest_s=0), Operation()))
+    plan = solve(Problem((parked, Train("B", hurried)))).plan
+    assert [event.time_s for event in plan.events if event.train == 1] == [0, 88, 100, 110]
+
+
+@pytest.mark.parametrize("order", [(0, 1), (1, 0)])
+def test_a_warm_start_keeps_its_order_when_a_change_gains_nothing(order):
+    first, second = order
+    events = [(0, 0, 0), (0, 1, 0), (50, first, 1), (60, first, 2), (70, second, 1), (80, second, 2)]
+    even = replace(BRIDGE, costs=(Cost(0, 2, 10, 1), Cost(1, 2, 10, 1)))
+    plan = solve(even, budget_s=0.05, warm_start=Plan(tuple(map(Event._make, events)), 0)).plan
+    assert [(event.time_s, event.train) for event in plan.events if event.operation == 1] == [
+        (0, first),
+        (10, second),
+    ]
+
+
+def test_trains_whose_change_gains_nothing_stay_as_they_were():
+    bystanders = tuple(through(f"b{number}", "tunnel") for number in range(4))
+    costs = (*BRIDGE.costs, *(Cost(number, 2, 10, 1) for number in range(2, 6)))
+    problem = Problem(BRIDGE.trains + bystanders, costs)
+    (_, first), (_, best) = searched(problem, batches=0), searched(problem)
+    assert (first.cost, best.cost) == (110, 70)
+    assert [event for event in first.events if event.train > 1] == [
+        event for event in best.events if event.train > 1
+    ]
+
+
+def test_a_pinned_move_is_not_reversed_for_a_gain():
+    search = Search(BRIDGE)
+    search.find_first(float("inf"))
+    search.pin({0: 1})
+    search.improve(time.perf_counter() + 0.05)
+    assert search.plan().cost == 50
+
+
+def test_whatever_is_pinned_the_plan_stays_valid_and_keeps_those_routes():
+    for seed in range(150):
+        problem = small_problem(seed)
+        search, first = searched(problem, batches=0)
+        if first:
+            kept = first.events[: seed % len(first.events)]
+            search.pin({train: op for _, train, op in kept})
+            for _ in range(40):
+                next(search._batches)
+            best = search.plan()
+            assert check(problem, best) is None
+            assert {event[1:] for event in kept} <= {event[1:] for event in best.events}
+
+
+def test_a_queue_goes_before_the_one_long_occupation_that_delays_it():
+    works = Train("works", (Operation(0, (1,)), Operation(10_000, (2,), (Use("line"),)), Operation()))
+    queue = tuple(through(str(number), "line", earliest_s=1 + 20 * number) for number in range(40))
+    costs = (Cost(0, 2, 10_000, 1), *(Cost(1 + number, 2, 11 + 20 * number, 1) for number in range(40)))
+    assert searched(Problem((works, *queue), costs))[1].cost == 11 + 20 * 39
+
+
+def test_the_same_seed_and_work_give_the_same_plan():
+    problem = small_problem(7)
+    assert searched(problem, seed=3)[1] == searched(problem, seed=3)[1]
+
+
+def test_progress_reports_the_cost_and_the_bound():
+    seen = []
+    solve(BRIDGE, budget_s=0.5, on_progress=lambda *figures: seen.append(figures))
+    assert (seen[0], seen[-1]) == ((50, 0), (10, 0))
+
+
+def test_a_plan_that_the_checker_refuses_is_never_returned(monkeypatch):
+    monkeypatch.setattr(Search, "plan", lambda _: Plan((), 0))
+    with pytest.raises(WrongPlanError, match="never starts"):
+        solve(BRIDGE)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"budget_s": 0},
+        {"budget_s": float("nan")},
+        {"method": "magic"},
+        {"warm_start": Plan((Event(0, 2, 0),), 0)},
+        {"warm_start": Plan((Event(0, 0, 3),), 0)},
+        {"warm_start": Plan((Event(0, 0, 1), Event(0, 0, 1)), 0)},
+    ],
+)
+def test_bad_arguments_are_refused(options):
+    with pytest.raises(InputError):
+        solve(BRIDGE, **options)
+
+
+@pytest.mark.parametrize(("name", "cost"), [("headway1", 34), ("swapping1", 30), ("swapping2", 15)])
+def test_the_official_small_problems_get_their_optima(data, name, cost):
+    assert searched(read_problem(data / "displib-small" / f"{name}.json"))[1].cost == cost
+
+
+@pytest.mark.parametrize("name", ["infeasible1", "infeasible2"])
+def test_the_official_infeasible_problems_are_proved_so(data, name):
+    result = solve(read_problem(data / "displib-small" / f"{name}.json"))
+    assert (result.status, result.plan) == ("infeasible", None)
+
+
+@pytest.mark.parametrize(("folder", "count"), [("displib", 57), ("norway", 117)])
+def test_the_referee_accepts_a_plan_for_every_public_case_at_the_same_cost(data, referee, folder, count):
+    load_kernels()
+    paths = sorted((data / folder).glob("*.json"))
+    assert len(paths) == count
+    for path in paths:
+        _, plan = searched(read_problem(path), batches=10)
+        events = [{"time": time_s, "train": train, "operation": op} for time_s, train, op in plan.events]
+        assert referee(json.loads(path.read_text()), events) == plan.cost, path.name
