@@ -12,7 +12,6 @@ from meetpass.daemon.answers import Failure, Request
 from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.messages import decode
 from meetpass.daemon.replanner import Replanner
-from meetpass.daemon.situation import Memory
 from meetpass.daemon.state import State
 from meetpass.demo import EXAMPLE
 from meetpass.model.railway import Railway
@@ -72,7 +71,7 @@ class Desk:
         named = {"name": "test", "problem": "unused", "horizon_s": horizon_s}
         settings = Settings(area=named, reports=reports or {}, solver={"budget_s": 10} | solver)
         self.area, self.state, self.now_s = area, State(area), seconds(now)
-        self.memory, self.plan, self.failure = Memory(), None, None
+        self.memory, self.plan, self.failure = None, None, None
         self._replanner = Replanner(area, settings)
 
     def send(self, channel, message):
@@ -96,7 +95,7 @@ class Desk:
         answer = next(self._replanner.replan(Request(self.state.situation(self.now_s), self.memory)))
         self.failure = answer if isinstance(answer, Failure) else None
         if not self.failure:
-            self.plan, self.memory = answer.body, Memory.from_json(answer.memory.to_json())
+            self.plan, self.memory = answer.body, answer.memory
         return answer
 
     def replan(self, now=None):

@@ -125,6 +125,7 @@ def _serve(pipe: Connection, interrupted: ctypes.c_bool) -> None:
         # Numba leaves so many objects behind that one full collection takes longer than a re-solve.
         gc.collect()
         gc.freeze()
+        gc.set_threshold(100_000)
         pipe.send(None)
         while True:
             request = pipe.recv()

@@ -2,26 +2,26 @@
 
 from typing import Any, NamedTuple
 
-from meetpass.daemon.situation import Memory, Situation
+from meetpass.daemon.situation import Situation
 
 
 class Request(NamedTuple):
     situation: Situation
-    published: Memory
-    draft: Memory | None = None  # a better plan than the published one, overtaken before it went out
+    published: str | None  # the memory of the last plan published
+    draft: str | None = None  # a better plan than the published one, overtaken before it went out
 
 
 class Proposal(NamedTuple):
     """A checked plan. `body` is its message, less what only the loop knows."""
 
     body: dict[str, Any]
-    memory: Memory
+    memory: str
 
 
 class Draft(NamedTuple):
     """The best plan of a search that was interrupted, for the next one to start from."""
 
-    memory: Memory
+    memory: str
 
 
 class Failure(NamedTuple):

@@ -5,6 +5,7 @@ An area knows its runs, and turns the names in a message into runs, stages and z
 
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -63,7 +64,7 @@ class RailwayArea:
         return [span for span in spans if span.start_s >= 0]
 
     def timetabled(self, from_s: int, until_s: int) -> Iterator[Span]:
-        """The runs that are under way at some time in this stretch of at most a day."""
+        """The runs that are under way at some time in this stretch of little more than a day."""
         for train in self.services:
             yield from (
                 s for s in self.spans_near(train, from_s) if s.end_s >= from_s and s.start_s <= until_s
@@ -111,10 +112,10 @@ class RailwayArea:
         return _resource_zones(placed, self._resources)
 
     def passes(self, train: str, zones: Sequence[Zone]) -> bool:
-        return _passes(self._patterns[train], zones)
+        return not self._patterns[train].zones.isdisjoint(zones)
 
     def stamp(self, time_s: int) -> str | int:
-        return datetime.fromtimestamp(time_s, self._zone).isoformat()
+        return _stamp(time_s, self._zone)
 
     def clock_text(self, time_s: int) -> str:
         return f"{datetime.fromtimestamp(time_s, self._zone):%H:%M}"
@@ -166,7 +167,7 @@ class ProblemArea:
         return _resource_zones(placed, self._resources)
 
     def passes(self, train: str, zones: Sequence[Zone]) -> bool:
-        return _passes(self._runs[train], zones)
+        return not self._runs[train].zones.isdisjoint(zones)
 
     def stamp(self, time_s: int) -> str | int:
         return time_s
@@ -176,6 +177,11 @@ class ProblemArea:
 
 
 Area = RailwayArea | ProblemArea
+
+
+@lru_cache(maxsize=20_000)
+def _stamp(time_s: int, zone: ZoneInfo) -> str:
+    return datetime.fromtimestamp(time_s, zone).isoformat()
 
 
 def _check_track(place: str, track: str | None, tracks: Sequence[str]) -> None:
@@ -189,7 +195,3 @@ def _resource_zones(placed: Placed, known: set[str]) -> list[Zone]:
         if name not in known:
             raise RefusalError("unknown_place", unknown("resource", name, known))
     return [Zone("resource", name) for name in placed.resources or ()]
-
-
-def _passes(run: Run, zones: Sequence[Zone]) -> bool:
-    return any(not spot.zones.isdisjoint(zones) for spot in run.spots)

@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 from meetpass.daemon.areas import Area
 from meetpass.daemon.conditions import Conditions
-from meetpass.daemon.journeys import Journey
-from meetpass.daemon.situation import Memory
-from meetpass.daemon.trail import Move, remembered
+from meetpass.daemon.memory import Journey, Memory, Move
 from meetpass.model.run import Run, Spot
 
 _LEAST_HOLD_S = 60
@@ -41,12 +39,14 @@ class _Passage(NamedTuple):
 def describe(
     area: Area, journeys: Sequence[Journey], published: Memory, conditions: Conditions, now_s: int
 ) -> list[Change]:
-    pairs = [_Pair(run, old, moves) for run, moves in journeys if (old := remembered(run, published))]
-    changes = list(_orders(pairs, now_s))
-    for pair in pairs:
-        if [move[:2] for move in pair.old] != [move[:2] for move in pair.new]:
-            changes += _tracks(pair, now_s)
-            changes += _holds(area, pair, journeys, conditions, now_s)
+    pairs = [_Pair(run, old, moves) for run, moves in journeys if (old := published.moves(run))]
+    changed = [pair for pair in pairs if [move[:2] for move in pair.old] != [move[:2] for move in pair.new]]
+    # Two trains change their order only if one of them has changed, and is there after the other has set off.
+    last_s = max((moves[-1].time_s for pair in changed for moves in (pair.old, pair.new)), default=-1)
+    changes = list(_orders([pair for pair in pairs if pair.run.start_s <= last_s], now_s))
+    for pair in changed:
+        changes += _tracks(pair, now_s)
+        changes += _holds(area, pair, journeys, conditions, now_s)
     return sorted(changes)
 
 

@@ -34,6 +34,13 @@ class Conditions:
                 self._restrictions.append(effect)
                 self._zones |= effect.zones
 
+    def bear_on(self, run: Run, now_s: int) -> bool:
+        """Whether any of the run's moves from `now_s` on can be affected."""
+        spells: list[Closure | Restriction] = [*self._closures, *self._restrictions]
+        return self.held_until_s(run) > now_s or any(
+            s.until_s > now_s and s.zones & run.zones for s in spells
+        )
+
     def held_until_s(self, run: Run) -> int:
         return max((hold.until_s for hold in self._holds.get(run.key, ())), default=0)
 

@@ -10,8 +10,9 @@ from collections.abc import Sequence
 
 from meetpass.config.settings import ReportSettings
 from meetpass.daemon.conditions import Conditions
-from meetpass.daemon.situation import FOREVER, NO_REPORTS, Memory, Situation
-from meetpass.daemon.trail import Move, Trail, align, best_route, remembered
+from meetpass.daemon.memory import Memory, Move
+from meetpass.daemon.situation import FOREVER, NO_REPORTS, Situation
+from meetpass.daemon.trail import Trail, likeliest_moves
 from meetpass.model.run import Run
 
 
@@ -19,9 +20,9 @@ def trails_of(
     runs: Sequence[Run], situation: Situation, memory: Memory, conditions: Conditions, policy: ReportSettings
 ) -> list[Trail]:
     walks = [_Walk(run, situation, memory, conditions, policy) for run in runs]
-    _play([walk for walk in walks if walk.run.key in memory.routes], situation.now_s)
+    _play([walk for walk in walks if walk.run.key in memory.journeys], situation.now_s)
     for walk in walks:
-        if walk.run.key not in memory.routes:
+        if walk.run.key not in memory.journeys:
             _play([walk], situation.now_s)
     return [Trail(walk.run, walk.reports, tuple(walk.made), walk.certain) for walk in walks]
 
@@ -34,8 +35,7 @@ class _Walk:
     ) -> None:
         self.run, self._conditions = run, conditions
         self.reports = reports = situation.reports.get(run.key, NO_REPORTS)
-        planned = remembered(run, memory)
-        self.route = align(run, best_route(run, 0, planned, reports), planned)
+        self.route = likeliest_moves(run, 0, memory.moves(run), reports)
         self.made: list[Move] = []
         self._facts_s = [reports.times_s.get(run.spots[move.op].stage) for move in self.route]
         entry = run.operations[0]

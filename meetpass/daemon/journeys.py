@@ -4,16 +4,11 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from meetpass.daemon.trail import Move, Trail
-from meetpass.model.run import Run
+from meetpass.daemon.memory import Journey, Move
+from meetpass.daemon.trail import Trail
 
 _MOST_TIES = 64
 """More moves than this in one second keep the last plan's order, as sorting them out is quadratic."""
-
-
-class Journey(NamedTuple):
-    run: Run
-    moves: list[Move]
 
 
 class _Step(NamedTuple):
@@ -24,13 +19,12 @@ class _Step(NamedTuple):
 
 
 def journeys_of(trails: Sequence[Trail], ahead: Sequence[Sequence[Move]]) -> list[Journey]:
-    """Join the past and the plan, with all moves ranked in one order."""
+    """Join the past and the plan. The past gets the ranks from 0, so those `ahead` must come after."""
     journeys = [Journey(trail.run, []) for trail in trails]
-    past = _past_in_order(trails)
-    for rank, step in enumerate(past):
+    for rank, step in enumerate(_past_in_order(trails)):
         journeys[step.trail].moves.append(trails[step.trail].moves[step.place]._replace(rank=rank))
     for journey, moves in zip(journeys, ahead, strict=True):
-        journey.moves.extend(Move(op, time_s, len(past) + rank) for op, time_s, rank in moves)
+        journey.moves.extend(moves)
     return journeys
 
 

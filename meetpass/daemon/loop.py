@@ -17,12 +17,10 @@ from meetpass.daemon.intake import Intake
 from meetpass.daemon.messages import Message, Position
 from meetpass.daemon.ports import Delivery, Meter, Outlet, Solver, Store, StoreError
 from meetpass.daemon.publisher import Publisher
-from meetpass.daemon.situation import Memory
 from meetpass.daemon.state import State
 
 _RETRY_S = 1.0
 _MOST_TIMED = 100_000
-_CLOCK_RESET_S = 600
 
 
 class Daemon:
@@ -34,7 +32,7 @@ class Daemon:
         self._clock = Clock(settings.area, store.created_s)
         self._news = asyncio.Event()
         self._disturbed = self._withheld = False
-        self._draft: Memory | None = None
+        self._draft: str | None = None
         self._uncovered: deque[tuple[int, float]] = deque(maxlen=_MOST_TIMED)  # number, and when received
         self.publisher = Publisher(settings.area.name, store, outlet, meter)
         self._intake = Intake(
@@ -74,10 +72,8 @@ class Daemon:
             return failure.outcome
         self._news.clear()
         self._disturbed = False
-        now_s, published = self._clock.now_s(self._state.latest_s), self.publisher.memory
-        if published.time_s > now_s + _CLOCK_RESET_S:
-            published = Memory()  # it was made on another clock
-        request, self._draft = Request(self._state.situation(now_s), published, self._draft), None
+        situation = self._state.situation(self._clock.now_s(self._state.latest_s))
+        request, self._draft = Request(situation, self.publisher.memory, self._draft), None
         began, outcome, is_first = time.monotonic(), "error", True
         async for answer in self._solver.replan(request):
             match answer:

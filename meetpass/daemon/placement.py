@@ -9,7 +9,8 @@ nowhere, the search jumps back to the last one that was in its way. No report is
 from collections.abc import Iterator, Mapping, Sequence
 
 from meetpass.daemon.conditions import Conditions
-from meetpass.daemon.trail import Move, Trail
+from meetpass.daemon.memory import Move
+from meetpass.daemon.trail import Trail
 from meetpass.solvers.search import Deadlocks
 
 _MOST_TRIES = 2000

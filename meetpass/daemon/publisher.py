@@ -6,7 +6,6 @@ import structlog
 
 from meetpass.daemon.answers import Proposal
 from meetpass.daemon.ports import Checkpoint, Meter, Outlet, Store
-from meetpass.daemon.situation import Memory
 
 log = structlog.get_logger()
 
@@ -20,7 +19,7 @@ class Publisher:
         self._trains: dict[str, dict[str, Any] | None] = dict.fromkeys(
             checkpoint.retained if checkpoint else ()
         )
-        self.memory = Memory.from_json(checkpoint.memory) if checkpoint else Memory()
+        self.memory = checkpoint.memory if checkpoint else None
         self.plan: dict[str, Any] | None = None
         self.error: str | None = None
         self._cleared: set[str] = set()
@@ -31,7 +30,7 @@ class Publisher:
         trains = {train["id"]: train for train in reversed(proposal.body["trains"])}
         self._cleared = {train for train in self._cleared if self._outlet.is_pending(["trains", train])}
         retained = sorted(self._trains.keys() | self._cleared | trains.keys())
-        await self._store.save(Checkpoint(self._seq + 1, proposal.memory.to_json(), retained))
+        await self._store.save(Checkpoint(self._seq + 1, proposal.memory, retained))
         self._seq += 1
         self.memory = proposal.memory
         self.plan = plan = {"area": self._area_name, "seq": self._seq, **proposal.body}

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from meetpass.daemon.areas import Area, RailwayArea
-from meetpass.daemon.journeys import Journey
+from meetpass.daemon.memory import Journey
 
 Json = dict[str, Any]
 

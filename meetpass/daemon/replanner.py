@@ -4,6 +4,7 @@ This is all the computing that the daemon does. It does no I/O, so the worker an
 """
 
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -16,12 +17,14 @@ from meetpass.daemon.areas import Area, ProblemArea
 from meetpass.daemon.changes import Change, describe
 from meetpass.daemon.conditions import Conditions
 from meetpass.daemon.history import trails_of
-from meetpass.daemon.journeys import Journey, journeys_of
+from meetpass.daemon.journeys import journeys_of
+from meetpass.daemon.memory import Journey, Memory
 from meetpass.daemon.placement import deadlocked, reconcile
+from meetpass.daemon.remainder import NoPlanError
 from meetpass.daemon.rendering import event_entries, train_entry
 from meetpass.daemon.roster import Roster, cancelled_in
-from meetpass.daemon.situation import Memory, Planned, Precedence, Reports
-from meetpass.daemon.snapshot import NoPlanError, Snapshot
+from meetpass.daemon.situation import Precedence, Reports, Situation
+from meetpass.daemon.snapshot import Snapshot
 from meetpass.daemon.trail import Trail
 from meetpass.model.checker import cost_of
 from meetpass.model.problem import Event, Plan
@@ -29,7 +32,7 @@ from meetpass.model.run import Run, problem_of
 from meetpass.solvers.search import Deadlocks, Search
 from meetpass.solvers.solve import checked
 
-_POLISH_S = 0.01
+_POLISH_S = 0.005
 """The search's time before the first plan. It spares dispatchers a crude repair, and lets plans get better
 even when messages come too fast for any improvement to finish."""
 
@@ -37,10 +40,22 @@ _SLICE_S = 0.002
 """How long the search runs between two looks for new messages."""
 
 
+_CLOCK_RESET_S = 600
+"""A plan that was made this far in the future was made on another clock, and is forgotten."""
+
+
+class _Task(NamedTuple):
+    """A request, with its memories read."""
+
+    situation: Situation
+    published: Memory
+    draft: Memory | None = None
+
+
 class _Solving(NamedTuple):
     """A snapshot with a search that has its first plan."""
 
-    request: Request
+    task: _Task
     conditions: Conditions
     snapshot: Snapshot
     search: Search
@@ -51,23 +66,25 @@ class Replanner:
     def __init__(self, area: Area, settings: Settings) -> None:
         self._area, self._settings = area, settings
         self._roster = Roster(area, settings.area.horizon_s)
+        self._written: deque[tuple[str, Memory]] = deque(maxlen=4)
         self._deadlocks = lru_cache(1)(lambda runs: Deadlocks(problem_of(runs)))
 
     def replan(self, request: Request, interrupted: Callable[[], bool] = lambda: False) -> Iterator[Answer]:
         """Yield a `Proposal` or a `Failure`, and then perhaps a better `Proposal` or a `Draft`."""
         solver, began = self._settings.solver, time.perf_counter()
         deadline = began + solver.budget_s
-        runs = self._roster.runs(request.situation, request.published)
+        task = self._read(request)
+        runs = self._roster.runs(task.situation, task.published)
         try:
-            solving = self._first_plan(request, runs, self._caught_up(request, runs, deadline), deadline)
+            solving = self._first_plan(task, runs, self._caught_up(task, runs, deadline), deadline)
         except NoPlanError as error:
             yield Failure(error.outcome, str(error))
             return
         search = solving.search
-        search.pin(solving.snapshot.committed(search.plan(), request.published, solver.commit_s))
+        search.pin(solving.snapshot.committed(search.plan(), task.published, solver.commit_s))
         search.improve(min(time.perf_counter() + _POLISH_S, (began + deadline) / 2))
         polished, offered = time.perf_counter(), search.cost
-        first = self._proposal(solving, request.published, began)
+        first = self._proposal(solving, task.published, began)
         yield first
         deadline -= time.perf_counter() - polished  # the second proposal takes as long to make
         while (
@@ -77,18 +94,32 @@ class Replanner:
         gain, avoidable = offered - search.cost, offered - search.lower_bound
         if gain > 0 and gain >= solver.min_gain * avoidable:
             if interrupted():
-                yield Draft(self._memory(solving, self._journeys(solving, search.plan())))
+                yield Draft(self._write(self._memory(solving, self._journeys(solving, search.plan()))))
             else:
-                yield self._proposal(solving, first.memory, began)
+                yield self._proposal(solving, self._recall(first.memory), began)
 
-    def _caught_up(self, request: Request, runs: Sequence[Run], deadline: float) -> Memory:
+    def _read(self, request: Request) -> _Task:
+        published = self._recall(request.published) if request.published else Memory()
+        if published.time_s > request.situation.now_s + _CLOCK_RESET_S:
+            published = Memory()
+        return _Task(request.situation, published, self._recall(request.draft) if request.draft else None)
+
+    def _write(self, memory: Memory) -> str:
+        self._written.append((text := memory.to_text(), memory))
+        return text
+
+    def _recall(self, text: str) -> Memory:
+        known = (memory for written, memory in self._written if written == text)
+        return next(known, None) or Memory.from_text(text, self._roster.find)
+
+    def _caught_up(self, task: _Task, runs: Sequence[Run], deadline: float) -> Memory:
         """The plan to assume moves from: the published one, unless some train started without being in it.
 
         That happens at a cold start or after a pause. The plan that would have been made then stands in.
         """
-        situation, memory = request.situation, request.published
+        situation, memory = task.situation, task.published
         unplanned = [
-            run.start_s for run in runs if run.key not in memory.routes and run.key not in memory.gone
+            run.start_s for run in runs if run.key not in memory.journeys and run.key not in memory.gone
         ]
         then_s = max(memory.time_s, min(unplanned, default=situation.now_s))
         if then_s >= situation.now_s:
@@ -97,16 +128,16 @@ class Replanner:
             key: Reports({stage: t for stage, t in reports.times_s.items() if t <= then_s}, reports.tracks)
             for key, reports in situation.reports.items()
         }
-        then = Request(replace(situation, now_s=then_s, reports=known), memory)
+        then = _Task(replace(situation, now_s=then_s, reports=known), memory)
         with suppress(NoPlanError):
             solving = self._first_plan(then, runs, memory, (time.perf_counter() + deadline) / 2)
             solving.search.improve(min(time.perf_counter() + _POLISH_S, deadline))
             return self._memory(solving, self._journeys(solving, solving.search.plan()))
         return memory
 
-    def _first_plan(self, request: Request, runs: Sequence[Run], memory: Memory, deadline: float) -> _Solving:
+    def _first_plan(self, task: _Task, runs: Sequence[Run], memory: Memory, deadline: float) -> _Solving:
         """Find a plan that keeps as many of the dispatcher's orders as it can, the newest first."""
-        situation, conditions = request.situation, Conditions(request.situation.effects)
+        situation, conditions = task.situation, Conditions(task.situation.effects)
         deadlocks = self._deadlocks(tuple(runs))
         trails = trails_of(runs, situation, memory, conditions, self._settings.reports)
         trails = reconcile(trails, deadlocks, conditions, situation.now_s)
@@ -115,12 +146,12 @@ class Replanner:
 
         def attempt(kept: list[Precedence], share: float) -> _Solving:
             snapshot = Snapshot(trails, conditions, kept, situation.now_s)
-            search = Search(snapshot.problem, snapshot.hint(request.draft or memory), seed=situation.applied)
+            search = Search(snapshot.problem, snapshot.hint(task.draft or memory), seed=situation.applied)
             now = time.perf_counter()
             if not search.find_first(now + share * (deadline - now)):
                 raise _why_not(search, trails, deadlocks)
             dropped = [order for order in orders if order not in kept]
-            return _Solving(request, conditions, snapshot, search, dropped + snapshot.too_late)
+            return _Solving(task, conditions, snapshot, search, dropped + snapshot.too_late)
 
         if orders:
             with suppress(NoPlanError):
@@ -134,21 +165,20 @@ class Replanner:
         return solving
 
     def _journeys(self, solving: _Solving, plan: Plan) -> list[Journey]:
-        return journeys_of(solving.snapshot.trails, solving.snapshot.moves_ahead(plan))
+        trails = solving.snapshot.trails
+        return journeys_of(
+            trails, solving.snapshot.moves_ahead(plan, sum(len(trail.moves) for trail in trails))
+        )
 
     def _memory(self, solving: _Solving, journeys: Sequence[Journey]) -> Memory:
-        situation = solving.request.situation
-        gone = self._roster.gone(solving.snapshot.trails, situation, solving.request.published)
-        routes = {
-            run.key: [Planned(run.operations[op].name, time_s, rank) for op, time_s, rank in moves]
-            for run, moves in journeys
-            if run.key not in gone
-        }
-        return Memory(situation.now_s, routes, gone, tuple(order.id for order in solving.ignored))
+        situation = solving.task.situation
+        gone = self._roster.gone(solving.snapshot.trails, situation, solving.task.published)
+        staying = {journey.run.key: journey for journey in journeys if journey.run.key not in gone}
+        return Memory(situation.now_s, staying, gone, tuple(order.id for order in solving.ignored))
 
     def _proposal(self, solving: _Solving, before: Memory, began: float) -> Proposal:
         """The best plan so far, checked, with its changes from the plan `before`."""
-        area, situation, snapshot = self._area, solving.request.situation, solving.snapshot
+        area, situation, snapshot = self._area, solving.task.situation, solving.snapshot
         plan = checked(snapshot.problem, solving.search.plan())
         journeys = self._journeys(solving, plan)
         shown = [
@@ -177,7 +207,7 @@ class Replanner:
         }
         if isinstance(area, ProblemArea):
             body["events"] = event_entries(journeys)
-        return Proposal(body, self._memory(solving, journeys))
+        return Proposal(body, self._write(self._memory(solving, journeys)))
 
 
 def _cost_so_far(trail: Trail) -> int:
@@ -187,9 +217,9 @@ def _cost_so_far(trail: Trail) -> int:
 
 def _announcements(solving: _Solving, published: Memory) -> Iterator[Change]:
     """What the plan does with cancellations and orders, which no comparison of moves can show."""
-    situation = solving.request.situation
+    situation = solving.task.situation
     running = {trail.run.key for trail in solving.snapshot.trails}
-    for key in sorted(cancelled_in(situation) & published.routes.keys() - running):
+    for key in sorted(cancelled_in(situation) & published.journeys.keys() - running):
         yield Change(situation.now_s, "cancelled", f"{key.train} is cancelled", (key.train,))
     for order in solving.ignored:
         if order.id not in published.ignored:

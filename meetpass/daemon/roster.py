@@ -8,7 +8,8 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 from meetpass.daemon.areas import Area, RailwayArea
-from meetpass.daemon.situation import Cancellation, Memory, Precedence, Situation
+from meetpass.daemon.memory import Memory
+from meetpass.daemon.situation import Cancellation, Precedence, Situation
 from meetpass.daemon.state import KEPT_S
 from meetpass.daemon.trail import Trail
 from meetpass.model.run import Run, RunKey
@@ -21,7 +22,16 @@ class Roster:
         self._area, self._horizon_s = area, horizon_s
         # The same run stays the same object, so what is worked out from it can be kept too.
         self.run = lru_cache(_CACHED_RUNS)(area.run)
+        self._span = lru_cache(_CACHED_RUNS)(area.span)
+        self._from_hour = lru_cache(1)(
+            lambda hour_s: list(area.timetabled(hour_s, hour_s + 3600 + horizon_s))
+        )
         self._cut_short = lru_cache(_CACHED_RUNS)(Run.cut_short)
+
+    def find(self, key: RunKey) -> Run | None:
+        """The run, unless the area's files have been edited since its key was stored."""
+        is_known = bool(key.day) == isinstance(self._area, RailwayArea) and self._area.has_train(key.train)
+        return self.run(key) if is_known else None
 
     def runs(self, situation: Situation, memory: Memory) -> list[Run]:
         cancelled = cancelled_in(situation)
@@ -45,7 +55,7 @@ class Roster:
         gone = {
             key: applied
             for key, applied in memory.gone.items()
-            if key not in here and self._is_known(key) and self._area.span(key).end_s > oldest_s
+            if key not in here and self._span(key).end_s > oldest_s
         }
         for trail in trails:
             if not self.is_shown(trail):
@@ -61,18 +71,16 @@ class Roster:
         if not isinstance(self._area, RailwayArea):
             yield from (span.key for span in self._area.timetabled(now_s, until_s))
             return
-        keys = {span.key for span in self._area.timetabled(now_s, until_s)}
-        keys.update(key for key in memory.routes if self._is_known(key))
+        keys = {
+            s.key for s in self._from_hour(now_s - now_s % 3600) if s.end_s >= now_s and s.start_s <= until_s
+        }
+        keys.update(memory.journeys)
         for key in situation.mentioned:
-            span = self._area.span(key)
+            span = self._span(key)
             if span.end_s > now_s - KEPT_S and (key in situation.reports or span.start_s <= until_s):
                 keys.add(key)
         keys.update(e.first for e in situation.effects if isinstance(e, Precedence) and e.second in keys)
-        yield from sorted(keys, key=lambda key: (self._area.span(key).start_s, key))
-
-    def _is_known(self, key: RunKey) -> bool:
-        """The area's files may have been edited since the memory was stored."""
-        return bool(key.day) == isinstance(self._area, RailwayArea) and self._area.has_train(key.train)
+        yield from sorted(keys, key=lambda key: (self._span(key).start_s, key))
 
     def _next_station(self, key: RunKey, situation: Situation) -> int | None:
         """Where a cancelled train ends if it was last reported out on a section, which it must clear."""

@@ -17,7 +17,7 @@ from meetpass.model.run import Run, RunKey
 class Tokens:
     def __init__(self, trails: Sequence[Trail]) -> None:
         self._trails = {trail.run.key: trail for trail in trails}
-        self._extra: dict[tuple[RunKey, int], list[Use]] = defaultdict(list)
+        self._extra: dict[RunKey, dict[int, list[Use]]] = {}
         self._sharers: dict[str, list[Trail]] = {}
         holders: dict[str, list[Trail]] = defaultdict(list)
         for trail in sorted((trail for trail in trails if trail.held), key=lambda trail: trail.moves[-1][1:]):
@@ -46,11 +46,14 @@ class Tokens:
         )
         return bool(second_gates)
 
+    def bear_on(self, run: Run) -> bool:
+        return bool(self._sharers) or run.key in self._extra
+
     def uses(self, run: Run, op: int) -> tuple[Use, ...]:
         uses = run.operations[op].uses
         if self._sharers:
             uses = tuple(copy for use in uses for copy in self._copies(run, op, use))
-        return (*uses, *self._extra[run.key, op]) if (run.key, op) in self._extra else uses
+        return (*uses, *self._extra.get(run.key, {}).get(op, ()))
 
     def _copies(self, run: Run, op: int, use: Use) -> list[Use]:
         sharers = self._sharers.get(use.resource)
@@ -64,7 +67,7 @@ class Tokens:
         self._sharers[resource] = sharers
         for leader, follower in pairwise(sharers):
             if _in_one_block(leader, follower):
-                onward = set(_onward(follower.run, follower.moves[-1].op))
+                onward = set(follower.run.onward(follower.moves[-1].op))
                 self._pass_token(
                     f"ahead of {follower.run.key}", leader, {leader.moves[-1].op}, follower, onward
                 )
@@ -72,7 +75,7 @@ class Tokens:
     def _pass_token(self, token: str, first: Trail, holds: set[int], second: Trail, needs: set[int]) -> None:
         for trail, ops in ((first, holds), (second, needs)):
             for op in ops:
-                self._extra[trail.run.key, op].append(Use(token))
+                self._extra.setdefault(trail.run.key, {}).setdefault(op, []).append(Use(token))
 
 
 def staying(trail: Trail, resource: str) -> set[int]:
@@ -96,7 +99,7 @@ def _approach(trail: Trail, order: Precedence) -> tuple[set[int], set[int]]:
     reached, gates = _spread(run, trail.position or 0, goes)
     leading = set(gates)
     for op in sorted(reached, reverse=True):
-        if not leading.isdisjoint(_onward(run, op)):
+        if not leading.isdisjoint(run.onward(op)):
             leading.add(op)
     return leading - gates, gates
 
@@ -106,13 +109,9 @@ def _spread(run: Run, start: int, stops: Callable[[int, int], bool]) -> tuple[se
     reached, beyond = {start}, set[int]()
     for op in range(start, len(run.operations)):
         if op in reached:
-            for following in _onward(run, op):
+            for following in run.onward(op):
                 (beyond if stops(op, following) else reached).add(following)
     return reached, beyond
-
-
-def _onward(run: Run, op: int) -> tuple[int, ...]:
-    return run.operations[op].successors + run.spots[op].spare
 
 
 def _in_one_block(one: Trail, other: Trail) -> bool:

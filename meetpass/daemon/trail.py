@@ -1,17 +1,11 @@
 """A run's moves, and the route that fits its reports and its last plan best."""
 
-from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from meetpass.daemon.situation import NO_REPORTS, Memory, Reports
+from meetpass.daemon.memory import Move
+from meetpass.daemon.situation import NO_REPORTS, Reports
 from meetpass.model.run import Run
-
-
-class Move(NamedTuple):
-    op: int
-    time_s: int
-    rank: int = 0  # its place among a plan's moves
 
 
 class Trail(NamedTuple):
@@ -40,17 +34,23 @@ class Trail(NamedTuple):
         return max(self.reports.times_s.values(), default=-1)
 
 
-def remembered(run: Run, memory: Memory) -> list[Move]:
-    """The run's moves in a plan, less any that an edit of the area's files has done away with."""
-    planned = memory.routes.get(run.key, ())
-    return [Move(run.number[name], time_s, rank) for name, time_s, rank in planned if name in run.number]
+def likeliest_moves(run: Run, start: int, planned: list[Move], reports: Reports = NO_REPORTS) -> list[Move]:
+    """The way from `start` to an exit that agrees best with the reports, and then with the plan.
 
-
-def best_route(run: Run, start: int, planned: Sequence[Move], reports: Reports = NO_REPORTS) -> list[int]:
-    """The route from `start` to an exit that agrees best with the reports, and then with the plan."""
+    Each move has the time and rank of the planned one at its stage, or else of the move before it.
+    """
     liked = [move.op for move in planned]
-    if start in liked and _is_route(run, route := liked[liked.index(start) :], reports):
-        return route
+    if start in liked and _is_route(run, liked[(index := liked.index(start)) :], reports):
+        return planned[index:]
+    by_stage = {run.spots[move.op].stage: move for move in planned}
+    moves, last = [], Move(start, 0)
+    for op in _best_route(run, start, set(liked), reports):
+        last = by_stage.get(run.spots[op].stage, last)
+        moves.append(last._replace(op=op))
+    return moves
+
+
+def _best_route(run: Run, start: int, liked: set[int], reports: Reports) -> list[int]:
     furthest = max(reports.times_s, default=None)
     merit: dict[int, tuple[int, int | None]] = {}  # of the best way on from an operation, and its next one
     for op in range(len(run.operations) - 1, start - 1, -1):
@@ -71,24 +71,12 @@ def best_route(run: Run, start: int, planned: Sequence[Move], reports: Reports =
     return route
 
 
-def align(run: Run, route: Sequence[int], planned: Sequence[Move]) -> list[Move]:
-    """Give each operation the time and rank of the planned move at its stage, or else of the move before."""
-    by_stage = {run.spots[move.op].stage: move for move in planned}
-    moves: list[Move] = []
-    time_s = rank = 0
-    for op in route:
-        if same := by_stage.get(run.spots[op].stage):
-            _, time_s, rank = same
-        moves.append(Move(op, time_s, rank))
-    return moves
-
-
 def _is_route(run: Run, route: list[int], reports: Reports) -> bool:
     """Whether these operations lead to an exit, and agree with every report."""
-    tracks = {run.spots[op].stage: run.spots[op].track for op in route}
+    tracks = {run.spots[op].stage: run.spots[op].track for op in route} if reports.times_s else {}
     return (
         not run.operations[route[-1]].successors
-        and all(b in run.operations[a].successors or b in run.spots[a].spare for a, b in pairwise(route))
+        and run.steps.issuperset(pairwise(route))
         and all(stage in tracks for stage in reports.times_s)
         and all(tracks.get(stage) in (track, None) for stage, track in reports.tracks.items())
     )

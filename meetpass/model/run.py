@@ -55,6 +55,24 @@ class Run:
         """The operations' numbers by name."""
         return {operation.name: number for number, operation in enumerate(self.operations)}
 
+    @cached_property
+    def steps(self) -> frozenset[tuple[int, int]]:
+        """Each operation with each that can follow it."""
+        return frozenset((op, way) for op in range(len(self.operations)) for way in self.onward(op))
+
+    @cached_property
+    def zones(self) -> frozenset[Zone]:
+        """Every zone that bears on some operation."""
+        return frozenset(zone for spot in self.spots for zone in spot.zones)
+
+    @cached_property
+    def has_deadlines(self) -> bool:
+        return any(operation.latest_s is not None for operation in self.operations[1:])
+
+    def onward(self, op: int) -> tuple[int, ...]:
+        """The operation's successors, and then the spare ones."""
+        return self.operations[op].successors + self.spots[op].spare
+
     def resources(self, op: int) -> set[str]:
         return {use.resource for use in self.operations[op].uses}
 

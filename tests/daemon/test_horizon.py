@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from tests import judge
@@ -113,5 +115,7 @@ def test_what_is_remembered_does_not_grow_with_the_days(desk):
         desk.disturb(stamp("08:01", f"2026-03-{day}"), "delay", id=f"d{day}", train="E", seconds=60)
         desk.replan()
         desk.replan(stamp("12:00", f"2026-03-{day}"))
-        sizes.append((len(desk.memory.gone), len(desk.state._reports), len(desk.state._disturbances)))
+        sizes.append(
+            (len(json.loads(desk.memory)["gone"]), len(desk.state._reports), len(desk.state._disturbances))
+        )
     assert sizes[-1] == sizes[6]

@@ -14,7 +14,6 @@ from meetpass.daemon.answers import Failure, Proposal
 from meetpass.daemon.clock import Clock
 from meetpass.daemon.loop import Daemon
 from meetpass.daemon.ports import Delivery, StoreError
-from meetpass.daemon.situation import Memory
 from tests.desk import railway_area, seconds, stamp
 
 DONE = None
@@ -71,7 +70,7 @@ class Rig:
 
 def proposal(cost):
     body = dict.fromkeys(("applied", "lower_bound", "solve_ms"), 0) | {"status": "feasible", "cost": cost}
-    return Proposal(body | {"trains": [], "changes": []}, Memory(time_s=cost))
+    return Proposal(body | {"trains": [], "changes": []}, f"plan {cost}")
 
 
 @pytest.fixture
@@ -95,11 +94,11 @@ async def test_a_better_plan_that_messages_have_overtaken_is_repaired_and_not_pu
     await rig.send("position", train="E", event="departure", at="Aas")
     await rig.answer(proposal(5), DONE)
     request = await rig.solver.requests.get()
-    assert (rig.cost, request.situation.applied, request.published.time_s, request.draft.time_s) == (
+    assert (rig.cost, request.situation.applied, request.published, request.draft) == (
         9,
         2,
-        9,
-        5,
+        "plan 9",
+        "plan 5",
     )
 
 

@@ -42,6 +42,7 @@ class Search:
         self._attempts = self._construction.attempts()
         self._walk = new_walk(work.free.cost, rng)
         self._first, self._best = empty_schedule(work.net), empty_schedule(work.net)
+        self._plan: Plan | None = None
         self._demoted: set[int] = set()
         self._batches = self._anneal()
         self.infeasible = False
@@ -83,6 +84,11 @@ class Search:
 
     def plan(self) -> Plan:
         """The best plan so far. It differs from the first only where that gains something."""
+        if self._plan is None or self._plan.cost != self.cost:
+            self._plan = self._best_plan()
+        return self._plan
+
+    def _best_plan(self) -> Plan:
         net = self._work.net
         if self.cost < self._first.cost.sum():
             self._calm()
