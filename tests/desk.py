@@ -95,7 +95,7 @@ class Desk:
         answer = next(self._replanner.replan(Request(self.state.situation(self.now_s), self.memory)))
         self.failure = answer if isinstance(answer, Failure) else None
         if not self.failure:
-            self.plan, self.memory = answer.body, answer.memory
+            self.plan, self.memory = json.loads(answer.body), answer.memory
         return answer
 
     def replan(self, now=None):

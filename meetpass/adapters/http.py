@@ -34,7 +34,7 @@ async def serve_http(
     async def plan(_: web.Request) -> web.Response:
         if error := trouble():
             return web.json_response({"error": error}, status=503)
-        return web.json_response(publisher.plan)
+        return web.json_response(text=publisher.plan)
 
     app = web.Application()
     routes = {"/metrics": metrics, "/healthz": health, "/readyz": readiness, "/api/plan": plan}

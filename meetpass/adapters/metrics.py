@@ -5,6 +5,7 @@ from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
+from meetpass.daemon.answers import Summary
 from meetpass.daemon.messages import Cause
 
 LATE_S = 180
@@ -60,12 +61,12 @@ class Metrics:
         self._solves.labels(method, outcome).inc()
         self._solve_time.labels(method).observe(seconds)
 
-    def plan(self, plan: dict[str, Any]) -> None:
-        delays_s = [train["delay_s"] for train in plan["trains"]]
+    def plan(self, plan: Summary) -> None:
+        delays_s = plan.delays_s
         self._planned = time.monotonic()
         self._plans.inc()
-        self._cost.set(plan["cost"])
-        self._bound.set(plan["lower_bound"])
+        self._cost.set(plan.cost)
+        self._bound.set(plan.lower_bound)
         self._trains.set(len(delays_s))
         self._late.set(sum(delay_s >= LATE_S for delay_s in delays_s))
         self._delay.set(sum(delays_s))

@@ -13,9 +13,10 @@ from typing import Any
 import aiomqtt
 import structlog
 
-from meetpass.adapters.outbox import Outbox, encode
+from meetpass.adapters.outbox import Outbox
 from meetpass.config.settings import Broker
 from meetpass.daemon.ports import Delivery, Meter, StoreError
+from meetpass.daemon.rendering import encode
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 10.0
 _KEEPALIVE_S = 15
@@ -98,7 +99,7 @@ class Link:
             await self._stopping.wait()
             receiving.cancel()
             sending.cancel()
-        self._outbox.retain(["status"], {"state": "offline"})
+        self._outbox.retain(["status"], encode({"state": "offline"}))
         with suppress(TimeoutError):
             async with asyncio.timeout(_FAREWELL_S):
                 while await self._send_some(client):

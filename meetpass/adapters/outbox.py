@@ -1,11 +1,10 @@
 """Messages on their way to the broker. Of a retained topic only the latest is kept, so nothing piles up."""
 
 import asyncio
-import json
 from collections import deque
 from collections.abc import Sequence
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 MOST_WAITING = 10_000
 """Notices that wait for the broker. Beyond that the oldest are dropped; the log and the metrics have them."""
@@ -15,7 +14,7 @@ _ESCAPES = str.maketrans({letter: f"%{ord(letter):02X}" for letter in "%/+#"})
 
 class Letter(NamedTuple):
     topic: str
-    payload: bytes
+    payload: str
     retain: bool
 
 
@@ -31,15 +30,15 @@ class Outbox:
         """A user's name is always one level, whatever it holds."""
         return "/".join((self.root, *(level.translate(_ESCAPES) for level in levels)))
 
-    def retain(self, topic: Sequence[str], message: dict[str, Any] | None) -> None:
-        letter = Letter(self.topic(topic), encode(message) if message else b"", retain=True)
+    def retain(self, topic: Sequence[str], message: str | None) -> None:
+        letter = Letter(self.topic(topic), message or "", retain=True)
         self._retained[letter.topic] = self._pending[letter.topic] = letter
         if not message:
             del self._retained[letter.topic]
         self._filled.set()
 
-    def emit(self, topic: Sequence[str], message: dict[str, Any]) -> None:
-        self._notices.append(Letter(self.topic(topic), encode(message), retain=False))
+    def emit(self, topic: Sequence[str], message: str) -> None:
+        self._notices.append(Letter(self.topic(topic), message, retain=False))
         self._filled.set()
 
     def is_pending(self, topic: Sequence[str]) -> bool:
@@ -66,7 +65,3 @@ class Outbox:
             del self._pending[letter.topic]
         elif self._notices and self._notices[0] is letter:
             self._notices.popleft()
-
-
-def encode(message: dict[str, Any]) -> bytes:
-    return json.dumps(message, separators=(",", ":")).encode()

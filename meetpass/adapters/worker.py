@@ -12,6 +12,7 @@ import time
 import traceback
 from collections.abc import AsyncIterator
 from contextlib import suppress
+from itertools import count
 from multiprocessing.connection import Connection
 from typing import NamedTuple
 
@@ -28,6 +29,8 @@ GRACE_S = 1.0
 
 _START_S = 600.0
 """The first start compiles the kernels, which takes minutes on a small machine."""
+
+_FULL_COLLECTION_EVERY = 1000
 
 log = structlog.get_logger()
 _context = multiprocessing.get_context("spawn")
@@ -122,12 +125,12 @@ def _serve(pipe: Connection, interrupted: ctypes.c_bool) -> None:
     with suppress(EOFError, BrokenPipeError, ConnectionResetError):
         replanner = Replanner(*pipe.recv())
         load_kernels()
-        # Numba leaves so many objects behind that one full collection takes longer than a re-solve.
+        # A collection in mid-solve can take longer than the solve, so they run in between.
         gc.collect()
         gc.freeze()
-        gc.set_threshold(100_000)
+        gc.disable()
         pipe.send(None)
-        while True:
+        for number in count(1):
             request = pipe.recv()
             try:
                 for answer in replanner.replan(request, lambda: interrupted.value):
@@ -135,3 +138,4 @@ def _serve(pipe: Connection, interrupted: ctypes.c_bool) -> None:
             except Exception as error:
                 pipe.send(_Crash(repr(error), traceback.format_exc()))
             pipe.send(None)
+            gc.collect(0 if number % _FULL_COLLECTION_EVERY else 2)

@@ -1,6 +1,6 @@
 """What the loop asks of a solver's worker, and what it can get back."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from meetpass.daemon.situation import Situation
 
@@ -11,10 +11,24 @@ class Request(NamedTuple):
     draft: str | None = None  # a better plan than the published one, overtaken before it went out
 
 
-class Proposal(NamedTuple):
-    """A checked plan. `body` is its message, less what only the loop knows."""
+class Summary(NamedTuple):
+    """What the log and the metrics say of a plan."""
 
-    body: dict[str, Any]
+    applied: int
+    status: str
+    cost: int
+    lower_bound: int
+    solve_ms: int
+    delays_s: list[int]
+    changes: list[str]
+
+
+class Proposal(NamedTuple):
+    """A checked plan, as JSON already, so that the event loop need not encode it."""
+
+    summary: Summary
+    body: str  # the plan's message, less `area` and `seq`
+    trains: dict[str, str]
     memory: str
 
 

@@ -5,7 +5,6 @@ An area knows its runs, and turns the names in a message into runs, stages and z
 
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta
-from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -115,7 +114,7 @@ class RailwayArea:
         return not self._patterns[train].zones.isdisjoint(zones)
 
     def stamp(self, time_s: int) -> str | int:
-        return _stamp(time_s, self._zone)
+        return datetime.fromtimestamp(time_s, self._zone).isoformat()
 
     def clock_text(self, time_s: int) -> str:
         return f"{datetime.fromtimestamp(time_s, self._zone):%H:%M}"
@@ -177,11 +176,6 @@ class ProblemArea:
 
 
 Area = RailwayArea | ProblemArea
-
-
-@lru_cache(maxsize=20_000)
-def _stamp(time_s: int, zone: ZoneInfo) -> str:
-    return datetime.fromtimestamp(time_s, zone).isoformat()
 
 
 def _check_track(place: str, track: str | None, tracks: Sequence[str]) -> None:

@@ -8,6 +8,7 @@ import structlog
 from meetpass.daemon.clock import Clock
 from meetpass.daemon.messages import Message, Position, RefusalError, channel_of, claimed_id, decode
 from meetpass.daemon.ports import Delivery, Entry, Meter, Outlet, Store
+from meetpass.daemon.rendering import encode
 from meetpass.daemon.state import State
 
 log = structlog.get_logger()
@@ -89,7 +90,7 @@ class Intake:
             "reason": str(refusal),
             "cause": refusal.cause,
         }
-        self._outlet.emit(["rejected"], notice)
+        self._outlet.emit(["rejected"], encode(notice))
         self._meter.message("other" if refusal.cause == "bad_topic" else delivery.channel, "rejected")
         self._meter.rejection(refusal.cause)
         log.warning("message rejected", **notice)

@@ -20,6 +20,7 @@ from meetpass.daemon.publisher import Publisher
 from meetpass.daemon.state import State
 
 _RETRY_S = 1.0
+_LULL_S, _MOST_LULLS = 0.003, 4
 _MOST_TIMED = 100_000
 
 
@@ -59,6 +60,15 @@ class Daemon:
             with suppress(TimeoutError):
                 async with asyncio.timeout(pause_s):
                     await self._news.wait()
+            await self._burst_over()
+
+    async def _burst_over(self) -> None:
+        """Messages come in bursts. A re-solve for the first alone would double the wait of the others."""
+        for _ in range(_MOST_LULLS):
+            applied = self._state.applied
+            await asyncio.sleep(_LULL_S)
+            if self._state.applied == applied:
+                return
 
     def _accepted(self, message: Message, received: float) -> None:
         self._uncovered.append((self._state.applied, received))
@@ -97,13 +107,13 @@ class Daemon:
         overtaken = (self._disturbed and not self._withheld) if is_first else self._news.is_set()
         if overtaken:
             self._draft, self._withheld = proposal.memory, self._withheld or is_first
-            return str(proposal.body["status"])
+            return proposal.summary.status
         try:
             await self.publisher.publish(proposal)
         except StoreError as error:
             self.publisher.fail("error", str(error))
             return "error"
         self._withheld = False
-        while self._uncovered and self._uncovered[0][0] <= proposal.body["applied"]:
+        while self._uncovered and self._uncovered[0][0] <= proposal.summary.applied:
             self._meter.latency(time.monotonic() - self._uncovered.popleft()[1])
-        return str(proposal.body["status"])
+        return proposal.summary.status

@@ -1,9 +1,9 @@
 """What the daemon needs from outside."""
 
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
-from meetpass.daemon.answers import Answer, Failure, Request
+from meetpass.daemon.answers import Answer, Failure, Request, Summary
 
 
 class StoreError(Exception):
@@ -54,10 +54,10 @@ class Store(Protocol):
 class Outlet(Protocol):
     """Publishes without waiting. Of a retained topic, only the latest message is sure to go out."""
 
-    def retain(self, topic: Sequence[str], message: dict[str, Any] | None) -> None:
+    def retain(self, topic: Sequence[str], message: str | None) -> None:
         """Set a retained topic, given as its levels under the area's, or clear it."""
 
-    def emit(self, topic: Sequence[str], message: dict[str, Any]) -> None: ...
+    def emit(self, topic: Sequence[str], message: str) -> None: ...
 
     def is_pending(self, topic: Sequence[str]) -> bool:
         """Whether the broker has yet to confirm the topic's latest message."""
@@ -83,7 +83,7 @@ class Meter(Protocol):
 
     def solve(self, method: str, outcome: str, seconds: float) -> None: ...
 
-    def plan(self, plan: dict[str, Any]) -> None: ...
+    def plan(self, plan: Summary) -> None: ...
 
     def planning(self, failing: bool) -> None: ...
 

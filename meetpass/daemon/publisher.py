@@ -1,11 +1,10 @@
 """The way out: number a plan, store it, and only then publish it."""
 
-from typing import Any
-
 import structlog
 
 from meetpass.daemon.answers import Proposal
 from meetpass.daemon.ports import Checkpoint, Meter, Outlet, Store
+from meetpass.daemon.rendering import encode, joined
 
 log = structlog.get_logger()
 
@@ -16,24 +15,21 @@ class Publisher:
         checkpoint = store.checkpoint()
         self._seq = checkpoint.seq if checkpoint else 0
         # What each train's topic holds; None where that is unknown.
-        self._trains: dict[str, dict[str, Any] | None] = dict.fromkeys(
-            checkpoint.retained if checkpoint else ()
-        )
+        self._trains: dict[str, str | None] = dict.fromkeys(checkpoint.retained if checkpoint else ())
         self.memory = checkpoint.memory if checkpoint else None
-        self.plan: dict[str, Any] | None = None
+        self.plan: str | None = None
         self.error: str | None = None
         self._cleared: set[str] = set()
-        outlet.retain(["status"], {"state": "online"})
+        outlet.retain(["status"], encode({"state": "online"}))
 
     async def publish(self, proposal: Proposal) -> None:
-        # Where two days' runs of a train are in the plan, its topic has the earlier one.
-        trains = {train["id"]: train for train in reversed(proposal.body["trains"])}
+        trains = proposal.trains
         self._cleared = {train for train in self._cleared if self._outlet.is_pending(["trains", train])}
         retained = sorted(self._trains.keys() | self._cleared | trains.keys())
         await self._store.save(Checkpoint(self._seq + 1, proposal.memory, retained))
         self._seq += 1
         self.memory = proposal.memory
-        self.plan = plan = {"area": self._area_name, "seq": self._seq, **proposal.body}
+        self.plan = plan = joined(encode({"area": self._area_name, "seq": self._seq}), proposal.body)
         self._outlet.retain(["plan"], plan)
         for train, entry in trains.items():
             if entry != self._trains.get(train):
@@ -42,11 +38,10 @@ class Publisher:
             self._outlet.retain(["trains", train], None)
             self._cleared.add(train)
         self._trains = dict(trains)
-        self._meter.plan(plan)
+        self._meter.plan(proposal.summary)
         self._set_error(None)
-        facts = {key: plan[key] for key in ("seq", "applied", "status", "cost", "lower_bound", "solve_ms")}
-        changes = [change["text"] for change in plan["changes"]]
-        log.info("plan published", **facts, changes=changes)
+        facts = proposal.summary._asdict()
+        log.info("plan published", seq=self._seq, trains=len(facts.pop("delays_s")), **facts)
 
     def fail(self, outcome: str, text: str) -> None:
         """Say that the published plan is out of date, and that there is no new one."""
@@ -55,6 +50,6 @@ class Publisher:
 
     def _set_error(self, text: str | None) -> None:
         if text != self.error:
-            self._outlet.retain(["status"], {"state": "online"} | ({"error": text} if text else {}))
+            self._outlet.retain(["status"], encode({"state": "online"} | ({"error": text} if text else {})))
         self.error = text
         self._meter.planning(failing=text is not None)

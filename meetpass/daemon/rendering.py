@@ -1,36 +1,62 @@
-"""A plan's journeys as the JSON that is published."""
+"""A plan as the JSON that is published."""
 
+import json
 from collections.abc import Sequence
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 from meetpass.daemon.areas import Area, RailwayArea
 from meetpass.daemon.memory import Journey
+from meetpass.model.run import Run
 
 Json = dict[str, Any]
+_Moves = tuple[tuple[int, int], ...]  # operations and their times
+
+_CACHED_TRAINS = 1024
 
 
-def train_entry(area: Area, journey: Journey, cancelled: bool) -> Json:
-    run = journey.run
-    entry: Json = {
-        "id": run.key.train,
-        "delay_s": run.delay_s((op, time_s) for op, time_s, _ in journey.moves),
-        "hold": None,
-    }
+class TrainPart(NamedTuple):
+    id: str
+    delay_s: int
+    text: str
+
+
+def encode(message: Json) -> str:
+    return json.dumps(message, separators=(",", ":"))
+
+
+def joined(*objects: str) -> str:
+    """One JSON object with the members of all these, none of which is empty."""
+    return "{" + ",".join(text[1:-1] for text in objects) + "}"
+
+
+def plan_body(area: Area, head: Json, journeys: Sequence[Journey], parts: Sequence[TrainPart]) -> str:
+    trains = '{"trains":[' + ",".join(part.text for part in parts) + "]}"
     if isinstance(area, RailwayArea):
-        return entry | {"date": run.key.day, "cancelled": cancelled, "calls": _station_calls(area, journey)}
-    return entry | {"calls": _operation_calls(journey)}
+        return joined(encode(head), trains)
+    moves = sorted((t, rank, int(run.key.train), op) for run, own in journeys for op, t, rank in own)
+    events = [{"time": time_s, "train": train, "operation": op} for time_s, _, train, op in moves]
+    return joined(encode(head), trains, encode({"events": events}))
 
 
-def event_entries(journeys: Sequence[Journey]) -> list[Json]:
-    """The solution from time 0, in DISPLIB's form."""
-    events = [(t, rank, int(run.key.train), op) for run, moves in journeys for op, t, rank in moves]
-    return [{"time": time_s, "train": train, "operation": op} for time_s, _, train, op in sorted(events)]
+def train_part(area: Area, journey: Journey, cancelled: bool) -> TrainPart:
+    return _train_part(area, journey.run, tuple([move[:2] for move in journey.moves]), cancelled)
 
 
-def _station_calls(area: RailwayArea, journey: Journey) -> list[Json]:
+@lru_cache(_CACHED_TRAINS)
+def _train_part(area: Area, run: Run, moves: _Moves, cancelled: bool) -> TrainPart:
+    entry: Json = {"id": run.key.train, "delay_s": run.delay_s(moves), "hold": None}
+    if isinstance(area, RailwayArea):
+        entry |= {"date": run.key.day, "cancelled": cancelled, "calls": _station_calls(area, run, moves)}
+    else:
+        entry["calls"] = _operation_calls(run, moves)
+    return TrainPart(entry["id"], entry["delay_s"], encode(entry))
+
+
+def _station_calls(area: RailwayArea, run: Run, moves: _Moves) -> list[Json]:
     calls: list[Json] = []
-    for op, time_s, _ in journey.moves:
-        spot, stamp = journey.run.spots[op], area.stamp(time_s)
+    for op, time_s in moves:
+        spot, stamp = run.spots[op], area.stamp(time_s)
         if spot.kind == "station":
             calls.append(
                 {"at": spot.place, "track": spot.track, "arrival": stamp, "departure": None, "blocks": []}
@@ -39,7 +65,7 @@ def _station_calls(area: RailwayArea, journey: Journey) -> list[Json]:
             calls[-1]["departure"] = calls[-1]["departure"] or stamp
             if spot.kind == "block":
                 calls[-1]["blocks"].append({"at": spot.place, "track": spot.track, "enter": stamp})
-    timetabled = area.services[journey.run.key.train].calls
+    timetabled = area.services[run.key.train].calls
     if timetabled[0].arrival_s == timetabled[0].departure_s:
         calls[0]["arrival"] = None
     if timetabled[-1].arrival_s == timetabled[-1].departure_s and not timetabled[-1].min_dwell_s:
@@ -47,15 +73,15 @@ def _station_calls(area: RailwayArea, journey: Journey) -> list[Json]:
     return calls
 
 
-def _operation_calls(journey: Journey) -> list[Json]:
-    ends_s = [*(move.time_s for move in journey.moves[1:]), None]
+def _operation_calls(run: Run, moves: _Moves) -> list[Json]:
+    ends_s = [*(time_s for _, time_s in moves[1:]), None]
     return [
         {
-            "at": journey.run.spots[op].place,
+            "at": run.spots[op].place,
             "track": None,
             "operation": op,
             "arrival": time_s,
             "departure": end_s,
         }
-        for (op, time_s, _), end_s in zip(journey.moves, ends_s, strict=True)
+        for (op, time_s), end_s in zip(moves, ends_s, strict=True)
     ]

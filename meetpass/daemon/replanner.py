@@ -12,8 +12,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from meetpass.config.settings import Settings
-from meetpass.daemon.answers import Answer, Draft, Failure, Proposal, Request
-from meetpass.daemon.areas import Area, ProblemArea
+from meetpass.daemon.answers import Answer, Draft, Failure, Proposal, Request, Summary
+from meetpass.daemon.areas import Area
 from meetpass.daemon.changes import Change, describe
 from meetpass.daemon.conditions import Conditions
 from meetpass.daemon.history import trails_of
@@ -21,7 +21,7 @@ from meetpass.daemon.journeys import journeys_of
 from meetpass.daemon.memory import Journey, Memory
 from meetpass.daemon.placement import deadlocked, reconcile
 from meetpass.daemon.remainder import NoPlanError
-from meetpass.daemon.rendering import event_entries, train_entry
+from meetpass.daemon.rendering import plan_body, train_part
 from meetpass.daemon.roster import Roster, cancelled_in
 from meetpass.daemon.situation import Precedence, Reports, Situation
 from meetpass.daemon.snapshot import Snapshot
@@ -189,25 +189,33 @@ class Replanner:
         sunk = sum(_cost_so_far(trail) for _, trail in shown)
         cancelled = cancelled_in(situation)
         changes = describe(area, [j for j, _ in shown], before, solving.conditions, situation.now_s)
-        body = {
+        changes = [*_announcements(solving, before), *changes]
+        parts = [train_part(area, journey, journey.run.key in cancelled) for journey, _ in shown]
+        summary = Summary(
+            applied=situation.applied,
+            status="optimal" if plan.cost <= solving.search.lower_bound else "feasible",
+            cost=sunk + plan.cost,
+            lower_bound=sunk + solving.search.lower_bound,
+            solve_ms=round(1000 * (time.perf_counter() - began)),
+            delays_s=[part.delay_s for part in parts],
+            changes=[change.text for change in changes],
+        )
+        head = {
             "time": area.stamp(situation.now_s),
-            "applied": situation.applied,
             "last_id": situation.last_id,
-            "status": "optimal" if plan.cost <= solving.search.lower_bound else "feasible",
-            "cost": sunk + plan.cost,
-            "lower_bound": sunk + solving.search.lower_bound,
+            **{
+                key: getattr(summary, key) for key in ("applied", "status", "cost", "lower_bound", "solve_ms")
+            },
             "method": "search",
-            "solve_ms": round(1000 * (time.perf_counter() - began)),
-            "trains": [train_entry(area, journey, journey.run.key in cancelled) for journey, _ in shown],
             "changes": [
-                {"kind": change.kind, "text": change.text, "trains": list(change.trains)}
-                for change in (*_announcements(solving, before), *changes)
+                {"kind": change.kind, "text": change.text, "trains": change.trains} for change in changes
             ],
             "ignored": [order.id for order in solving.ignored],
         }
-        if isinstance(area, ProblemArea):
-            body["events"] = event_entries(journeys)
-        return Proposal(body, self._write(self._memory(solving, journeys)))
+        # Where two days' runs of a train are in the plan, its topic has the earlier one.
+        trains = {part.id: part.text for part in reversed(parts)}
+        memory = self._write(self._memory(solving, journeys))
+        return Proposal(summary, plan_body(area, head, journeys, parts), trains, memory)
 
 
 def _cost_so_far(trail: Trail) -> int:

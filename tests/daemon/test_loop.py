@@ -10,7 +10,7 @@ from meetpass.adapters.metrics import Metrics
 from meetpass.adapters.outbox import Outbox
 from meetpass.adapters.store import SqliteStore
 from meetpass.config.settings import AreaSettings, Settings
-from meetpass.daemon.answers import Failure, Proposal
+from meetpass.daemon.answers import Failure, Proposal, Summary
 from meetpass.daemon.clock import Clock
 from meetpass.daemon.loop import Daemon
 from meetpass.daemon.ports import Delivery, StoreError
@@ -64,13 +64,14 @@ class Rig:
         )
 
     @property
-    def cost(self):
-        return self.daemon.publisher.plan["cost"]
+    def plan(self):
+        return json.loads(self.daemon.publisher.plan)
 
 
 def proposal(cost):
-    body = dict.fromkeys(("applied", "lower_bound", "solve_ms"), 0) | {"status": "feasible", "cost": cost}
-    return Proposal(body | {"trains": [], "changes": []}, f"plan {cost}")
+    return Proposal(
+        Summary(0, "feasible", cost, 0, 0, [], []), json.dumps({"cost": cost}), {}, f"plan {cost}"
+    )
 
 
 @pytest.fixture
@@ -85,7 +86,7 @@ async def rig(tmp_path):
 
 async def test_a_better_plan_is_published_after_the_first(rig):
     await rig.answer(proposal(9), proposal(5), DONE)
-    assert (rig.daemon.publisher.plan["seq"], rig.cost) == (2, 5)
+    assert (rig.plan["seq"], rig.plan["cost"]) == (2, 5)
 
 
 async def test_a_better_plan_that_messages_have_overtaken_is_repaired_and_not_published(rig):
@@ -94,7 +95,7 @@ async def test_a_better_plan_that_messages_have_overtaken_is_repaired_and_not_pu
     await rig.send("position", train="E", event="departure", at="Aas")
     await rig.answer(proposal(5), DONE)
     request = await rig.solver.requests.get()
-    assert (rig.cost, request.situation.applied, request.published, request.draft) == (
+    assert (rig.plan["cost"], request.situation.applied, request.published, request.draft) == (
         9,
         2,
         "plan 9",
@@ -109,7 +110,7 @@ async def test_a_first_plan_gives_way_to_a_disturbance_but_not_twice_in_a_row(ri
     await rig.solver.requests.get()
     await rig.send("disturbance", id="2", kind="cancel", train="E")
     await rig.answer(proposal(8), DONE)
-    assert rig.cost == 8
+    assert rig.plan["cost"] == 8
 
 
 async def test_a_failure_publishes_no_plan_and_says_so(rig):
@@ -118,7 +119,7 @@ async def test_a_failure_publishes_no_plan_and_says_so(rig):
     await rig.answer(Failure("timeout", "too slow"), DONE)
     status = next(letter for letter in rig.outbox.waiting(9) if letter.topic.endswith("status"))
     assert json.loads(status.payload) == {"state": "online", "error": "too slow"}
-    assert rig.daemon.publisher.plan["seq"] == 1
+    assert rig.plan["seq"] == 1
 
 
 async def test_a_message_that_cannot_be_journaled_is_neither_acknowledged_nor_applied(rig):
