@@ -5,6 +5,8 @@ from difflib import get_close_matches
 
 from pydantic import ValidationError
 
+UNKNOWN_KEY = "is not a known key"
+
 _QUOTE_LIMIT = 60
 
 
@@ -39,7 +41,7 @@ def first_mistake(error: ValidationError) -> tuple[tuple[int | str, ...], str]:
         case "missing":
             text = "is missing"
         case "extra_forbidden":
-            text = "is not a known key"
+            text = UNKNOWN_KEY
         case "value_error":
             text = str(mistake["ctx"]["error"])
         case "model_type" | "dict_type":

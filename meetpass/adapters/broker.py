@@ -1,8 +1,10 @@
 """The embedded broker, for the demo and for trying things out. It listens on loopback, and keeps nothing."""
 
+import asyncio
 import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from typing import Any
 
 from meetpass.errors import InputError
 
@@ -18,7 +20,16 @@ async def embedded_broker(port: int) -> AsyncIterator[None]:
     from amqtt.broker import Broker
     from amqtt.errors import BrokerError
 
-    broker = Broker(
+    class LosslessBroker(Broker):  # type: ignore[misc]
+        async def _client_message_loop(self, session: Any, handler: Any) -> None:  # noqa: ANN401
+            """amqtt drops what a client has published, and had acknowledged, if it then leaves at once."""
+            await super()._client_message_loop(session, handler)
+            while not session.delivered_message_queue.empty():
+                message = asyncio.get_running_loop().create_future()
+                message.set_result(session.delivered_message_queue.get_nowait())
+                await self._handle_message_delivery(session, handler, message)
+
+    broker = LosslessBroker(
         {
             "listeners": {"default": {"type": "tcp", "bind": f"127.0.0.1:{port}"}},
             "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},

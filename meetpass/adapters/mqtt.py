@@ -19,6 +19,7 @@ from meetpass.daemon.ports import Delivery, Meter, StoreError
 from meetpass.daemon.rendering import encode
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 10.0
+_STEADY_S = 1.0  # after a connection this long, the pauses start over
 _KEEPALIVE_S = 15
 _FAREWELL_S = 2.0
 _MOST_AT_ONCE = 10
@@ -60,7 +61,7 @@ class Link:
                 await self._session()
             except* (aiomqtt.MqttError, StoreError) as errors:
                 # After a failed write, a new session is what makes the broker send the messages again.
-                if time.monotonic() - began > _LONGEST_PAUSE_S and self.connected:
+                if time.monotonic() - began > _STEADY_S and self.connected:
                     pause_s = _FIRST_PAUSE_S
                 self._log.error(
                     "no connection to the broker", reason=str(errors.exceptions[0]), retry_s=pause_s

@@ -1,11 +1,13 @@
 """The store: the journal of accepted messages and the last plan, in one SQLite file."""
 
 import asyncio
+import fcntl
 import json
 import sqlite3
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TypeVar
 
@@ -33,21 +35,22 @@ class SqliteStore:
 
     def __init__(self, path: Path, area_name: str) -> None:
         self._path = path
-        self._writer = ThreadPoolExecutor(1, "store")
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            self._db = sqlite3.connect(path, check_same_thread=False)
-            try:
+            with ExitStack() as stack:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                # SQLite's own locks are of another kind, so readers are not kept out by this one.
+                fcntl.flock(stack.enter_context(path.open("ab")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+                self._db = stack.enter_context(closing(sqlite3.connect(path, check_same_thread=False)))
                 self.created_s = self._open(area_name)
-            except BaseException:
-                self._db.close()
-                raise
+                self._writer = stack.enter_context(ThreadPoolExecutor(1, "store"))
+                self._resources = stack.pop_all()
+        except BlockingIOError:
+            raise InputError(f"{path}: is in use by another meetpass; run one daemon for an area") from None
         except (sqlite3.Error, OSError) as error:
             raise self._unreadable(error) from None
 
     def close(self) -> None:
-        self._writer.shutdown()
-        self._db.close()
+        self._resources.close()
 
     def entries(self) -> Iterator[Entry]:
         try:

@@ -10,9 +10,10 @@ import multiprocessing
 import signal
 import time
 import traceback
-from collections.abc import AsyncIterator
-from contextlib import suppress
+from collections.abc import AsyncIterator, Iterator
+from contextlib import contextmanager, suppress
 from itertools import count
+from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection
 from typing import NamedTuple
 
@@ -55,12 +56,15 @@ class Worker:
     async def prepare(self) -> Failure | None:
         if self._process and self._process.is_alive():
             return None
+        if self._process:
+            log.warning("solver died while idle", pid=self.pid, status=self._process.exitcode)
         self.stop()
         self._pipe, far_end = _context.Pipe()
         self._process = _context.Process(target=_serve, args=(far_end, self._interrupted), daemon=True)
-        self._process.start()
+        with _signals_blocked():
+            self._process.start()
         far_end.close()
-        log.info("solver starting", pid=self.pid)
+        log.info("solver starting", pid=self.pid, note="the first start compiles it, in about half a minute")
         try:
             async with asyncio.timeout(_START_S):
                 await asyncio.to_thread(self._pipe.send, (self._area, self._settings))
@@ -119,9 +123,18 @@ async def _is_done_by(reply: asyncio.Future[Answer | _Crash | None], deadline: f
     return reply.done()
 
 
+@contextmanager
+def _signals_blocked() -> Iterator[None]:
+    """A child inherits this for good. A terminal signals the whole group, but the parent decides."""
+    resource_tracker.ensure_running()  # its start would lift the block
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _serve(pipe: Connection, interrupted: ctypes.c_bool) -> None:
-    # A terminal or a service manager signals the whole group, and it is the parent that decides.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     with suppress(EOFError, BrokenPipeError, ConnectionResetError):
         replanner = Replanner(*pipe.recv())
         load_kernels()

@@ -1,5 +1,6 @@
 """The `meetpass` command. It exits with 0 for success, 1 for no plan or an invalid one, 2 for bad input."""
 
+import io
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -32,6 +33,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name need not fit the locale
     try:
         app(prog_name="meetpass")
     except InputError as error:

@@ -12,7 +12,7 @@ from meetpass.cli.solve import solve_with_progress, summary
 from meetpass.daemon.areas import RailwayArea
 from meetpass.errors import InputError
 from meetpass.model import checker
-from meetpass.model.run import RunKey, problem_of
+from meetpass.model.run import RunKey, delays_s, problem_of
 
 _ORDINARY_DAY = "2026-01-15"
 
@@ -43,12 +43,19 @@ def _check_area(path: Path) -> bool:
     """Read the files, and plan one undisturbed day from them."""
     settings, area, _ = read_area(path, os.environ)
     if isinstance(area, RailwayArea):
-        problem = problem_of([area.run(RunKey(train, _ORDINARY_DAY)) for train in area.services])
-        size = f"{len(area.railway.stations)} stations, {len(area.railway.sections)} sections, "
-        print(f"{settings.area.name}: {size}{len(problem.trains)} trains a day")
+        runs = [area.run(RunKey(train, _ORDINARY_DAY)) for train in area.services]
+        size = f"{len(area.railway.stations)} stations, {len(area.railway.sections)} sections"
+        print(f"{settings.area.name}: {size}, {len(runs)} trains a day")
+        problem = problem_of(runs)
     else:
-        problem = area.problem
+        problem, runs = area.problem, []
         print(f"{settings.area.name}: {len(problem.trains)} trains")
     result = solve_with_progress(problem, settings.solver.budget_s, settings.solver.method)
-    print("The timetable runs without delay." if result.cost == 0 else f"Undisturbed, {summary(result)}")
+    late = {train: s for train, s in delays_s(runs, result.plan).items() if s} if result.plan else {}
+    if runs and result.plan and not late:
+        print("The timetable runs without delay.")
+    else:
+        print(f"Undisturbed, {summary(result)}")
+    for train in sorted(late, key=late.__getitem__, reverse=True):
+        print(f"warning: {train} ends {late[train]} s late in the best plan found")
     return result.plan is not None

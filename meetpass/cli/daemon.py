@@ -46,7 +46,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
             shutil.copyfile(EXAMPLE / name, folder / name)
     except OSError as error:
         raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
-    print(f"Wrote {', '.join(EXAMPLE_FILES)}. Start the daemon with: meetpass run {folder / 'area.toml'}")
+    print(f"Wrote {', '.join(EXAMPLE_FILES)}. Next: meetpass check {folder / 'area.toml'}, and then run")
 
 
 def run(

@@ -131,13 +131,21 @@ class Settings(_Table):
 
 def _broker(url: str) -> Broker:
     # The URL may hold a password, so no message repeats it.
-    mistake = ValueError("expected mqtt://HOST:PORT or mqtts://HOST:PORT")
+    mistake = ValueError(
+        "expected mqtt://HOST:PORT or mqtts://HOST:PORT, with @ / # ? % in a password percent-encoded"
+    )
     try:
         parts = urlsplit(url)
         port = parts.port
     except ValueError:
         raise mistake from None
-    if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname:
+    if (
+        parts.scheme not in ("mqtt", "mqtts")
+        or not parts.hostname
+        or parts.path.strip("/")
+        or "?" in url
+        or "#" in url
+    ):
         raise mistake
     tls = parts.scheme == "mqtts"
     username, password = (

@@ -63,7 +63,7 @@ class RailwayArea:
         return [span for span in spans if span.start_s >= 0]
 
     def timetabled(self, from_s: int, until_s: int) -> Iterator[Span]:
-        """The runs that are under way at some time in this stretch of little more than a day."""
+        """The runs that are under way at some time in this stretch of less than two days."""
         for train in self.services:
             yield from (
                 s for s in self.spans_near(train, from_s) if s.end_s >= from_s and s.start_s <= until_s
@@ -87,6 +87,8 @@ class RailwayArea:
         )
         if not stages:
             raise RefusalError("unknown_place", f"train {position.train} does not run through {position.at}")
+        # Taking the first track and leaving the last are seldom reported, so any other reading is likelier.
+        stages = [stage for stage in stages if 1 < stage + step < spots[-1].stage] or stages
         return [Sighting(stage + step, due_s[stage + step] or due_s[stage] or 0, stage) for stage in stages]
 
     def zones(self, placed: Placed) -> list[Zone]:
@@ -154,7 +156,7 @@ class ProblemArea:
     def sightings(self, position: Position) -> list[Sighting]:
         if position.operation is None:
             raise RefusalError("bad_field", "expected operation, as this area is a DISPLIB problem")
-        if position.operation >= len(self._runs[position.train].operations):
+        if position.operation > self._runs[position.train].spots[-1].stage:
             raise RefusalError(
                 "unknown_place", f"train {position.train} has no operation {position.operation}"
             )

@@ -151,6 +151,8 @@ def _holds(
             text = f"{train} is held {place} until {area.clock_text(following.time_s)}"
             trains = (train, other) if other else (train,)
             yield Change(move.time_s, "hold", f"{text}, for {other}" if other else text, trains)
+        elif spot.kind == "block":
+            continue  # what looks like a wait in the old plan may have been a slowdown
         elif following.time_s >= now_s and old_end_s > now_s and new_s < _LEAST_HOLD_S <= old_s - new_s:
             yield Change(move.time_s, "hold_lifted", f"{train} is no longer held {place}", (train,))
 

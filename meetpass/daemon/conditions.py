@@ -46,10 +46,18 @@ class Conditions:
 
     def ready_s(self, run: Run, op: int, start_s: int) -> int:
         """When a train that started `op` at `start_s` is at its end."""
-        ready_s = start_s + self._duration_s(run, op, start_s)
-        for restriction in self._restrictions_at(run, op):
-            if restriction.at_once and start_s < restriction.from_s < ready_s:
-                ready_s = restriction.from_s + math.ceil((ready_s - restriction.from_s) * restriction.factor)
+        slowing = [
+            restriction
+            for restriction in self._restrictions_at(run, op)
+            if start_s < restriction.until_s and (restriction.at_once or restriction.from_s <= start_s)
+        ]
+        edges = {time_s for r in slowing for time_s in (r.from_s, r.lifted_s) if time_s > start_s}
+        left_s: float = run.operations[op].min_duration_s
+        for begin_s, end_s in pairwise(sorted({start_s, FOREVER} | edges)):
+            factor = max((r.factor for r in slowing if r.from_s <= begin_s < r.lifted_s), default=1)
+            if (ready_s := begin_s + _stretched_s(left_s, factor)) <= end_s:
+                break
+            left_s -= (end_s - begin_s) / factor
         return ready_s
 
     def windows(self, run: Run, before: Sequence[int], op: int, from_s: int) -> list[Window]:
@@ -82,10 +90,14 @@ class Conditions:
     def _duration_s(self, run: Run, op: int, start_s: int) -> int:
         """Where restrictions overlap, the slowest counts."""
         factors = (r.factor for r in self._restrictions_at(run, op) if r.from_s <= start_s < r.until_s)
-        return math.ceil(round(run.operations[op].min_duration_s * max(factors, default=1), 6))
+        return _stretched_s(run.operations[op].min_duration_s, max(factors, default=1))
 
     def _restrictions_at(self, run: Run, op: int) -> list[Restriction]:
         return [r for r in self._restrictions if not r.zones.isdisjoint(run.spots[op].zones)]
+
+
+def _stretched_s(duration_s: float, factor: float) -> int:
+    return math.ceil(round(duration_s * factor, 6))
 
 
 def _in_force(spells: Iterable[Hold | Closure], time_s: int) -> bool:

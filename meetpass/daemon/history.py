@@ -5,7 +5,7 @@ once its time has passed, unless it is awaited, or has to wait for a move that h
 done afresh for every re-solve, which is how a later report corrects an assumption, and all that hung on it.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from meetpass.config.settings import ReportSettings
@@ -19,7 +19,8 @@ from meetpass.model.run import Run
 def trails_of(
     runs: Sequence[Run], situation: Situation, memory: Memory, conditions: Conditions, policy: ReportSettings
 ) -> list[Trail]:
-    walks = [_Walk(run, situation, memory, conditions, policy) for run in runs]
+    entered = _entered(runs, situation.now_s)
+    walks = [_Walk(run, run in entered, situation, memory, conditions, policy) for run in runs]
     _play([walk for walk in walks if walk.run.key in memory.journeys], situation.now_s)
     for walk in walks:
         if walk.run.key not in memory.journeys:
@@ -27,21 +28,38 @@ def trails_of(
     return [Trail(walk.run, walk.reports, tuple(walk.made), walk.certain) for walk in walks]
 
 
+def _entered(runs: Sequence[Run], now_s: int) -> set[Run]:
+    """The runs that must have begun by now. Of two that need one resource just now, the solver picks."""
+    due = {
+        run: latest_s
+        for run in runs
+        if (latest_s := run.operations[1].latest_s) is not None and latest_s <= now_s
+    }
+    wanted = Counter(resource for run in due for resource in run.resources(1))
+    return {
+        run for run in due if due[run] < now_s or all(wanted[resource] == 1 for resource in run.resources(1))
+    }
+
+
 class _Walk:
     """One run on its way through the past."""
 
     def __init__(
-        self, run: Run, situation: Situation, memory: Memory, conditions: Conditions, policy: ReportSettings
+        self,
+        run: Run,
+        has_entered: bool,
+        situation: Situation,
+        memory: Memory,
+        conditions: Conditions,
+        policy: ReportSettings,
     ) -> None:
         self.run, self._conditions = run, conditions
         self.reports = reports = situation.reports.get(run.key, NO_REPORTS)
         self.route = likeliest_moves(run, 0, memory.moves(run), reports)
         self.made: list[Move] = []
         self._facts_s = [reports.times_s.get(run.spots[move.op].stage) for move in self.route]
-        entry = run.operations[0]
-        has_entered = entry.latest_s is not None and entry.latest_s <= situation.now_s
         reported = (index for index, time_s in enumerate(self._facts_s, 1) if time_s is not None)
-        self.certain = max(reported, default=int(has_entered))
+        self.certain = max(reported, default=1 + has_entered)
         self._limits_s = self._limits()
         silent_s = situation.now_s - max(run.start_s, conditions.held_until_s(run), *reports.times_s.values())
         self._awaited: set[str] = set()

@@ -6,10 +6,12 @@ from collections.abc import Callable, Sequence
 import structlog
 
 from meetpass.daemon.clock import Clock
-from meetpass.daemon.messages import Message, Position, RefusalError, channel_of, claimed_id, decode
+from meetpass.daemon.messages import Clear, Message, Position, RefusalError, channel_of, claimed_id, decode
 from meetpass.daemon.ports import Delivery, Entry, Meter, Outlet, Store
 from meetpass.daemon.rendering import encode
 from meetpass.daemon.state import State
+
+_OLDEST_S = 366 * 86_400
 
 log = structlog.get_logger()
 
@@ -52,7 +54,7 @@ class Intake:
             latest_s = self._state.latest_s
             for delivery in deliveries:
                 try:
-                    message = self._vetted(delivery, self._clock.now_s(latest_s))
+                    message = self._vetted(delivery, latest_s)
                 except RefusalError as error:
                     refused.append((delivery, error))
                 else:
@@ -69,15 +71,23 @@ class Intake:
             for delivery in deliveries:
                 delivery.acknowledge()
 
-    def _vetted(self, delivery: Delivery, now_s: int) -> Message:
-        message = decode(delivery.channel, delivery.payload)
+    def _vetted(self, delivery: Delivery, latest_s: int | None) -> Message:
+        message, now_s = decode(delivery.channel, delivery.payload), self._clock.now_s(latest_s)
         if message.time > now_s + self._max_ahead_s:
             text = f"time: {message.time - now_s} s in the future, and the limit is {self._max_ahead_s} s"
             raise RefusalError("future", text)
+        if (
+            isinstance(message, Position)
+            and message.time < now_s - _OLDEST_S
+            and self._clock.has_started(latest_s)
+        ):
+            raise RefusalError("too_old", "time: more than a year ago; a number counts seconds since 1970")
         self._state.vet(message)
         return message
 
     def _apply(self, message: Message, received: float) -> None:
+        if isinstance(message, Clear) and not self._state.knows(message.id):
+            log.warning("a clear names no known disturbance", id=message.id)
         self._state.apply(message)
         if not isinstance(message, Position):
             log.info("disturbance", **message.model_dump(by_alias=True, exclude_none=True))

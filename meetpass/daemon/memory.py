@@ -28,6 +28,7 @@ class Memory:
     journeys: dict[RunKey, Journey] = field(default_factory=dict)
     gone: dict[RunKey, int] = field(default_factory=dict)  # how many messages had been applied by then
     ignored: tuple[str, ...] = ()  # the ids of the orders that the plan does not keep
+    cancelled: tuple[RunKey, ...] = ()
 
     def moves(self, run: Run) -> list[Move]:
         journey = self.journeys.get(run.key)
@@ -39,7 +40,8 @@ class Memory:
             for key, (run, moves) in self.journeys.items()
         ]
         gone = [[*key, applied] for key, applied in self.gone.items()]
-        return json.dumps({"time_s": self.time_s, "routes": routes, "gone": gone, "ignored": self.ignored})
+        rest = {"time_s": self.time_s, "ignored": self.ignored, "cancelled": self.cancelled}
+        return json.dumps({"routes": routes, "gone": gone, **rest})
 
     @staticmethod
     def from_text(text: str, find: Callable[[RunKey], Run | None]) -> "Memory":
@@ -50,4 +52,5 @@ class Memory:
                 moves = [Move(run.number[name], *when) for name, *when in named if name in run.number]
                 journeys[run.key] = Journey(run, moves)
         gone = {RunKey(train, day): n for train, day, n in fields["gone"] if find(RunKey(train, day))}
-        return Memory(fields["time_s"], journeys, gone, tuple(fields["ignored"]))
+        cancelled = tuple(map(RunKey._make, fields["cancelled"]))
+        return Memory(fields["time_s"], journeys, gone, tuple(fields["ignored"]), cancelled)

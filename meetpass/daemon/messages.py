@@ -23,6 +23,7 @@ Cause = Literal[
     "unknown_train",
     "unknown_place",
     "future",
+    "too_old",
     "unsupported",
 ]
 
@@ -59,6 +60,11 @@ def _as_day(value: object) -> str:
         if isinstance(value, str) and 1971 <= (day := date.fromisoformat(value)).year <= 2200:
             return day.isoformat()
     raise ValueError(f"expected a date such as 2026-03-12, found {quote(value)}")
+
+
+def _check_until(until_s: int | None, time_s: int) -> None:
+    if until_s is not None and until_s < time_s - 86_400:
+        raise ValueError("until is more than a day before time; expected a time, not a duration")
 
 
 Time = Annotated[int, BeforeValidator(_as_time)]
@@ -103,6 +109,7 @@ class Delay(_Disturbance):
     def _one_end(self) -> Self:
         if (self.until is None) == (self.seconds is None):
             raise ValueError("expected either until or seconds")
+        _check_until(self.until, self.time)
         return self
 
 
@@ -131,6 +138,7 @@ class _Lasting(Placed):
     def _in_order(self) -> Self:
         if self.begins is not None and self.until is not None and self.until < self.begins:
             raise ValueError("until is earlier than from")
+        _check_until(self.until, self.time)
         return self
 
     @property
@@ -224,7 +232,9 @@ def _disturbance_model(kind: object) -> type[Disturbance]:
     if kind == "yard_closure":
         raise RefusalError("unsupported", "yard_closure is not supported; send a blockage of the station")
     if not isinstance(kind, str):
-        raise RefusalError("bad_field", f"kind: expected one of {', '.join(_KINDS)}")
+        raise RefusalError(
+            "bad_field", f"kind: expected one of {', '.join(_KINDS)}; a position goes to in/position"
+        )
     if kind not in _KINDS:
         raise RefusalError("bad_field", unknown("kind", kind, _KINDS))
     return _KINDS[kind]

@@ -45,7 +45,7 @@ def deadlocked(trails: Sequence[Trail], deadlocks: Deadlocks) -> list[Trail]:
 
 
 def _jam(trails: Mapping[int, Trail], deadlocks: Deadlocks) -> set[int]:
-    positions = {number: trail.moves[-1].op for number, trail in trails.items() if trail.held}
+    positions = {number: trail.position for number, trail in trails.items() if trail.held}
     return deadlocks.jam(positions, _MOST_STATES) or set()
 
 
@@ -91,8 +91,6 @@ def _options(trail: Trail, conditions: Conditions, now_s: int) -> list[Trail]:
                 moves,
             )
         )
-    if not trail.certain:
-        found.append((now_s - expected[0].time_s, True, ()))
     return [trail._replace(moves=moves) for *_, moves in sorted(found, key=lambda option: option[:2])]
 
 
@@ -101,7 +99,7 @@ def _within_reach(trail: Trail, conditions: Conditions, now_s: int) -> Iterator[
 
     A train can be faster than its least running times say, but not twice as fast.
     """
-    run, certain = trail.run, max(1, trail.certain)
+    run, certain = trail.run, trail.certain
     slack_s = max(0, now_s - (run.start_s if trail.heard_s < 0 else trail.heard_s))
     expected = {move.op: (move.time_s, trail.moves[: index + 1]) for index, move in enumerate(trail.moves)}
     ways = {moves[-1].op: (moves[-1].time_s, moves) for moves in _on_any_track(trail, trail.moves[:certain])}

@@ -105,5 +105,7 @@ def _open_windows(run: Run, start: int, windows: Windows) -> dict[int, list[Wind
     if start not in found:
         shut = run.spots[max(op for op in before if not run.spots[op].detour_of)]
         text = f"train {run.key.train} has no way past {shut.section or shut.place}, which is closed to it"
-        raise NoPlanError("infeasible", text)
+        raise NoPlanError(
+            "infeasible", text + (" or out of reach in time" if start < run.last_deadline else "")
+        )
     return found

@@ -34,7 +34,9 @@ def plan_body(area: Area, head: Json, journeys: Sequence[Journey], parts: Sequen
     trains = '{"trains":[' + ",".join(part.text for part in parts) + "]}"
     if isinstance(area, RailwayArea):
         return joined(encode(head), trains)
-    moves = sorted((t, rank, int(run.key.train), op) for run, own in journeys for op, t, rank in own)
+    moves = sorted(
+        (t, rank, int(run.key.train), run.spots[op].stage) for run, own in journeys for op, t, rank in own[1:]
+    )
     events = [{"time": time_s, "train": train, "operation": op} for time_s, _, train, op in moves]
     return joined(encode(head), trains, encode({"events": events}))
 
@@ -49,7 +51,7 @@ def _train_part(area: Area, run: Run, moves: _Moves, cancelled: bool) -> TrainPa
     if isinstance(area, RailwayArea):
         entry |= {"date": run.key.day, "cancelled": cancelled, "calls": _station_calls(area, run, moves)}
     else:
-        entry["calls"] = _operation_calls(run, moves)
+        entry["calls"] = _operation_calls(run, moves[1:])
     return TrainPart(entry["id"], entry["delay_s"], encode(entry))
 
 
@@ -68,7 +70,8 @@ def _station_calls(area: RailwayArea, run: Run, moves: _Moves) -> list[Json]:
     timetabled = area.services[run.key.train].calls
     if timetabled[0].arrival_s == timetabled[0].departure_s:
         calls[0]["arrival"] = None
-    if timetabled[-1].arrival_s == timetabled[-1].departure_s and not timetabled[-1].min_dwell_s:
+    last = timetabled[-1]
+    if len(calls) < len(timetabled) or (last.arrival_s == last.departure_s and not last.min_dwell_s):
         calls[-1]["departure"] = None
     return calls
 
@@ -79,7 +82,7 @@ def _operation_calls(run: Run, moves: _Moves) -> list[Json]:
         {
             "at": run.spots[op].place,
             "track": None,
-            "operation": op,
+            "operation": run.spots[op].stage,
             "arrival": time_s,
             "departure": end_s,
         }

@@ -12,22 +12,18 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from meetpass.config.settings import Settings
-from meetpass.daemon.answers import Answer, Draft, Failure, Proposal, Request, Summary
+from meetpass.daemon.answers import Answer, Draft, Failure, Proposal, Request
 from meetpass.daemon.areas import Area
-from meetpass.daemon.changes import Change, describe
 from meetpass.daemon.conditions import Conditions
 from meetpass.daemon.history import trails_of
-from meetpass.daemon.journeys import journeys_of
-from meetpass.daemon.memory import Journey, Memory
+from meetpass.daemon.memory import Memory
+from meetpass.daemon.outcome import Outcome
 from meetpass.daemon.placement import deadlocked, reconcile
 from meetpass.daemon.remainder import NoPlanError
-from meetpass.daemon.rendering import plan_body, train_part
-from meetpass.daemon.roster import Roster, cancelled_in
+from meetpass.daemon.roster import Roster
 from meetpass.daemon.situation import Precedence, Reports, Situation
 from meetpass.daemon.snapshot import Snapshot
 from meetpass.daemon.trail import Trail
-from meetpass.model.checker import cost_of
-from meetpass.model.problem import Event, Plan
 from meetpass.model.run import Run, problem_of
 from meetpass.solvers.search import Deadlocks, Search
 from meetpass.solvers.solve import checked
@@ -56,7 +52,6 @@ class _Solving(NamedTuple):
     """A snapshot with a search that has its first plan."""
 
     task: _Task
-    conditions: Conditions
     snapshot: Snapshot
     search: Search
     ignored: list[Precedence]
@@ -65,7 +60,7 @@ class _Solving(NamedTuple):
 class Replanner:
     def __init__(self, area: Area, settings: Settings) -> None:
         self._area, self._settings = area, settings
-        self._roster = Roster(area, settings.area.horizon_s)
+        self._roster = Roster(area, settings)
         self._written: deque[tuple[str, Memory]] = deque(maxlen=4)
         self._deadlocks = lru_cache(1)(lambda runs: Deadlocks(problem_of(runs)))
 
@@ -94,7 +89,7 @@ class Replanner:
         gain, avoidable = offered - search.cost, offered - search.lower_bound
         if gain > 0 and gain >= solver.min_gain * avoidable:
             if interrupted():
-                yield Draft(self._write(self._memory(solving, self._journeys(solving, search.plan()))))
+                yield Draft(self._write(self._outcome(solving, task.published).memory))
             else:
                 yield self._proposal(solving, self._recall(first.memory), began)
 
@@ -132,7 +127,7 @@ class Replanner:
         with suppress(NoPlanError):
             solving = self._first_plan(then, runs, memory, (time.perf_counter() + deadline) / 2)
             solving.search.improve(min(time.perf_counter() + _POLISH_S, deadline))
-            return self._memory(solving, self._journeys(solving, solving.search.plan()))
+            return self._outcome(solving, memory).memory
         return memory
 
     def _first_plan(self, task: _Task, runs: Sequence[Run], memory: Memory, deadline: float) -> _Solving:
@@ -151,7 +146,7 @@ class Replanner:
             if not search.find_first(now + share * (deadline - now)):
                 raise _why_not(search, trails, deadlocks)
             dropped = [order for order in orders if order not in kept]
-            return _Solving(task, conditions, snapshot, search, dropped + snapshot.too_late)
+            return _Solving(task, snapshot, search, dropped + snapshot.too_late)
 
         if orders:
             with suppress(NoPlanError):
@@ -164,83 +159,22 @@ class Replanner:
                 kept.append(order)
         return solving
 
-    def _journeys(self, solving: _Solving, plan: Plan) -> list[Journey]:
-        trails = solving.snapshot.trails
-        return journeys_of(
-            trails, solving.snapshot.moves_ahead(plan, sum(len(trail.moves) for trail in trails))
-        )
-
-    def _memory(self, solving: _Solving, journeys: Sequence[Journey]) -> Memory:
-        situation = solving.task.situation
-        gone = self._roster.gone(solving.snapshot.trails, situation, solving.task.published)
-        staying = {journey.run.key: journey for journey in journeys if journey.run.key not in gone}
-        return Memory(situation.now_s, staying, gone, tuple(order.id for order in solving.ignored))
+    def _outcome(self, solving: _Solving, before: Memory) -> Outcome:
+        task, snapshot, search, ignored = solving
+        return Outcome(self._roster, task.situation, before, snapshot, search.plan(), ignored)
 
     def _proposal(self, solving: _Solving, before: Memory, began: float) -> Proposal:
         """The best plan so far, checked, with its changes from the plan `before`."""
-        area, situation, snapshot = self._area, solving.task.situation, solving.snapshot
-        plan = checked(snapshot.problem, solving.search.plan())
-        journeys = self._journeys(solving, plan)
-        shown = [
-            (j, trail)
-            for j, trail in zip(journeys, snapshot.trails, strict=True)
-            if self._roster.is_shown(trail)
-        ]
-        sunk = sum(_cost_so_far(trail) for _, trail in shown)
-        cancelled = cancelled_in(situation)
-        changes = describe(area, [j for j, _ in shown], before, solving.conditions, situation.now_s)
-        changes = [*_announcements(solving, before), *changes]
-        parts = [train_part(area, journey, journey.run.key in cancelled) for journey, _ in shown]
-        summary = Summary(
-            applied=situation.applied,
-            status="optimal" if plan.cost <= solving.search.lower_bound else "feasible",
-            cost=sunk + plan.cost,
-            lower_bound=sunk + solving.search.lower_bound,
-            solve_ms=round(1000 * (time.perf_counter() - began)),
-            delays_s=[part.delay_s for part in parts],
-            changes=[change.text for change in changes],
-        )
-        head = {
-            "time": area.stamp(situation.now_s),
-            "last_id": situation.last_id,
-            **{
-                key: getattr(summary, key) for key in ("applied", "status", "cost", "lower_bound", "solve_ms")
-            },
-            "method": "search",
-            "changes": [
-                {"kind": change.kind, "text": change.text, "trains": change.trains} for change in changes
-            ],
-            "ignored": [order.id for order in solving.ignored],
-        }
-        # Where two days' runs of a train are in the plan, its topic has the earlier one.
-        trains = {part.id: part.text for part in reversed(parts)}
-        memory = self._write(self._memory(solving, journeys))
-        return Proposal(summary, plan_body(area, head, journeys, parts), trains, memory)
-
-
-def _cost_so_far(trail: Trail) -> int:
-    events = (Event(time_s, 0, op) for op, time_s, _ in trail.moves)
-    return cost_of((cost._replace(train=0) for cost in trail.run.costs), events)
-
-
-def _announcements(solving: _Solving, published: Memory) -> Iterator[Change]:
-    """What the plan does with cancellations and orders, which no comparison of moves can show."""
-    situation = solving.task.situation
-    running = {trail.run.key for trail in solving.snapshot.trails}
-    for key in sorted(cancelled_in(situation) & published.journeys.keys() - running):
-        yield Change(situation.now_s, "cancelled", f"{key.train} is cancelled", (key.train,))
-    for order in solving.ignored:
-        if order.id not in published.ignored:
-            first, second, place = order.first.train, order.second.train, min(order.zones).name
-            text = f"order {order.id} cannot be kept: no plan lets {first} go before {second} at {place}"
-            yield Change(situation.now_s, "order_ignored", text, (first, second))
+        checked(solving.snapshot.problem, solving.search.plan())
+        outcome, solve_ms = self._outcome(solving, before), round(1000 * (time.perf_counter() - began))
+        return outcome.proposal(self._area, solving.search.lower_bound, solve_ms, self._write(outcome.memory))
 
 
 def _why_not(search: Search, trails: Sequence[Trail], deadlocks: Deadlocks) -> NoPlanError:
     if not search.infeasible:
         return NoPlanError("timeout", "no plan was found within the budget")
     if stuck := deadlocked(trails, deadlocks):
-        places = (f"{trail.run.key.train} at {trail.run.spots[trail.moves[-1].op].place}" for trail in stuck)
+        places = (f"{trail.run.key.train} at {trail.spot.place}" for trail in stuck)
         return NoPlanError("infeasible", f"these trains are bound to deadlock: {', '.join(places)}")
     return NoPlanError(
         "infeasible", "no plan exists: a blockage with no end or a latest start shuts trains in"

@@ -7,24 +7,29 @@ move, however late that is, and comes back if a later message says otherwise.
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
+from meetpass.config.settings import Settings
 from meetpass.daemon.areas import Area, RailwayArea
 from meetpass.daemon.memory import Memory
-from meetpass.daemon.situation import Cancellation, Precedence, Situation
+from meetpass.daemon.situation import NO_REPORTS, Cancellation, Closure, Precedence, Situation
 from meetpass.daemon.state import KEPT_S
 from meetpass.daemon.trail import Trail
 from meetpass.model.run import Run, RunKey
 
 _CACHED_RUNS = 4096
 
+_LOOK_BACK_S = 6 * 3600
+"""A run that was never planned may still be waiting this long after its timetabled end."""
+
 
 class Roster:
-    def __init__(self, area: Area, horizon_s: int) -> None:
-        self._area, self._horizon_s = area, horizon_s
+    def __init__(self, area: Area, settings: Settings) -> None:
+        self._area, self._horizon_s = area, settings.area.horizon_s
+        self._assumes = settings.reports.missing == "assume"
         # The same run stays the same object, so what is worked out from it can be kept too.
         self.run = lru_cache(_CACHED_RUNS)(area.run)
         self._span = lru_cache(_CACHED_RUNS)(area.span)
         self._from_hour = lru_cache(1)(
-            lambda hour_s: list(area.timetabled(hour_s, hour_s + 3600 + horizon_s))
+            lambda hour_s: list(area.timetabled(hour_s - _LOOK_BACK_S, hour_s + 3600 + self._horizon_s))
         )
         self._cut_short = lru_cache(_CACHED_RUNS)(Run.cut_short)
 
@@ -41,7 +46,7 @@ class Roster:
                 continue
             if key not in cancelled:
                 runs.append(self.run(key))
-            elif (stage := self._next_station(key, situation)) is not None:
+            elif (stage := self._next_station(key, cancelled[key], situation, memory)) is not None:
                 runs.append(self._cut_short(self.run(key), stage))
         return runs
 
@@ -71,8 +76,13 @@ class Roster:
         if not isinstance(self._area, RailwayArea):
             yield from (span.key for span in self._area.timetabled(now_s, until_s))
             return
+        # A run that should be over may not be, if it fell in a pause between plans or under a blockage.
+        closed_s = (effect.from_s for effect in situation.effects if isinstance(effect, Closure))
+        since_s = max(now_s - _LOOK_BACK_S, min((memory.time_s or now_s, now_s, *closed_s)))
         keys = {
-            s.key for s in self._from_hour(now_s - now_s % 3600) if s.end_s >= now_s and s.start_s <= until_s
+            s.key
+            for s in self._from_hour(now_s - now_s % 3600)
+            if s.end_s >= since_s and s.start_s <= until_s
         }
         keys.update(memory.journeys)
         for key in situation.mentioned:
@@ -82,16 +92,19 @@ class Roster:
         keys.update(e.first for e in situation.effects if isinstance(e, Precedence) and e.second in keys)
         yield from sorted(keys, key=lambda key: (self._span(key).start_s, key))
 
-    def _next_station(self, key: RunKey, situation: Situation) -> int | None:
-        """Where a cancelled train ends if it was last reported out on a section, which it must clear."""
-        if key not in situation.reports:
-            return None
-        stage = max(situation.reports[key].times_s)
-        spots = [spot for spot in self.run(key).spots if spot.stage >= stage]
+    def _next_station(
+        self, key: RunKey, cancelled_s: int, situation: Situation, memory: Memory
+    ) -> int | None:
+        """Where a cancelled train ends if it was out on a section, which it must clear."""
+        run, stages = self.run(key), [0, *situation.reports.get(key, NO_REPORTS).times_s]
+        if self._assumes:
+            stages += [run.spots[op].stage for op, time_s, _ in memory.moves(run) if time_s < cancelled_s]
+        spots = [spot for spot in run.spots if spot.stage >= max(stages)]
         if not spots or spots[0].kind != "block":
             return None
         return next(spot.stage for spot in spots if spot.kind == "station")
 
 
-def cancelled_in(situation: Situation) -> set[RunKey]:
-    return {effect.run for effect in situation.effects if isinstance(effect, Cancellation)}
+def cancelled_in(situation: Situation) -> dict[RunKey, int]:
+    """The cancelled runs, and since when."""
+    return {effect.run: effect.from_s for effect in situation.effects if isinstance(effect, Cancellation)}

@@ -36,14 +36,17 @@ class Restriction(NamedTuple):
     until_s: int
     factor: float
     at_once: bool  # whether it also slows the trains that are inside already
+    lifted_s: int = FOREVER  # when it was cleared or replaced, which frees those inside too
 
 
 class Cancellation(NamedTuple):
     run: RunKey
+    from_s: int
 
 
 class Precedence(NamedTuple):
     id: str
+    time_s: int
     first: RunKey
     second: RunKey
     zones: frozenset[Zone]

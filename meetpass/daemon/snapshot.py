@@ -22,11 +22,11 @@ class Snapshot:
     def __init__(
         self, trails: Sequence[Trail], conditions: Conditions, orders: Sequence[Precedence], now_s: int
     ) -> None:
-        self.trails, self._conditions, self._now_s = trails, conditions, now_s
+        self.trails, self.conditions, self._now_s = trails, conditions, now_s
         self._tokens = Tokens(trails)
         if pair := self._tokens.head_on():
             one, other = (trail.run.key.train for trail in pair)
-            place = pair[0].run.spots[pair[0].moves[-1].op].place
+            place = pair[0].spot.place
             raise NoPlanError(
                 "infeasible", f"trains {one} and {other} are reported facing each other in {place}"
             )
@@ -45,12 +45,10 @@ class Snapshot:
     def hint(self, memory: Memory) -> list[Event]:
         """A plan's routes and orders, from where the trains are now. The events' times are only ranks."""
         ranked = []
-        for train, (trail, (_, _, origin, number)) in enumerate(
-            zip(self.trails, self._remainders, strict=True)
-        ):
+        for train, (trail, (*_, number)) in enumerate(zip(self.trails, self._remainders, strict=True)):
             if planned := memory.moves(trail.run):
-                first, *moves = likeliest_moves(trail.run, origin[0], planned)
-                ranked.append(Event(-1 if trail.moves else first.rank, train, 0))
+                moves = likeliest_moves(trail.run, trail.position, planned)[1:]
+                ranked.append(Event(-1, train, 0))
                 ranked += [Event(rank, train, number[op]) for op, _, rank in moves if op in number]
         return sorted(ranked)
 
@@ -75,7 +73,7 @@ class Snapshot:
         """Each run's moves still to make, ranked as in the plan."""
         ahead: list[list[Move]] = [[] for _ in self.trails]
         for rank, (time_s, train, op) in enumerate(plan.events, first_rank):
-            if op or not self.trails[train].moves:
+            if op:
                 ahead[train].append(Move(self._remainders[train].origin[op], time_s - AHEAD_S, rank))
         return ahead
 
@@ -90,23 +88,23 @@ class Snapshot:
         return releases
 
     def _remainder(self, trail: Trail) -> Remainder:
-        run, start = trail.run, trail.position or 0
+        run, start = trail.run, trail.position
         if self._is_undisturbed(trail):
             remainder = undisturbed(run, start)
         else:
             remainder = remainder_of(
                 run, start, partial(self._windows, trail), partial(self._tokens.uses, run)
             )
-        return in_position(remainder, trail, self._conditions, self._now_s) if trail.moves else remainder
+        return in_position(remainder, trail, self.conditions, self._now_s)
 
     def _is_undisturbed(self, trail: Trail) -> bool:
         run = trail.run
-        if not trail.moves or run.has_deadlines or self._tokens.bear_on(run):
+        if trail.position < run.last_deadline or self._tokens.bear_on(run):
             return False
         op, since_s, _ = trail.moves[-1]
         earliest_s = min((run.operations[way].earliest_s for way in run.onward(op)), default=FOREVER)
         moves_s = max(since_s + run.operations[op].min_duration_s, earliest_s)
-        return moves_s >= self._released_s and not self._conditions.bear_on(run, self._now_s)
+        return moves_s >= self._released_s and not self.conditions.bear_on(run, self._now_s)
 
     def _windows(self, trail: Trail, before: Sequence[int], op: int) -> list[Window]:
         run, operation = trail.run, trail.run.operations[op]
@@ -117,10 +115,9 @@ class Snapshot:
             for free_s, leaver in self._releases.get(resource, ()):
                 if leaver is not trail and op not in staying(trail, resource):
                     from_s = max(from_s, free_s)
-        windows = self._conditions.windows(run, before, op, from_s)
+        windows = self.conditions.windows(run, before, op, from_s)
         # A latest start that has passed is a fact of life, and binds no more.
         if operation.latest_s is not None and operation.latest_s >= self._now_s:
             until_s = operation.latest_s + 1
             windows = [w._replace(until_s=min(w.until_s, until_s)) for w in windows if w.from_s < until_s]
-        # A train has one first operation.
-        return windows if before else windows[-1:]
+        return windows

@@ -1,7 +1,5 @@
 """What the accepted messages add up to. It is a pure function of the journal, so a restart replays it."""
 
-from typing import NamedTuple
-
 from meetpass.daemon.areas import Area, Sighting, Span
 from meetpass.daemon.messages import (
     Blockage,
@@ -27,6 +25,7 @@ from meetpass.daemon.situation import (
     Restriction,
     Situation,
 )
+from meetpass.daemon.versions import Versions
 from meetpass.model.run import RunKey
 
 KEPT_S = 2 * 86_400
@@ -35,14 +34,11 @@ KEPT_S = 2 * 86_400
 _LATE_S = 6 * 3600
 """How long after its expected end a run is still the one that a disturbance means."""
 
+_SKIP_S = 300
+"""Where a train passes a place twice, each stage that would have gone unreported counts as this much off."""
+
 _EARLY_WEIGHT = 3
 """A report is taken for a run that is up to 18 hours late, or 6 hours early."""
-
-
-class _Version(NamedTuple):
-    time_s: int
-    effect: Effect | None
-    cleared: bool
 
 
 class State:
@@ -50,7 +46,7 @@ class State:
         self._area = area
         self._reports: dict[RunKey, Reports] = {}
         self._late_s: dict[RunKey, int] = {}
-        self._disturbances: dict[str, _Version] = {}
+        self._disturbances: dict[str, Versions] = {}
         self._mentioned: dict[RunKey, int] = {}
         self._swept_s = 0
         self.applied = 0
@@ -77,8 +73,11 @@ class State:
         else:
             self._disturb(message)
 
+    def knows(self, disturbance_id: str) -> bool:
+        return disturbance_id in self._disturbances
+
     def situation(self, now_s: int) -> Situation:
-        effects = [version.effect for version in self._disturbances.values() if version.effect]
+        effects = [effect for versions in self._disturbances.values() for effect in versions.effects]
         # One that has just ended can still explain where a train is.
         recent = tuple(effect for effect in effects if self._end_s(effect) > now_s - _LATE_S)
         return Situation(
@@ -96,27 +95,56 @@ class State:
         self._mentioned[span.key] = self.applied
 
     def _sighting(self, position: Position) -> tuple[Span, Sighting]:
-        """The run and move whose expected time is nearest to the report's."""
-
-        def surprise(candidate: tuple[Span, Sighting]) -> int:
-            span, sighting = candidate
-            late_s = position.time - span.start_s - sighting.after_start_s - self._late_s.get(span.key, 0)
-            return max(late_s, -_EARLY_WEIGHT * late_s)
-
+        """The run whose expected time is nearest to the report's, and the move that it most likely means."""
         spans = self._area.spans_near(position.train, position.time, position.date)
         sightings = self._area.sightings(position)
-        return min(((span, sighting) for span in spans for sighting in sightings), key=surprise)
+
+        def surprise(span: Span, sighting: Sighting, expected_late_s: int) -> int:
+            late_s = position.time - span.start_s - sighting.after_start_s - expected_late_s
+            return max(late_s, -_EARLY_WEIGHT * late_s)
+
+        span = min(
+            spans, key=lambda s: min(surprise(s, each, self._late_s.get(s.key, 0)) for each in sightings)
+        )
+        if not span.start_s - KEPT_S <= position.time <= span.end_s + KEPT_S:
+            raise RefusalError(
+                "bad_field",
+                f"time: is more than two days from every run of {position.train} that it can mean",
+            )
+        if len(sightings) == 1:
+            return span, sightings[0]
+        known, late_s = self._reports.get(span.key, NO_REPORTS).times_s, self._late_after_holds_s(span)
+
+        def doubt(sighting: Sighting) -> tuple[bool, bool, int]:
+            stage, time_s = sighting.stage, position.time
+            is_out_of_order = any(
+                (other - stage) * (other_s - time_s) < 0 for other, other_s in known.items()
+            )
+            skipped_s = _SKIP_S * max(0, stage - max(known, default=stage))
+            return (
+                is_out_of_order,
+                known.get(stage, time_s) != time_s,
+                surprise(span, sighting, late_s) + skipped_s,
+            )
+
+        return span, min(sightings, key=doubt)
+
+    def _late_after_holds_s(self, span: Span) -> int:
+        heard_s = max(self._reports.get(span.key, NO_REPORTS).times_s.values(), default=0)
+        late_s = self._late_s.get(span.key, 0)
+        for versions in self._disturbances.values():
+            for hold in versions.effects:
+                if isinstance(hold, Hold) and hold.run == span.key:
+                    late_s += max(0, hold.until_s - max(hold.from_s, heard_s, span.start_s + late_s))
+        return late_s
 
     def _disturb(self, message: Disturbance) -> None:
-        effect, known = self._effect(message), self._disturbances.get(message.id)
-        # Within one second, a clear has the last word, in whichever order they arrive.
-        if known and (message.time < known.time_s or (message.time == known.time_s and known.cleared)):
+        effect, known = self._effect(message), self._disturbances.get(message.id, Versions())
+        if (versions := known.then(message.time, effect)) is known:
             return
-        if known and effect is None:
-            effect = known.effect if known.cleared else _ended(known, message.time)
         self._disturbances.pop(message.id, None)
-        self._disturbances[message.id] = _Version(message.time, effect, isinstance(message, Clear))
-        for changed in (effect, known and known.effect):
+        self._disturbances[message.id] = versions
+        for changed in (effect, known.live):
             if isinstance(changed, Hold | Cancellation):
                 self._mentioned[changed.run] = self.applied
 
@@ -128,7 +156,7 @@ class State:
                 )
                 return Hold(self._run(message.train, message.time, message.date), message.time, until_s)
             case Cancel():
-                return Cancellation(self._run(message.train, message.time, message.date))
+                return Cancellation(self._run(message.train, message.time, message.date), message.time)
             case Order():
                 return self._precedence(message)
             case Blockage() | Slowdown():
@@ -143,12 +171,14 @@ class State:
                 return None
 
     def _precedence(self, order: Order) -> Precedence:
-        first, second = (self._run(train, order.time, None) for train in (order.first, order.second))
+        second = self._area.span(self._run(order.second, order.time, None))
+        spans = self._area.spans_near(order.first, second.start_s)
+        first = min(spans, key=lambda span: abs(span.start_s - second.start_s))
         zones = self._area.zones(order)
         for train in (order.first, order.second):
             if not self._area.passes(train, zones):
                 raise RefusalError("unknown_place", f"train {train} does not run through {zones[0].name}")
-        return Precedence(order.id, first, second, frozenset(zones))
+        return Precedence(order.id, order.time, first.key, second.key, frozenset(zones))
 
     def _run(self, train: str, time_s: int, day: str | None) -> RunKey:
         """The run that is under way at `time_s`, or may be, or else the next one."""
@@ -170,16 +200,7 @@ class State:
             for table in (self._mentioned, self._reports, self._late_s):
                 table.pop(key, None)
         self._disturbances = {
-            name: version
-            for name, version in self._disturbances.items()
-            if max(version.time_s, self._end_s(version.effect) if version.effect else 0) >= time_s
+            name: versions
+            for name, versions in self._disturbances.items()
+            if max((versions.time_s, *map(self._end_s, versions.effects))) >= time_s
         }
-
-
-def _ended(version: _Version, time_s: int) -> Effect | None:
-    """What is left of a cleared disturbance: the moves that it has ruled out must not be assumed made."""
-    if isinstance(version.effect, Hold | Closure):
-        return version.effect._replace(until_s=min(version.effect.until_s, time_s))
-    if isinstance(version.effect, Cancellation):
-        return Hold(version.effect.run, version.time_s, time_s)
-    return None

@@ -30,7 +30,9 @@ class Tokens:
     def head_on(self) -> tuple[Trail, Trail] | None:
         """Two trains that face each other in one block."""
         pairs = (pair for sharers in self._sharers.values() for pair in pairwise(sharers))
-        return next(((a, b) for a, b in pairs if _in_one_block(a, b) and _heading(a) != _heading(b)), None)
+        return next(
+            ((a, b) for a, b in pairs if _in_one_block(a, b) and a.spot.towards != b.spot.towards), None
+        )
 
     def add_order(self, order: Precedence) -> bool:
         """Make the first train go first. Return False if the second has gone already."""
@@ -67,10 +69,8 @@ class Tokens:
         self._sharers[resource] = sharers
         for leader, follower in pairwise(sharers):
             if _in_one_block(leader, follower):
-                onward = set(follower.run.onward(follower.moves[-1].op))
-                self._pass_token(
-                    f"ahead of {follower.run.key}", leader, {leader.moves[-1].op}, follower, onward
-                )
+                onward = set(follower.run.onward(follower.position))
+                self._pass_token(f"ahead of {follower.run.key}", leader, {leader.position}, follower, onward)
 
     def _pass_token(self, token: str, first: Trail, holds: set[int], second: Trail, needs: set[int]) -> None:
         for trail, ops in ((first, holds), (second, needs)):
@@ -82,13 +82,14 @@ def staying(trail: Trail, resource: str) -> set[int]:
     """The operations through which the train keeps a resource that it holds now."""
     if resource not in trail.held:
         return set()
-    return _spread(trail.run, trail.moves[-1].op, lambda _, op: resource not in trail.run.resources(op))[0]
+    return _spread(trail.run, trail.position, lambda _, op: resource not in trail.run.resources(op))[0]
 
 
 def _approach(trail: Trail, order: Precedence) -> tuple[set[int], set[int]]:
     """The operations that lead up to the order's place, and those with which the train then goes.
 
-    At a station, to go is to leave. Anywhere else it is to enter.
+    At a station, to go is to leave. Anywhere else it is to enter. Both are empty once the train has gone,
+    even if it comes by again.
     """
     run, leaving = trail.run, any(zone.kind == "station" for zone in order.zones)
 
@@ -96,7 +97,13 @@ def _approach(trail: Trail, order: Precedence) -> tuple[set[int], set[int]]:
         was_inside, is_inside = (not run.spots[each].zones.isdisjoint(order.zones) for each in (before, op))
         return was_inside != is_inside and was_inside == leaving
 
-    reached, gates = _spread(run, trail.position or 0, goes)
+    since = [move.op for move, then in pairwise(trail.moves) if then.time_s >= order.time_s] + [
+        trail.position
+    ]
+    has_entered = not leaving and not run.spots[since[0]].zones.isdisjoint(order.zones)
+    if has_entered or any(goes(before, op) for before, op in pairwise(since)):
+        return set(), set()
+    reached, gates = _spread(run, trail.position, goes)
     leading = set(gates)
     for op in sorted(reached, reverse=True):
         if not leading.isdisjoint(run.onward(op)):
@@ -115,9 +122,7 @@ def _spread(run: Run, start: int, stops: Callable[[int, int], bool]) -> tuple[se
 
 
 def _in_one_block(one: Trail, other: Trail) -> bool:
-    here, there = (trail.run.spots[trail.moves[-1].op] for trail in (one, other))
-    return here.kind == "block" and (here.place, here.track) == (there.place, there.track)
-
-
-def _heading(trail: Trail) -> str | None:
-    return trail.run.spots[trail.moves[-1].op].towards
+    return one.spot.kind == "block" and (one.spot.place, one.spot.track) == (
+        other.spot.place,
+        other.spot.track,
+    )

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from meetpass.daemon.memory import Move
 from meetpass.daemon.situation import NO_REPORTS, Reports
-from meetpass.model.run import Run
+from meetpass.model.run import Run, Spot
 
 
 class Trail(NamedTuple):
-    """The moves that a run has made. The first `certain` are reported, or lead up to a report."""
+    """The moves that a run has made, at least one. The first `certain` are reported, or lead up to that."""
 
     run: Run
     reports: Reports
@@ -17,16 +17,20 @@ class Trail(NamedTuple):
     certain: int
 
     @property
-    def position(self) -> int | None:
-        return self.moves[-1].op if self.moves else None
+    def position(self) -> int:
+        return self.moves[-1].op
+
+    @property
+    def spot(self) -> Spot:
+        return self.run.spots[self.position]
 
     @property
     def held(self) -> set[str]:
-        return self.run.resources(self.moves[-1].op) if self.moves else set()
+        return self.run.resources(self.position)
 
     @property
     def has_left(self) -> bool:
-        return bool(self.moves) and not self.run.operations[self.moves[-1].op].successors
+        return not self.run.operations[self.position].successors
 
     @property
     def heard_s(self) -> int:

@@ -46,13 +46,6 @@ def first_come_first_served(runs: Sequence[Run]) -> Plan:
     return checked(problem, Plan(tuple(events), cost_of(problem.costs, events)))
 
 
-def delays_s(runs: Sequence[Run], plan: Plan) -> dict[str, int]:
-    return {
-        run.key.train: run.delay_s((op, time_s) for time_s, train, op in plan.events if train == number)
-        for number, run in enumerate(runs)
-    }
-
-
 def _wishes(
     problem: Problem, under_way: dict[int, Event], released: dict[str, tuple[int, int]], now_s: int
 ) -> Iterator[tuple[int, int, int, Event]]:

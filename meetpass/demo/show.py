@@ -2,6 +2,7 @@
 
 import asyncio
 import tempfile
+from collections.abc import Coroutine
 from pathlib import Path
 
 from rich.console import Console
@@ -17,7 +18,7 @@ from meetpass.demo import EXAMPLE, baselines
 from meetpass.demo.incidents import Incident, draw_incidents
 from meetpass.demo.simulator import Simulator
 from meetpass.demo.traffic import Json, Traffic
-from meetpass.model.run import RunKey
+from meetpass.model.run import RunKey, delays_s
 
 DAY = "2026-03-12"
 
@@ -57,28 +58,29 @@ async def run_demo(console: Console, duration_s: float | None, speed: float, see
                 f"MQTT on 127.0.0.1:{broker.address.port}, metrics on http://{listen}/metrics"
             )
             simulator = Simulator(client, files.settings.area.name, traffic)
-            if not await _started(console, simulator, stop):
+            with console.status(
+                "Loading the solver. The first start compiles it, which takes half a minute."
+            ):
+                await _until(stop, simulator.connect())
+            if not simulator.plan:
                 return
             commentary = _Commentary(console)
             simulator.on_incident, simulator.on_plan = commentary.incident, commentary.plan
             if duration_s is not None:
                 asyncio.get_running_loop().call_later(duration_s, stop.set)
-            await simulator.run(speed, stop, ponder_s=_BUDGET_S)
+            await _until(stop, simulator.run(speed, stop, ponder_s=_BUDGET_S), grace_s=2.0)
         console.print()
         console.print(_comparison(area, traffic, simulator.plan))
 
 
-async def _started(console: Console, simulator: Simulator, stop: asyncio.Event) -> bool:
-    """Wait for the first plan, unless the user gives up first."""
-    with console.status("Loading the solver. The first start compiles it, which takes half a minute."):
-        connecting, stopping = asyncio.create_task(simulator.connect()), asyncio.create_task(stop.wait())
-        await asyncio.wait([connecting, stopping], return_when=asyncio.FIRST_COMPLETED)
+async def _until(stop: asyncio.Event, work: Coroutine[None, None, None], grace_s: float = 0.0) -> None:
+    """Do the work, but give it up `grace_s` after `stop`, so that a silent daemon cannot hang the demo."""
+    working, stopping = asyncio.create_task(work), asyncio.create_task(stop.wait())
+    await asyncio.wait([working, stopping], return_when=asyncio.FIRST_COMPLETED)
+    await asyncio.wait([working], timeout=grace_s)
     stopping.cancel()
-    if stop.is_set():
-        connecting.cancel()
-        return False
-    connecting.result()
-    return True
+    if not working.cancel():
+        working.result()
 
 
 class _Commentary:
@@ -114,13 +116,13 @@ def _comparison(area: RailwayArea, traffic: Traffic, plan: Json) -> Table:
     table.add_column("Dispatching")
     table.add_column("Total delay", justify="right")
     table.add_column("Weighted by class", justify="right")
-    for name, delays_s in (
+    for name, late_s in (
         ("meetpass", ours),
-        ("first come, first served", baselines.delays_s(runs, baselines.first_come_first_served(runs))),
-        ("timetable order", baselines.delays_s(runs, baselines.timetable_order(runs))),
+        ("first come, first served", delays_s(runs, baselines.first_come_first_served(runs))),
+        ("timetable order", delays_s(runs, baselines.timetable_order(runs))),
     ):
-        total_s = sum(delays_s[train] for train in ours)
-        weighted_s = sum(delays_s[train] * area.services[train].train_class.weight for train in ours)
+        total_s = sum(late_s[train] for train in ours)
+        weighted_s = sum(late_s[train] * area.services[train].train_class.weight for train in ours)
         table.add_row(name, f"{total_s / 60:.0f} min", f"{weighted_s / 60:.0f} min")
     return table
 

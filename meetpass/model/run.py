@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from meetpass.model.problem import Cost, Operation, Problem, Train
+from meetpass.model.problem import Cost, Operation, Plan, Problem, Train
 
 
 class RunKey(NamedTuple):
@@ -42,7 +42,7 @@ class Spot(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """Operations have unique names. The costs' train numbers mean nothing."""
+    """Operation 0 is outside the area, from time 0. Names are unique, and the costs' trains mean nothing."""
 
     key: RunKey
     operations: tuple[Operation, ...]
@@ -66,8 +66,9 @@ class Run:
         return frozenset(zone for spot in self.spots for zone in spot.zones)
 
     @cached_property
-    def has_deadlines(self) -> bool:
-        return any(operation.latest_s is not None for operation in self.operations[1:])
+    def last_deadline(self) -> int:
+        """The last operation that has a latest start."""
+        return max(op for op, operation in enumerate(self.operations) if operation.latest_s is not None)
 
     def onward(self, op: int) -> tuple[int, ...]:
         """The operation's successors, and then the spare ones."""
@@ -110,8 +111,16 @@ def problem_of(runs: Sequence[Run]) -> Problem:
     return Problem(trains, tuple(costs))
 
 
+def delays_s(runs: Sequence[Run], plan: Plan) -> dict[str, int]:
+    """Each train's delay in a plan for `problem_of(runs)`."""
+    moves: list[list[tuple[int, int]]] = [[] for _ in runs]
+    for time_s, train, op in plan.events:
+        moves[train].append((op, time_s))
+    return {run.key.train: run.delay_s(own) for run, own in zip(runs, moves, strict=True)}
+
+
 def runs_of(problem: Problem) -> list[Run]:
-    """A bare problem's trains as runs. Each operation is a stage, and is placed by its first resource."""
+    """A bare problem's trains as runs. An operation's number is its stage, its first resource its place."""
     costs: list[list[Cost]] = [[] for _ in problem.trains]
     for cost in problem.costs:
         costs[cost.train].append(cost)
@@ -133,6 +142,14 @@ def _bare_run(train: Train, costs: tuple[Cost, ...]) -> Run:
         )
         for number, operation in enumerate(train.operations)
     )
-    operations = tuple(op._replace(name=f"operation {number}") for number, op in enumerate(train.operations))
-    start_s = min((operation.earliest_s for operation in operations if operation.uses), default=0)
-    return Run(RunKey(train.name), operations, spots, costs, start_s)
+    operations = [
+        op._replace(successors=tuple(way + 1 for way in op.successors), name=f"operation {number}")
+        for number, op in enumerate(train.operations)
+    ]
+    return Run(
+        key=RunKey(train.name),
+        operations=(Operation(successors=(1,), latest_s=0, name="outside"), *operations),
+        spots=(Spot(-1, "outside", spots[0].place), *spots),
+        costs=tuple(cost._replace(operation=cost.operation + 1) for cost in costs),
+        start_s=min((operation.earliest_s for operation in operations if operation.uses), default=0),
+    )

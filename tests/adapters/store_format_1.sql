@@ -3,14 +3,14 @@ PRAGMA application_id = 1835361652;
 PRAGMA user_version = 1;
 BEGIN TRANSACTION;
 CREATE TABLE area (name TEXT NOT NULL, created_s INTEGER NOT NULL);
-INSERT INTO "area" VALUES('line',1797733921);
+INSERT INTO "area" VALUES('line',1797735850);
 CREATE TABLE checkpoint (
         only INTEGER PRIMARY KEY CHECK (only = 1),
         seq INTEGER NOT NULL, memory TEXT NOT NULL, retained TEXT NOT NULL);
-INSERT INTO "checkpoint" VALUES(1,3,'{"time_s": 1773300120, "routes": [["W", "2026-03-12", [["outside (stage 0)", 0, 0], ["Eik track 1 (stage 1)", 1773300120, 5], ["Dal-Eik/1 (stage 2)", 1773300120, 6], ["Dal track 2 (stage 3)", 1773300720, 10], ["Berg-Dal/1 (stage 4)", 1773300780, 12], ["Berg track 1 (stage 5)", 1773301380, 14], ["Aas-Berg/1 (stage 6)", 1773301440, 17], ["Aas track 1 (stage 7)", 1773302040, 18], ["outside (stage 8)", 1773302040, 19]]], ["E", "2026-03-12", [["outside (stage 0)", 0, 1], ["Aas track 1 (stage 1)", 1773299460, 2], ["Aas-Berg/1 (stage 2)", 1773299460, 3], ["Berg track 2 (stage 3)", 1773300060, 4], ["Berg-Dal/1 (stage 4)", 1773300120, 9], ["Dal track 1 (stage 5)", 1773300720, 11], ["Dal-Eik/1 (stage 6)", 1773300780, 13], ["Eik track 1 (stage 7)", 1773301380, 15], ["outside (stage 8)", 1773301380, 16]]]], "gone": [], "ignored": []}','["E", "W"]');
+INSERT INTO "checkpoint" VALUES(1,3,'{"routes": [["W", "2026-03-12", [["outside (stage 0)", 0, 0], ["Eik track 1 (stage 1)", 1773300120, 5], ["Dal-Eik/1 (stage 2)", 1773300120, 6], ["Dal track 2 (stage 3)", 1773300720, 10], ["Berg-Dal/1 (stage 4)", 1773300780, 12], ["Berg track 1 (stage 5)", 1773301380, 14], ["Aas-Berg/1 (stage 6)", 1773301440, 17], ["Aas track 1 (stage 7)", 1773302040, 18], ["outside (stage 8)", 1773302040, 19]]], ["E", "2026-03-12", [["outside (stage 0)", 0, 1], ["Aas track 1 (stage 1)", 1773299460, 2], ["Aas-Berg/1 (stage 2)", 1773299460, 3], ["Berg track 2 (stage 3)", 1773300060, 4], ["Berg-Dal/1 (stage 4)", 1773300120, 9], ["Dal track 1 (stage 5)", 1773300720, 11], ["Dal-Eik/1 (stage 6)", 1773300780, 13], ["Eik track 1 (stage 7)", 1773301380, 15], ["outside (stage 8)", 1773301380, 16]]]], "gone": [], "time_s": 1773300120, "ignored": [], "cancelled": []}','["E", "W"]');
 CREATE TABLE journal (
         number INTEGER PRIMARY KEY, received_s REAL NOT NULL,
         channel TEXT NOT NULL, payload TEXT NOT NULL, digest BLOB NOT NULL UNIQUE);
-INSERT INTO "journal" VALUES(1,1.79773392118187332151e+09,'disturbance','{"id": "d1", "kind": "delay", "time": 1773297600, "train": "W", "until": 1773300120}',X'8A5105D35C385289DEAF7039A99D9804');
-INSERT INTO "journal" VALUES(2,1.79773392119050049774e+09,'position','{"at": "Eik", "event": "departure", "id": "p1", "time": 1773300120, "train": "W"}',X'8DABEB91F2CC7AC6DE5B1CFF3DA6DE59');
+INSERT INTO "journal" VALUES(1,1.79773585015763831141e+09,'disturbance','{"id": "d1", "kind": "delay", "time": 1773297600, "train": "W", "until": 1773300120}',X'8A5105D35C385289DEAF7039A99D9804');
+INSERT INTO "journal" VALUES(2,1.79773585016187286379e+09,'position','{"at": "Eik", "event": "departure", "id": "p1", "time": 1773300120, "train": "W"}',X'8DABEB91F2CC7AC6DE5B1CFF3DA6DE59');
 COMMIT;

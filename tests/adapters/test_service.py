@@ -9,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 
 import psutil
 import pytest
+from paho.mqtt import publish
 
 from meetpass.adapters.broker import free_port
 from meetpass.solvers.search import load_kernels
@@ -75,6 +76,14 @@ def test_messages_go_in_and_plans_rejections_and_metrics_come_out(area, broker, 
         peer.wait("status", lambda status: status == {"state": "offline"})
         assert not worker.is_running()
         assert len(daemon.logged("message rejected")) == 4
+
+
+def test_the_embedded_broker_passes_on_a_burst_whose_sender_leaves_at_once(area):
+    with Daemon(area) as daemon, Peer(daemon.port, "line", "plan") as peer:
+        peer.plan(0)
+        burst = [("meetpass/v1/line/in/disturbance", json.dumps(DELAY | {"id": n}), 1) for n in range(200)]
+        publish.multiple(burst, "127.0.0.1", daemon.port)
+        assert peer.plan(200)["last_id"] == "199"
 
 
 def test_a_killed_daemon_is_announced_lost_and_resumes_with_what_it_missed(area, mosquitto):
@@ -152,6 +161,8 @@ def test_on_the_wall_clock_plans_follow_as_time_passes(area):
         assert peer.wait("plan", lambda plan: plan["trains"][0]["delay_s"] > delay_s)["applied"] == 0
         peer.send("position", {"time": time.time() + 3600, "train": "E", "event": "departure", "at": "Aas"})
         assert "in the future" in peer.wait("rejected")["reason"]
+        peer.send("position", {"time": 9120, "train": "E", "event": "departure", "at": "Aas"})
+        peer.wait("rejected", lambda notice: notice["cause"] == "too_old")
 
 
 def test_prometheus_scrapes_the_metrics(area, prometheus, tmp_path):

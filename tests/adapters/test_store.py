@@ -58,3 +58,8 @@ def test_a_store_of_format_1_resumes_with_the_same_plan(tmp_path):
     desk.replan("08:22")
     assert (desk.plan["applied"], desk.plan["cost"], desk.changes) == (2, 1320, [])
     assert json.loads(desk.memory)["routes"] == stored
+
+
+def test_a_store_has_one_daemon_at_a_time(tmp_path):
+    with closing(SqliteStore(tmp_path / "a.db", "a")), pytest.raises(InputError, match="is in use"):
+        SqliteStore(tmp_path / "a.db", "a")

@@ -86,6 +86,14 @@ def test_init_writes_an_area_that_passes_check_and_never_overwrites_one(meetpass
     assert not (tmp_path / "mine" / "area.toml").exists()
 
 
+def test_check_names_the_trains_that_the_timetable_itself_delays(meetpass, tmp_path):
+    meetpass("init .")
+    rows = "A,Dal,,08:00\nA,Eik,08:10,\nB,Eik,,08:05\nB,Dal,08:15,\n"
+    (tmp_path / "timetable.csv").write_text("train,station,arrival,departure\n" + rows)
+    status, output, _ = meetpass("check .")
+    assert (status, output.splitlines()[-1]) == (0, "warning: B ends 330 s late in the best plan found")
+
+
 def test_a_port_that_is_taken_is_bad_input(meetpass):
     meetpass("init .")
     with socket.create_server(("127.0.0.1", 0)) as taken:

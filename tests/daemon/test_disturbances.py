@@ -153,7 +153,7 @@ def test_a_cancelled_train_leaves_the_plan_and_a_clear_brings_it_back(desk):
     assert (desk.trains, desk.changes) == (["E"], [("cancelled", "W is cancelled")])
     desk.disturb("08:02", "clear")
     desk.replan()
-    assert desk.times("W", "Eik")[1] == "08:02"
+    assert (desk.times("W", "Eik")[1], desk.changes[0]) == ("08:02", ("reinstated", "W runs after all"))
 
 
 def test_a_train_cancelled_out_on_a_section_still_clears_it(desk):
@@ -214,3 +214,52 @@ def test_a_plan_stays_the_same_while_nothing_happens(desk):
     trains = desk.replan()["trains"]
     for now in ("07:50", "08:06", "08:24", "08:30"):
         assert (desk.replan(now)["trains"], desk.changes) == (trains, [])
+
+
+@pytest.mark.parametrize(
+    ("kind", "fields"), [("blockage", {"section": ["Dal", "Eik"]}), ("delay", {"train": "W"})]
+)
+def test_what_an_earlier_version_ruled_out_is_not_assumed_to_have_happened(desk, kind, fields):
+    desk.disturb("07:50", kind, until="08:30", **fields)
+    desk.disturb("08:25", kind, until="09:00", **fields)
+    desk.replan()
+    assert desk.times("W", "Eik")[1] == "09:00"
+
+
+@pytest.mark.parametrize(
+    ("update", "arrival"),
+    [({"factor": 3}, "08:30"), ({"factor": 2}, "08:24"), ({"factor": 4}, "08:36"), ({}, "08:18")],
+)
+def test_a_new_version_of_a_slowdown_changes_only_the_running_that_is_left(desk, update, arrival):
+    desk.disturb("07:50", "slowdown", section=["Dal", "Eik"], factor=3)
+    desk.report("08:00", "W", "departure", "Eik")
+    desk.replan()
+    desk.disturb("08:12", "slowdown" if update else "clear", section=["Dal", "Eik"], **update)
+    desk.replan()
+    assert desk.times("W", "Dal")[0] == arrival
+    assert not any("no longer held in" in text for _, text in desk.changes)
+
+
+def test_a_cancelled_train_that_is_only_assumed_to_be_on_a_section_keeps_it_closed(desk):
+    desk.disturb("08:13", "slowdown", id="slow", section=["Berg", "Dal"], factor=3)
+    desk.replan()
+    desk.disturb("08:15", "cancel", train="W")
+    desk.replan()
+    assert (desk.times("W", "Berg"), desk.times("E", "Berg")[1]) == (("08:37", None), "08:37:30")
+    assert ("cancelled", "W is cancelled") in desk.changes
+
+
+def test_an_order_binds_one_passage_and_not_the_way_back(tmp_path):
+    rows = "S,Aas,,08:00\nS,Dal,08:20,09:30\nS,Aas,09:50,\nX,Aas,,08:05\nX,Berg,08:15,\n"
+    desk = desk_for(tmp_path, timetable="train,station,arrival,departure\n" + rows)
+    desk.disturb("07:50", "order", first="S", second="X", section=["Aas", "Berg"])
+    for now in ("07:50", "08:01", "08:10:10"):
+        desk.replan(now)
+        assert desk.times("X", "Aas")[1] == "08:10:30"
+
+
+def test_an_order_never_makes_a_train_wait_for_tomorrows(tmp_path):
+    rows = "A,Aas,,00:30\nA,Berg,00:40,\nB,Aas,,08:00\nB,Berg,08:10,\n"
+    desk = desk_for(tmp_path, timetable="train,station,arrival,departure\n" + rows)
+    desk.disturb("07:45", "order", first="A", second="B", section=["Aas", "Berg"])
+    assert desk.replan()["cost"] == 0

@@ -119,3 +119,13 @@ def test_what_is_remembered_does_not_grow_with_the_days(desk):
             (len(json.loads(desk.memory)["gone"]), len(desk.state._reports), len(desk.state._disturbances))
         )
     assert sizes[-1] == sizes[6]
+
+
+@pytest.mark.parametrize("planned_before", [True, False])
+def test_trains_that_a_blockage_has_kept_waiting_are_in_the_plan_after_a_pause(tmp_path, planned_before):
+    desk = Desk(railway_area(tmp_path), horizon_s=600)
+    desk.disturb("07:31", "blockage", section=["Dal", "Eik"], until="10:00")
+    if planned_before:
+        assert desk.replan()["trains"] == []
+    desk.replan("08:50")
+    assert desk.trains == ["W", "E"]

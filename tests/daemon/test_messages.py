@@ -71,6 +71,8 @@ def test_the_journals_form_decodes_to_the_same_message():
         ("disturbance", BLOCKAGE | {"station": "Aas"}, "bad_field", "exactly one of"),
         ("disturbance", BLOCKAGE | {"section": ["Aas", "Dal"]}, "unknown_place", "no section joins"),
         ("disturbance", BLOCKAGE | {"from": 20, "until": 10}, "bad_field", "until is earlier"),
+        ("disturbance", BLOCKAGE | {"until": 1200}, "bad_field", "expected a time, not a duration"),
+        ("position", POSITION | {"date": "2027-01-01"}, "bad_field", "more than two days from"),
         ("disturbance", BLOCKAGE | {"kind": "slowdown", "factor": 0.5}, "bad_field", "factor: expected"),
         ("disturbance", BLOCKAGE | {"kind": "delay", "train": "R11"}, "bad_field", "either until or seconds"),
         ("disturbance", ORDER | {"second": "R11"}, "bad_field", "the same train"),

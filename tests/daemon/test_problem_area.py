@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from meetpass import Event, Plan, check, read_problem
+from meetpass import Event, Operation, Plan, Problem, Train, Use, check, read_problem
 from meetpass.daemon.areas import ProblemArea
 from tests.brute_force import optimum, small_problem
 from tests.desk import Desk
@@ -83,3 +83,27 @@ def test_nobody_takes_a_blocked_resource(data):
     ]
     assert not [start for start in starts if event.time_s - 10 <= start < event.time_s + 900]
     assert check(problem, plan) is None
+
+
+def crossing(name, duration_s=10, **first):
+    return Train(name, (Operation(duration_s, (1,), (Use("r"),), **first), Operation()))
+
+
+def test_an_order_holds_for_a_train_that_has_not_started():
+    desk = Desk(ProblemArea(Problem((crossing("0", earliest_s=100), crossing("1", earliest_s=5)))), 0)
+    desk.disturb(1, "order", first="0", second="1", resources=["r"])
+    assert solution(desk.replan()).events == ((100, 0, 0), (110, 0, 1), (110, 1, 0), (120, 1, 1))
+
+
+def test_a_train_may_start_before_a_blockage_of_its_first_resource():
+    desk = Desk(ProblemArea(Problem((crossing("0", earliest_s=100),))), 0)
+    desk.disturb(1, "blockage", resources=["r"], from_=5000, until=5060)
+    assert solution(desk.replan()).events[0].time_s == 100
+
+
+def test_two_trains_that_must_start_on_one_resource_get_a_valid_plan_or_none():
+    problem = Problem((crossing("0", latest_s=0), crossing("1", 0, latest_s=0)))
+    desk = Desk(ProblemArea(problem), 0)
+    assert [check(problem, solution(desk.replan(now))) for now in (0, 5)] == [None, None]
+    desk = Desk(ProblemArea(Problem((crossing("0", latest_s=0), crossing("1", latest_s=0)))), 0, budget_s=0.1)
+    assert desk.attempt().outcome == "timeout"

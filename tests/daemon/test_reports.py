@@ -132,3 +132,16 @@ def test_a_report_at_a_station_that_is_passed_twice_means_the_nearer_time(tmp_pa
     desk.report("08:42", "S", "arrival", "Berg")
     desk.replan()
     assert desk.train("S")["delay_s"] == 120
+
+
+@pytest.mark.parametrize("held", [True, False])
+def test_a_late_shuttles_reports_are_not_taken_for_its_way_back(tmp_path, held):
+    rows = "S,Aas,,08:00\nS,Berg,08:10,08:11\nS,Dal,08:21,08:22\nS,Berg,08:32,08:33\nS,Aas,08:43,\n"
+    desk = Desk(railway_area(tmp_path, LINE, HEADER + rows))
+    if held:
+        desk.disturb("07:55", "delay", train="S", until="08:40")
+    else:
+        desk.report("08:40", "S", "departure", "Aas")
+    desk.report("08:50", "S", "arrival", "Berg")
+    desk.replan()
+    assert desk.train("S")["delay_s"] == 2400

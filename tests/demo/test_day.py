@@ -11,7 +11,7 @@ from meetpass.demo.incidents import Incident, draw_incidents
 from meetpass.demo.show import DAY, OVERRIDES
 from meetpass.demo.simulator import Simulator
 from meetpass.demo.traffic import Traffic
-from meetpass.model.run import RunKey
+from meetpass.model.run import RunKey, delays_s
 from meetpass.solvers.search import load_kernels
 from tests import judge
 from tests.desk import MEET, example_area, railway_area
@@ -77,12 +77,12 @@ def test_keeping_the_timetables_order_never_changes_who_uses_a_track_first():
 
 
 @pytest.mark.parametrize(
-    ("dispatch", "delays_s"),
+    ("dispatch", "late_s"),
     [
         (baselines.timetable_order, {"E": 1170, "W": 1200}),
         (baselines.first_come_first_served, {"E": 0, "W": 1290}),
     ],
 )
-def test_each_baseline_handles_a_late_train_in_its_own_way(tmp_path, dispatch, delays_s):
+def test_each_baseline_handles_a_late_train_in_its_own_way(tmp_path, dispatch, late_s):
     runs = runs_on(railway_area(tmp_path, timetable=MEET), [Incident("W", 1, "Dal", 1200, "a fault")])
-    assert baselines.delays_s(runs, dispatch(runs)) == delays_s
+    assert delays_s(runs, dispatch(runs)) == late_s

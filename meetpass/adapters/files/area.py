@@ -22,6 +22,7 @@ class AreaFiles(NamedTuple):
 
 
 def read_area(path: Path, environment: Mapping[str, str]) -> AreaFiles:
+    path = path / "area.toml" if path.is_dir() else path
     settings = _read_settings(path, environment)
     folder, named = path.parent, settings.area
     area: Area

@@ -12,6 +12,7 @@ from meetpass.model.timetable import Call, Service, calls_up_to
 
 LAST_HOUR = 95
 
+_LONGEST_WRAP_S = 6 * 3600
 _REQUIRED = ("train", "station", "arrival", "departure")
 _OPTIONAL = ("class", "track", "min_run_s", "min_dwell_s")
 _CLOCK = re.compile(r"(\d{1,2})(?::(\d\d?)|\.(\d\d))(?:[:.](\d\d)(?:\.0+)?)?\s*(?:([ap])\.?m\.?)?", re.I)
@@ -113,10 +114,13 @@ def _times(row: Row, left_s: int | None) -> tuple[int, int]:
         if (time_s := _clock(row, column)) is None:
             continue
         # 00:10 after 23:50 is the next day, but 07:50 after 08:10 is a mistake.
-        while left_s is not None and left_s - time_s > DAY_S // 2:
-            time_s += DAY_S
+        if left_s is not None and time_s < left_s and (time_s - left_s) % DAY_S <= _LONGEST_WRAP_S:
+            time_s = left_s + (time_s - left_s) % DAY_S
         if left_s is not None and time_s < left_s:
-            raise row.mistake(column, f"{row.cells[column]} is earlier than the train's time before it")
+            raise row.mistake(
+                column,
+                f"{row.cells[column]} is earlier than the time before it; for the next day, add 24 hours",
+            )
         if time_s // 3600 > LAST_HOUR:
             raise row.mistake(column, f"a train must end before {LAST_HOUR + 1}:00")
         times_s.append(left_s := time_s)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from meetpass.adapters.files.text import read_text
-from meetpass.errors import InputError, PlacedError, first_mistake, key_path
+from meetpass.errors import UNKNOWN_KEY, InputError, PlacedError, closest, first_mistake, key_path
 
 LIMIT_MIB = 8
 
@@ -34,7 +34,11 @@ class TomlFile:
         try:
             return model.model_validate(self.data)
         except ValidationError as error:
-            raise self._mistake(*first_mistake(error)) from None
+            place, text = first_mistake(error)
+            key, keys = str(place[-1]), _all_keys(model)
+            if key not in keys and (meant := closest(key, keys)) and text == UNKNOWN_KEY:
+                text += f"; did you mean {meant!r}?"
+            raise self._mistake(place, text) from None
         except PlacedError as error:
             raise self._mistake(error.place, error.text) from None
 
@@ -63,6 +67,11 @@ class TomlFile:
             elif key := _KEY.match(line):
                 lines.setdefault(table + _keys(key[1]), number)
         return lines
+
+
+def _all_keys(model: type[BaseModel]) -> set[str]:
+    schema = model.model_json_schema()
+    return {key for table in (schema, *schema["$defs"].values()) for key in table.get("properties", ())}
 
 
 def _keys(dotted: str) -> _Place:

@@ -224,7 +224,7 @@ def _take_out(
             # The train needs time to get away from the trains that go back in before it.
             following, leave = plan.following[kept], NEVER
             if following != NONE:
-                leave = plan.start[following] if linger else after(plan.start[kept], net.min_s[kept])
+                leave = plan.start[following] if linger else NONE
             reserve(net, plan, booked, train, kept, leave)
     return cost
 

@@ -32,7 +32,6 @@ class Search:
     """A search for one problem. The events of `hint`, such as an earlier plan's, give routes and orders."""
 
     def __init__(self, problem: Problem, hint: Sequence[Event] = (), seed: int = 0) -> None:
-        self._costs = problem.costs
         self._work = work = Workspace(problem)
         rng = np.random.default_rng(seed)
         op_from = work.net.op_from.tolist()

@@ -9,7 +9,7 @@ import numpy as np
 
 from meetpass.solvers.search.kernel import Floats, Ints, ints, kernel, subkernel
 from meetpass.solvers.search.network import NONE, Network, Prices, price, resource_count
-from meetpass.solvers.search.ticks import BITS, NEVER, last_leave, released
+from meetpass.solvers.search.ticks import BITS, NEVER, after, last_leave, released
 
 
 class Schedule(NamedTuple):
@@ -80,7 +80,11 @@ def free_window(net: Network, booked: Reservations, op: int, tick: int) -> tuple
 @subkernel
 def _book(booked: Reservations, resource: int, begin: int, end: int, train: int) -> None:
     slot = slot_after(booked, resource, begin)
-    if slot < booked.slot_to[resource] and booked.owner[slot] == train and booked.begin[slot] <= begin:
+    extends = slot < booked.slot_to[resource] and booked.owner[slot] == train and booked.begin[slot] <= begin
+    # An overlap would hide slots from `vacate`, and the resource would then outgrow its part of the arrays.
+    if slot + extends < booked.slot_to[resource] and booked.begin[slot + extends] < end:
+        raise AssertionError("two reservations overlap")
+    if extends:
         booked.end[slot] = max(booked.end[slot], end)
         return
     for later in range(booked.slot_to[resource], slot, -1):
@@ -93,7 +97,12 @@ def _book(booked: Reservations, resource: int, begin: int, end: int, train: int)
 
 @kernel
 def reserve(net: Network, plan: Schedule, booked: Reservations, train: int, last_op: int, leave: int) -> None:
-    """Reserve the train's route. If `last_op` is on it, stop there and hold that one until `leave`."""
+    """Reserve the train's route. If `last_op` is on it, stop there and hold that one until `leave`.
+
+    A `leave` of NONE stands for as soon as the operation can end.
+    """
+    if leave == NONE:
+        leave = after(plan.start[last_op], net.min_s[last_op])
     op = net.op_from[train]
     while op != NONE:
         following = NONE if op == last_op else plan.following[op]

@@ -17,7 +17,7 @@ from meetpass.solvers.search.schedule import (
     reserve_all,
     vacate,
 )
-from meetpass.solvers.search.ticks import BITS, SETTLED
+from meetpass.solvers.search.ticks import SETTLED
 from meetpass.solvers.search.timing import time_moves
 
 
@@ -58,17 +58,9 @@ class Workspace:
 
     def take_out(self, train: int, kept_op: int) -> None:
         """Leave the train only its route up to `kept_op`, if any, and the least time in that operation."""
-        net, plan = self.net, self.plan
-        vacate(net, plan, self.booked, train)
+        vacate(self.net, self.plan, self.booked, train)
         if kept_op != NONE:
-            reserve(
-                net,
-                plan,
-                self.booked,
-                train,
-                kept_op,
-                int(plan.start[kept_op] + (net.min_s[kept_op] << BITS)),
-            )
+            reserve(self.net, self.plan, self.booked, train, kept_op, NONE)
 
     def shift_left(self) -> None:
         """Start everything as early as the present routes and orders allow."""

@@ -26,7 +26,12 @@ def test_paths_are_relative_to_the_file_and_the_environment_overrides_it(folder)
 @pytest.mark.parametrize(
     ("file", "old", "new", "message"),
     [
-        ("area", "budget_s = 2.0", "budget = 2.0", "solver.budget: is not a known key"),
+        (
+            "area",
+            "budget_s = 2.0",
+            "budget = 2.0",
+            "solver.budget: is not a known key; did you mean 'budget_s'",
+        ),
         ("area", "budget_s = 2.0", "budget_s = 0", "solver.budget_s: expected greater than 0, found 0"),
         ("area", 'clock = "wall"', 'clock = "sun"', "area.clock: expected 'wall' or 'events', found 'sun'"),
         ("area", 'name = "valley"', 'name = "a/b"', "area.name: the name is part of every topic"),
@@ -79,8 +84,9 @@ def test_a_mistake_names_the_file_the_line_the_key_and_what_was_expected(folder,
         (
             "MEETPASS_MQTT__URL",
             "http://me:secret@localhost",
-            r"MEETPASS_MQTT__URL: expected mqtt://HOST:PORT or \S+$",
+            r"MEETPASS_MQTT__URL: expected mqtt://HOST:PORT or (?!.*secret)",
         ),
+        ("MEETPASS_MQTT__URL", "mqtt://me:p@ss/word@localhost", "percent-encoded"),
         ("MEETPASS_AREA__PROBLEM", "p.json", "expected either railway and timetable, or else problem"),
         ("MEETPASS_AREA__RAILWAY", "nowhere.toml", "nowhere.toml: cannot be read"),
         ("MEETPASS_AREA__RAILWAY", "timetable.csv", r"timetable.csv: is not TOML: .*line 1"),

@@ -85,6 +85,7 @@ def test_a_station_without_a_row_is_passed_in_proportion(read):
         (CLEAN.replace("08:15", "08:61"), "line 3, column arrival: expected a time such as"),
         (CLEAN.replace("08:15", "8.3"), "line 3, column arrival: expected a time such as"),
         (CLEAN.replace("08:15", "08:01"), "line 3, column arrival: 08:01 is earlier"),
+        (CLEAN.replace("08:05", "21:05"), "line 3, column arrival: 08:15 is earlier"),
         (CLEAN.replace("08:15,08:16", ","), "line 3, column arrival: expected an arrival or a departure"),
         (CLEAN.replace("E,Dal", "F,Dal"), "line 4, column train: 'F' has one row"),
         (CLEAN.replace("E,Dal", ",Dal"), "line 4, column train: expected a name"),
