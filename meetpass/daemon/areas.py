@@ -23,6 +23,7 @@ class Sighting(NamedTuple):
     stage: int
     after_start_s: int
     track_stage: int
+    ends_the_run: bool = False
 
 
 class Span(NamedTuple):
@@ -87,9 +88,12 @@ class RailwayArea:
         )
         if not stages:
             raise RefusalError("unknown_place", f"train {position.train} does not run through {position.at}")
-        # Taking the first track and leaving the last are seldom reported, so any other reading is likelier.
-        stages = [stage for stage in stages if 1 < stage + step < spots[-1].stage] or stages
-        return [Sighting(stage + step, due_s[stage + step] or due_s[stage] or 0, stage) for stage in stages]
+        return [
+            Sighting(
+                stage + step, due_s[stage + step] or due_s[stage] or 0, stage, stage + 1 == spots[-1].stage
+            )
+            for stage in stages
+        ]
 
     def zones(self, placed: Placed) -> list[Zone]:
         if placed.station:
@@ -118,8 +122,9 @@ class RailwayArea:
     def stamp(self, time_s: int) -> str | int:
         return datetime.fromtimestamp(time_s, self._zone).isoformat()
 
-    def clock_text(self, time_s: int) -> str:
-        return f"{datetime.fromtimestamp(time_s, self._zone):%H:%M}"
+    def clock_text(self, time_s: int, now_s: int) -> str:
+        moment = datetime.fromtimestamp(time_s, self._zone)
+        return f"{moment:%H:%M}" if time_s - now_s < DAY_S // 2 else f"{moment:%H:%M on %Y-%m-%d}"
 
     def _check_station(self, name: str, track: str | None) -> None:
         if name not in self.railway.station:
@@ -173,7 +178,7 @@ class ProblemArea:
     def stamp(self, time_s: int) -> str | int:
         return time_s
 
-    def clock_text(self, time_s: int) -> str:
+    def clock_text(self, time_s: int, now_s: int) -> str:
         return f"{time_s} s"
 
 

@@ -148,7 +148,7 @@ def _holds(
             and following.time_s != old_end_s
         ):
             other = _waited_for(run, following, journeys)
-            text = f"{train} is held {place} until {area.clock_text(following.time_s)}"
+            text = f"{train} is held {place} until {area.clock_text(following.time_s, now_s)}"
             trains = (train, other) if other else (train,)
             yield Change(move.time_s, "hold", f"{text}, for {other}" if other else text, trains)
         elif spot.kind == "block":

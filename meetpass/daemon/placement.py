@@ -10,8 +10,12 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from meetpass.daemon.conditions import Conditions
 from meetpass.daemon.memory import Move
+from meetpass.daemon.situation import FOREVER
 from meetpass.daemon.trail import Trail
 from meetpass.solvers.search import Deadlocks
+
+_TOLERANCES_S = (0, 120, 600, FOREVER)
+"""Small corrections to any train are tried before large ones."""
 
 _MOST_TRIES = 2000
 _MOST_STATES = 200
@@ -31,8 +35,17 @@ def reconcile(
         number: _options(trail, conditions, now_s) for number, trail in enumerate(trails) if trail.held
     }
     order = sorted(options, key=lambda number: (-trails[number].heard_s, len(options[number])))
-    while isinstance(placed := _place(order, options, deadlocks), int):
-        order.remove(placed)
+    tolerances_s = list(_TOLERANCES_S)
+    while True:
+        likely = {
+            n: [trail for off_s, trail in own if off_s <= tolerances_s[0]] for n, own in options.items()
+        }
+        if not isinstance(placed := _place(order, likely, deadlocks), int):
+            break
+        if len(tolerances_s) > 1:
+            del tolerances_s[0]
+        else:
+            order.remove(placed)
     return [placed.get(number, trail) for number, trail in enumerate(trails)]
 
 
@@ -78,20 +91,19 @@ def _place(
     return placed
 
 
-def _options(trail: Trail, conditions: Conditions, now_s: int) -> list[Trail]:
-    """Where the train may be, by how many seconds the expectation would then be wrong."""
+def _options(trail: Trail, conditions: Conditions, now_s: int) -> list[tuple[int, Trail]]:
+    """Where the train may be, after how many seconds the expectation would then be wrong."""
     spots, expected = trail.run.spots, trail.moves
     found = []
     for due_s, moves in _within_reach(trail, conditions, now_s):
         undone = [move for move in expected if spots[move.op].stage > spots[moves[-1].op].stage]
-        found.append(
-            (
-                now_s - undone[0].time_s if undone else _HASTE_WEIGHT * max(0, due_s - now_s),
-                moves != expected,
-                moves,
-            )
-        )
-    return [trail._replace(moves=moves) for *_, moves in sorted(found, key=lambda option: option[:2])]
+        is_ahead = spots[moves[-1].op].stage > trail.spot.stage
+        off_s = now_s - undone[0].time_s if undone else is_ahead * _HASTE_WEIGHT * max(0, due_s - now_s)
+        found.append((off_s, moves != expected, moves))
+    return [
+        (off_s, trail._replace(moves=moves))
+        for off_s, _, moves in sorted(found, key=lambda option: option[:2])
+    ]
 
 
 def _within_reach(trail: Trail, conditions: Conditions, now_s: int) -> Iterator[tuple[int, _Moves]]:

@@ -120,12 +120,10 @@ class State:
             is_out_of_order = any(
                 (other - stage) * (other_s - time_s) < 0 for other, other_s in known.items()
             )
-            skipped_s = _SKIP_S * max(0, stage - max(known, default=stage))
-            return (
-                is_out_of_order,
-                known.get(stage, time_s) != time_s,
-                surprise(span, sighting, late_s) + skipped_s,
-            )
+            # To end a run on its only report would be the worst of mistakes.
+            is_unlikely = is_out_of_order or (sighting.ends_the_run and not known)
+            off_s = surprise(span, sighting, late_s) + _SKIP_S * max(0, stage - max(known, default=stage))
+            return is_unlikely, known.get(stage, time_s) != time_s, off_s
 
         return span, min(sightings, key=doubt)
 

@@ -26,11 +26,12 @@ def test_trains_enter_the_horizon_and_leave_it_day_after_day(tmp_path):
 
 
 def test_a_late_train_stays_until_it_has_arrived(desk):
-    desk.disturb("07:40", "delay", train="W", until="18:00")
+    desk.disturb("07:40", "delay", train="W", until="20:00")
     desk.replan()
-    desk.replan("18:31")
+    assert ("hold", "W is held at Eik until 20:00 on 2026-03-12") in desk.changes
+    desk.replan("20:31")
     assert desk.trains == ["W"]
-    desk.replan("18:33")
+    desk.replan("20:33")
     assert desk.trains == []
 
 

@@ -141,7 +141,17 @@ def test_a_late_shuttles_reports_are_not_taken_for_its_way_back(tmp_path, held):
     if held:
         desk.disturb("07:55", "delay", train="S", until="08:40")
     else:
+        desk.report("08:39", "S", "arrival", "Aas")
         desk.report("08:40", "S", "departure", "Aas")
     desk.report("08:50", "S", "arrival", "Berg")
     desk.replan()
     assert desk.train("S")["delay_s"] == 2400
+
+
+def test_a_track_that_nobody_reported_gives_way_before_a_train_is_hurried_on(desk):
+    planned = desk.call("E", "Berg")["track"]
+    desk.report("08:20:30", "W", "arrival", "Berg", track=planned)
+    desk.report("08:21:30", "E", "arrival", "Berg")
+    desk.replan()
+    assert desk.times("W", "Berg") == ("08:20:30", "08:22")
+    assert desk.call("E", "Berg")["track"] != planned
