@@ -66,9 +66,12 @@ def main() -> None:
     print("| Cases | Number | At the best or below | Mean gap | Slowest first plan | Longest solve |")
     print("|---|--:|--:|--:|--:|--:|")
     for family, rows in families.items():
-        gap = statistics.mean((result.cost - best) / max(best, 1) for result, best in rows)
+        if all(best for _, best in rows):
+            gap = f"{statistics.mean(result.cost / best - 1 for result, best in rows):.1%}"
+        else:
+            gap = f"{statistics.mean(result.cost - best for result, best in rows):.0f} in cost"
         print(
-            f"| {family} | {len(rows)} | {sum(result.cost <= best for result, best in rows)} | {gap:.1%} "
+            f"| {family} | {len(rows)} | {sum(result.cost <= best for result, best in rows)} | {gap} "
             f"| {max(result.first_plan_s for result, _ in rows) * 1000:.0f} ms "
             f"| {max(result.seconds for result, _ in rows):.2f} s |"
         )

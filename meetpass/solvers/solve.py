@@ -82,11 +82,10 @@ def _search(
     search = Search(problem, hint, seed)
     plan = first_plan_s = None
     if search.find_first(began + budget_s):
-        found = time.perf_counter()
         plan = checked(problem, search.plan())
         first_plan_s = time.perf_counter() - began
-        # The last plan has to be calmed and checked too, and that is part of the budget.
-        deadline = began + budget_s - 2 * (time.perf_counter() - found)
+        # Calming and checking the last plan is part of the budget, and takes about as long as the first did.
+        deadline = began + budget_s - 1.25 * first_plan_s
         while search.cost > search.lower_bound and (now := time.perf_counter()) < deadline:
             if on_progress:
                 on_progress(search.cost, search.lower_bound)

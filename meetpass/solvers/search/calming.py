@@ -12,22 +12,24 @@ from meetpass.solvers.search.ticks import NEVER, released
 
 
 def restore(net: Network, plan: Schedule, booked: Reservations, old: Schedule) -> None:
-    _restore(net, plan, booked, old, ints(len(plan.cost)), ints(len(plan.cost), NONE))
+    _restore(net, plan, booked, old, ints(len(plan.cost)), ints(len(plan.cost), NONE), ints(len(plan.cost)))
 
 
 @kernel
 def _restore(
-    net: Network, plan: Schedule, booked: Reservations, old: Schedule, group: Ints, seen: Ints
+    net: Network, plan: Schedule, booked: Reservations, old: Schedule, group: Ints, seen: Ints, stays: Ints
 ) -> None:
     for first in range(len(plan.cost)):
         group[0], seen[first] = first, first
         size, done, gain = 1, 0, 0.0
-        while done < size:
+        # A train that had to stay as it is would only lead to its whole group again.
+        while done < size and not stays[group[done]]:
             train = group[done]
             gain += old.cost[train] - plan.cost[train]
             size = _add_trains_in_the_way(net, booked, old, train, group, size, seen)
             done += 1
-        if gain <= 0:
+        stays[first] = done < size or gain > 0
+        if not stays[first]:
             for index in range(size):
                 vacate(net, plan, booked, group[index])
             for index in range(size):

@@ -100,7 +100,11 @@ class Search:
     def _calm(self) -> None:
         work, net = self._work, self._work.net
         work.adopt(self._best)
-        for train in range(len(work.plan.cost)):
+        # Annealing picks among equal routes by chance, so the trains that it has moved choose again.
+        moved = (work.plan.start >> BITS != self._first.start >> BITS) | (
+            work.plan.following != self._first.following
+        )
+        for train in np.unique(net.train[moved]).tolist():
             work.reroute(train, int(self._walk.pinned[train]))
         restore(net, work.plan, work.booked, self._first)
         work.shift_left()
