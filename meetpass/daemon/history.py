@@ -97,11 +97,14 @@ class _Walk:
 
 
 def _play(walks: Sequence[_Walk], now_s: int) -> None:
+    # This second is not over, but the part of it before a reported move is.
+    newest = (walk.route[walk.certain - 1] for walk in walks)
+    present = (now_s, max((move.rank for move in newest if move.time_s == now_s), default=0))
     steps = [
         (move.rank, number, index)
         for number, walk in enumerate(walks)
         for index, move in enumerate(walk.route)
-        if index < walk.certain or move.time_s < now_s
+        if index < walk.certain or (move.time_s, move.rank) < present
     ]
     # A resource's claimants hold it, or were to have had it and have not come yet.
     claimants: dict[str, set[int]] = defaultdict(set)
@@ -114,7 +117,7 @@ def _play(walks: Sequence[_Walk], now_s: int) -> None:
             releases = (released.get(resource, (0, number)) for resource in resources)
             time_s = walk.next_time_s(max((free_s for free_s, by in releases if by != number), default=0))
             is_clear = all(claimants[resource] <= {number} for resource in resources)
-            if index < walk.certain or (time_s < now_s and is_clear):
+            if index < walk.certain or ((time_s, rank) < present and is_clear):
                 for resource, release_s in operations[walk.made[-1].op].uses if walk.made else ():
                     claimants[resource].discard(number)
                     released[resource] = max(released.get(resource, (0, 0)), (time_s + release_s, number))

@@ -89,6 +89,18 @@ def crossing(name, duration_s=10, **first):
     return Train(name, (Operation(duration_s, (1,), (Use("r"),), **first), Operation()))
 
 
+def test_unreported_moves_in_the_second_of_a_report_keep_their_order():
+    def train(name, *resources):
+        steps = (Operation(0, (n + 2,), (Use(r),), earliest_s=10) for n, r in enumerate(resources))
+        return Train(name, (Operation(0, (1,), latest_s=0), *steps, Operation(earliest_s=50)))
+
+    problem = Problem((train("0", "a", "b", "c"), train("1", "b", "d")))
+    desk = Desk(ProblemArea(problem), 0)
+    before = solution(desk.replan())
+    report(desk, [event for event in before.events if event.time_s == 10][-1])
+    assert solution(desk.replan()) == before
+
+
 def test_an_order_holds_for_a_train_that_has_not_started():
     desk = Desk(ProblemArea(Problem((crossing("0", earliest_s=100), crossing("1", earliest_s=5)))), 0)
     desk.disturb(1, "order", first="0", second="1", resources=["r"])
