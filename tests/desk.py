@@ -4,6 +4,7 @@ import json
 import tomllib
 from datetime import datetime
 from functools import cache
+from unittest.mock import patch
 
 from meetpass.adapters.files.area import read_area
 from meetpass.adapters.files.timetable import read_timetable
@@ -15,7 +16,7 @@ from meetpass.daemon.replanner import Replanner
 from meetpass.daemon.state import State
 from meetpass.demo import EXAMPLE
 from meetpass.model.railway import Railway
-from meetpass.solvers.search import load_kernels
+from meetpass.solvers.search import Search, load_kernels
 
 DAY = "2026-03-12"
 
@@ -65,6 +66,13 @@ def example_area():
     return read_area(EXAMPLE / "area.toml", {}).area
 
 
+def _improve_by_count(search, _deadline):
+    """A fixed amount of work in place of a few milliseconds, so that no test depends on the machine."""
+    for _ in range(24):
+        if search.cost > search.lower_bound:
+            next(search._batches)
+
+
 class Desk:
     def __init__(self, area, now="07:30", *, horizon_s=4 * 3600, reports=None, **solver):
         load_kernels()
@@ -92,7 +100,8 @@ class Desk:
     def attempt(self, now=None):
         """Re-solve up to the first answer. The brief search before it is plenty for a few trains."""
         self.now_s = self.now_s if now is None else seconds(now)
-        answer = next(self._replanner.replan(Request(self.state.situation(self.now_s), self.memory)))
+        with patch.object(Search, "improve", _improve_by_count):
+            answer = next(self._replanner.replan(Request(self.state.situation(self.now_s), self.memory)))
         self.failure = answer if isinstance(answer, Failure) else None
         if not self.failure:
             self.plan, self.memory = json.loads(answer.body), answer.memory

@@ -45,7 +45,7 @@ def test_messages_go_in_and_plans_rejections_and_metrics_come_out(area, broker, 
         for message in bad:
             peer.send("position", message)
         peer.send("disturbance", DELAY)
-        plan = peer.plan(1)
+        plan = peer.wait("plan", lambda plan: plan["applied"] and plan["status"] == "optimal")
         assert (plan["area"], plan["last_id"], plan["cost"], plan["status"]) == (
             "line",
             "d1",
