@@ -18,7 +18,6 @@ _TOLERANCES_S = (0, 120, 600, FOREVER)
 """Small corrections to any train are tried before large ones."""
 
 _MOST_TRIES = 2000
-_MOST_STATES = 200
 _HASTE_WEIGHT = 4
 """A train is much less likely to have beaten its running times than to be later than was assumed."""
 
@@ -59,7 +58,7 @@ def deadlocked(trails: Sequence[Trail], deadlocks: Deadlocks) -> list[Trail]:
 
 def _jam(trails: Mapping[int, Trail], deadlocks: Deadlocks) -> set[int]:
     positions = {number: trail.position for number, trail in trails.items() if trail.held}
-    return deadlocks.jam(positions, _MOST_STATES) or set()
+    return deadlocks.jam(positions) or set()
 
 
 def _place(

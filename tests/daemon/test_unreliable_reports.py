@@ -88,3 +88,7 @@ def test_duplicate_late_and_missing_reports_always_leave_a_valid_plan_that_keeps
     day, hour, seed, lost, late, trackless, missing
 ):
     run_garbled(day, hour, seed, lost, late, trackless, missing)
+
+
+def test_a_jam_that_takes_hundreds_of_states_to_prove_is_still_placed_away():
+    run_garbled(day=4, hour=15, seed=432, lost=0.9, late=0, trackless=0.5, missing="await", hours=2)
