@@ -20,7 +20,7 @@ from typing import NamedTuple
 import structlog
 
 from meetpass.config.settings import Settings
-from meetpass.daemon.answers import Answer, Failure, Request
+from meetpass.daemon.answers import TIMEOUT, Answer, Failure, Request
 from meetpass.daemon.areas import Area
 from meetpass.daemon.replanner import Replanner
 from meetpass.solvers.search import load_kernels
@@ -92,7 +92,7 @@ class Worker:
         try:
             while True:
                 if not answered and not await _is_done_by(reply, deadline):
-                    yield Failure("timeout", "no plan was found within the budget")
+                    yield TIMEOUT
                 if not await _is_done_by(reply, deadline + GRACE_S):
                     log.error("solver hung", pid=self.pid)
                     self.stop()

@@ -43,4 +43,6 @@ class Failure(NamedTuple):
     text: str
 
 
+TIMEOUT = Failure("timeout", "no plan was found within the budget")
+
 Answer = Proposal | Draft | Failure

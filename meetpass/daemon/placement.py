@@ -34,17 +34,13 @@ def reconcile(
         number: _options(trail, conditions, now_s) for number, trail in enumerate(trails) if trail.held
     }
     order = sorted(options, key=lambda number: (-trails[number].heard_s, len(options[number])))
-    tolerances_s = list(_TOLERANCES_S)
-    while True:
-        likely = {
-            n: [trail for off_s, trail in own if off_s <= tolerances_s[0]] for n, own in options.items()
-        }
+    for tolerance_s in _TOLERANCES_S:
+        likely = {n: [trail for off_s, trail in own if off_s <= tolerance_s] for n, own in options.items()}
         if not isinstance(placed := _place(order, likely, deadlocks), int):
             break
-        if len(tolerances_s) > 1:
-            del tolerances_s[0]
-        else:
-            order.remove(placed)
+    while isinstance(placed, int):
+        order.remove(placed)
+        placed = _place(order, likely, deadlocks)
     return [placed.get(number, trail) for number, trail in enumerate(trails)]
 
 

@@ -12,7 +12,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from meetpass.config.settings import Settings
-from meetpass.daemon.answers import Answer, Draft, Failure, Proposal, Request
+from meetpass.daemon.answers import TIMEOUT, Answer, Draft, Failure, Proposal, Request
 from meetpass.daemon.areas import Area
 from meetpass.daemon.conditions import Conditions
 from meetpass.daemon.history import trails_of
@@ -172,7 +172,7 @@ class Replanner:
 
 def _why_not(search: Search, trails: Sequence[Trail], deadlocks: Deadlocks) -> NoPlanError:
     if not search.infeasible:
-        return NoPlanError("timeout", "no plan was found within the budget")
+        return NoPlanError(*TIMEOUT)
     if stuck := deadlocked(trails, deadlocks):
         places = (f"{trail.run.key.train} at {trail.spot.place}" for trail in stuck)
         return NoPlanError("infeasible", f"these trains are bound to deadlock: {', '.join(places)}")
