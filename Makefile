@@ -9,7 +9,7 @@ demo: .venv/product
 	$(BIN)/meetpass demo $(ARGS)
 
 test: .venv/tools
-	$(BIN)/python -c "from meetpass.solvers.search import load_kernels; load_kernels()"
+	$(BIN)/python -c "from meetpass.solvers.portfolio import load; load()"
 	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
 
 lint: .venv/tools

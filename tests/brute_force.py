@@ -41,22 +41,58 @@ def small_problem(seed, windows=False):
     return Problem(tuple(trains), tuple(costs))
 
 
+def tangled_problem(seed, trains=(2, 3), length=(2, 3), resources="abc"):
+    """Routes with short cuts, dead ends, several exits and repeated edges, and costs of every form."""
+    rng = random.Random(seed)
+    runs, costs = [], []
+    for number in range(rng.randint(*trains)):
+        count, standing, operations = 2 + rng.randint(*length), rng.random() < 0.25, []
+        for op in range(count):
+            onward = range(op + 1, min(count, op + 3))
+            is_exit = not onward or (op > 1 and rng.random() < 0.08)
+            successors = () if is_exit else tuple(rng.choices(onward, k=rng.choice([1, 2, 2])))
+            held = (
+                rng.choice([0, 1, 1, 1, 2]) if (op or standing) and (rng.random() < 0.1 or not is_exit) else 0
+            )
+            uses = tuple(Use(rng.choice(resources), rng.choice([0, 0, 1, 4])) for _ in range(held))
+            if op == 0:
+                operations.append(Operation(int(standing), successors, uses, latest_s=0))
+                continue
+            min_s = rng.choice([0, 0, 2, 3, 7])
+            latest_s = rng.randint(3, 10 * trains[1]) if rng.random() < 0.1 else None
+            max_s = min_s + rng.randint(0, 2) if rng.random() < 0.25 else None
+            operations.append(Operation(min_s, successors, uses, rng.choice([1, 1, 3, 9]), latest_s, max_s))
+            if is_exit or rng.random() < 0.3:
+                first_s = rng.randint(-2, 12)
+                for stair in range(rng.choice([1, 1, 2, 6])):
+                    slope, step = rng.choice([(0, 1), (0, 1), (0, 1), (0, 5), (1, 0), (3, 2)])
+                    costs.append(Cost(number, op, first_s + 3 * stair, slope, step))
+        runs.append(Train(str(number), tuple(operations)))
+    return Problem(tuple(runs), tuple(costs))
+
+
 def optimum(problem):
     """The least cost of any plan, or None if there is no plan."""
-    costs = (_cost(problem, order) for order in _orders(problem, [], {}))
+    costs = (_cost(problem, order) for order in _orders(problem, [], {}, set()))
     return min((cost for cost in costs if cost is not None), default=None)
 
 
-def _orders(problem, order, at):
+def _orders(problem, order, at, seen):
+    """Orders that have the same routes, and the same turns at each resource, count once."""
+
     def held(train, op):
         return {use.resource for use in problem.trains[train].operations[op].uses}
 
+    turns = sorted(((name, event) for event in order for name in held(*event)), key=lambda turn: turn[0])
+    if (state := (frozenset(order), tuple(turns))) in seen:
+        return
+    seen.add(state)
     unfinished = False
     for train, (_, operations) in enumerate(problem.trains):
         for op in operations[at[train]].successors if train in at else (0,):
             unfinished = True
             if not any(held(train, op) & held(*other) for other in at.items() if other[0] != train):
-                yield from _orders(problem, [*order, (train, op)], at | {train: op})
+                yield from _orders(problem, [*order, (train, op)], at | {train: op}, seen)
         if train not in at:
             return  # all trains start at time 0, before any other event
     if not unfinished:
@@ -66,7 +102,7 @@ def _orders(problem, order, at):
 def _cost(problem, order):
     """Time an order of events as early as possible, by relaxing its difference constraints."""
     operations = [problem.trains[train].operations[op] for train, op in order]
-    rules, latest = [(index - 1, index, 0) for index in range(1, len(order))], {}
+    rules, latest = [], {}
     for index, (train, _) in enumerate(order):
         if (before := latest.get(train)) is not None:
             rules.append((before, index, operations[before].min_duration_s))
@@ -92,5 +128,5 @@ def _cost(problem, order):
     ):
         return None
     starts = dict(zip(order, times, strict=True))
-    late = ((cost, starts.get(cost[:2], -1) - cost.threshold_s) for cost in problem.costs)
+    late = ((cost, starts[cost[:2]] - cost.threshold_s) for cost in problem.costs if cost[:2] in starts)
     return sum(cost.step + cost.per_second * late_s for cost, late_s in late if late_s >= 0)

@@ -16,7 +16,8 @@ from meetpass.daemon.replanner import Replanner
 from meetpass.daemon.state import State
 from meetpass.demo import EXAMPLE
 from meetpass.model.railway import Railway
-from meetpass.solvers.search import Search, load_kernels
+from meetpass.solvers.portfolio import load
+from meetpass.solvers.search import Search
 
 DAY = "2026-03-12"
 
@@ -75,7 +76,7 @@ def _improve_by_count(search, _deadline):
 
 class Desk:
     def __init__(self, area, now="07:30", *, horizon_s=4 * 3600, reports=None, **solver):
-        load_kernels()
+        load()
         named = {"name": "test", "problem": "unused", "horizon_s": horizon_s}
         settings = Settings(area=named, reports=reports or {}, solver={"budget_s": 10} | solver)
         self.area, self.state, self.now_s = area, State(area), seconds(now)
@@ -102,6 +103,15 @@ class Desk:
         self.now_s = self.now_s if now is None else seconds(now)
         with patch.object(Search, "improve", _improve_by_count):
             answer = next(self._replanner.replan(Request(self.state.situation(self.now_s), self.memory)))
+        return self._take(answer)
+
+    def settle(self, now=None):
+        """Re-solve to the end of the proof or of the budget, and return every answer."""
+        self.now_s = self.now_s if now is None else seconds(now)
+        request = Request(self.state.situation(self.now_s), self.memory)
+        return [self._take(answer) for answer in self._replanner.replan(request)]
+
+    def _take(self, answer):
         self.failure = answer if isinstance(answer, Failure) else None
         if not self.failure:
             self.plan, self.memory = json.loads(answer.body), answer.memory

@@ -15,7 +15,7 @@ def blocks(page, language):
 def test_the_python_example_runs():
     (example,) = blocks("solving.md", "python")
     exec(example, names := {})
-    assert names["result"].status == "feasible"
+    assert names["result"].status == "optimal"
 
 
 def test_the_railway_example_gets_a_plan(tmp_path):

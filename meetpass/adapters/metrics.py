@@ -42,8 +42,9 @@ class Metrics:
         # A counter that is there from the start shows its first increase too.
         for cause in get_args(Cause):
             self._rejections.labels(cause)
-        for outcome in ("optimal", "feasible", "infeasible", "timeout", "error"):
-            self._solves.labels("search", outcome)
+        for method in ("search", "ddd", "bigm"):
+            for outcome in ("optimal", "feasible", "infeasible", "timeout", "error"):
+                self._solves.labels(method, outcome)
         for channel in ("position", "disturbance"):
             for result in ("accepted", "duplicate", "rejected"):
                 self._messages.labels(channel, result)

@@ -19,11 +19,12 @@ from typing import NamedTuple
 
 import structlog
 
+from meetpass.adapters.logs import configure_logs
 from meetpass.config.settings import Settings
 from meetpass.daemon.answers import TIMEOUT, Answer, Failure, Request
 from meetpass.daemon.areas import Area
 from meetpass.daemon.replanner import Replanner
-from meetpass.solvers.search import load_kernels
+from meetpass.solvers.portfolio import load
 
 GRACE_S = 1.0
 """How long after the budget a worker may still answer, before it counts as hung."""
@@ -136,8 +137,10 @@ def _signals_blocked() -> Iterator[None]:
 
 def _serve(pipe: Connection, interrupted: ctypes.c_bool) -> None:
     with suppress(EOFError, BrokenPipeError, ConnectionResetError):
-        replanner = Replanner(*pipe.recv())
-        load_kernels()
+        area, settings = pipe.recv()
+        configure_logs()
+        replanner = Replanner(area, settings)
+        load(settings.solver.method, settings.solver.backend)
         # A collection in mid-solve can take longer than the solve, so they run in between.
         gc.collect()
         gc.freeze()

@@ -50,7 +50,9 @@ def _check_area(path: Path) -> bool:
     else:
         problem, runs = area.problem, []
         print(f"{settings.area.name}: {len(problem.trains)} trains")
-    result = solve_with_progress(problem, settings.solver.budget_s, settings.solver.method)
+    result = solve_with_progress(
+        problem, settings.solver.budget_s, settings.solver.method, settings.solver.backend
+    )
     late = {train: s for train, s in delays_s(runs, result.plan).items() if s} if result.plan else {}
     if runs and result.plan and not late:
         print("The timetable runs without delay.")

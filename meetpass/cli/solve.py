@@ -2,6 +2,7 @@
 
 import json
 import os
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -12,12 +13,15 @@ from meetpass.adapters.files.displib import read_problem, write_plan
 from meetpass.errors import InputError
 from meetpass.model.problem import Problem
 from meetpass.solvers import solve as solver
+from meetpass.solvers.milp import BACKENDS
+from meetpass.solvers.portfolio import LOADING, METHODS
 
 
 def solve(
     problem: Annotated[Path, typer.Argument(help="A DISPLIB problem.")],
     budget: Annotated[float, typer.Option(help="The most seconds to spend.")] = 2.0,
-    method: Annotated[str, typer.Option(help=f"One of {', '.join(solver.METHODS)}.")] = "auto",
+    method: Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")] = "auto",
+    backend: Annotated[str, typer.Option(help=f"The MILP solver: one of {', '.join(BACKENDS)}.")] = "auto",
     out: Annotated[Path | None, typer.Option(help="Where to write the solution.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")] = False,
     seed: Annotated[int, typer.Option(min=0, help="The search's seed.")] = 0,
@@ -26,7 +30,7 @@ def solve(
     parsed = read_problem(problem)
     if out:
         _check_target(out, problem)
-    result = solve_with_progress(parsed, budget, method, seed)
+    result = solve_with_progress(parsed, budget, method, backend, seed)
     if out and result.plan:
         write_plan(result.plan, out)
     if as_json:
@@ -39,20 +43,19 @@ def solve(
 
 
 def solve_with_progress(
-    problem: Problem, budget_s: float, method: str = "auto", seed: int = 0
+    problem: Problem, budget_s: float, method: str = "auto", backend: str = "auto", seed: int = 0
 ) -> solver.Result:
     """Solve, and show how it is going if standard error is a terminal."""
     console = Console(stderr=True)
+    run = partial(solver.solve, problem, budget_s=budget_s, method=method, backend=backend, seed=seed)
     if not console.is_terminal:
-        return solver.solve(problem, budget_s=budget_s, method=method, seed=seed)
-    with console.status(
-        "Loading the solver. The first start compiles it, which takes half a minute."
-    ) as status:
+        return run()
+    with console.status(LOADING) as status:
 
         def show(cost: int, lower_bound: int) -> None:
-            status.update(f"Searching for up to {budget_s:g} s: cost {cost}, lower bound {lower_bound}")
+            status.update(f"Solving for up to {budget_s:g} s: cost {cost}, lower bound {lower_bound}")
 
-        return solver.solve(problem, budget_s=budget_s, method=method, seed=seed, on_progress=show)
+        return run(on_progress=show)
 
 
 def summary(result: solver.Result) -> str:
@@ -61,7 +64,7 @@ def summary(result: solver.Result) -> str:
     if result.first_plan_s is None:
         return f"unknown: no plan was found in {result.seconds:.2f} s, and none is ruled out"
     return (
-        f"{result.status}: cost {result.cost}, lower bound {result.lower_bound}, "
+        f"{result.status}: cost {result.cost}, lower bound {result.lower_bound}, by {result.method}, "
         f"first plan in {result.first_plan_s:.3f} s, done in {result.seconds:.2f} s"
     )
 

@@ -1,6 +1,7 @@
 """The settings of one area, as `area.toml` and the environment give them."""
 
 from datetime import datetime
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, Self
 from urllib.parse import unquote, urlsplit
@@ -87,11 +88,19 @@ class MqttSettings(_Table):
 
 
 class SolverSettings(_Table):
-    method: Literal["auto", "search"] = "auto"
+    method: Literal["auto", "search", "ddd", "bigm"] = "auto"
+    backend: Literal["auto", "highs", "gurobi"] = "auto"
     budget_s: Annotated[float, Field(gt=0, le=3600)] = 2.0
     replan_s: Annotated[float, Field(ge=0.1, le=3600)] = 10.0
     commit_s: _Seconds = 120
     min_gain: Annotated[float, Field(ge=0, le=1)] = 0.01
+
+    @field_validator("backend")
+    @classmethod
+    def _is_installed(cls, backend: str) -> str:
+        if backend == "gurobi" and not find_spec("gurobipy"):
+            raise ValueError("needs gurobipy: install meetpass with its gurobi extra")
+        return backend
 
 
 class StoreSettings(_Table):

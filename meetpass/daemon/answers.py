@@ -18,6 +18,7 @@ class Summary(NamedTuple):
     status: str
     cost: int
     lower_bound: int
+    method: str
     solve_ms: int
     delays_s: list[int]
     changes: list[str]

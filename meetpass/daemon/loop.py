@@ -85,17 +85,18 @@ class Daemon:
         situation = self._state.situation(self._clock.now_s(self._state.latest_s))
         request, self._draft = Request(situation, self.publisher.memory, self._draft), None
         began, outcome, is_first = time.monotonic(), "error", True
+        method: str = "search" if self._settings.solver.method == "auto" else self._settings.solver.method
         async for answer in self._solver.replan(request):
             match answer:
                 case Proposal():
                     outcome = await self._offer(answer, is_first)
-                    is_first = False
+                    is_first, method = False, answer.summary.method
                 case Draft():
                     self._draft = answer.memory
                 case Failure():
                     outcome = answer.outcome
                     self.publisher.fail(*answer)
-        self._meter.solve("search", outcome, time.monotonic() - began)
+        self._meter.solve(method, outcome, time.monotonic() - began)
         return outcome
 
     async def _offer(self, proposal: Proposal, is_first: bool) -> str:

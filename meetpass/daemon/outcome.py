@@ -1,6 +1,7 @@
 """A solved snapshot as what the daemon remembers of it, and as what it publishes."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from meetpass.daemon.answers import Proposal, Summary
 from meetpass.daemon.areas import Area
@@ -14,6 +15,14 @@ from meetpass.daemon.snapshot import Snapshot
 from meetpass.daemon.trail import Trail
 from meetpass.model.checker import cost_of
 from meetpass.model.problem import Event, Plan
+
+
+class Proof(NamedTuple):
+    """How good a plan is known to be, by which method, and after how long."""
+
+    lower_bound: int
+    method: str
+    solve_ms: int
 
 
 class Outcome:
@@ -41,18 +50,22 @@ class Outcome:
             cancelled=tuple(cancelled_in(situation)),
         )
 
-    def proposal(self, area: Area, lower_bound: int, solve_ms: int, memory: str) -> Proposal:
+    def proposal(self, area: Area, proof: Proof, memory: str, *, is_new: bool = True) -> Proposal:
+        """A plan that is not new goes out again for its bound alone, and has no changes."""
         situation, shown = self._situation, [self._journeys[number] for number in self._shown]
         sunk = sum(_cost_so_far(self._snapshot.trails[number]) for number in self._shown)
-        moved = describe(area, shown, self._before, self._snapshot.conditions, situation.now_s)
-        changes = [*self._announcements(), *moved]
+        changes: list[Change] = []
+        if is_new:
+            changes += self._announcements()
+            changes += describe(area, shown, self._before, self._snapshot.conditions, situation.now_s)
         parts = [train_part(area, journey, journey.run.key in self.memory.cancelled) for journey in shown]
         summary = Summary(
             applied=situation.applied,
-            status="optimal" if self._cost <= lower_bound else "feasible",
+            status="optimal" if self._cost <= proof.lower_bound else "feasible",
             cost=sunk + self._cost,
-            lower_bound=sunk + lower_bound,
-            solve_ms=solve_ms,
+            lower_bound=sunk + proof.lower_bound,
+            method=proof.method,
+            solve_ms=proof.solve_ms,
             delays_s=[part.delay_s for part in parts],
             changes=[change.text for change in changes],
         )
@@ -63,8 +76,8 @@ class Outcome:
             "status": summary.status,
             "cost": summary.cost,
             "lower_bound": summary.lower_bound,
-            "method": "search",
-            "solve_ms": solve_ms,
+            "method": summary.method,
+            "solve_ms": summary.solve_ms,
             "changes": [{"kind": kind, "text": text, "trains": trains} for _, kind, text, trains in changes],
             "ignored": self.memory.ignored,
         }

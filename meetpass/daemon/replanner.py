@@ -17,7 +17,7 @@ from meetpass.daemon.areas import Area
 from meetpass.daemon.conditions import Conditions
 from meetpass.daemon.history import trails_of
 from meetpass.daemon.memory import Memory
-from meetpass.daemon.outcome import Outcome
+from meetpass.daemon.outcome import Outcome, Proof
 from meetpass.daemon.placement import deadlocked, reconcile
 from meetpass.daemon.remainder import NoPlanError
 from meetpass.daemon.roster import Roster
@@ -25,16 +25,13 @@ from meetpass.daemon.situation import Precedence, Reports, Situation
 from meetpass.daemon.snapshot import Snapshot
 from meetpass.daemon.trail import Trail
 from meetpass.model.run import Run, problem_of
-from meetpass.solvers.search import Deadlocks, Search
+from meetpass.solvers.portfolio import Experience, Portfolio
+from meetpass.solvers.search import Deadlocks
 from meetpass.solvers.solve import checked
 
 _POLISH_S = 0.005
 """The search's time before the first plan. It spares dispatchers a crude repair, and lets plans get better
 even when messages come too fast for any improvement to finish."""
-
-_SLICE_S = 0.002
-"""How long the search runs between two looks for new messages."""
-
 
 _CLOCK_RESET_S = 600
 """A plan that was made this far in the future was made on another clock, and is forgotten."""
@@ -49,11 +46,11 @@ class _Task(NamedTuple):
 
 
 class _Solving(NamedTuple):
-    """A snapshot with a search that has its first plan."""
+    """A snapshot with a portfolio that has its first plan."""
 
     task: _Task
     snapshot: Snapshot
-    search: Search
+    portfolio: Portfolio
     ignored: list[Precedence]
 
 
@@ -62,10 +59,11 @@ class Replanner:
         self._area, self._settings = area, settings
         self._roster = Roster(area, settings)
         self._written: deque[tuple[str, Memory]] = deque(maxlen=4)
+        self._experience = Experience()
         self._deadlocks = lru_cache(1)(lambda runs: Deadlocks(problem_of(runs)))
 
     def replan(self, request: Request, interrupted: Callable[[], bool] = lambda: False) -> Iterator[Answer]:
-        """Yield a `Proposal` or a `Failure`, and then perhaps a better `Proposal` or a `Draft`."""
+        """Yield a `Proposal` or a `Failure`, and then perhaps a better plan or bound, or a `Draft`."""
         solver, began = self._settings.solver, time.perf_counter()
         deadline = began + solver.budget_s
         task = self._read(request)
@@ -75,23 +73,27 @@ class Replanner:
         except NoPlanError as error:
             yield Failure(error.outcome, str(error))
             return
-        search = solving.search
-        search.pin(solving.snapshot.committed(search.plan(), task.published, solver.commit_s))
-        search.improve(min(time.perf_counter() + _POLISH_S, (began + deadline) / 2))
-        polished, offered = time.perf_counter(), search.cost
-        first = self._proposal(solving, task.published, began)
+        portfolio = solving.portfolio
+        portfolio.pin(solving.snapshot.committed(portfolio.plan(), task.published, solver.commit_s))
+        portfolio.polish(min(time.perf_counter() + _POLISH_S, (began + deadline) / 2))
+        polished, offered, bound = time.perf_counter(), portfolio.cost, portfolio.lower_bound
+        outcome = self._outcome(solving, task.published)
+        first = self._proposal(outcome, portfolio, began)
         yield first
         deadline -= time.perf_counter() - polished  # the second proposal takes as long to make
-        while (
-            search.cost > search.lower_bound and (now := time.perf_counter()) < deadline and not interrupted()
-        ):
-            search.improve(min(deadline, now + _SLICE_S))
-        gain, avoidable = offered - search.cost, offered - search.lower_bound
+        portfolio.improve(deadline, interrupted)
+        self._experience = portfolio.experience()
+        gain, avoidable = offered - portfolio.cost, offered - portfolio.lower_bound
         if gain > 0 and gain >= solver.min_gain * avoidable:
             if interrupted():
                 yield Draft(self._write(self._outcome(solving, task.published).memory))
             else:
-                yield self._proposal(solving, self._recall(first.memory), began)
+                yield self._proposal(self._outcome(solving, self._recall(first.memory)), portfolio, began)
+        elif portfolio.lower_bound > bound and not interrupted():
+            method = first.summary.method if gain else portfolio.method
+            yield outcome.proposal(
+                self._area, _proof(portfolio, began)._replace(method=method), first.memory, is_new=False
+            )
 
     def _read(self, request: Request) -> _Task:
         published = self._recall(request.published) if request.published else Memory()
@@ -126,7 +128,7 @@ class Replanner:
         then = _Task(replace(situation, now_s=then_s, reports=known), memory)
         with suppress(NoPlanError):
             solving = self._first_plan(then, runs, memory, (time.perf_counter() + deadline) / 2)
-            solving.search.improve(min(time.perf_counter() + _POLISH_S, deadline))
+            solving.portfolio.polish(min(time.perf_counter() + _POLISH_S, deadline))
             return self._outcome(solving, memory).memory
         return memory
 
@@ -141,12 +143,19 @@ class Replanner:
 
         def attempt(kept: list[Precedence], share: float) -> _Solving:
             snapshot = Snapshot(trails, conditions, kept, situation.now_s)
-            search = Search(snapshot.problem, snapshot.hint(task.draft or memory), seed=situation.applied)
+            portfolio = Portfolio(
+                snapshot.problem,
+                method=self._settings.solver.method,
+                backend=self._settings.solver.backend,
+                hint=snapshot.hint(task.draft or memory),
+                experience=self._experience,
+                seed=situation.applied,
+            )
             now = time.perf_counter()
-            if not search.find_first(now + share * (deadline - now)):
-                raise _why_not(search, trails, deadlocks)
+            if not portfolio.find_first(now + share * (deadline - now)):
+                raise _why_not(portfolio, trails, deadlocks)
             dropped = [order for order in orders if order not in kept]
-            return _Solving(task, snapshot, search, dropped + snapshot.too_late)
+            return _Solving(task, snapshot, portfolio, dropped + snapshot.too_late)
 
         if orders:
             with suppress(NoPlanError):
@@ -160,18 +169,21 @@ class Replanner:
         return solving
 
     def _outcome(self, solving: _Solving, before: Memory) -> Outcome:
-        task, snapshot, search, ignored = solving
-        return Outcome(self._roster, task.situation, before, snapshot, search.plan(), ignored)
-
-    def _proposal(self, solving: _Solving, before: Memory, began: float) -> Proposal:
         """The best plan so far, checked, with its changes from the plan `before`."""
-        checked(solving.snapshot.problem, solving.search.plan())
-        outcome, solve_ms = self._outcome(solving, before), round(1000 * (time.perf_counter() - began))
-        return outcome.proposal(self._area, solving.search.lower_bound, solve_ms, self._write(outcome.memory))
+        task, snapshot, portfolio, ignored = solving
+        plan = checked(snapshot.problem, portfolio.plan())
+        return Outcome(self._roster, task.situation, before, snapshot, plan, ignored)
+
+    def _proposal(self, outcome: Outcome, portfolio: Portfolio, began: float) -> Proposal:
+        return outcome.proposal(self._area, _proof(portfolio, began), self._write(outcome.memory))
 
 
-def _why_not(search: Search, trails: Sequence[Trail], deadlocks: Deadlocks) -> NoPlanError:
-    if not search.infeasible:
+def _proof(portfolio: Portfolio, began: float) -> Proof:
+    return Proof(portfolio.lower_bound, portfolio.method, round(1000 * (time.perf_counter() - began)))
+
+
+def _why_not(portfolio: Portfolio, trails: Sequence[Trail], deadlocks: Deadlocks) -> NoPlanError:
+    if not portfolio.infeasible:
         return NoPlanError(*TIMEOUT)
     if stuck := deadlocked(trails, deadlocks):
         places = (f"{trail.run.key.train} at {trail.spot.place}" for trail in stuck)

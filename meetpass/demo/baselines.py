@@ -7,6 +7,7 @@ from meetpass.demo.incidents import Incident
 from meetpass.model.checker import cost_of
 from meetpass.model.problem import Event, Plan, Problem
 from meetpass.model.run import Run, problem_of
+from meetpass.solvers.flat.arrays import arrays_of
 from meetpass.solvers.search import Deadlocks, Search
 from meetpass.solvers.solve import checked
 
@@ -19,9 +20,8 @@ def with_incidents(runs: Sequence[Run], incidents: Iterable[Incident]) -> list[R
 def timetable_order(runs: Sequence[Run]) -> Plan:
     """Every train keeps its timetabled tracks, and its timetabled turn on each, however late it is."""
     problem = problem_of(runs)
-    search = Search(
-        problem, sorted(event for train, run in enumerate(runs) for event in _timetabled(train, run))
-    )
+    hint = sorted(event for train, run in enumerate(runs) for event in _timetabled(train, run))
+    search = Search(arrays_of(problem), hint)
     search.find_first(float("inf"))
     return checked(problem, search.plan())
 

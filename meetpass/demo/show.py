@@ -19,6 +19,7 @@ from meetpass.demo.incidents import Incident, draw_incidents
 from meetpass.demo.simulator import Simulator
 from meetpass.demo.traffic import Json, Traffic
 from meetpass.model.run import RunKey, delays_s
+from meetpass.solvers.portfolio import LOADING
 
 DAY = "2026-03-12"
 
@@ -58,9 +59,7 @@ async def run_demo(console: Console, duration_s: float | None, speed: float, see
                 f"MQTT on 127.0.0.1:{broker.address.port}, metrics on http://{listen}/metrics"
             )
             simulator = Simulator(client, files.settings.area.name, traffic)
-            with console.status(
-                "Loading the solver. The first start compiles it, which takes half a minute."
-            ):
+            with console.status(LOADING):
                 await _until(stop, simulator.connect())
             if not simulator.plan:
                 return

@@ -10,13 +10,15 @@ from typing import Literal
 from meetpass.errors import InputError
 from meetpass.model.checker import check
 from meetpass.model.problem import Event, Plan, Problem
-from meetpass.solvers.search import Search, load_kernels
+from meetpass.solvers.portfolio import METHODS, Portfolio, load
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
-METHODS = ("auto", "search")
-
 _PROGRESS_S = 0.1
+_RESERVE, _RESERVE_PER_OPERATION_S = 2.0, 2e-5
+
+_EXPERIENCE = "_experience"
+"""Where a result keeps what was learnt. It is no field, so that `asdict` and comparisons leave it out."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,59 +52,79 @@ def solve(
     *,
     budget_s: float = 2.0,
     method: str = "auto",
-    warm_start: Plan | None = None,
+    backend: str = "auto",
+    warm_start: Plan | Result | None = None,
     seed: int = 0,
     on_progress: Callable[[int, int], None] | None = None,
 ) -> Result:
     """Return the best checked plan found within `budget_s`, or sooner if it is proved optimal.
 
     `warm_start` is a plan for the same trains and operations, perhaps under other times. Its routes and
-    orders are kept as far as they work and nothing is gained by a change. `on_progress` is called about ten
+    orders are kept as far as they work and nothing is gained by a change. An earlier result also brings the
+    conflicts and time points of its proof. `on_progress` is called about ten
     times a second with the best cost and the lower bound.
     """
     if method not in METHODS:
         raise InputError(f"the method {method!r} is not available; choose one of {', '.join(METHODS)}")
     if not 0 < budget_s < float("inf"):
         raise InputError(f"the budget must be a positive number of seconds, not {budget_s}")
+    experience = None
+    if isinstance(warm_start, Result):
+        warm_start, experience = warm_start.plan, vars(warm_start).get(_EXPERIENCE)
     hint = warm_start.events if warm_start else ()
     _check_hint(problem, hint)
-    load_kernels()
+    load(method, backend)
     with _collector_paused():
-        return _search(problem, hint, seed, budget_s, on_progress)
+        began = time.perf_counter()
+        portfolio = Portfolio(
+            problem, method=method, backend=backend, hint=hint, experience=experience, seed=seed
+        )
+        result = _finish(problem, portfolio, began, budget_s, on_progress)
+    vars(result)[_EXPERIENCE] = portfolio.experience()
+    return result
 
 
-def _search(
+def _finish(
     problem: Problem,
-    hint: Sequence[Event],
-    seed: int,
+    portfolio: Portfolio,
+    began: float,
     budget_s: float,
     on_progress: Callable[[int, int], None] | None,
 ) -> Result:
-    began = time.perf_counter()
-    search = Search(problem, hint, seed)
     plan = first_plan_s = None
-    if search.find_first(began + budget_s):
-        plan = checked(problem, search.plan())
+    status: Status = "unknown"
+    if portfolio.find_first(began + budget_s):
         first_plan_s = time.perf_counter() - began
-        # Calming and checking the last plan is part of the budget, and takes about as long as the first did.
-        deadline = began + budget_s - 1.25 * first_plan_s
-        while search.cost > search.lower_bound and (now := time.perf_counter()) < deadline:
-            if on_progress:
-                on_progress(search.cost, search.lower_bound)
-            search.improve(min(deadline, now + _PROGRESS_S))
-        if search.cost < plan.cost:
-            plan = checked(problem, search.plan())
-    status: Status = "infeasible" if search.infeasible else "unknown"
-    if plan:
-        status = "optimal" if plan.cost <= search.lower_bound else "feasible"
+        # Calming and checking the last plan is part of the budget, and takes longer the larger it is.
+        reserve_s = min(
+            _RESERVE * first_plan_s,
+            _RESERVE_PER_OPERATION_S * sum(len(train.operations) for train in problem.trains),
+        )
+        portfolio.improve(began + budget_s - reserve_s, _reporter(portfolio, on_progress))
+        plan = checked(problem, portfolio.plan())
+        status = "optimal" if plan.cost <= portfolio.lower_bound else "feasible"
     return Result(
-        status=status,
+        status="infeasible" if portfolio.infeasible else status,
         plan=plan,
-        lower_bound=None if search.infeasible else search.lower_bound,
-        method="search",
+        lower_bound=None if portfolio.infeasible else portfolio.lower_bound,
+        method=portfolio.method,
         first_plan_s=first_plan_s,
         seconds=time.perf_counter() - began,
     )
+
+
+def _reporter(portfolio: Portfolio, on_progress: Callable[[int, int], None] | None) -> Callable[[], bool]:
+    """A rule for stopping that never stops, but reports from time to time."""
+    due = 0.0
+
+    def report() -> bool:
+        nonlocal due
+        if on_progress and (now := time.perf_counter()) >= due:
+            due = now + _PROGRESS_S
+            on_progress(portfolio.cost, portfolio.lower_bound)
+        return False
+
+    return report
 
 
 @contextmanager

@@ -12,7 +12,7 @@ import pytest
 from paho.mqtt import publish
 
 from meetpass.adapters.broker import free_port
-from meetpass.solvers.search import load_kernels
+from meetpass.solvers.portfolio import load
 from tests.desk import LINE, MEET, stamp
 from tests.processes import Daemon, Peer, Process, eventually, http_get, is_listening
 
@@ -22,7 +22,7 @@ DEPARTURE = {"id": "p1", "time": stamp("08:23"), "train": "W", "event": "departu
 
 @pytest.fixture
 def area(tmp_path):
-    load_kernels()
+    load()
     (tmp_path / "railway.toml").write_text(LINE)
     (tmp_path / "timetable.csv").write_text(MEET)
     files = 'railway = "railway.toml"\ntimetable = "timetable.csv"'
@@ -187,7 +187,7 @@ def test_prometheus_scrapes_the_metrics(area, prometheus, tmp_path):
 def test_the_daemon_on_mosquitto_runs_nor2_1_and_the_real_moves_are_a_valid_solution(
     data, referee, mosquitto, tmp_path
 ):
-    load_kernels()
+    load()
     path = data / "displib" / "nor2_1.json"
     problem, rng = json.loads(path.read_text()), random.Random(1)
     (tmp_path / "area.toml").write_text(

@@ -11,7 +11,7 @@ import pytest
 
 from meetpass import Cost, Operation, Problem, Train, Use, write_problem
 from meetpass.cli import main
-from meetpass.solvers.search import load_kernels
+from meetpass.solvers.portfolio import load
 from tests.processes import Process, eventually
 
 CROSSING = (Operation(0, (1,)), Operation(10, (2,), (Use("bridge"),)), Operation())
@@ -21,7 +21,7 @@ STANDING = (Operation(10, (1,), (Use("bridge"),), latest_s=0), Operation())
 @pytest.fixture
 def meetpass(tmp_path, monkeypatch, capsys):
     """Run a command in a folder that has `p.json`, and return its status, output and errors."""
-    load_kernels()
+    load()
     monkeypatch.chdir(tmp_path)
     costs = (Cost(0, 2, 10, per_second=1), Cost(1, 2, 10, per_second=5))
     write_problem(Problem((Train("0", CROSSING), Train("1", CROSSING)), costs), "p.json")
@@ -36,13 +36,13 @@ def meetpass(tmp_path, monkeypatch, capsys):
 
 
 def test_solve_prints_its_result_and_writes_a_solution_that_check_accepts(meetpass):
-    status, output, errors = meetpass("solve p.json --budget 0.2 --json --out s.json")
+    status, output, errors = meetpass("solve p.json --budget 60 --json --out s.json")
     result = json.loads(output)
     assert 0 < result.pop("first_plan_s") <= result.pop("seconds")
     assert (status, errors, result) == (
         0,
         "",
-        {"status": "feasible", "cost": 10, "lower_bound": 0, "method": "search"},
+        {"status": "optimal", "cost": 10, "lower_bound": 10, "method": "ddd"},
     )
     assert meetpass("check p.json s.json") == (0, "valid: cost 10\n", "")
 
@@ -107,7 +107,7 @@ def test_a_port_that_is_taken_is_bad_input(meetpass):
 @pytest.mark.usefixtures("meetpass")
 def test_solve_shows_progress_on_a_terminal():
     screen, terminal = pty.openpty()
-    command = [sys.executable, "-m", "meetpass", "solve", "p.json", "--budget", "0.6"]
+    command = [sys.executable, "-m", "meetpass", "solve", "p.json", "--budget", "0.6", "--method", "search"]
     shown = b""
     with subprocess.Popen(command, stdout=terminal, stderr=terminal, env=os.environ | {"TERM": "xterm"}):
         os.close(terminal)
@@ -115,11 +115,11 @@ def test_solve_shows_progress_on_a_terminal():
             while chunk := os.read(screen, 4096):
                 shown += chunk
     os.close(screen)
-    assert b"Searching for up to 0.6 s: cost 10, lower bound 0" in shown
+    assert b"Solving for up to 0.6 s: cost 10, lower bound 0" in shown
 
 
 def test_the_demo_shows_incidents_and_compares_the_day_on_ctrl_c(tmp_path):
-    load_kernels()
+    load()
     with Process(
         [sys.executable, "-m", "meetpass", "demo", "--speed", "5000"], tmp_path / "demo.log"
     ) as demo:

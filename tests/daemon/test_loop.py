@@ -70,7 +70,7 @@ class Rig:
 
 def proposal(cost):
     return Proposal(
-        Summary(0, "feasible", cost, 0, 0, [], []), json.dumps({"cost": cost}), {}, f"plan {cost}"
+        Summary(0, "feasible", cost, 0, "search", 0, [], []), json.dumps({"cost": cost}), {}, f"plan {cost}"
     )
 
 

@@ -117,5 +117,5 @@ def test_two_trains_that_must_start_on_one_resource_get_a_valid_plan_or_none():
     problem = Problem((crossing("0", latest_s=0), crossing("1", 0, latest_s=0)))
     desk = Desk(ProblemArea(problem), 0)
     assert [check(problem, solution(desk.replan(now))) for now in (0, 5)] == [None, None]
-    desk = Desk(ProblemArea(Problem((crossing("0", latest_s=0), crossing("1", latest_s=0)))), 0, budget_s=0.1)
-    assert desk.attempt().outcome == "timeout"
+    desk = Desk(ProblemArea(Problem((crossing("0", latest_s=0), crossing("1", latest_s=0)))), 0)
+    assert desk.attempt().outcome == "infeasible"

@@ -12,7 +12,7 @@ from meetpass.demo.show import DAY, OVERRIDES
 from meetpass.demo.simulator import Simulator
 from meetpass.demo.traffic import Traffic
 from meetpass.model.run import RunKey, delays_s
-from meetpass.solvers.search import load_kernels
+from meetpass.solvers.portfolio import load
 from tests import judge
 from tests.desk import MEET, example_area, railway_area
 from tests.processes import Daemon
@@ -23,7 +23,7 @@ def runs_on(area, incidents=()):
 
 
 async def test_a_simulated_day_on_mosquitto_has_no_conflict_and_every_train_arrives(mosquitto, tmp_path):
-    load_kernels()
+    load()
     area, folder = example_area(), shutil.copytree(EXAMPLE, tmp_path / "valley")
     traffic = Traffic(area, DAY, incidents := draw_incidents(area.services.values(), seed=4))
     overrides = {name.removeprefix("MEETPASS_"): value for name, value in OVERRIDES.items()}

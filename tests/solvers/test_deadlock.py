@@ -82,8 +82,8 @@ def test_a_long_crowded_line_is_settled_one_way_or_the_other(seed):
 def test_loading_leaves_no_kernel_to_compile_during_a_solve():
     script = """
 import sys
-from meetpass.solvers.search import load_kernels
-load_kernels()
+from meetpass.solvers.portfolio import load
+load()
 modules = [module for name, module in sys.modules.items() if name.startswith("meetpass")]
 kernels = {k for module in modules for k in vars(module).values() if hasattr(k, "py_func")}
 callable_from_python = [k for k in kernels if not k.targetoptions.get("no_cpython_wrapper")]

@@ -5,14 +5,16 @@ from dataclasses import replace
 import pytest
 
 from meetpass import Cost, Event, InputError, Operation, Plan, Problem, Train, Use, check, read_problem, solve
-from meetpass.solvers.search import Search, load_kernels
+from meetpass.solvers.flat.arrays import arrays_of
+from meetpass.solvers.portfolio import load
+from meetpass.solvers.search import Search
 from meetpass.solvers.solve import WrongPlanError
 from tests.brute_force import optimum, small_problem
 
 
 def searched(problem, batches=60, **options):
     """A search after a fixed amount of work, so that the result does not depend on the machine."""
-    search = Search(problem, **options)
+    search = Search(arrays_of(problem), **options)
     if not search.find_first(time.perf_counter() + 60):
         return search, None
     for _ in range(batches):
@@ -49,7 +51,7 @@ def test_time_windows_and_maximum_durations_never_lead_to_a_wrong_answer():
     solvable = solved = 0
     for seed in range(200):
         problem = small_problem(seed, windows=True)
-        best, result = optimum(problem), solve(problem, budget_s=0.02)
+        best, result = optimum(problem), solve(problem, budget_s=0.02, method="search")
         if best is None:
             assert result.plan is None
             continue
@@ -61,7 +63,7 @@ def test_time_windows_and_maximum_durations_never_lead_to_a_wrong_answer():
 
 
 def test_the_heavier_train_goes_first():
-    result = solve(BRIDGE, budget_s=0.2)
+    result = solve(BRIDGE, budget_s=0.2, method="search")
     assert (result.status, result.cost, result.lower_bound, result.method) == ("feasible", 10, 0, "search")
 
 
@@ -105,7 +107,7 @@ def test_trains_whose_change_gains_nothing_stay_as_they_were():
 
 
 def test_a_pinned_move_is_not_reversed_for_a_gain():
-    search = Search(BRIDGE)
+    search = Search(arrays_of(BRIDGE))
     search.find_first(float("inf"))
     search.pin({0: 1})
     search.improve(time.perf_counter() + 0.05)
@@ -140,7 +142,7 @@ def test_the_same_seed_and_work_give_the_same_plan():
 
 def test_progress_reports_the_cost_and_the_bound():
     seen = []
-    solve(BRIDGE, budget_s=0.5, on_progress=lambda *figures: seen.append(figures))
+    solve(BRIDGE, budget_s=0.5, method="search", on_progress=lambda *figures: seen.append(figures))
     assert (seen[0], seen[-1]) == ((50, 0), (10, 0))
 
 
@@ -179,7 +181,7 @@ def test_the_official_infeasible_problems_are_proved_so(data, name):
 
 @pytest.mark.parametrize(("folder", "count"), [("displib", 57), ("norway", 117)])
 def test_the_referee_accepts_a_plan_for_every_public_case_at_the_same_cost(data, referee, folder, count):
-    load_kernels()
+    load()
     paths = sorted((data / folder).glob("*.json"))
     assert len(paths) == count
     for path in paths:

@@ -2,5 +2,6 @@
 
 from meetpass.solvers.search.deadlock import Deadlocks
 from meetpass.solvers.search.driver import Search, load_kernels
+from meetpass.solvers.search.repair import Repair
 
-__all__ = ["Deadlocks", "Search", "load_kernels"]
+__all__ = ["Deadlocks", "Repair", "Search", "load_kernels"]

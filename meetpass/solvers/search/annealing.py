@@ -9,19 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meetpass.solvers.flat.kernel import Floats, Ints, ints, kernel, subkernel
+from meetpass.solvers.flat.network import NONE, Network, Prices, is_exit
+from meetpass.solvers.flat.schedule import Schedule, copy_route
+from meetpass.solvers.flat.ticks import BITS, NEVER, after
 from meetpass.solvers.search.insertion import Labels, Router, insert
-from meetpass.solvers.search.kernel import Floats, Ints, ints, kernel, subkernel
-from meetpass.solvers.search.network import NONE, Network, Prices, is_exit
-from meetpass.solvers.search.schedule import (
-    Reservations,
-    Schedule,
-    copy_route,
-    free_window,
-    reserve,
-    slot_after,
-    vacate,
-)
-from meetpass.solvers.search.ticks import BITS, NEVER, after
+from meetpass.solvers.search.reservations import Reservations, free_window, reserve, slot_after, vacate
 
 _MOST_TRAINS = 6
 _LOOK_BACK_S = 3600

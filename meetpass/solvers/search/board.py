@@ -5,8 +5,8 @@ A train's position is the operation that it is in.
 
 from typing import NamedTuple
 
-from meetpass.solvers.search.kernel import Ints, ints, kernel, subkernel
-from meetpass.solvers.search.network import NONE, Network, is_exit, resource_count
+from meetpass.solvers.flat.kernel import Ints, ints, kernel, subkernel
+from meetpass.solvers.flat.network import NONE, Network, is_exit, resource_count
 
 _FAR = 1 << 30
 

@@ -5,10 +5,11 @@ train can have its old path back together with every train that is now in that p
 group is no dearer the old way, it goes back.
 """
 
-from meetpass.solvers.search.kernel import Ints, ints, kernel, subkernel
-from meetpass.solvers.search.network import NONE, Network
-from meetpass.solvers.search.schedule import Reservations, Schedule, copy_route, reserve, slot_after, vacate
-from meetpass.solvers.search.ticks import NEVER, released
+from meetpass.solvers.flat.kernel import Ints, ints, kernel, subkernel
+from meetpass.solvers.flat.network import NONE, Network
+from meetpass.solvers.flat.schedule import Schedule, copy_route
+from meetpass.solvers.flat.ticks import NEVER, released
+from meetpass.solvers.search.reservations import Reservations, reserve, slot_after, vacate
 
 
 def restore(net: Network, plan: Schedule, booked: Reservations, old: Schedule) -> None:

@@ -5,14 +5,14 @@ attempts matter, and those try other orders.
 """
 
 from collections.abc import Generator, Iterator
-from itertools import count
+from itertools import count, islice
 
 import numpy as np
 
+from meetpass.solvers.flat.kernel import Ints, ints
+from meetpass.solvers.flat.network import NONE, standing_trains
+from meetpass.solvers.flat.ticks import NEVER_S
 from meetpass.solvers.search.deadlock import Escape
-from meetpass.solvers.search.kernel import Ints, ints
-from meetpass.solvers.search.network import NONE, standing_trains
-from meetpass.solvers.search.ticks import NEVER_S
 from meetpass.solvers.search.workspace import Workspace
 
 _Attempt = Generator[None, None, bool]
@@ -26,11 +26,11 @@ class Construction:
         self._jammed = False
         self.succeeded = False
 
-    def attempts(self) -> Iterator[None]:
-        """Pause often. End when the workspace has a plan, or when there is proved to be none."""
+    def attempts(self, most: int | None = None) -> Iterator[None]:
+        """Pause often. End with a plan in the workspace, with proof that there is none, or after `most`."""
         if np.isinf(self._work.free.cost).any():
             return
-        for attempt in count():
+        for attempt in islice(count(), most):
             if attempt % 2 == 0 and not self._jammed:
                 hint = self._hint if attempt == 0 else ints(0)
                 placed = yield from self._place_standing(hint, noise=0.5 + attempt)

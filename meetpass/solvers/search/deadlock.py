@@ -14,6 +14,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from meetpass.model.problem import Problem
+from meetpass.solvers.flat.kernel import Ints, ints
+from meetpass.solvers.flat.network import NONE, Network, pack
 from meetpass.solvers.search.board import (
     add_blockers,
     blocker_of,
@@ -23,8 +25,6 @@ from meetpass.solvers.search.board import (
     occupy,
     score_moves,
 )
-from meetpass.solvers.search.kernel import Ints, ints
-from meetpass.solvers.search.network import NONE, Network, pack
 
 
 @dataclass
@@ -124,7 +124,7 @@ class Deadlocks:
     """Answers, for one problem, whether trains that stand at given operations can all get out."""
 
     def __init__(self, problem: Problem) -> None:
-        self._net = pack(problem)
+        self._net = pack(problem, {})
         self._rng = np.random.default_rng(0)
 
     def jam(self, positions: Mapping[int, int], most_states: int = 2000) -> set[int] | None:

@@ -7,10 +7,11 @@ from collections.abc import Generator
 
 import numpy as np
 
-from meetpass.solvers.search.kernel import Floats, Ints, kernel
-from meetpass.solvers.search.network import NONE, Network
-from meetpass.solvers.search.schedule import Reservations, Schedule, slot_after
-from meetpass.solvers.search.ticks import BITS
+from meetpass.solvers.flat.kernel import Floats, Ints, kernel
+from meetpass.solvers.flat.network import NONE, Network
+from meetpass.solvers.flat.schedule import Schedule
+from meetpass.solvers.flat.ticks import BITS
+from meetpass.solvers.search.reservations import Reservations, slot_after
 from meetpass.solvers.search.workspace import Workspace
 
 

@@ -7,13 +7,16 @@ from functools import cache
 import numpy as np
 
 from meetpass.model.problem import Cost, Event, Operation, Plan, Problem, Train, Use
+from meetpass.solvers.flat.arrays import Arrays, arrays_of
+from meetpass.solvers.flat.network import NONE
+from meetpass.solvers.flat.schedule import Schedule, copy_schedule, empty_schedule, in_order
+from meetpass.solvers.flat.ticks import BITS
 from meetpass.solvers.search.annealing import anneal, new_walk
 from meetpass.solvers.search.calming import restore
 from meetpass.solvers.search.construction import Construction
 from meetpass.solvers.search.deadlock import Deadlocks
 from meetpass.solvers.search.demotion import demote
-from meetpass.solvers.search.schedule import copy_schedule, empty_schedule, in_order
-from meetpass.solvers.search.ticks import BITS
+from meetpass.solvers.search.timing import time_moves
 from meetpass.solvers.search.workspace import Workspace
 
 _BATCH = 16
@@ -31,8 +34,8 @@ _HOT, _COLD = 0.5, 0.01
 class Search:
     """A search for one problem. The events of `hint`, such as an earlier plan's, give routes and orders."""
 
-    def __init__(self, problem: Problem, hint: Sequence[Event] = (), seed: int = 0) -> None:
-        self._work = work = Workspace(problem)
+    def __init__(self, arrays: Arrays, hint: Sequence[Event] = (), seed: int = 0) -> None:
+        self._work = work = Workspace(arrays)
         rng = np.random.default_rng(seed)
         op_from = work.net.op_from.tolist()
         moves = np.array([op_from[train] + operation for _, train, operation in hint], dtype=np.int64)
@@ -40,12 +43,11 @@ class Search:
         self._construction = Construction(work, moves, rng)
         self._attempts = self._construction.attempts()
         self._walk = new_walk(work.free.cost, rng)
-        self._first, self._best = empty_schedule(work.net), empty_schedule(work.net)
+        self._first, self.best = empty_schedule(work.net), empty_schedule(work.net)
         self._plan: Plan | None = None
         self._demoted: set[int] = set()
         self._batches = self._anneal()
-        self.infeasible = False
-        """Whether it is proved that there is no plan."""
+        self.has_plan = self.infeasible = False
 
     @property
     def lower_bound(self) -> int:
@@ -55,7 +57,7 @@ class Search:
     @property
     def cost(self) -> int:
         """What the best plan so far costs."""
-        return int(self._best.cost.sum())
+        return int(self.best.cost.sum())
 
     def find_first(self, deadline: float) -> bool:
         """Look for a first plan until `time.perf_counter()` reaches `deadline`. Say if there is one."""
@@ -67,8 +69,19 @@ class Search:
             return False
         self._work.shift_left()
         copy_schedule(self._work.plan, self._first)
-        copy_schedule(self._work.plan, self._best)
+        copy_schedule(self._work.plan, self.best)
+        self.has_plan = True
         return True
+
+    def adopt(self, plan: Schedule) -> None:
+        """Take a valid plan from elsewhere as the best. The next round of cooling starts from it."""
+        # Timing it afresh leaves room within each second for trains to be put in.
+        if time_moves(self._work.net, in_order(self._work.net, plan), self.best) != NONE:
+            copy_schedule(plan, self.best)
+        np.copyto(self.best.cost, plan.cost)
+        if not self.has_plan:
+            copy_schedule(self.best, self._first)
+            self.has_plan = True
 
     def pin(self, operations: Mapping[int, int]) -> None:
         """Keep each train's first plan up to the operation given. Call it before `improve`."""
@@ -92,14 +105,14 @@ class Search:
         if self.cost < self._first.cost.sum():
             self._calm()
             self._batches = self._anneal()  # the workspace is no longer as a paused round left it
-        ops = in_order(net, self._best)
+        ops = in_order(net, self.best)
         trains = net.train[ops]
-        columns = (self._best.start[ops] >> BITS, trains, ops - net.op_from[trains])
+        columns = (self.best.start[ops] >> BITS, trains, ops - net.op_from[trains])
         return Plan(tuple(map(Event, *(column.tolist() for column in columns))), self.cost)
 
     def _calm(self) -> None:
         work, net = self._work, self._work.net
-        work.adopt(self._best)
+        work.adopt(self.best)
         # Annealing picks among equal routes by chance, so the trains that it has moved choose again.
         moved = (work.plan.start >> BITS != self._first.start >> BITS) | (
             work.plan.following != self._first.following
@@ -108,7 +121,7 @@ class Search:
             work.reroute(train, int(self._walk.pinned[train]))
         restore(net, work.plan, work.booked, self._first)
         work.shift_left()
-        copy_schedule(work.plan, self._best)
+        copy_schedule(work.plan, self.best)
 
     def _anneal(self) -> Iterator[None]:
         """Cool down again and again, each time from the best plan, and pause after each batch of steps."""
@@ -120,10 +133,10 @@ class Search:
         batches = _FIRST_ROUND
         while True:
             yield from self._demote_while_it_pays()
-            excess = self._best.cost - work.free.cost
+            excess = self.best.cost - work.free.cost
             scale = excess.sum() / max(1, np.count_nonzero(excess))
             for batch, share in enumerate(np.geomspace(_HOT, _COLD, batches), 1):
-                anneal(*arrays, self._walk, self._best, _BATCH, scale * share)
+                anneal(*arrays, self._walk, self.best, _BATCH, scale * share)
                 if batch % batches_per_shift == 0:
                     self._shift_and_keep()
                 yield
@@ -132,18 +145,18 @@ class Search:
     def _demote_while_it_pays(self) -> Iterator[None]:
         """Leave the best plan in the workspace."""
         failures = 0
-        self._work.adopt(self._best)
+        self._work.adopt(self.best)
         while failures < _MOST_FAILED_DEMOTIONS:
             is_whole = yield from demote(self._work, self._walk.pinned, self._demoted)
             if not (is_whole and self._shift_and_keep()):
-                self._work.adopt(self._best)
+                self._work.adopt(self.best)
                 failures += 1
 
     def _shift_and_keep(self) -> bool:
         """Shift the working plan left, and keep it if it is the best so far."""
         self._work.shift_left()
-        if is_best := bool(self._work.plan.cost.sum() < self._best.cost.sum()):
-            copy_schedule(self._work.plan, self._best)
+        if is_best := bool(self._work.plan.cost.sum() < self.best.cost.sum()):
+            copy_schedule(self._work.plan, self.best)
         return is_best
 
 
@@ -162,7 +175,7 @@ def load_kernels() -> None:
         return Train(name, operations)
 
     trains = (train("east", "west", "east"), train("west", "east", "west"))
-    search = Search(Problem(trains, (Cost(0, 4, per_second=1), Cost(1, 4, per_second=2))))
+    search = Search(arrays_of(Problem(trains, (Cost(0, 4, per_second=1), Cost(1, 4, per_second=2)))))
     search.find_first(float("inf"))
     for _ in range(_FIRST_ROUND):
         next(search._batches)

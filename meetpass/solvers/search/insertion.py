@@ -9,18 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meetpass.solvers.search.kernel import Floats, Ints, ints, kernel, subkernel
-from meetpass.solvers.search.network import NONE, Network, Prices, is_exit, price
-from meetpass.solvers.search.schedule import (
-    Reservations,
-    Schedule,
-    copy_route,
-    free_window,
-    reserve,
-    route_cost,
-    vacate,
-)
-from meetpass.solvers.search.ticks import BITS, LAST_TICK, NEVER, NEVER_S, SETTLED, after, from_offset, until
+from meetpass.solvers.flat.kernel import Floats, Ints, ints, kernel, subkernel
+from meetpass.solvers.flat.network import NONE, Network, Prices, is_exit, price
+from meetpass.solvers.flat.schedule import Schedule, copy_route, route_cost
+from meetpass.solvers.flat.ticks import BITS, LAST_TICK, NEVER, NEVER_S, SETTLED, after, from_offset, until
+from meetpass.solvers.search.reservations import Reservations, free_window, reserve, vacate
 
 _FIRST_ALLOWANCE_S = 900
 _LABELS_PER_OPERATION = 256

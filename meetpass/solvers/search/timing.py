@@ -5,10 +5,10 @@ This one pass shifts a plan left, repairs the last plan after a disturbance, and
 
 from typing import NamedTuple
 
-from meetpass.solvers.search.kernel import Ints, ints, kernel, subkernel
-from meetpass.solvers.search.network import NONE, Network, is_exit, resource_count
-from meetpass.solvers.search.schedule import Schedule
-from meetpass.solvers.search.ticks import BITS, NEVER, SETTLED, SPACING, after, from_offset
+from meetpass.solvers.flat.kernel import Ints, ints, kernel, subkernel
+from meetpass.solvers.flat.network import NONE, Network, is_exit, resource_count
+from meetpass.solvers.flat.schedule import Schedule
+from meetpass.solvers.flat.ticks import BITS, NEVER, SETTLED, SPACING, after, from_offset
 
 _MOST_PASSES = 64
 

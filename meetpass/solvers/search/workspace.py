@@ -2,32 +2,22 @@
 
 import numpy as np
 
-from meetpass.model.problem import Problem
-from meetpass.solvers.search.bound import run_freely
+from meetpass.solvers.flat.arrays import Arrays
+from meetpass.solvers.flat.kernel import Ints
+from meetpass.solvers.flat.network import NONE
+from meetpass.solvers.flat.schedule import Schedule, copy_schedule, empty_schedule, in_order
+from meetpass.solvers.flat.ticks import SETTLED
 from meetpass.solvers.search.insertion import insert, new_labels, new_router, reroute
-from meetpass.solvers.search.kernel import Ints
-from meetpass.solvers.search.network import NONE, pack, pack_prices
-from meetpass.solvers.search.schedule import (
-    Schedule,
-    copy_schedule,
-    empty_reservations,
-    empty_schedule,
-    in_order,
-    reserve,
-    reserve_all,
-    vacate,
-)
-from meetpass.solvers.search.ticks import SETTLED
+from meetpass.solvers.search.reservations import empty_reservations, reserve, reserve_all, vacate
 from meetpass.solvers.search.timing import time_moves
 
 
 class Workspace:
     """Between calls, `booked` holds exactly the reservations of the trains that are placed in `plan`."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.net = net = pack(problem)
-        self.prices = pack_prices(problem, net)
-        self.free = run_freely(net, self.prices)
+    def __init__(self, arrays: Arrays) -> None:
+        self.net = net = arrays.net
+        self.prices, self.free = arrays.prices, arrays.free
         self.plan = empty_schedule(net)
         self.spare = empty_schedule(net)
         self.booked = empty_reservations(net)

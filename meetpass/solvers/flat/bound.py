@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meetpass.solvers.search.kernel import Floats, Ints, ints, kernel
-from meetpass.solvers.search.network import Network, Prices, is_exit, price
-from meetpass.solvers.search.ticks import NEVER_S
+from meetpass.solvers.flat.kernel import Floats, Ints, ints, kernel
+from meetpass.solvers.flat.network import Network, Prices, is_exit, price
+from meetpass.solvers.flat.ticks import NEVER_S
 
 
 class FreeRunning(NamedTuple):

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meetpass.model.problem import Problem
-from meetpass.solvers.search.kernel import Floats, Ints, constant, ints, subkernel
-from meetpass.solvers.search.ticks import NEVER_S
+from meetpass.model.problem import Cost, Problem
+from meetpass.solvers.flat.kernel import Floats, Ints, constant, ints, subkernel
+from meetpass.solvers.flat.ticks import NEVER_S
 
 NONE = constant(-1)
 
@@ -39,14 +39,14 @@ class Prices(NamedTuple):
     step: Floats
 
 
-def pack(problem: Problem) -> Network:
+def pack(problem: Problem, numbers: dict[str, int]) -> Network:
+    """Each resource's number is added to `numbers`."""
     operations = [operation for train in problem.trains for operation in train.operations]
-    op_from = _offsets(len(train.operations) for train in problem.trains)
+    op_from = offsets([len(train.operations) for train in problem.trains])
     train = np.repeat(np.arange(len(problem.trains), dtype=np.int64), np.diff(op_from))
-    successor_from = _offsets([len(operation.successors) for operation in operations])
+    successor_from = offsets([len(operation.successors) for operation in operations])
     successor = _array(chain.from_iterable([operation.successors for operation in operations]))
     uses = [use for operation in operations for use in operation.uses]
-    numbers: dict[str, int] = {}
     return Network(
         op_from=op_from,
         train=train,
@@ -56,20 +56,22 @@ def pack(problem: Problem) -> Network:
         max_s=_array([NEVER_S if op.max_duration_s is None else op.max_duration_s for op in operations]),
         successor_from=successor_from,
         successor=successor + np.repeat(op_from[train], np.diff(successor_from)),
-        use_from=_offsets([len(operation.uses) for operation in operations]),
+        use_from=offsets([len(operation.uses) for operation in operations]),
         resource=_array([numbers.setdefault(use.resource, len(numbers)) for use in uses]),
         release_s=_array([use.release_s for use in uses]),
     )
 
 
 def pack_prices(problem: Problem, net: Network) -> Prices:
-    costs = sorted(problem.costs)
-    ops = net.op_from[_array(cost.train for cost in costs)] + _array(cost.operation for cost in costs)
+    terms = _array(chain.from_iterable(problem.costs)).reshape(-1, len(Cost._fields))
+    train, operation, threshold_s, per_second, step = terms.T
+    ops = net.op_from[train] + operation
+    order = np.lexsort((threshold_s, ops))
     return Prices(
-        term_from=_offsets(np.bincount(ops, minlength=len(net.train))),
-        threshold_s=_array(cost.threshold_s for cost in costs),
-        per_second=np.array([cost.per_second for cost in costs], dtype=np.float64),
-        step=np.array([cost.step for cost in costs], dtype=np.float64),
+        term_from=offsets(np.bincount(ops, minlength=len(net.train))),
+        threshold_s=threshold_s[order],
+        per_second=per_second[order].astype(np.float64),
+        step=step[order].astype(np.float64),
     )
 
 
@@ -104,5 +106,7 @@ def _array(values: Iterable[int]) -> Ints:
     return np.fromiter(values, dtype=np.int64)
 
 
-def _offsets(sizes: Iterable[int]) -> Ints:
-    return np.concatenate((ints(1), np.cumsum(_array(sizes))))
+def offsets(sizes: Ints | list[int]) -> Ints:
+    starts = ints(len(sizes) + 1)
+    np.cumsum(sizes, out=starts[1:], dtype=np.int64)
+    return starts

@@ -1,4 +1,4 @@
-"""A plan in the making: each train's route and times, and what that reserves on each resource.
+"""What a schedule reserves on each resource.
 
 A resource's reservations are sorted and never overlap. A train's uses that touch are one reservation.
 """
@@ -7,17 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meetpass.solvers.search.kernel import Floats, Ints, ints, kernel, subkernel
-from meetpass.solvers.search.network import NONE, Network, Prices, price, resource_count
-from meetpass.solvers.search.ticks import BITS, NEVER, after, last_leave, released
-
-
-class Schedule(NamedTuple):
-    """A train's route is the chain of `following` from its first operation. Other entries mean nothing."""
-
-    start: Ints  # by operation, in ticks; NONE at the first operation of a train that is not placed
-    following: Ints  # by operation
-    cost: Floats  # by train
+from meetpass.solvers.flat.kernel import Ints, ints, kernel, subkernel
+from meetpass.solvers.flat.network import NONE, Network, Prices, resource_count
+from meetpass.solvers.flat.schedule import Schedule, route_cost
+from meetpass.solvers.flat.ticks import NEVER, after, last_leave, released
 
 
 class Reservations(NamedTuple):
@@ -26,15 +19,6 @@ class Reservations(NamedTuple):
     begin: Ints
     end: Ints  # the first tick at which another train may begin
     owner: Ints
-
-
-def empty_schedule(net: Network) -> Schedule:
-    return Schedule(ints(len(net.train), NONE), ints(len(net.train), NONE), np.zeros(len(net.op_from) - 1))
-
-
-def copy_schedule(source: Schedule, target: Schedule) -> None:
-    for values, place in zip(source, target, strict=True):
-        np.copyto(place, values)
 
 
 def empty_reservations(net: Network) -> Reservations:
@@ -129,24 +113,6 @@ def vacate(net: Network, plan: Schedule, booked: Reservations, train: int) -> No
         op = plan.following[op]
 
 
-@subkernel
-def route_cost(net: Network, prices: Prices, plan: Schedule, train: int) -> float:
-    total, op = 0.0, net.op_from[train]
-    while op != NONE:
-        total += price(prices, op, plan.start[op] >> BITS)
-        op = plan.following[op]
-    return total
-
-
-@subkernel
-def copy_route(net: Network, source: Schedule, target: Schedule, train: int) -> None:
-    op = net.op_from[train]
-    while op != NONE:
-        target.start[op], target.following[op] = source.start[op], source.following[op]
-        op = source.following[op]
-    target.cost[train] = source.cost[train]
-
-
 @kernel
 def reserve_all(net: Network, prices: Prices, plan: Schedule, booked: Reservations) -> None:
     """Make the reservations and costs those of the placed trains."""
@@ -157,22 +123,3 @@ def reserve_all(net: Network, prices: Prices, plan: Schedule, booked: Reservatio
         if plan.start[net.op_from[train]] != NONE:
             reserve(net, plan, booked, train, NONE, NEVER)
             plan.cost[train] = route_cost(net, prices, plan, train)
-
-
-def in_order(net: Network, plan: Schedule) -> Ints:
-    """The operations of the placed trains, in the order in which they start."""
-    ops = ints(len(net.train))
-    ops = ops[: _list_routes(net, plan, ops)]
-    return ops[np.argsort(plan.start[ops], kind="stable")]
-
-
-@kernel
-def _list_routes(net: Network, plan: Schedule, ops: Ints) -> int:
-    count = 0
-    for train in range(len(plan.cost)):
-        op = net.op_from[train]
-        while op != NONE and plan.start[op] != NONE:
-            ops[count] = op
-            count += 1
-            op = plan.following[op]
-    return count

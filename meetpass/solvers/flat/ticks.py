@@ -4,7 +4,7 @@ A train that takes a resource does so at least one tick after the train that lef
 gives a valid order of events, and two trains can never swap places.
 """
 
-from meetpass.solvers.search.kernel import constant, subkernel
+from meetpass.solvers.flat.kernel import constant, subkernel
 
 BITS = 24
 LAST_TICK = (1 << BITS) - 1

@@ -5,7 +5,9 @@ counting, which would otherwise cost more than most kernels do.
 """
 
 import hashlib
+import inspect
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -17,21 +19,24 @@ Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_Arrays = TypeVar("_Arrays", bound=tuple[Any, ...])
 
 
-def _cache_folder() -> str:
-    """Name the cache after all the kernels' sources: numba misses a change in a callee from another file."""
+@cache
+def _cache_folder(package: Path) -> str:
+    """Name the cache after the sources that a package's kernels can call: numba looks at one file only."""
     here = Path(__file__).parent
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(here.glob("*.py"))))
+    sources = (
+        path.read_bytes() for folder in sorted({here, package}) for path in sorted(folder.glob("*.py"))
+    )
+    digest = hashlib.sha256(b"".join(source for source in sources if b"kernel" in source))
     return str(Path(numba.config.CACHE_DIR or here / "__pycache__") / f"meetpass-{digest.hexdigest()[:16]}")
-
-
-_CACHE_FOLDER = _cache_folder()
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls, and keep the result on disk if there is anywhere to write."""
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
+    folder = _cache_folder(Path(inspect.getfile(function)).parent)
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
     try:
         return cast(_Function, numba.njit(function, cache=True, nogil=True, _nrt=False))
     except RuntimeError:
@@ -53,3 +58,8 @@ def constant(value: int) -> int:
 
 def ints(size: int, value: int = 0) -> Ints:
     return np.full(size, value, dtype=np.int64)
+
+
+def for_python(arrays: _Arrays) -> _Arrays:
+    """The same memory, in a form that gives Python plain numbers, and much sooner than numpy does."""
+    return type(arrays)(*[values.data for values in arrays])

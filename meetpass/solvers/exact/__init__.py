@@ -1,0 +1,9 @@
+"""The exact methods, which grow a relaxation until its optimum is a plan (Croella, chapters 3 and 4)."""
+
+from meetpass.solvers.exact.bigm import BigM
+from meetpass.solvers.exact.ddd import Ddd
+from meetpass.solvers.exact.lessons import Lessons, Recall, lessons_of
+from meetpass.solvers.exact.precedent import Precedent, inherited_bound
+from meetpass.solvers.exact.relaxation import Relaxation
+
+__all__ = ["BigM", "Ddd", "Lessons", "Precedent", "Recall", "Relaxation", "inherited_bound", "lessons_of"]

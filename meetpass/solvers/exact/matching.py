@@ -1,0 +1,51 @@
+"""Which trains and operations of one problem are those of another, as the horizon rolls on."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from meetpass.model.problem import Operation, Problem
+from meetpass.solvers.flat.kernel import Ints
+from meetpass.solvers.flat.network import NONE
+
+
+def match(source: Problem, target: Problem) -> Ints:
+    """For each operation of `source`, the one of `target` with its name and its train's, or NONE.
+
+    Operations are numbered in one sequence. One without a name goes by its number in its train.
+    """
+    trains, first = {}, 0
+    for key, train in zip(_keys(target), target.trains, strict=True):
+        trains[key] = (first, train.operations)
+        first += len(train.operations)
+    matches: list[int] = []
+    for key, train in zip(_keys(source), source.trains, strict=True):
+        matches += _match_operations(train.operations, *trains.get(key, (0, ())))
+    return np.array(matches, dtype=np.int64)
+
+
+def _match_operations(source: Sequence[Operation], first: int, target: Sequence[Operation]) -> Sequence[int]:
+    if target and source[1:] == target[1:] and source[0].name == target[0].name:
+        return range(first, first + len(target))
+    named = defaultdict(list)
+    for number, operation in enumerate(target):
+        named[operation.name or number].append(number)
+
+    def counterpart(own: Operation, numbers: list[int]) -> int:
+        """Operations of one name are one step, cut into windows of time."""
+        begun = [number for number in numbers[1:] if target[number].earliest_s <= own.earliest_s]
+        return first + (begun[-1] if begun else numbers[0])
+
+    alike = ((own, named.get(own.name or number)) for number, own in enumerate(source))
+    return [counterpart(own, numbers) if numbers else NONE for own, numbers in alike]
+
+
+def _keys(problem: Problem) -> list[tuple[str, int]]:
+    """Trains of one name, such as two days' runs, are told apart by their order."""
+    seen: Counter[str] = Counter()
+    keys = []
+    for train in problem.trains:
+        keys.append((train.name, seen[train.name]))
+        seen[train.name] += 1
+    return keys

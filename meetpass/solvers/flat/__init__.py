@@ -1,0 +1,1 @@
+"""Problems and plans as flat arrays, which the kernels of all solvers work on."""

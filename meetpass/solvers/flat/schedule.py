@@ -1,0 +1,67 @@
+"""A plan in the making: each train's route and times."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from meetpass.solvers.flat.kernel import Floats, Ints, ints, kernel, subkernel
+from meetpass.solvers.flat.network import NONE, Network, Prices, price
+from meetpass.solvers.flat.ticks import BITS
+
+
+class Schedule(NamedTuple):
+    """A train's route is the chain of `following` from its first operation. Other entries mean nothing."""
+
+    start: Ints  # by operation, in ticks; NONE at the first operation of a train that is not placed
+    following: Ints  # by operation
+    cost: Floats  # by train
+
+
+def empty_schedule(net: Network) -> Schedule:
+    return Schedule(ints(len(net.train), NONE), ints(len(net.train), NONE), np.zeros(len(net.op_from) - 1))
+
+
+def copied(plan: Schedule) -> Schedule:
+    return Schedule(plan.start.copy(), plan.following.copy(), plan.cost.copy())
+
+
+def copy_schedule(source: Schedule, target: Schedule) -> None:
+    for values, place in zip(source, target, strict=True):
+        np.copyto(place, values)
+
+
+@subkernel
+def route_cost(net: Network, prices: Prices, plan: Schedule, train: int) -> float:
+    total, op = 0.0, net.op_from[train]
+    while op != NONE:
+        total += price(prices, op, plan.start[op] >> BITS)
+        op = plan.following[op]
+    return total
+
+
+@subkernel
+def copy_route(net: Network, source: Schedule, target: Schedule, train: int) -> None:
+    op = net.op_from[train]
+    while op != NONE:
+        target.start[op], target.following[op] = source.start[op], source.following[op]
+        op = source.following[op]
+    target.cost[train] = source.cost[train]
+
+
+def in_order(net: Network, plan: Schedule) -> Ints:
+    """The operations of the placed trains, in the order in which they start."""
+    ops = ints(len(net.train))
+    ops = ops[: _list_routes(net, plan, ops)]
+    return ops[np.argsort(plan.start[ops], kind="stable")]
+
+
+@kernel
+def _list_routes(net: Network, plan: Schedule, ops: Ints) -> int:
+    count = 0
+    for train in range(len(plan.cost)):
+        op = net.op_from[train]
+        while op != NONE and plan.start[op] != NONE:
+            ops[count] = op
+            count += 1
+            op = plan.following[op]
+    return count

@@ -1,0 +1,47 @@
+"""Choose a back end by its name. Each library is imported only when it is asked for."""
+
+import logging
+from functools import cache
+
+from meetpass.errors import InputError
+from meetpass.solvers.halt import Halt
+from meetpass.solvers.milp.program import Backend, Lazy, Program, Solution, UnavailableError
+
+BACKENDS = ("auto", "highs", "gurobi")
+
+log = logging.getLogger("meetpass")
+
+
+@cache
+def backend_named(name: str) -> Backend:
+    """`auto` is HiGHS even where Gurobi is installed, as pip's licence for that is not for production."""
+    if name not in BACKENDS:
+        raise InputError(f"the back end {name!r} is not available; choose one of {', '.join(BACKENDS)}")
+    from meetpass.solvers.milp.highs import Highs
+
+    if name != "gurobi":
+        return Highs()
+    try:
+        from meetpass.solvers.milp.gurobi import Gurobi
+    except ImportError:
+        raise InputError(
+            "the back end 'gurobi' needs gurobipy: install meetpass with its gurobi extra"
+        ) from None
+    return Fallback(Gurobi(), Highs())
+
+
+class Fallback:
+    """Gurobi where it will, and HiGHS elsewhere. Each reason is logged once."""
+
+    def __init__(self, first: Backend, second: Backend) -> None:
+        self._first, self._second = first, second
+        self._reasons: set[str] = set()
+
+    def solve(self, program: Program, start: dict[int, float], lazy: Lazy, halt: Halt) -> Solution:
+        try:
+            return self._first.solve(program, start, lazy, halt)
+        except UnavailableError as error:
+            if (reason := " ".join(str(error).split())) not in self._reasons:
+                self._reasons.add(reason)
+                log.warning("Gurobi refused a model, so HiGHS solves it: %s", reason)
+        return self._second.solve(program, start, lazy, halt)
