@@ -2,9 +2,9 @@
 
 Usage: python -m benchmarks.warm_starts DATA [--delays N] [--method M] [--match TEXT] [--budget S]
 
-Each stream delays a train that is under way by 1 to 10 minutes, every 2 minutes, and clears one delay in
-four. The daemon's own re-solve turns it into problems. Each is then proved twice: warm, from the last plan
-and the last proof's conflicts and points, and cold. A problem that free running proves is left out.
+Every 2 minutes a stream delays a train by 1 to 10 minutes, or, each fourth time, clears the last delay. The
+daemon's own re-solve turns it into problems: one after each message, and one every 30 s in between. Each is
+proved twice: warm, from what the last one left, and cold. A problem that free running proves is left out.
 """
 
 import argparse
@@ -13,27 +13,27 @@ import re
 import statistics
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
-from meetpass import Problem, read_problem
+from meetpass import Event, Problem, read_problem
 from meetpass.daemon.areas import Area, ProblemArea
 from meetpass.solvers.portfolio import Portfolio, load
 from tests.desk import Desk, example_area, seconds
 
-EVERY_S = 120
+EVERY_S, TICKS = 30, 4
 CASES = (
-    "nor1_critical_3",
-    "nor1_critical_9",
-    "smi_headway_3",
-    "smi_close_7",
-    "trackA1_linear",
-    "stationB7_linear",
-    "stationA1_stairs",
-    "stationA1_steps",
+    *("nor1_critical_3", "nor1_critical_9", "smi_headway_3", "smi_close_7"),
+    *("trackA1_linear", "stationB7_linear", "stationA1_stairs", "stationA1_steps"),
 )
+
+
+class Snapshot(NamedTuple):
+    problem: Problem
+    hint: Sequence[Event]
+    has_news: bool
 
 
 class Timing(NamedTuple):
@@ -45,32 +45,32 @@ class Timing(NamedTuple):
         return self.portfolio.cost <= self.portfolio.lower_bound
 
 
-def stream(area: Area, start_s: int, delays: int) -> Iterator[tuple[Problem, Any]]:
-    """The problems that the daemon makes, each with its last plan's routes and orders. The first has none."""
+class Pair(NamedTuple):
+    warm: Timing
+    cold: Timing
+    has_news: bool
+
+
+def stream(area: Area, start_s: int, delays: int) -> Iterator[Snapshot]:
     rng, desk, made = random.Random(0), Desk(area, start_s, budget_s=2, commit_s=0), []
 
     def record(problem: Problem, **options: Any) -> Portfolio:
         made.append((problem, options["hint"]))
         return Portfolio(problem, **options)
 
-    for number in range(delays + 1):
-        now_s = start_s + number * EVERY_S
-        if number % 4 == 0 and number:
+    for tick in range(delays * TICKS + 1):
+        now_s, (number, since) = start_s + tick * EVERY_S, divmod(tick, TICKS)
+        if number and not since and number % 4 == 0:
             desk.disturb(now_s, "clear", id=str(number - 1))
-        elif number:
-            desk.disturb(
-                now_s,
-                "delay",
-                id=str(number),
-                train=rng.choice(under_way(desk, now_s)),
-                seconds=rng.randint(60, 600),
-            )
+        elif number and not since:
+            train = rng.choice(moving_soon(desk, now_s))
+            desk.disturb(now_s, "delay", id=str(number), train=train, seconds=rng.randint(60, 600))
         with patch("meetpass.daemon.replanner.Portfolio", record):
             desk.settle(now_s)
-        yield made[-1]
+        yield Snapshot(*made[-1], has_news=not since)
 
 
-def under_way(desk: Desk, now_s: int) -> list[str]:
+def moving_soon(desk: Desk, now_s: int) -> list[str]:
     """The trains with a move in the next half hour, or failing that, all."""
 
     def times_s(train: dict[str, Any]) -> Iterator[int]:
@@ -88,36 +88,34 @@ def prove(problem: Problem, budget_s: float, **options: Any) -> Timing:
     return Timing(time.perf_counter() - began, portfolio)
 
 
-def compare(problems: list[tuple[Problem, Any]], method: str, budget_s: float) -> list[tuple[Timing, Timing]]:
-    pairs, experience = [], None
-    for problem, hint in problems:
+def compare(snapshots: Sequence[Snapshot], method: str, budget_s: float) -> Iterator[Pair]:
+    experience = None
+    for problem, hint, has_news in snapshots:
         warm = prove(problem, budget_s, method=method, hint=hint, experience=experience)
         cold = prove(problem, budget_s, method=method)
-        if warm.is_proved and cold.is_proved and warm.portfolio.cost != cold.portfolio.cost:
-            sys.exit("a warm and a cold solve prove different optima")
-        if experience and warm.portfolio.cost > Portfolio(problem).lower_bound:
-            pairs.append((warm, cold))
+        if warm.portfolio.lower_bound > cold.portfolio.cost or cold.portfolio.lower_bound > warm.portfolio.cost:
+            sys.exit("a bound exceeds a plan")
+        if experience and warm.portfolio.cost > warm.portfolio.free_cost:
+            yield Pair(warm, cold, has_news)
         experience = warm.portfolio.experience()
-    return pairs
 
 
 def areas(data: Path) -> Iterator[tuple[str, Area, int]]:
     yield "example", example_area(), seconds("07:00")
     for name in CASES:
         problem = read_problem(next(data.glob(f"*/{name}.json")))
-        entries_s = [train.operations[1].earliest_s for train in problem.trains]
-        yield name, ProblemArea(problem), min(entries_s)
+        yield name, ProblemArea(problem), min(train.operations[1].earliest_s for train in problem.trains)
 
 
-def row(name: str, pairs: list[tuple[Timing, Timing]]) -> str:
-    warm_ms, cold_ms = (
-        1000 * statistics.median(timing.seconds for timing in side) for side in zip(*pairs, strict=True)
-    )
-    ratio = statistics.median(cold.seconds / warm.seconds for warm, cold in pairs)
-    unproved = " and ".join(
-        str(sum(not timing.is_proved for timing in side)) for side in zip(*pairs, strict=True)
-    )
-    return f"| {name} | {len(pairs)} | {warm_ms:.1f} ms | {cold_ms:.1f} ms | {ratio:.1f} | {unproved} |"
+def row(name: str, pairs: Sequence[Pair]) -> str:
+    def ratio(pairs: Sequence[Pair]) -> str:
+        return f"{statistics.median(cold.seconds / warm.seconds for warm, cold, _ in pairs):.1f}" if pairs else ""
+
+    warm_ms = 1000 * statistics.median(pair.warm.seconds for pair in pairs)
+    cold_ms = 1000 * statistics.median(pair.cold.seconds for pair in pairs)
+    unproved = sum(not timing.is_proved for pair in pairs for timing in pair[:2])
+    after_news = ratio([pair for pair in pairs if pair.has_news])
+    return f"| {name} | {len(pairs)} | {warm_ms:.1f} ms | {cold_ms:.1f} ms | {ratio(pairs)} | {after_news} | {unproved} |"
 
 
 def main() -> None:
@@ -129,11 +127,12 @@ def main() -> None:
     parser.add_argument("--budget", type=float, default=10.0)
     options = parser.parse_args()
     load(options.method)
-    everything = []
-    print("| Stream | Re-solves | Warm | Cold | Median ratio | Unproved |\n|---|--:|--:|--:|--:|--:|")
+    everything: list[Pair] = []
+    print("| Stream | Re-solves | Warm | Cold | Ratio | Ratio just after a message | Unproved |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
     for name, area, start_s in areas(options.data):
         if re.search(options.match, name):
-            pairs = compare(list(stream(area, start_s, options.delays)), options.method, options.budget)
+            pairs = list(compare(list(stream(area, start_s, options.delays)), options.method, options.budget))
             everything += pairs
             print(row(name, pairs), flush=True)
     print(row("All", everything))

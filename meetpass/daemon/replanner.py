@@ -83,17 +83,16 @@ class Replanner:
         deadline -= time.perf_counter() - polished  # the second proposal takes as long to make
         portfolio.improve(deadline, interrupted)
         self._experience = portfolio.experience()
-        gain, avoidable = offered - portfolio.cost, offered - portfolio.lower_bound
+        gain, avoidable = offered - portfolio.cost, offered - portfolio.free_cost
         if gain > 0 and gain >= solver.min_gain * avoidable:
             if interrupted():
                 yield Draft(self._write(self._outcome(solving, task.published).memory))
             else:
                 yield self._proposal(self._outcome(solving, self._recall(first.memory)), portfolio, began)
         elif portfolio.lower_bound > bound and not interrupted():
-            method = first.summary.method if gain else portfolio.method
-            yield outcome.proposal(
-                self._area, _proof(portfolio, began)._replace(method=method), first.memory, is_new=False
-            )
+            proof = _proof(portfolio, began)
+            proof = proof._replace(method=first.summary.method) if gain else proof
+            yield outcome.proposal(self._area, proof, first.memory, is_new=False)
 
     def _read(self, request: Request) -> _Task:
         published = self._recall(request.published) if request.published else Memory()

@@ -3,7 +3,6 @@
 It stands before every publication, so it is kept plain and shares no code with a solver.
 """
 
-from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -56,7 +55,7 @@ class _Replay:
         self.now = 0
         self.latest: dict[int, Event] = {}
         self.holder: dict[str, int] = {}
-        self.released: dict[str, dict[int, int]] = defaultdict(dict)  # resource -> train -> free from
+        self.released: dict[str, tuple[int, int]] = {}  # resource -> the last train to leave, and free from
 
     def misplaced(self, event: Event) -> Violation | None:
         """An event names a real operation, the next on its train's route, and time does not run back."""
@@ -95,28 +94,29 @@ class _Replay:
 
     def in_conflict(self, event: Event) -> Violation | None:
         """A train takes a resource only when every other train has left it, and it has been released."""
-        for resource, _ in self.trains[event.train].operations[event.operation].uses:
-            holder = self.holder.get(resource, event.train)
-            if holder != event.train:
+        time_s, train, number = event
+        for resource, _ in self.trains[train].operations[number].uses:
+            holder = self.holder.get(resource, train)
+            if holder != train:
                 return self._clash("conflict", event, resource, holder, "still holds it")
-            for other, free_s in self.released[resource].items():
-                if other != event.train and event.time_s < free_s:
-                    return self._clash("release_time", event, resource, other, f"releases it at {free_s}")
+            leaver, free_s = self.released.get(resource, (train, 0))
+            if leaver != train and time_s < free_s:
+                return self._clash("release_time", event, resource, leaver, f"releases it at {free_s}")
         return None
 
     def advance(self, event: Event) -> None:
-        operations = self.trains[event.train].operations
-        if before := self.latest.get(event.train):
+        time_s, train, number = event
+        operations = self.trains[train].operations
+        if before := self.latest.get(train):
             for resource, release_s in operations[before.operation].uses:
                 self.holder.pop(resource, None)
-                pending = self.released[resource]
-                free_s = max(pending.get(event.train, 0), event.time_s + release_s)
                 # Earlier trains had released the resource before this one took it.
-                self.released[resource] = {event.train: free_s}
-        for resource, _ in operations[event.operation].uses:
-            self.holder[resource] = event.train
-        self.latest[event.train] = event
-        self.now = event.time_s
+                leaver, free_s = self.released.get(resource, (train, 0))
+                self.released[resource] = (train, max(free_s if leaver == train else 0, time_s + release_s))
+        for resource, _ in operations[number].uses:
+            self.holder[resource] = train
+        self.latest[train] = event
+        self.now = time_s
 
     def unfinished(self) -> Violation | None:
         """Every train reaches an exit."""

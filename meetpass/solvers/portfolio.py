@@ -30,7 +30,7 @@ LOADING = "Loading the solver. The first start compiles it, which takes up to a 
 _SLICE_S = 0.002
 """The time between two looks at the ledger, and at whether to stop."""
 
-_HEAD_START_S = 0.01
+_HEAD_START_S = 0.03
 """Most proofs take less than this, and come sooner if the search does not compete for the interpreter."""
 
 _STALL_S = 1.0
@@ -89,6 +89,11 @@ class Portfolio:
         return 0 if self.infeasible else int(min(self._proof.bound, self._proof.cost))
 
     @property
+    def free_cost(self) -> int:
+        """What the trains would cost if each had the railway to itself."""
+        return self._search.lower_bound
+
+    @property
     def infeasible(self) -> bool:
         return math.isinf(self._proof.bound)
 
@@ -125,7 +130,7 @@ class Portfolio:
 
     def polish(self, deadline: float) -> None:
         """Let the search alone improve the plan, if it is one of the methods."""
-        if self._method in ("auto", "search"):
+        if self._method in ("auto", "search") and not self._ledger.is_settled:
             self._anneal(deadline)
 
     def improve(self, deadline: float, stop: Stop = lambda: False) -> None:
@@ -160,6 +165,7 @@ class Portfolio:
         """Run the provers, and beside them `step`, which works until the time that it is given."""
         ledger, halt, ended = self._ledger, Halt(deadline), threading.Event()
         began = time.perf_counter()
+        alone_until = began + min(_HEAD_START_S, (deadline - began) / 2)
         try:
             while not (ledger.is_settled or stop()) and (now := time.perf_counter()) < deadline:
                 has_stalled = now - self._gained > max(_STALL_S, self._gained - self._began)
@@ -167,13 +173,13 @@ class Portfolio:
                 for prover in provers:
                     prover.start(halt, ended.set)
                 is_proving = any(prover.is_running and not prover.has_given_up for prover in provers)
-                if step and not (is_proving and now < began + _HEAD_START_S):
+                if step and not (is_proving and now < alone_until):
                     step(min(deadline, now + _SLICE_S))
                 elif is_proving:
                     ended.wait(min(deadline - now, _SLICE_S))
                 else:
                     break
-                if not ledger.is_settled and now > began + _HEAD_START_S:
+                if not ledger.is_settled and now > alone_until:
                     self._repair_draft(deadline)
                     self._adopt_best()
         finally:

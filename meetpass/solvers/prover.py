@@ -52,10 +52,10 @@ class Prover:
             raise self._fault
 
     def lessons(self) -> Lessons | None:
-        if self._method is None:
+        if self._method is None or self._ledger.best is None:
             return self._lessons
         steps = self._method.points.steps if isinstance(self._method, Ddd) else []
-        return lessons_of(self._problem, self._method.relaxation, steps)
+        return lessons_of(self._problem, self._method.relaxation, self._ledger.best, steps)
 
     def _run(self, halt: Halt, on_end: Callable[[], None]) -> None:
         try:

@@ -17,24 +17,27 @@ from meetpass.solvers.exact.trial import Precedences
 from meetpass.solvers.flat.arrays import Arrays
 from meetpass.solvers.flat.kernel import for_python
 from meetpass.solvers.flat.network import NONE
+from meetpass.solvers.flat.schedule import Schedule
+from meetpass.solvers.flat.ticks import BITS
 
-_MOST_CONFLICTS, _MOST_STEPS = 2000, 10_000
+_MOST_CONFLICTS, _MOST_STEPS = 2000, 20_000
 """Of a long solve, only the beginning is kept."""
 
 
 class Lessons(NamedTuple):
-    """The numbers are those of `problem`."""
+    """The numbers are those of `problem`, and `plan` is its best."""
 
     problem: Problem
     arrays: Arrays
+    plan: Schedule
     conflicts: Sequence[Conflict]
     rows: Precedences
     steps: Sequence[Step]
 
 
-def lessons_of(problem: Problem, relaxation: Relaxation, steps: Sequence[Step]) -> Lessons:
-    conflicts = relaxation.conflicts.all[:_MOST_CONFLICTS]
-    return Lessons(problem, relaxation.arrays, conflicts, relaxation.conflicts.arrays, steps[:_MOST_STEPS])
+def lessons_of(problem: Problem, relaxation: Relaxation, plan: Schedule, steps: Sequence[Step]) -> Lessons:
+    conflicts, rows = relaxation.conflicts.all[:_MOST_CONFLICTS], relaxation.conflicts.arrays
+    return Lessons(problem, relaxation.arrays, plan, conflicts, rows, steps[:_MOST_STEPS])
 
 
 class Recall:
@@ -42,78 +45,76 @@ class Recall:
 
     def __init__(self, lessons: Lessons, problem: Problem, relaxation: Relaxation) -> None:
         self._lessons, self._relaxation = lessons, relaxation
-        self._net, self._rows = for_python(lessons.arrays.net), for_python(lessons.rows)
-        node = relaxation.shape.node
-        self._ops = [
-            op if op != NONE and node[op] != NONE else NONE for op in match(lessons.problem, problem).tolist()
-        ]
-        self._resources = [relaxation.arrays.resources.get(name) for name in lessons.arrays.resources]
-        self._new_rows: dict[int, int] = {}
+        self._old, self._old_rows = for_python(lessons.arrays.net), for_python(lessons.rows)
+        self._old_start_s = (lessons.plan.start >> BITS).data
+        node, matches = relaxation.shape.node, match(lessons.problem, problem).tolist()
+        self._op = [op if op != NONE and node[op] != NONE else NONE for op in matches]
+        self._resource = [relaxation.arrays.resources.get(name) for name in lessons.arrays.resources]
+        self._row: dict[int, int] = {}
+        self._steps = self._near_steps()
 
     def add_conflicts(self) -> None:
-        conflicts = self._relaxation.conflicts
+        """Add those that the steps need, or all if there were none. Each starts in the old order."""
+        conflicts, needed = self._relaxation.conflicts, {step.row for step in self._steps.values()}
         for old in self._lessons.conflicts:
-            first, second = self._hold(old.first), self._hold(old.second)
+            if self._lessons.steps and needed.isdisjoint(old.rows):
+                continue
+            first, second = map(self._hold, sorted(old[:2], key=lambda hold: self._old_start_s[hold.ops[0]]))
             if first and second and not conflicts.knows(first, second):
                 new = conflicts.add(first, second)
                 rows = {(conflicts.rows.leave[row], conflicts.rows.enter[row]): row for row in new.rows}
                 for row in old.rows:
-                    ops = (self._op(self._rows.leave[row]), self._op(self._rows.enter[row]))
-                    self._new_rows[row] = rows.get(ops, NONE)
+                    ops = (self._op[self._old_rows.leave[row]], self._op[self._old_rows.enter[row]])
+                    self._row[row] = rows.get(ops, NONE)
 
     def add_points(self, points: Points) -> list[Point]:
         """Take the steps again, after `add_conflicts`. One whose source has gone starts from free running."""
-        reached: dict[int, Point] = {}
-        for number, step in enumerate(self._lessons.steps):
-            op, row = self._op(step.op), self._new_rows.get(step.row, NONE)
+        relaxation, reached = self._relaxation, dict[int, Point]()
+        for number, step in self._steps.items():
+            op, row = self._op[step.op], self._row.get(step.row, NONE)
             if op == NONE or (row == NONE) != (step.row == NONE):
                 continue
-            last = op if row == NONE else self._relaxation.conflicts.rows.leave[row]
-            self._relaxation.routes.open(self._relaxation.net.train[last])
+            last = op if row == NONE else relaxation.conflicts.rows.leave[row]
+            relaxation.routes.open(relaxation.net.train[last])
+            first = self._op[step.source.op]
+            if first == NONE or (
+                first > last and (row == NONE or first not in relaxation.routes.following(last))
+            ):
+                first = last
             source = reached.get(step.source.step)
-            first = self._op(step.source.op)
-            if first == NONE or not self._leads(first, last, row):
-                first, source = last, None
-            source = (
-                source._replace(op=first)
-                if source and self._is_beside(source.op, first)
-                else points.free(first)
-            )
-            detours = tuple(
-                edge for edge in map(self._edge, step.detours) if self._is_between(edge, first, last)
-            )
+            if not source or relaxation.shape.node[source.op] != relaxation.shape.node[first]:
+                source = points.free(first)
             reached[number] = points.take(
-                source, detours if len(set(detours)) == len(detours) else (), row, op
+                source._replace(op=first), self._detours(step, first, last), row, op
             )
         return list(reached.values())
 
-    def _leads(self, first: int, last: int, row: int) -> bool:
-        """A step starts at or before its last operation, or, if it is by a row, just after."""
-        net, routes = self._relaxation.net, self._relaxation.routes
-        return first <= last or (
-            row != NONE and any(net.successor[edge] == first for edge in routes.edges(last))
-        )
+    def _near_steps(self) -> dict[int, Step]:
+        """Those that are one change of order from the old plan. The others would slow a solve down."""
+        near: dict[int, Step] = {}
+        for number, step in enumerate(self._lessons.steps):
+            source = step.source
+            is_in_plan = step.row == NONE or source.time_s <= self._old_start_s[source.op]
+            if is_in_plan and (source.step == NONE or source.step in near):
+                near[number] = step
+        return near
 
-    def _is_beside(self, one: int, other: int) -> bool:
-        return bool(self._relaxation.shape.node[one] == self._relaxation.shape.node[other])
-
-    def _is_between(self, edge: int, first: int, last: int) -> bool:
-        successor_from = self._relaxation.net.successor_from
-        return bool(successor_from[first] <= edge < successor_from[last])
-
-    def _edge(self, old: int) -> int:
-        op = self._op(bisect_right(self._net.successor_from, old) - 1)
-        following, relaxation = self._op(self._net.successor[old]), self._relaxation
-        edges = relaxation.routes.edges(op) if op != NONE else ()
-        return next((edge for edge in edges if relaxation.net.successor[edge] == following), NONE)
+    def _detours(self, step: Step, first: int, last: int) -> tuple[int, ...]:
+        """Those of the step's that still lie between the two operations."""
+        net, edges = self._relaxation.net, set[int]()
+        for old in step.detours:
+            op = self._op[bisect_right(self._old.successor_from, old) - 1]
+            following = self._op[self._old.successor[old]]
+            if first <= op < last:
+                edges.update(
+                    edge for edge in self._relaxation.routes.edges(op) if net.successor[edge] == following
+                )
+        return tuple(sorted(edges, reverse=True))
 
     def _hold(self, old: Hold) -> Hold | None:
         net = self._relaxation.net
-        for op in (self._ops[op] for op in old.ops):
-            for use in range(net.use_from[op], net.use_from[op + 1]) if op != NONE else ():
-                if net.resource[use] == self._resources[old.resource]:
+        for op in (self._op[op] for op in old.ops if self._op[op] != NONE):
+            for use in range(net.use_from[op], net.use_from[op + 1]):
+                if net.resource[use] == self._resource[old.resource]:
                     return self._relaxation.conflicts.hold(use)
         return None
-
-    def _op(self, old: int) -> int:
-        return self._ops[old]

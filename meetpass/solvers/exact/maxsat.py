@@ -68,6 +68,8 @@ class MaxSat:
             for clause in clauses:
                 solver.add_clause(clause)
             clauses.clear()
+        if math.isinf(self._least_weight) and weights:
+            self.look_closer()
         while self.bound < ceiling and not halt.is_set:
             self._forbid_from(ceiling - self.bound)
             wishes = [-literal for literal, weight in weights.items() if weight >= self._least_weight]

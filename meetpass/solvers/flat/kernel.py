@@ -57,7 +57,9 @@ def constant(value: int) -> int:
 
 
 def ints(size: int, value: int = 0) -> Ints:
-    return np.full(size, value, dtype=np.int64)
+    values = np.empty(size, dtype=np.int64)
+    values.fill(value)
+    return values
 
 
 def for_python(arrays: _Arrays) -> _Arrays:

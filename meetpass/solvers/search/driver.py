@@ -108,7 +108,9 @@ class Search:
         ops = in_order(net, self.best)
         trains = net.train[ops]
         columns = (self.best.start[ops] >> BITS, trains, ops - net.op_from[trains])
-        return Plan(tuple(map(Event, *(column.tolist() for column in columns))), self.cost)
+        return Plan(
+            tuple(map(Event._make, zip(*(column.tolist() for column in columns), strict=True))), self.cost
+        )
 
     def _calm(self) -> None:
         work, net = self._work, self._work.net
