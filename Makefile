@@ -9,7 +9,7 @@ demo: .venv/product
 	$(BIN)/meetpass demo $(ARGS)
 
 test: .venv/tools
-	$(BIN)/python -c "from meetpass.solvers.portfolio import load; load()"
+	$(BIN)/python -c "from meetpass.solvers.loading import load; load()"
 	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
 
 lint: .venv/tools

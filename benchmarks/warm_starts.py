@@ -20,7 +20,8 @@ from unittest.mock import patch
 
 from meetpass import Event, Problem, read_problem
 from meetpass.daemon.areas import Area, ProblemArea
-from meetpass.solvers.portfolio import Portfolio, load
+from meetpass.solvers.loading import load
+from meetpass.solvers.portfolio import Portfolio
 from tests.desk import Desk, example_area, seconds
 
 EVERY_S, TICKS = 30, 4
@@ -93,7 +94,10 @@ def compare(snapshots: Sequence[Snapshot], method: str, budget_s: float) -> Iter
     for problem, hint, has_news in snapshots:
         warm = prove(problem, budget_s, method=method, hint=hint, experience=experience)
         cold = prove(problem, budget_s, method=method)
-        if warm.portfolio.lower_bound > cold.portfolio.cost or cold.portfolio.lower_bound > warm.portfolio.cost:
+        if (
+            warm.portfolio.lower_bound > cold.portfolio.cost
+            or cold.portfolio.lower_bound > warm.portfolio.cost
+        ):
             sys.exit("a bound exceeds a plan")
         if experience and warm.portfolio.cost > warm.portfolio.free_cost:
             yield Pair(warm, cold, has_news)
@@ -109,13 +113,18 @@ def areas(data: Path) -> Iterator[tuple[str, Area, int]]:
 
 def row(name: str, pairs: Sequence[Pair]) -> str:
     def ratio(pairs: Sequence[Pair]) -> str:
-        return f"{statistics.median(cold.seconds / warm.seconds for warm, cold, _ in pairs):.1f}" if pairs else ""
+        return (
+            f"{statistics.median(cold.seconds / warm.seconds for warm, cold, _ in pairs):.1f}"
+            if pairs
+            else ""
+        )
 
     warm_ms = 1000 * statistics.median(pair.warm.seconds for pair in pairs)
     cold_ms = 1000 * statistics.median(pair.cold.seconds for pair in pairs)
     unproved = sum(not timing.is_proved for pair in pairs for timing in pair[:2])
     after_news = ratio([pair for pair in pairs if pair.has_news])
-    return f"| {name} | {len(pairs)} | {warm_ms:.1f} ms | {cold_ms:.1f} ms | {ratio(pairs)} | {after_news} | {unproved} |"
+    cells = (name, len(pairs), f"{warm_ms:.1f} ms", f"{cold_ms:.1f} ms", ratio(pairs), after_news, unproved)
+    return f"| {' | '.join(map(str, cells))} |"
 
 
 def main() -> None:

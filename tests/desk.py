@@ -1,6 +1,7 @@
 """A dispatcher's desk: the daemon's state and re-solves in this process, with no broker and no worker."""
 
 import json
+import math
 import tomllib
 from datetime import datetime
 from functools import cache
@@ -16,7 +17,9 @@ from meetpass.daemon.replanner import Replanner
 from meetpass.daemon.state import State
 from meetpass.demo import EXAMPLE
 from meetpass.model.railway import Railway
-from meetpass.solvers.portfolio import load
+from meetpass.solvers.halt import Halt
+from meetpass.solvers.loading import load
+from meetpass.solvers.portfolio import Portfolio
 from meetpass.solvers.search import Search
 
 DAY = "2026-03-12"
@@ -67,11 +70,21 @@ def example_area():
     return read_area(EXAMPLE / "area.toml", {}).area
 
 
+_POLISH = Portfolio.polish
+
+
 def _improve_by_count(search, _deadline):
-    """A fixed amount of work in place of a few milliseconds, so that no test depends on the machine."""
     for _ in range(24):
         if search.cost > search.lower_bound:
             next(search._batches)
+
+
+def _polish_by_count(portfolio, _each_s, _deadline):
+    """A fixed amount of work in place of a few milliseconds, so that no test depends on the machine."""
+    answers = iter([False] * 60)
+    portfolio._prove_here(Halt(math.inf, lambda: next(answers, True)))
+    with patch.object(Search, "improve", _improve_by_count):
+        _POLISH(portfolio, 0, math.inf)
 
 
 class Desk:
@@ -99,9 +112,9 @@ class Desk:
         self.send("disturbance", {"id": id, "time": seconds(time), "kind": kind, **fields})
 
     def attempt(self, now=None):
-        """Re-solve up to the first answer. The brief search before it is plenty for a few trains."""
+        """Re-solve up to the first answer. The brief work before it is plenty for a few trains."""
         self.now_s = self.now_s if now is None else seconds(now)
-        with patch.object(Search, "improve", _improve_by_count):
+        with patch.object(Portfolio, "polish", _polish_by_count):
             answer = next(self._replanner.replan(Request(self.state.situation(self.now_s), self.memory)))
         return self._take(answer)
 

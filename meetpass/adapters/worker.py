@@ -24,7 +24,7 @@ from meetpass.config.settings import Settings
 from meetpass.daemon.answers import TIMEOUT, Answer, Failure, Request
 from meetpass.daemon.areas import Area
 from meetpass.daemon.replanner import Replanner
-from meetpass.solvers.portfolio import load
+from meetpass.solvers.loading import load
 
 GRACE_S = 1.0
 """How long after the budget a worker may still answer, before it counts as hung."""

@@ -13,8 +13,9 @@ from meetpass.adapters.files.displib import read_problem, write_plan
 from meetpass.errors import InputError
 from meetpass.model.problem import Problem
 from meetpass.solvers import solve as solver
+from meetpass.solvers.loading import LOADING
 from meetpass.solvers.milp import BACKENDS
-from meetpass.solvers.portfolio import LOADING, METHODS
+from meetpass.solvers.portfolio import METHODS
 
 
 def solve(

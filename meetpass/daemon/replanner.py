@@ -30,8 +30,8 @@ from meetpass.solvers.search import Deadlocks
 from meetpass.solvers.solve import checked
 
 _POLISH_S = 0.005
-"""The search's time before the first plan. It spares dispatchers a crude repair, and lets plans get better
-even when messages come too fast for any improvement to finish."""
+"""The time for DDD, and then for the search, before the first plan. It spares dispatchers a crude repair, and
+lets plans get better even when messages come too fast for any improvement to finish."""
 
 _CLOCK_RESET_S = 600
 """A plan that was made this far in the future was made on another clock, and is forgotten."""
@@ -75,7 +75,7 @@ class Replanner:
             return
         portfolio = solving.portfolio
         portfolio.pin(solving.snapshot.committed(portfolio.plan(), task.published, solver.commit_s))
-        portfolio.polish(min(time.perf_counter() + _POLISH_S, (began + deadline) / 2))
+        portfolio.polish(_POLISH_S, (began + deadline) / 2)
         polished, offered, bound = time.perf_counter(), portfolio.cost, portfolio.lower_bound
         outcome = self._outcome(solving, task.published)
         first = self._proposal(outcome, portfolio, began)
@@ -127,7 +127,7 @@ class Replanner:
         then = _Task(replace(situation, now_s=then_s, reports=known), memory)
         with suppress(NoPlanError):
             solving = self._first_plan(then, runs, memory, (time.perf_counter() + deadline) / 2)
-            solving.portfolio.polish(min(time.perf_counter() + _POLISH_S, deadline))
+            solving.portfolio.polish(_POLISH_S, deadline)
             return self._outcome(solving, memory).memory
         return memory
 

@@ -19,7 +19,7 @@ from meetpass.demo.incidents import Incident, draw_incidents
 from meetpass.demo.simulator import Simulator
 from meetpass.demo.traffic import Json, Traffic
 from meetpass.model.run import RunKey, delays_s
-from meetpass.solvers.portfolio import LOADING
+from meetpass.solvers.loading import LOADING
 
 DAY = "2026-03-12"
 

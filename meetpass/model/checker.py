@@ -6,7 +6,7 @@ It stands before every publication, so it is kept plain and shares no code with 
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from meetpass.model.problem import Cost, Event, Plan, Problem
+from meetpass.model.problem import Cost, Event, Operation, Plan, Problem
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,8 @@ def check(problem: Problem, plan: Plan) -> Violation | None:
     """Return the first rule that `plan` breaks, or None if it is valid and states its true cost."""
     replay = _Replay(problem)
     for event in plan.events:
-        violation = replay.misplaced(event) or replay.mistimed(event) or replay.in_conflict(event)
-        if violation:
+        if violation := replay.advance(event):
             return violation
-        replay.advance(event)
     if violation := replay.unfinished():
         return violation
     cost = cost_of(problem.costs, plan.events)
@@ -40,12 +38,12 @@ def check(problem: Problem, plan: Plan) -> Violation | None:
 
 def cost_of(costs: Iterable[Cost], events: Iterable[Event]) -> int:
     """Add up the costs that `events` incur."""
-    starts = {(event.train, event.operation): event.time_s for event in events}
+    starts = {(train, operation): time_s for time_s, train, operation in events}
     total = 0
-    for cost in costs:
-        start = starts.get((cost.train, cost.operation))
-        if start is not None and start >= cost.threshold_s:
-            total += cost.step + cost.per_second * (start - cost.threshold_s)
+    for train, operation, threshold_s, per_second, step in costs:
+        start = starts.get((train, operation))
+        if start is not None and start >= threshold_s:
+            total += step + per_second * (start - threshold_s)
     return total
 
 
@@ -57,66 +55,55 @@ class _Replay:
         self.holder: dict[str, int] = {}
         self.released: dict[str, tuple[int, int]] = {}  # resource -> the last train to leave, and free from
 
-    def misplaced(self, event: Event) -> Violation | None:
-        """An event names a real operation, the next on its train's route, and time does not run back."""
-        if not 0 <= event.train < len(self.trains):
-            return Violation("unknown", (str(event.train),), "", f"there is no train {event.train}")
-        train = self.trains[event.train]
-        if not 0 <= event.operation < len(train.operations):
-            text = f"train {train.name} has no operation {event.operation}"
-            return Violation("unknown", (train.name,), "", text)
-        if event.time_s < self.now:
-            return self._broken("event_order", event, f"but the time is already {self.now}")
-        before = self.latest.get(event.train)
-        if before is None and event.operation != 0:
-            return self._broken("route", event, "but a train begins with operation 0")
-        if before and event.operation not in train.operations[before.operation].successors:
-            return self._broken("route", event, f"which does not follow {self._place(before)}")
-        return None
-
-    def mistimed(self, event: Event) -> Violation | None:
-        """An operation starts within its window, and the one before lasted as long as it may."""
-        operations = self.trains[event.train].operations
-        operation = operations[event.operation]
-        if event.time_s < operation.earliest_s:
-            return self._broken("start_window", event, f"before its earliest start {operation.earliest_s}")
-        if operation.latest_s is not None and event.time_s > operation.latest_s:
-            return self._broken("start_window", event, f"after its latest start {operation.latest_s}")
-        if before := self.latest.get(event.train):
-            ended, lasted = operations[before.operation], event.time_s - before.time_s
-            if lasted < ended.min_duration_s:
-                why = f"after {lasted} s in {self._place(before)}, which takes {ended.min_duration_s} s"
-                return self._broken("min_duration", event, why)
-            if ended.max_duration_s is not None and lasted > ended.max_duration_s:
-                why = f"after {lasted} s in {self._place(before)}, which allows {ended.max_duration_s} s"
-                return self._broken("max_duration", event, why)
-        return None
-
-    def in_conflict(self, event: Event) -> Violation | None:
-        """A train takes a resource only when every other train has left it, and it has been released."""
+    def advance(self, event: Event) -> Violation | None:
+        """An event starts the next operation of a route, within its window, and time does not run back."""
         time_s, train, number = event
-        for resource, _ in self.trains[train].operations[number].uses:
-            holder = self.holder.get(resource, train)
-            if holder != train:
+        if not 0 <= train < len(self.trains):
+            return Violation("unknown", (str(train),), "", f"there is no train {train}")
+        name, operations = self.trains[train]
+        if not 0 <= number < len(operations):
+            return Violation("unknown", (name,), "", f"train {name} has no operation {number}")
+        if time_s < self.now:
+            return self._broken("event_order", event, f"but the time is already {self.now}")
+        operation, before = operations[number], self.latest.get(train)
+        if before is None and number != 0:
+            return self._broken("route", event, "but a train begins with operation 0")
+        if before and number not in operations[before.operation].successors:
+            return self._broken("route", event, f"which does not follow {self._place(before)}")
+        if time_s < operation.earliest_s:
+            return self._broken("start_window", event, f"before its earliest start {operation.earliest_s}")
+        if operation.latest_s is not None and time_s > operation.latest_s:
+            return self._broken("start_window", event, f"after its latest start {operation.latest_s}")
+        self.latest[train], self.now = event, time_s
+        violation = before and self._leave(event, before, operations[before.operation])
+        return violation or self._enter(event, operation)
+
+    def _leave(self, event: Event, before: Event, ended: Operation) -> Violation | None:
+        """The operation before lasted as long as it may, and its resources are on their way to being free."""
+        lasted = event.time_s - before.time_s
+        if lasted < ended.min_duration_s:
+            why = f"after {lasted} s in {self._place(before)}, which takes {ended.min_duration_s} s"
+            return self._broken("min_duration", event, why)
+        if ended.max_duration_s is not None and lasted > ended.max_duration_s:
+            why = f"after {lasted} s in {self._place(before)}, which allows {ended.max_duration_s} s"
+            return self._broken("max_duration", event, why)
+        for resource, release_s in ended.uses:
+            self.holder.pop(resource, None)
+            # Earlier trains had released the resource before this one took it, so the latest time is its own.
+            _, free_s = self.released.get(resource, (None, 0))
+            self.released[resource] = (event.train, max(free_s, event.time_s + release_s))
+        return None
+
+    def _enter(self, event: Event, operation: Operation) -> Violation | None:
+        """A train takes a resource only when every other train has left it, and it has been released."""
+        for resource, _ in operation.uses:
+            holder = self.holder.setdefault(resource, event.train)
+            if holder != event.train:
                 return self._clash("conflict", event, resource, holder, "still holds it")
-            leaver, free_s = self.released.get(resource, (train, 0))
-            if leaver != train and time_s < free_s:
+            leaver, free_s = self.released.get(resource, (event.train, 0))
+            if leaver != event.train and event.time_s < free_s:
                 return self._clash("release_time", event, resource, leaver, f"releases it at {free_s}")
         return None
-
-    def advance(self, event: Event) -> None:
-        time_s, train, number = event
-        operations = self.trains[train].operations
-        if before := self.latest.get(train):
-            for resource, release_s in operations[before.operation].uses:
-                self.holder.pop(resource, None)
-                # Earlier trains had released the resource before this one took it.
-                leaver, free_s = self.released.get(resource, (train, 0))
-                self.released[resource] = (train, max(free_s if leaver == train else 0, time_s + release_s))
-        for resource, _ in operations[number].uses:
-            self.holder[resource] = train
-        self.latest[train] = event
-        self.now = time_s
 
     def unfinished(self) -> Violation | None:
         """Every train reaches an exit."""

@@ -1,26 +1,26 @@
-"""The signal that tells a method in another thread to stop."""
+"""When a method is to stop."""
 
 import time
 from collections.abc import Callable
 
+Stop = Callable[[], bool]
+
 
 class Halt:
-    """Whoever made it calls `set`. The deadline is only for solvers that seldom look."""
+    """It comes at the deadline, or once `stop` has said so, or when any thread sets it."""
 
-    def __init__(self, deadline: float) -> None:
-        self._deadline = deadline
-        self._listeners: list[Callable[[], None]] = []
-        self.is_set = False
+    def __init__(self, deadline: float, stop: Stop = lambda: False) -> None:
+        self._deadline, self._stop, self._is_set = deadline, stop, False
 
     @property
     def left_s(self) -> float:
         return max(0.0, self._deadline - time.perf_counter())
 
-    def set(self) -> None:
-        self.is_set = True
-        for listener in self._listeners:
-            listener()
+    @property
+    def is_set(self) -> bool:
+        if not self._is_set and (time.perf_counter() >= self._deadline or self._stop()):
+            self._is_set = True
+        return self._is_set
 
-    def notify(self, listener: Callable[[], None]) -> None:
-        """Have `set` call the listener. Look at `is_set` afterwards, for it may have been called already."""
-        self._listeners.append(listener)
+    def set(self) -> None:
+        self._is_set = True

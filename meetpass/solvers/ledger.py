@@ -2,8 +2,14 @@
 
 import math
 from threading import Lock
+from typing import NamedTuple
 
 from meetpass.solvers.flat.schedule import Schedule, copied
+
+
+class Draft(NamedTuple):
+    plan: Schedule
+    method: str
 
 
 class Ledger:
@@ -17,7 +23,7 @@ class Ledger:
         """No plan costs less. It is infinite once it is proved that there is none."""
         self.prover = method
         self.finder = method
-        self.draft: Schedule | None = None
+        self.draft: Draft | None = None
         """A relaxation's latest solution, which may be worth repairing."""
 
     @property
@@ -31,10 +37,10 @@ class Ledger:
             if cost < self.cost:
                 self.best, self.cost, self.finder = copied(plan), cost, method
 
-    def sketch(self, plan: Schedule) -> None:
+    def sketch(self, plan: Schedule, method: str) -> None:
         """Leave a solution that breaks some rule, if the last one has been taken."""
         if self.draft is None:
-            self.draft = copied(plan)
+            self.draft = Draft(copied(plan), method)
 
     def raise_bound(self, bound: float, method: str) -> None:
         """Record that no plan is cheaper than both `bound` and the best one so far."""

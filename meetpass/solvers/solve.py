@@ -10,7 +10,8 @@ from typing import Literal
 from meetpass.errors import InputError
 from meetpass.model.checker import check
 from meetpass.model.problem import Event, Plan, Problem
-from meetpass.solvers.portfolio import METHODS, Portfolio, load
+from meetpass.solvers.loading import load
+from meetpass.solvers.portfolio import METHODS, Portfolio
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 

@@ -12,7 +12,7 @@ import pytest
 from paho.mqtt import publish
 
 from meetpass.adapters.broker import free_port
-from meetpass.solvers.portfolio import load
+from meetpass.solvers.loading import load
 from tests.desk import LINE, MEET, stamp
 from tests.processes import Daemon, Peer, Process, eventually, http_get, is_listening
 

@@ -11,7 +11,7 @@ import pytest
 
 from meetpass import Cost, Operation, Problem, Train, Use, write_problem
 from meetpass.cli import main
-from meetpass.solvers.portfolio import load
+from meetpass.solvers.loading import load
 from tests.processes import Process, eventually
 
 CROSSING = (Operation(0, (1,)), Operation(10, (2,), (Use("bridge"),)), Operation())

@@ -12,7 +12,7 @@ from meetpass.demo.show import DAY, OVERRIDES
 from meetpass.demo.simulator import Simulator
 from meetpass.demo.traffic import Traffic
 from meetpass.model.run import RunKey, delays_s
-from meetpass.solvers.portfolio import load
+from meetpass.solvers.loading import load
 from tests import judge
 from tests.desk import MEET, example_area, railway_area
 from tests.processes import Daemon

@@ -82,7 +82,7 @@ def test_a_long_crowded_line_is_settled_one_way_or_the_other(seed):
 def test_loading_leaves_no_kernel_to_compile_during_a_solve():
     script = """
 import sys
-from meetpass.solvers.portfolio import load
+from meetpass.solvers.loading import load
 load()
 modules = [module for name, module in sys.modules.items() if name.startswith("meetpass")]
 kernels = {k for module in modules for k in vars(module).values() if hasattr(k, "py_func")}

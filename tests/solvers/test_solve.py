@@ -6,7 +6,7 @@ import pytest
 
 from meetpass import Cost, Event, InputError, Operation, Plan, Problem, Train, Use, check, read_problem, solve
 from meetpass.solvers.flat.arrays import arrays_of
-from meetpass.solvers.portfolio import load
+from meetpass.solvers.loading import load
 from meetpass.solvers.search import Search
 from meetpass.solvers.solve import WrongPlanError
 from tests.brute_force import optimum, small_problem
@@ -158,6 +158,7 @@ def test_a_plan_that_the_checker_refuses_is_never_returned(monkeypatch):
         {"budget_s": 0},
         {"budget_s": float("nan")},
         {"method": "magic"},
+        {"backend": "magic"},
         {"warm_start": Plan((Event(0, 2, 0),), 0)},
         {"warm_start": Plan((Event(0, 0, 3),), 0)},
         {"warm_start": Plan((Event(0, 0, 1), Event(0, 0, 1)), 0)},

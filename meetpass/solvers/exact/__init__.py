@@ -5,5 +5,16 @@ from meetpass.solvers.exact.ddd import Ddd
 from meetpass.solvers.exact.lessons import Lessons, Recall, lessons_of
 from meetpass.solvers.exact.precedent import Precedent, inherited_bound
 from meetpass.solvers.exact.relaxation import Relaxation
+from meetpass.solvers.exact.tariff import exact_cost
 
-__all__ = ["BigM", "Ddd", "Lessons", "Precedent", "Recall", "Relaxation", "inherited_bound", "lessons_of"]
+__all__ = [
+    "BigM",
+    "Ddd",
+    "Lessons",
+    "Precedent",
+    "Recall",
+    "Relaxation",
+    "exact_cost",
+    "inherited_bound",
+    "lessons_of",
+]

@@ -45,7 +45,7 @@ class BigM:
                 if not group.is_solved:
                     return
             if not self._try_out():
-                ledger.sketch(relaxation.plan)
+                ledger.sketch(relaxation.plan, self.name)
 
     def _try_out(self) -> bool:
         if is_valid := self.relaxation.try_out():

@@ -37,6 +37,11 @@ class Charges:
             self.certain[relaxation.net.train[node]].append(node)
             self.least += self._of(node).costs[0]
 
+    def is_dear(self, node: int, time_s: int) -> bool:
+        """Whether starting the node this late costs more than it must."""
+        charged = self._of(node)
+        return charged.tariff.at(time_s) > charged.costs[0]
+
     def is_paid(self, node: int, time_s: int) -> bool:
         """Whether the variables' values pay for starting the node this late."""
         tariff, times_s, costs, literals = self._of(node)

@@ -66,7 +66,7 @@ class Ddd:
             if relaxation.try_out():
                 ledger.offer(relaxation.plan, self.name)
             else:
-                ledger.sketch(relaxation.plan)
+                ledger.sketch(relaxation.plan, self.name)
             if not (ledger.is_settled or self._refine() or master.look_closer()):
                 return
 
@@ -111,5 +111,6 @@ class Ddd:
             if trial.used[rows.leave[row]] and trial.used[enter := rows.enter[row]]:
                 point = reasons.wait(row)
                 for node in self.charges.certain.get(relaxation.net.train[enter], ()):
-                    if node >= shape.node[enter]:
+                    time_s = point.time_s + shape.ahead_s[shape.node[enter]] - shape.ahead_s[node]
+                    if node >= shape.node[enter] and self.charges.is_dear(node, time_s):
                         self.charges.cover(node, points.take(point, (), NONE, node).time_s)

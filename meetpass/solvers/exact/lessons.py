@@ -20,7 +20,7 @@ from meetpass.solvers.flat.network import NONE
 from meetpass.solvers.flat.schedule import Schedule
 from meetpass.solvers.flat.ticks import BITS
 
-_MOST_CONFLICTS, _MOST_STEPS = 2000, 20_000
+_MOST_CONFLICTS, _MOST_STEPS = 2000, 5000
 """Of a long solve, only the beginning is kept."""
 
 

@@ -19,8 +19,10 @@ from meetpass.solvers.halt import Halt
 _STRATUM = 4
 """Heavy costs are settled first. Each look closer takes in those up to this many times lighter."""
 
+_CONFLICTS = 500
+"""How far the solver gets between two looks at the clock. It keeps what it has learnt."""
+
 _SHRINKING_CONFLICTS = 100
-_UNLIMITED = -1
 
 
 class _Count(NamedTuple):
@@ -35,11 +37,11 @@ class MaxSat:
     def __init__(self, relaxation: Relaxation, points: Points) -> None:
         self._logic = relaxation.logic
         self._news = (relaxation.routes.clauses, points.links, relaxation.logic.clauses)
+        self._preferred = relaxation.routes.preferred
         self._solver = Minisat22(bootstrap_with=[[TRUE]])
         self._weights: dict[int, int] = {}
         self._counts: dict[int, _Count] = {}
         self._least_weight = math.inf
-        self._halt: Halt | None = None
         self.bound: float = 0
 
     def charge(self, literal: int, until: int, cost: int) -> None:
@@ -60,26 +62,31 @@ class MaxSat:
 
     def solve(self, ceiling: float, halt: Halt) -> bool:
         solver, weights = self._solver, self._weights
-        if halt is not self._halt:
-            self._halt = halt
-            solver.clear_interrupt()
-            halt.notify(solver.interrupt)
         for clauses in self._news:
             for clause in clauses:
                 solver.add_clause(clause)
             clauses.clear()
+        solver.set_phases(self._preferred)
+        self._preferred.clear()
         if math.isinf(self._least_weight) and weights:
             self.look_closer()
         while self.bound < ceiling and not halt.is_set:
             self._forbid_from(ceiling - self.bound)
             wishes = [-literal for literal, weight in weights.items() if weight >= self._least_weight]
-            answer = solver.solve_limited(wishes, expect_interrupt=True)
+            answer = self._ask(wishes, _CONFLICTS)
             if answer:
                 self._logic.set_first(solver.get_model())
                 return True
             if answer is not None:
-                self._pay([-wish for wish in self._shrunk(solver.get_core() or [])])
+                self._pay([-wish for wish in self._shrunk(solver.get_core() or [], halt)])
         return False
+
+    def _ask(self, wishes: list[int], conflicts: int) -> bool | None:
+        """Whether the wishes can all come true, or None if that takes more conflicts."""
+        self._solver.conf_budget(conflicts)
+        # Expecting an interrupt is what releases the interpreter's lock, and leaves Ctrl-C to Python.
+        answer: bool | None = self._solver.solve_limited(wishes, expect_interrupt=True)
+        return answer
 
     def _forbid_from(self, weight: float) -> None:
         """A solution that paid this much more would be no better than the best plan."""
@@ -87,22 +94,20 @@ class MaxSat:
             self._solver.add_clause([-literal])
             del self._weights[literal]
 
-    def _shrunk(self, core: list[int]) -> list[int]:
+    def _shrunk(self, core: list[int], halt: Halt) -> list[int]:
         """Drop the wishes, lightest first, without which a short search still finds no solution."""
         if len(core) <= 2:
             return core
         needed: list[int] = []
         doubtful = sorted(core, key=lambda wish: -self._weights[-wish])
-        while doubtful:
+        while doubtful and not halt.is_set:
             wish = doubtful.pop()
-            self._solver.conf_budget(_SHRINKING_CONFLICTS)
-            if self._solver.solve_limited(doubtful + needed, expect_interrupt=True) is False:
+            if self._ask(doubtful + needed, _SHRINKING_CONFLICTS) is False:
                 smaller = set(self._solver.get_core() or ())
                 doubtful = [other for other in doubtful if other in smaller]
             else:
                 needed.append(wish)
-        self._solver.conf_budget(_UNLIMITED)
-        return needed
+        return doubtful + needed
 
     def _pay(self, core: list[int]) -> None:
         if not core:

@@ -11,10 +11,10 @@ import numpy as np
 
 from meetpass.model.problem import Problem
 from meetpass.solvers.exact.matching import match
-from meetpass.solvers.exact.tariff import Tariff
+from meetpass.solvers.exact.tariff import exact_cost
 from meetpass.solvers.flat.arrays import Arrays
 from meetpass.solvers.flat.kernel import Ints, for_python, ints, kernel, subkernel
-from meetpass.solvers.flat.network import NONE, Network, Prices, is_exit
+from meetpass.solvers.flat.network import NONE, Network, Prices, is_exit, leads_to
 from meetpass.solvers.flat.schedule import Schedule
 from meetpass.solvers.flat.ticks import BITS, NEVER_S
 
@@ -47,8 +47,7 @@ def inherited_bound(precedent: Precedent, problem: Problem, arrays: Arrays) -> i
         return 0
     if not _is_clear_of(past, precedent, new, to_old):
         return 0
-    prices, priced = for_python(old.prices), np.diff(old.prices.term_from) > 0
-    sunk = sum(Tariff(prices, op).at(int(precedent.plan.start[op]) >> BITS) for op in past if priced[op])
+    sunk = exact_cost(old.prices, precedent.plan, past)
     newcomers = to_old.op[new.net.op_from[:-1]] == NONE
     return precedent.bound - sunk + int(new.free.cost[newcomers].sum())
 
@@ -159,10 +158,8 @@ def _leads_and_holds_alike(old: Network, new: Network, free_s: Ints, to_old: _Co
     before = to_old.op[op]
     alike = is_exit(old, before) == is_exit(new, op)
     for edge in range(new.successor_from[op], new.successor_from[op + 1]):
-        found = free_s[new.successor[edge]] == NEVER_S
-        for old_edge in range(old.successor_from[before], old.successor_from[before + 1]):
-            found |= old.successor[old_edge] == to_old.op[new.successor[edge]]
-        alike &= found
+        following = new.successor[edge]
+        alike &= free_s[following] == NEVER_S or leads_to(old, before, to_old.op[following])
     for old_use in range(old.use_from[before], old.use_from[before + 1]):
         found = False
         for use in range(new.use_from[op], new.use_from[op + 1]):

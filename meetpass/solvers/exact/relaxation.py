@@ -22,14 +22,14 @@ _MOST_SPIRALS = 16
 
 
 class Relaxation:
-    """Every train must have some route in free running."""
+    """Every train must have some route in free running. The routes of `guide` are tried first."""
 
-    def __init__(self, arrays: Arrays) -> None:
+    def __init__(self, arrays: Arrays, guide: Schedule | None = None) -> None:
         self.arrays = net, prices, free, _ = arrays
         self._shape = shape = shape_of(net, prices, free.start_s)
         self.net, self.prices, self.shape = for_python(net), for_python(prices), for_python(shape)
         self.logic = Logic()
-        self.routes = Routes(net, shape, self.logic)
+        self.routes = Routes(net, shape, self.logic, guide)
         self._queues = new_queues(net, shape)
         self.conflicts = Conflicts(net, shape, self._queues.op, self.logic, self.routes)
 
@@ -52,7 +52,7 @@ class Relaxation:
         """Time the routes and orders that the variables' values choose. Say whether that is a valid plan."""
         self._trials += 1
         problem = (self.arrays.net, self.arrays.prices, self._shape)
-        choice = (self.logic.values, self.routes.edge_literal, self.conflicts.arrays)
+        choice = (self.logic.values, self.routes.choice, self.conflicts.arrays)
         try_out(
             *problem, *choice, self._queues, self._waiting, self._trial, self.plan, self._found, self._trials
         )

@@ -1,26 +1,40 @@
-"""The choice of routes, as literals. A train keeps a default route until something depends on its choice."""
+"""The choice of routes, as literals. A train keeps its preferred one until something depends on that."""
 
 import numpy as np
 
 from meetpass.solvers.exact.logic import FALSE, TRUE, Clause, Logic
 from meetpass.solvers.exact.shape import Shape
-from meetpass.solvers.flat.kernel import Ints, for_python, ints
+from meetpass.solvers.exact.trial import Choice
+from meetpass.solvers.flat.kernel import for_python, ints
 from meetpass.solvers.flat.network import NONE, Network
+from meetpass.solvers.flat.schedule import Schedule, in_order
+
+_PREFERRED = -1
 
 
 class Routes:
-    """The literals of a train mean something once it is `open`. Then every one of its routes is allowed."""
+    """The literals of a train mean something once it is `open`. Then every one of its routes is allowed.
 
-    def __init__(self, net: Network, shape: Shape, logic: Logic) -> None:
+    The routes of `guide` are preferred, which keeps plans calm. After them, the shortest are.
+    """
+
+    def __init__(self, net: Network, shape: Shape, logic: Logic, guide: Schedule | None) -> None:
         self._net, self._shape, self._logic = for_python(net), for_python(shape), logic
-        self.edge_literal: Ints = np.where(shape.detour_s == NONE, FALSE, TRUE)
-        self.taken = self.edge_literal.data
+        self.choice = Choice(np.where(shape.detour_s == NONE, FALSE, TRUE), shape.detour_s.copy())
+        self.taken = self.choice.literal.data
         """By edge: the literal that says that it is on the route."""
         self.used = ints(len(net.train), TRUE).data
         """By operation: likewise."""
-        self._variables: dict[int, range] = {}
         self.clauses: list[Clause] = []
+        self.preferred: list[int] = []
+        """The literals that hold on the preferred routes of the open trains."""
+        self._variables: dict[int, range] = {}
         self._closed = set(np.flatnonzero(shape.branches).tolist())
+        if guide and self._closed:
+            following, ops = ints(len(net.train), NONE), in_order(net, guide)
+            following[ops] = guide.following[ops]
+            is_on_guide = following.repeat(np.diff(net.successor_from)) == net.successor
+            self.choice.dislike[is_on_guide] = _PREFERRED
 
     def edges(self, op: int) -> list[int]:
         """Those from the operation that are on some route."""
@@ -92,3 +106,7 @@ class Routes:
             if len(edges) > 1:
                 self.clauses.append([-known[op], *(self.taken[edge] for edge in edges)])
         self._variables[train] = range(first_variable, logic.count + 1)
+        dislike = self.choice.dislike.data
+        for edge in range(net.successor_from[ops[0]], net.successor_from[ops[-1] + 1]):
+            if dislike[edge] == _PREFERRED and shape.detour_s[edge] != NONE:
+                self.preferred += (self.taken[edge], self.used[net.successor[edge]])

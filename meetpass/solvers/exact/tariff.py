@@ -1,10 +1,13 @@
 """What it costs to start a node, as a function of time."""
 
 from bisect import bisect_right
+from collections.abc import Iterable
 from typing import NamedTuple
 
+from meetpass.solvers.flat.kernel import for_python
 from meetpass.solvers.flat.network import Prices
-from meetpass.solvers.flat.ticks import NEVER_S
+from meetpass.solvers.flat.schedule import Schedule
+from meetpass.solvers.flat.ticks import BITS, NEVER_S
 
 
 class Flight(NamedTuple):
@@ -74,3 +77,10 @@ class Tariff:
     def _just_before(self, piece: int) -> int:
         """The cost at a piece's start, less its step."""
         return self.cost[piece - 1] + self.slope[piece - 1] * (self.from_s[piece] - self.from_s[piece - 1])
+
+
+def exact_cost(prices: Prices, plan: Schedule, ops: Iterable[int]) -> int:
+    """What a plan pays for some of its operations, without the kernels' floats."""
+    prices, start = for_python(prices), plan.start.data
+    priced = (op for op in ops if prices.term_from[op] < prices.term_from[op + 1])
+    return sum(Tariff(prices, op).at(start[op] >> BITS) for op in priced)

@@ -19,6 +19,13 @@ FREE, RUN, STAY = constant(-1), constant(-2), constant(-3)
 _DONE = constant(1 << 62)
 
 
+class Choice(NamedTuple):
+    """By edge. Of those whose literals hold, a train takes the least disliked."""
+
+    literal: Ints
+    dislike: Ints
+
+
 class Precedences(NamedTuple):
     """If `literal` holds and both are used, `enter` starts at least `lag_s` after `leave` ends."""
 
@@ -85,7 +92,7 @@ def try_out(
     prices: Prices,
     shape: Shape,
     values: Ints,
-    edge_literal: Ints,
+    choice: Choice,
     rows: Precedences,
     queues: Queues,
     waiting: Waiting,
@@ -96,7 +103,7 @@ def try_out(
 ) -> None:
     """`values` gives each variable's truth by its sign. If nothing is broken, `plan` is valid."""
     found.knots[0] = found.spirals[0] = found.late[0] = found.dear[0] = found.overlaps[0] = 0
-    _follow_routes(net, shape, values, edge_literal, trial, plan)
+    _follow_routes(net, shape, values, choice, trial, plan)
     count = _put_in_order(net, values, rows, waiting, trial, plan, found, number)
     while True:
         _push_forward(net, values, rows, trial, plan, count, number)
@@ -122,7 +129,7 @@ def _note(items: Ints, item: int) -> None:
 
 @subkernel
 def _follow_routes(
-    net: Network, shape: Shape, values: Ints, edge_literal: Ints, trial: Trial, plan: Schedule
+    net: Network, shape: Shape, values: Ints, choice: Choice, trial: Trial, plan: Schedule
 ) -> None:
     for op in range(len(net.train)):
         trial.used[op] = 0
@@ -131,8 +138,8 @@ def _follow_routes(
         while op != NONE:
             taken = NONE
             for edge in range(net.successor_from[op], net.successor_from[op + 1]):
-                if _holds(values, edge_literal[edge]) and (
-                    taken == NONE or shape.detour_s[edge] < shape.detour_s[taken]
+                if _holds(values, choice.literal[edge]) and (
+                    taken == NONE or choice.dislike[edge] < choice.dislike[taken]
                 ):
                     taken = edge
             trial.used[op], trial.edge[op], trial.before[op], trial.cause[op] = 1, taken, before, FREE

@@ -5,15 +5,18 @@ An array named `x_from` holds offsets: the `x` of item `i` are at `x_from[i]` up
 
 from collections.abc import Iterable
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from meetpass.model.problem import Cost, Problem
+from meetpass.model.problem import Cost, Operation, Problem, Use
 from meetpass.solvers.flat.kernel import Floats, Ints, constant, ints, subkernel
 from meetpass.solvers.flat.ticks import NEVER_S
 
 NONE = constant(-1)
+
+EXACT_COST = 1 << 53
+"""Kernels add costs up as floats, which are exact below this."""
 
 
 class Network(NamedTuple):
@@ -40,25 +43,25 @@ class Prices(NamedTuple):
 
 
 def pack(problem: Problem, numbers: dict[str, int]) -> Network:
-    """Each resource's number is added to `numbers`."""
-    operations = [operation for train in problem.trains for operation in train.operations]
-    op_from = offsets([len(train.operations) for train in problem.trains])
-    train = np.repeat(np.arange(len(problem.trains), dtype=np.int64), np.diff(op_from))
-    successor_from = offsets([len(operation.successors) for operation in operations])
-    successor = _array(chain.from_iterable([operation.successors for operation in operations]))
-    uses = [use for operation in operations for use in operation.uses]
+    """The resources' numbers go into `numbers`, which must be empty."""
+    operations = chain.from_iterable(train.operations for train in problem.trains)
+    min_s, successors, uses, earliest_s, latest_s, max_s, _ = _columns(operations, len(Operation._fields))
+    names, release_s = _columns(chain.from_iterable(uses), len(Use._fields))
+    numbers.update((name, number) for number, name in enumerate(dict.fromkeys(names)))
+    sizes, ways = _array(len(train.operations) for train in problem.trains), _array(map(len, successors))
+    op_from, train = offsets(sizes), np.arange(len(sizes), dtype=np.int64).repeat(sizes)
     return Network(
         op_from=op_from,
         train=train,
-        earliest_s=_array([operation.earliest_s for operation in operations]),
-        latest_s=_array([NEVER_S if op.latest_s is None else op.latest_s for op in operations]),
-        min_s=_array([operation.min_duration_s for operation in operations]),
-        max_s=_array([NEVER_S if op.max_duration_s is None else op.max_duration_s for op in operations]),
-        successor_from=successor_from,
-        successor=successor + np.repeat(op_from[train], np.diff(successor_from)),
-        use_from=offsets([len(operation.uses) for operation in operations]),
-        resource=_array([numbers.setdefault(use.resource, len(numbers)) for use in uses]),
-        release_s=_array([use.release_s for use in uses]),
+        earliest_s=_array(earliest_s),
+        latest_s=_limits(latest_s),
+        min_s=_array(min_s),
+        max_s=_limits(max_s),
+        successor_from=offsets(ways),
+        successor=_array(chain.from_iterable(successors)) + op_from[train].repeat(ways),
+        use_from=offsets(_array(map(len, uses))),
+        resource=_array(map(numbers.__getitem__, names)),
+        release_s=_array(release_s),
     )
 
 
@@ -92,6 +95,14 @@ def is_exit(net: Network, op: int) -> bool:
 
 
 @subkernel
+def leads_to(net: Network, op: int, following: int) -> bool:
+    found = False
+    for edge in range(net.successor_from[op], net.successor_from[op + 1]):
+        found |= net.successor[edge] == following
+    return found
+
+
+@subkernel
 def price(prices: Prices, op: int, start_s: int) -> float:
     """What it costs to start `op` at `start_s`."""
     total = 0.0
@@ -102,11 +113,22 @@ def price(prices: Prices, op: int, start_s: int) -> float:
     return total
 
 
+def _columns(rows: Iterable[tuple[Any, ...]], count: int) -> list[list[Any]]:
+    cells = list(chain.from_iterable(rows))
+    return [cells[column::count] for column in range(count)]
+
+
+def _limits(values: list[int | None]) -> Ints:
+    if values.count(None) == len(values):
+        return ints(len(values), NEVER_S)
+    return _array([NEVER_S if value is None else value for value in values])
+
+
 def _array(values: Iterable[int]) -> Ints:
     return np.fromiter(values, dtype=np.int64)
 
 
-def offsets(sizes: Ints | list[int]) -> Ints:
+def offsets(sizes: Ints) -> Ints:
     starts = ints(len(sizes) + 1)
-    np.cumsum(sizes, out=starts[1:], dtype=np.int64)
+    sizes.cumsum(out=starts[1:])
     return starts

@@ -2,14 +2,44 @@
 
 Annealing wanders, so its best plan differs from the one it began with in many ways that do not matter. A
 train can have its old path back together with every train that is now in that path, and so on. Where such a
-group is no dearer the old way, it goes back.
+group is no dearer the old way, it goes back. Trains that have only traded tracks get theirs back together.
 """
 
+import numpy as np
+
 from meetpass.solvers.flat.kernel import Ints, ints, kernel, subkernel
-from meetpass.solvers.flat.network import NONE, Network
-from meetpass.solvers.flat.schedule import Schedule, copy_route
-from meetpass.solvers.flat.ticks import NEVER, released
+from meetpass.solvers.flat.network import NONE, Network, leads_to
+from meetpass.solvers.flat.schedule import Schedule, copied, copy_route, in_order
+from meetpass.solvers.flat.ticks import BITS, NEVER, released
 from meetpass.solvers.search.reservations import Reservations, reserve, slot_after, vacate
+from meetpass.solvers.search.timing import time_moves
+from meetpass.solvers.search.workspace import Workspace
+
+
+def retrack(work: Workspace, old: Schedule) -> None:
+    """Keep the order of all moves, but use the old tracks where they are free, if that delays nothing."""
+    net, moves = work.net, in_order(work.net, work.plan)
+    was_used, wanted = ints(len(net.train)), moves.copy()
+    was_used[in_order(net, old)] = 1
+    _prefer_old_tracks(net, work.plan, was_used, wanted, ints(len(old.cost), NONE))
+    if (wanted != moves).any() and time_moves(net, wanted, work.spare) == NONE:
+        before = copied(work.plan)
+        work.adopt(work.spare)
+        starts_s = (plan.start[np.sort(in_order(net, plan))] >> BITS for plan in (work.plan, before))
+        if work.plan.cost.sum() > before.cost.sum() or np.greater(*starts_s).any():
+            work.adopt(before)
+
+
+@kernel
+def _prefer_old_tracks(net: Network, plan: Schedule, was_used: Ints, moves: Ints, at: Ints) -> None:
+    for index in range(len(moves)):
+        op = moves[index]
+        before = at[net.train[op]]
+        if before != NONE and not was_used[op]:
+            for edge in range(net.successor_from[before], net.successor_from[before + 1]):
+                if was_used[net.successor[edge]] and leads_to(net, net.successor[edge], plan.following[op]):
+                    moves[index] = net.successor[edge]
+        at[net.train[op]] = moves[index]
 
 
 def restore(net: Network, plan: Schedule, booked: Reservations, old: Schedule) -> None:

@@ -12,7 +12,7 @@ from meetpass.solvers.flat.network import NONE
 from meetpass.solvers.flat.schedule import Schedule, copy_schedule, empty_schedule, in_order
 from meetpass.solvers.flat.ticks import BITS
 from meetpass.solvers.search.annealing import anneal, new_walk
-from meetpass.solvers.search.calming import restore
+from meetpass.solvers.search.calming import restore, retrack
 from meetpass.solvers.search.construction import Construction
 from meetpass.solvers.search.deadlock import Deadlocks
 from meetpass.solvers.search.demotion import demote
@@ -115,6 +115,7 @@ class Search:
     def _calm(self) -> None:
         work, net = self._work, self._work.net
         work.adopt(self.best)
+        retrack(work, self._first)
         # Annealing picks among equal routes by chance, so the trains that it has moved choose again.
         moved = (work.plan.start >> BITS != self._first.start >> BITS) | (
             work.plan.following != self._first.following

@@ -6,7 +6,7 @@ This one pass shifts a plan left, repairs the last plan after a disturbance, and
 from typing import NamedTuple
 
 from meetpass.solvers.flat.kernel import Ints, ints, kernel, subkernel
-from meetpass.solvers.flat.network import NONE, Network, is_exit, resource_count
+from meetpass.solvers.flat.network import NONE, Network, is_exit, leads_to, resource_count
 from meetpass.solvers.flat.schedule import Schedule
 from meetpass.solvers.flat.ticks import BITS, NEVER, SETTLED, SPACING, after, from_offset
 
@@ -74,26 +74,18 @@ def _choose(net: Network, plan: Schedule, state: _Pass, before: int, wanted: int
         first = net.op_from[net.train[wanted]]
         return first, _soonest(net, state, first, 0) if wanted == first else NEVER
     ready = after(plan.start[before], net.min_s[before])
-    if _leads_to(net, before, wanted):
+    if leads_to(net, before, wanted):
         start = _soonest(net, state, wanted, ready)
         if start < NEVER:
             return wanted, start
     best, best_start, then = wanted, NEVER, state.then[wanted]
     for edge in range(net.successor_from[before], net.successor_from[before + 1]):
         op = net.successor[edge]
-        if _leads_to(net, op, then) or (is_exit(net, op) and is_exit(net, wanted)):
+        if leads_to(net, op, then) or (is_exit(net, op) and is_exit(net, wanted)):
             start = _soonest(net, state, op, ready)
             if start < best_start:
                 best, best_start = op, start
     return best, best_start
-
-
-@subkernel
-def _leads_to(net: Network, op: int, following: int) -> bool:
-    found = False
-    for edge in range(net.successor_from[op], net.successor_from[op + 1]):
-        found |= net.successor[edge] == following
-    return found
 
 
 @subkernel
