@@ -25,14 +25,20 @@ METHODS = ("auto", "search", "ddd", "bigm")
 
 _HEAD_START_S = 0.03
 
+_MOST_OPERATIONS_HERE = 10_000
+"""A larger problem gives DDD no head start. It would hardly finish a round."""
+
 _SLICE_S = 0.002
 """The time between two looks at the ledger, and at whether to stop."""
 
 _JOIN_S = 0.01
 """A prover that takes longer to notice the halt is left to end by itself."""
 
-_STALL_S = 1.0
-"""Big-M joins `auto` once the search has gained nothing for this long, and for half its time."""
+_LULL_S, _LULL_SHARE = 0.02, 0.1
+"""DDD slows the search down, so it waits until that has gained nothing for so long, or for this share."""
+
+_STALL_S, _STALL_SHARE = 1.0, 0.5
+"""Likewise for big-M. It cannot pause without loss, so it then goes on."""
 
 _REPAIR_SHARE = 0.1
 
@@ -75,6 +81,7 @@ class Portfolio:
         self._provers = self._new_provers(arrays)
         self._pins: Pins | None = None
         self._repair: Repair | None = None
+        self._repair_s = _FIRST_PER_OPERATION_S * len(arrays.net.train)
         self._began = self._gained = self._next_repair = time.perf_counter()
 
     @property
@@ -89,7 +96,8 @@ class Portfolio:
     @property
     def lower_bound(self) -> int:
         """No plan costs less, whether it keeps the pins or not."""
-        bound = 0 if self.infeasible else int(min(self._proof.bound, self._proof.cost))
+        least = min(self._proof.bound, self._proof.cost)
+        bound = int(least) if math.isfinite(least) else 0
         return bound if bound < EXACT_COST else bound - bound // 10**9
 
     @property
@@ -134,7 +142,7 @@ class Portfolio:
     def polish(self, each_s: float, deadline: float) -> None:
         """Give DDD a moment, and then the search if that was not enough. No thread is started."""
         self._prove_here(Halt(min(deadline, time.perf_counter() + each_s)))
-        if self._anneals and not self._ledger.is_settled:
+        if not self._ledger.is_settled:
             self._anneal(min(deadline, time.perf_counter() + each_s))
 
     def improve(self, deadline: float, stop: Stop = lambda: False) -> None:
@@ -149,7 +157,11 @@ class Portfolio:
         if self._method != "auto":
             return [] if self._anneals else [Prover(self._method, self._backend, task, self._lessons)]
         # Where seconds are paid for, MaxSAT proves most too, but big-M has the better bounds on the rest.
-        late = [Prover("bigm", self._backend, task, None)] if arrays.prices.per_second.any() else []
+        late = (
+            [Prover("bigm", self._backend, task, None, is_spare=True)]
+            if arrays.prices.per_second.any()
+            else []
+        )
         return [Prover("ddd", "auto", task, self._lessons), *late]
 
     def _latest_lessons(self) -> Lessons | None:
@@ -166,7 +178,12 @@ class Portfolio:
         return True
 
     def _prove_here(self, halt: Halt) -> None:
-        while self._provers and self._provers[0].is_prompt and not (self._ledger.is_settled or halt.is_set):
+        is_quick = (
+            self._provers
+            and self._provers[0].is_prompt
+            and len(self._arrays.net.train) <= _MOST_OPERATIONS_HERE
+        )
+        while is_quick and not (self._ledger.is_settled or halt.is_set):
             self._provers[0].run(halt)
             self._adopt_best()
             if not self._bind_by_pins():
@@ -179,9 +196,7 @@ class Portfolio:
         halt = Halt(deadline)
         try:
             while not (self._ledger.is_settled or stop()) and (now := time.perf_counter()) < deadline:
-                has_stalled = now - self._gained > max(_STALL_S, self._gained - self._began)
-                for prover in self._provers if has_stalled else self._provers[:1]:
-                    prover.start(halt)
+                self._start_provers(halt)
                 if step:
                     step(min(deadline, now + _SLICE_S))
                 elif self._provers[0].is_done:
@@ -195,6 +210,17 @@ class Portfolio:
         for prover in self._provers:
             prover.join(_JOIN_S)
         self._adopt_best()
+
+    def _start_provers(self, halt: Halt) -> None:
+        gained, now = self._gained, time.perf_counter()
+
+        def has_stalled(least_s: float, share: float) -> bool:
+            return now - gained >= max(least_s, share * (now - self._began))
+
+        if self._provers and (not self._anneals or has_stalled(_LULL_S, _LULL_SHARE)):
+            self._provers[0].start(Halt(halt.deadline, lambda: halt.is_set or self._gained != gained))
+        if self._provers[1:] and has_stalled(_STALL_S, _STALL_SHARE):
+            self._provers[1].start(halt)
 
     def _construct(self, deadline: float) -> None:
         if self._search.find_first(deadline):
@@ -210,15 +236,18 @@ class Portfolio:
             self._ledger.offer(self._search.best, "search")
 
     def _repair_draft(self, deadline: float) -> None:
+        """Where no search makes plans, make them from the prover's solutions."""
         began, draft = time.perf_counter(), self._ledger.draft
-        if draft is None or began < self._next_repair or self._ledger.is_settled:
+        is_due = self._next_repair <= began < deadline - self._repair_s and not self._ledger.is_settled
+        if draft is None or not is_due or (self._anneals and self._search.has_plan):
             return
         self._repair = self._repair or Repair(self._arrays, self._seed)
         plan = self._repair(draft.plan, deadline)
         if plan and (self._pins is None or self._pins.are_kept_by(plan)):
             self._ledger.offer(plan, draft.method)
         self._ledger.draft = None
-        self._next_repair = began + (time.perf_counter() - began) / _REPAIR_SHARE
+        self._repair_s = time.perf_counter() - began
+        self._next_repair = began + self._repair_s / _REPAIR_SHARE
 
     def _adopt_best(self) -> None:
         best, finder = self._ledger.best, self._ledger.finder

@@ -1,5 +1,6 @@
 """An exact method that can be halted and resumed, here or in a thread. Its solver lets other threads run."""
 
+import logging
 import threading
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ from meetpass.solvers.halt import Halt
 from meetpass.solvers.ledger import Ledger
 from meetpass.solvers.milp import backend_named
 
+log = logging.getLogger("meetpass")
+
 
 class Task(NamedTuple):
     problem: Problem
@@ -18,36 +21,37 @@ class Task(NamedTuple):
 
 
 class Prover:
-    def __init__(self, name: str, backend: str, task: Task, lessons: Lessons | None) -> None:
+    def __init__(
+        self, name: str, backend: str, task: Task, lessons: Lessons | None, *, is_spare: bool = False
+    ) -> None:
+        """A spare one drops out if its back end cannot be imported."""
+        self._is_spare = is_spare
         self._name, self._backend, self._task, self._lessons = name, backend, task, lessons
         self._method: Ddd | BigM | None = None
-        self._thread: threading.Thread | None = None
+        # Not `Thread.join`: after a Ctrl-C in that, Python exits under a solver that is still running.
+        self._is_idle = threading.Event()
+        self._is_idle.set()
         self._fault: Exception | None = None
         self.is_done = False
         """Whether it has its proof, or has nothing left to try."""
         self.is_prompt = name == Ddd.name and backend == "auto"
         """Whether it stops within milliseconds of a halt. A MILP solver may not."""
 
-    @property
-    def is_running(self) -> bool:
-        return self._thread is not None and self._thread.is_alive()
-
     def run(self, halt: Halt) -> None:
         """Work in this thread."""
-        if not (self.is_running or self.is_done):
+        if self._is_idle.is_set() and not self.is_done:
             self._work(halt)
         self.join(0)
 
     def start(self, halt: Halt) -> None:
         """Work in a thread of its own, unless the last one has yet to end."""
-        if not (self.is_running or self.is_done):
-            self._thread = threading.Thread(target=self._work, args=(halt,), name=f"meetpass-{self._name}")
-            self._thread.start()
+        if self._is_idle.is_set() and not self.is_done:
+            self._is_idle.clear()
+            threading.Thread(target=self._work, args=(halt,), name=f"meetpass-{self._name}").start()
 
     def join(self, most_s: float) -> None:
         """Wait for the thread, and raise what went wrong in it."""
-        if self._thread:
-            self._thread.join(most_s)
+        self._is_idle.wait(most_s)
         if self._fault:
             raise self._fault
 
@@ -64,7 +68,13 @@ class Prover:
             self._method.run(halt)
             self.is_done = not halt.is_set
         except Exception as error:
-            self._fault, self.is_done = error, True
+            self.is_done = True
+            if self._is_spare and isinstance(error, ImportError):
+                log.warning("Big-M is left out, as its back end cannot be imported: %s", error)
+            else:
+                self._fault = error
+        finally:
+            self._is_idle.set()
 
     def _build(self) -> Ddd | BigM:
         problem, arrays, ledger = self._task

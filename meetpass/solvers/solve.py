@@ -10,13 +10,14 @@ from typing import Literal
 from meetpass.errors import InputError
 from meetpass.model.checker import check
 from meetpass.model.problem import Event, Plan, Problem
+from meetpass.solvers.exact.matching import translated
 from meetpass.solvers.loading import load
-from meetpass.solvers.portfolio import METHODS, Portfolio
+from meetpass.solvers.portfolio import METHODS, Experience, Portfolio
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
 _PROGRESS_S = 0.1
-_RESERVE, _RESERVE_PER_OPERATION_S = 2.0, 2e-5
+_RESERVE, _RESERVE_PER_OPERATION_S = 2.5, (8e-6, 2e-5)
 
 _EXPERIENCE = "_experience"
 """Where a result keeps what was learnt. It is no field, so that `asdict` and comparisons leave it out."""
@@ -61,19 +62,16 @@ def solve(
     """Return the best checked plan found within `budget_s`, or sooner if it is proved optimal.
 
     `warm_start` is a plan for the same trains and operations, perhaps under other times. Its routes and
-    orders are kept as far as they work and nothing is gained by a change. An earlier result also brings the
-    conflicts and time points of its proof. `on_progress` is called about ten
-    times a second with the best cost and the lower bound.
+    orders are kept as far as they work and nothing is gained by a change. It can also be an earlier result,
+    which brings its proof too, and whose trains and operations are matched by name. `on_progress` is called
+    about ten times a second with the best cost and the lower bound.
     """
     if method not in METHODS:
         raise InputError(f"the method {method!r} is not available; choose one of {', '.join(METHODS)}")
     if not 0 < budget_s < float("inf"):
         raise InputError(f"the budget must be a positive number of seconds, not {budget_s}")
-    experience = None
-    if isinstance(warm_start, Result):
-        warm_start, experience = warm_start.plan, vars(warm_start).get(_EXPERIENCE)
-    hint = warm_start.events if warm_start else ()
-    _check_hint(problem, hint)
+    experience = vars(warm_start).get(_EXPERIENCE) if isinstance(warm_start, Result) else None
+    hint = _hint(problem, warm_start.plan if isinstance(warm_start, Result) else warm_start, experience)
     load(method, backend)
     with _collector_paused():
         began = time.perf_counter()
@@ -96,12 +94,8 @@ def _finish(
     status: Status = "unknown"
     if portfolio.find_first(began + budget_s):
         first_plan_s = time.perf_counter() - began
-        # Calming and checking the last plan is part of the budget, and takes longer the larger it is.
-        reserve_s = min(
-            _RESERVE * first_plan_s,
-            _RESERVE_PER_OPERATION_S * sum(len(train.operations) for train in problem.trains),
-        )
-        portfolio.improve(began + budget_s - reserve_s, _reporter(portfolio, on_progress))
+        deadline = began + budget_s - _reserve_s(problem, first_plan_s)
+        portfolio.improve(deadline, _reporter(portfolio, on_progress))
         plan = checked(problem, portfolio.plan())
         status = "optimal" if plan.cost <= portfolio.lower_bound else "feasible"
     return Result(
@@ -112,6 +106,13 @@ def _finish(
         first_plan_s=first_plan_s,
         seconds=time.perf_counter() - began,
     )
+
+
+def _reserve_s(problem: Problem, first_plan_s: float) -> float:
+    """The part of the budget for calming and checking the last plan. The first shows the machine's pace."""
+    operations = sum(len(train.operations) for train in problem.trains)
+    least_s, most_s = (operations * each_s for each_s in _RESERVE_PER_OPERATION_S)
+    return min(max(least_s, _RESERVE * first_plan_s), most_s)
 
 
 def _reporter(portfolio: Portfolio, on_progress: Callable[[int, int], None] | None) -> Callable[[], bool]:
@@ -138,6 +139,13 @@ def _collector_paused() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
+
+
+def _hint(problem: Problem, plan: Plan | None, experience: Experience | None) -> Sequence[Event]:
+    if plan and experience and experience.precedent:
+        return translated(plan.events, experience.precedent.problem, problem)
+    _check_hint(problem, events := plan.events if plan else ())
+    return events
 
 
 def _check_hint(problem: Problem, events: Sequence[Event]) -> None:

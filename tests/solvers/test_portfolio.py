@@ -49,6 +49,31 @@ def test_big_m_joins_when_the_search_stalls_and_ddd_has_no_proof(monkeypatch):
     assert (result.status, result.cost, result.method) == ("optimal", 10, "bigm")
 
 
+def test_auto_goes_on_without_a_back_end_that_cannot_be_imported(monkeypatch, caplog):
+    monkeypatch.setattr(Ddd, "run", lambda *_: None)
+    monkeypatch.setattr(module, "_STALL_S", 0.0)
+    monkeypatch.setattr("meetpass.solvers.prover.backend_named", lambda _: __import__("no_such_solver"))
+    portfolio = started(BRIDGE)
+    portfolio.improve(math.inf, lambda: bool(caplog.messages))
+    assert check(BRIDGE, portfolio.plan()) is None
+    assert caplog.messages == [
+        "Big-M is left out, as its back end cannot be imported: No module named 'no_such_solver'"
+    ]
+
+
+def test_ddd_pauses_when_the_search_gains(monkeypatch):
+    halts = []
+    monkeypatch.setattr(module, "_MOST_OPERATIONS_HERE", 0)
+    monkeypatch.setattr(module, "_LULL_S", 0)
+    monkeypatch.setattr(module, "_LULL_SHARE", 0)
+    monkeypatch.setattr(module.Prover, "start", lambda _, halt: halts.append(halt))
+    portfolio, states = started(BRIDGE), []
+    portfolio.improve(
+        math.inf, lambda: states.append(bool(halts) and halts[0].is_set) or portfolio.cost == 10
+    )
+    assert (states[0], states[-1]) == (False, True)
+
+
 def test_big_m_stays_out_where_only_steps_are_paid_for(monkeypatch):
     monkeypatch.setattr(Ddd, "run", lambda *_: None)
     monkeypatch.setattr(module, "_STALL_S", 0.0)

@@ -55,16 +55,16 @@ class BigM:
     def _follow_incumbent(self, halt: Halt) -> None:
         """Add the conflicts that make the best plan wait. Most of them will matter to the optimum too."""
         relaxation, best = self.relaxation, self._ledger.best
-        if best is None:
-            relaxation.routes.adopt(None)
-        while best is not None and not halt.is_set:
-            relaxation.adopt(best)
-            self._try_out()
-            if not relaxation.add_conflicts():
-                break
         for group in self._groups.all():
             group.is_solved = False
-        self._try_out()
+        if best is None:
+            relaxation.routes.adopt(None)
+            self._try_out()
+        while best is not None:
+            relaxation.adopt(best)
+            self._try_out()
+            if halt.is_set or not relaxation.add_conflicts():
+                break
 
     def _unsolved(self) -> list[Group]:
         """Take in what the last trial shows. Return the groups that it is not known to be best for."""

@@ -1,11 +1,12 @@
 """Which trains and operations of one problem are those of another, as the horizon rolls on."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
 
 import numpy as np
 
-from meetpass.model.problem import Operation, Problem
+from meetpass.model.problem import Event, Operation, Problem
 from meetpass.solvers.flat.kernel import Ints
 from meetpass.solvers.flat.network import NONE
 
@@ -23,6 +24,20 @@ def match(source: Problem, target: Problem) -> Ints:
     for key, train in zip(_keys(source), source.trains, strict=True):
         matches += _match_operations(train.operations, *trains.get(key, (0, ())))
     return np.array(matches, dtype=np.int64)
+
+
+def translated(events: Iterable[Event], source: Problem, target: Problem) -> list[Event]:
+    """The events that have a match in `target`, and that keep their order within its train."""
+    firsts = list(accumulate((len(train.operations) for train in source.trains), initial=0))
+    places = [(train, op) for train, own in enumerate(target.trains) for op in range(len(own.operations))]
+    matches, reached, kept = match(source, target).tolist(), [NONE] * len(target.trains), []
+    for time_s, train, op in events:
+        if (found := matches[firsts[train] + op]) != NONE:
+            train, op = places[found]
+            if op > reached[train]:
+                reached[train] = op
+                kept.append(Event(time_s, train, op))
+    return kept
 
 
 def _match_operations(source: Sequence[Operation], first: int, target: Sequence[Operation]) -> Sequence[int]:

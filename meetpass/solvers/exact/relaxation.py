@@ -20,6 +20,9 @@ from meetpass.solvers.flat.ticks import BITS
 _MOST_OVERLAPS = 2000
 _MOST_SPIRALS = 16
 
+_MOST_FIRSTS = 64
+"""That keeps a round short, however large the problem."""
+
 
 class Relaxation:
     """Every train must have some route in free running. The routes of `guide` are tried first."""
@@ -76,10 +79,13 @@ class Relaxation:
 
     def add_conflicts(self, *, only_first: bool = False) -> list[Conflict]:
         """Add the last trial's: one for any two operations, or `only_first` of any two trains."""
-        conflicts, added, seen = self.conflicts, [], set()
+        conflicts, seen = self.conflicts, set()
+        added: list[Conflict] = []
         for uses in self.overlaps():
             ops = [conflicts.use_op[use] for use in uses]
             key = frozenset((self.net.train[op] for op in ops) if only_first else ops)
+            if only_first and len(added) == _MOST_FIRSTS:
+                break
             if key not in seen and not conflicts.knows(*(holds := [conflicts.hold(use) for use in uses])):
                 seen.add(key)
                 added.append(conflicts.add(*holds))

@@ -16,7 +16,7 @@ from meetpass.solvers.flat.ticks import BITS, NEVER, NEVER_S, after, released
 FREE, RUN, STAY = constant(-1), constant(-2), constant(-3)
 """What sets a start, if no precedence does: free running, the operation before, or a maximum duration."""
 
-_DONE = constant(1 << 62)
+_DONE = constant(1 << 60)
 
 
 class Choice(NamedTuple):
@@ -136,16 +136,22 @@ def _follow_routes(
     for train in range(len(plan.cost)):
         op, before = net.op_from[train], NONE
         while op != NONE:
-            taken = NONE
-            for edge in range(net.successor_from[op], net.successor_from[op + 1]):
-                if _holds(values, choice.literal[edge]) and (
-                    taken == NONE or choice.dislike[edge] < choice.dislike[taken]
-                ):
-                    taken = edge
+            taken = _way_on(net, shape, values, choice, op)
             trial.used[op], trial.edge[op], trial.before[op], trial.cause[op] = 1, taken, before, FREE
             plan.start[op] = shape.free_s[op] << BITS
             plan.following[op] = NONE if taken == NONE else net.successor[taken]
             op, before = plan.following[op], op
+
+
+@subkernel
+def _way_on(net: Network, shape: Shape, values: Ints, choice: Choice, op: int) -> int:
+    """Whatever the values are, a route goes on to an exit."""
+    taken, best = NONE, 2 * _DONE
+    for edge in range(net.successor_from[op], net.successor_from[op + 1]):
+        rank = choice.dislike[edge] + (0 if _holds(values, choice.literal[edge]) else _DONE)
+        if shape.detour_s[edge] != NONE and rank < best:
+            taken, best = edge, rank
+    return taken
 
 
 @subkernel

@@ -20,6 +20,13 @@ from meetpass.solvers.milp.program import (
 _PARAMETERS = {"MIPGap": 0, "MIPGapAbs": GAP, "IntFeasTol": INTEGRALITY, "LazyConstraints": 1, "Threads": 1}
 
 
+_REASONS = {
+    GRB.Error.NO_LICENSE: "the licence has expired, or is not valid here",
+    GRB.Error.SIZE_LIMIT_EXCEEDED: "the model is too large for the licence",
+}
+"""Outside the main thread, gurobipy's errors have no text."""
+
+
 class Gurobi:
     def solve(self, program: Program, start: dict[int, float], lazy: Lazy, halt: Halt) -> Solution:
         """An expired licence fails when the model is made, and a limit on size only when it is solved."""
@@ -27,7 +34,7 @@ class Gurobi:
             with gurobipy.Env(params={"OutputFlag": 0}) as env, gurobipy.Model(env=env) as model:
                 return _solve(model, program, start, lazy, halt)
         except gurobipy.GurobiError as error:
-            raise UnavailableError(str(error)) from error
+            raise UnavailableError(_REASONS.get(error.errno) or f"error {error.errno} {error}") from error
 
 
 def _solve(

@@ -8,9 +8,11 @@ import pytest
 from meetpass import Cost, Operation, Problem, Train, Use, solve
 from meetpass.solvers.exact import Ddd, Recall, Relaxation, inherited_bound
 from meetpass.solvers.flat.arrays import arrays_of
+from meetpass.solvers.halt import Halt
 from meetpass.solvers.ledger import Ledger
 from meetpass.solvers.loading import load
 from meetpass.solvers.portfolio import Portfolio
+from meetpass.solvers.prover import Prover, Task
 from tests.brute_force import tangled_problem
 
 
@@ -155,3 +157,20 @@ def test_a_result_as_the_warm_start_brings_its_proof(monkeypatch):
     monkeypatch.delattr(Ddd, "run")
     after = solve(queue(5, 0, 0), budget_s=60, warm_start=before)
     assert (after.status, after.cost, after.method) == ("optimal", 40, "ddd")
+
+
+def test_a_result_as_the_warm_start_is_matched_by_name():
+    even = replace(queue(0, 0, 0), costs=())
+    later = Problem(even.trains[:0:-1])
+    plan = solve(later, warm_start=solve(even)).plan
+    assert [later.trains[event.train].name for event in plan.events if event.operation == 1] == ["t1", "t2"]
+
+
+@pytest.mark.parametrize("method", ["ddd", "bigm"])
+def test_a_warm_prover_that_is_halted_at_once_offers_no_half_plan(method):
+    for seed in range(30):
+        problem = tangled_problem(seed, trains=(3, 4), length=(3, 6), resources="abcde")
+        if lessons := (cold := settled(problem, method=method)).experience().lessons:
+            (ledger := Ledger(0, method)).offer(lessons.plan, method)
+            Prover(method, "auto", Task(problem, arrays_of(problem), ledger), lessons).run(Halt(0))
+            assert ledger.cost == cold.cost

@@ -3,6 +3,7 @@ import os
 import random
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -92,11 +93,13 @@ def test_a_program_too_large_for_the_licence_goes_to_highs_with_one_line(caplog)
     program, backend = cover(), Fallback(Gurobi(), Highs())
     for _ in range(2500):
         program.column(cost=1)
-    assert [backend.solve(program, {}, lambda _: [], NEVER).bound for _ in range(2)] == [107, 107]
+    with ThreadPoolExecutor(1) as prover:
+        solutions = prover.map(lambda _: backend.solve(program, {}, lambda _: [], NEVER), range(2))
+    assert [solution.bound for solution in solutions] == [107, 107]
     if not caplog.messages:
         pytest.skip("this licence has no limit on size")
     (line,) = caplog.messages
-    assert line.startswith("Gurobi refused a model, so HiGHS solves it: Model too large")
+    assert line == "Gurobi refused a model, so HiGHS solves it: the model is too large for the licence"
 
 
 def run(backend, **environment):
@@ -109,7 +112,8 @@ def run(backend, **environment):
 def test_a_licence_that_is_no_good_falls_back_to_highs_with_one_line(tmp_path):
     (licence := tmp_path / "gurobi.lic").write_text("TYPE=PIP\nEXPIRATION=2001-01-01\n")
     output, (line,) = run("gurobi", GRB_LICENSE_FILE=str(licence))
-    assert (output, line.partition(":")[0]) == ("31 31 True", "Gurobi refused a model, so HiGHS solves it")
+    assert output == "31 31 True"
+    assert line == "Gurobi refused a model, so HiGHS solves it: the licence has expired, or is not valid here"
 
 
 def test_gurobi_is_not_touched_unless_it_is_asked_for():
