@@ -153,16 +153,16 @@ class Portfolio:
             self._work(deadline, stop, step)
 
     def _new_provers(self, arrays: Arrays) -> list[Prover]:
-        task = Task(self._problem, arrays, self._ledger)
+        task = Task(self._problem, arrays, self._ledger, self._seed)
         if self._method != "auto":
             return [] if self._anneals else [Prover(self._method, self._backend, task, self._lessons)]
         # Where seconds are paid for, MaxSAT proves most too, but big-M has the better bounds on the rest.
         late = (
-            [Prover("bigm", self._backend, task, None, is_spare=True)]
+            [Prover("bigm", self._backend, task, None, in_auto=True)]
             if arrays.prices.per_second.any()
             else []
         )
-        return [Prover("ddd", "auto", task, self._lessons), *late]
+        return [Prover("ddd", "auto", task, self._lessons, in_auto=True), *late]
 
     def _latest_lessons(self) -> Lessons | None:
         return self._provers[0].lessons() if self._provers else self._lessons
@@ -231,6 +231,8 @@ class Portfolio:
     def _anneal(self, deadline: float) -> None:
         before = self.cost
         self._search.improve(deadline)
+        if self._search.runner_up:
+            self._ledger.runner_up, self._search.runner_up = self._search.runner_up, None
         if self.cost < before:
             self._finder, self._gained = "search", time.perf_counter()
             self._ledger.offer(self._search.best, "search")

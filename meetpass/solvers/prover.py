@@ -5,7 +5,7 @@ import threading
 from typing import NamedTuple
 
 from meetpass.model.problem import Problem
-from meetpass.solvers.exact import BigM, Ddd, Lessons, Recall, Relaxation, lessons_of
+from meetpass.solvers.exact import BigM, Ddd, Lessons, Neighbourhoods, Recall, Relaxation, lessons_of
 from meetpass.solvers.flat.arrays import Arrays
 from meetpass.solvers.halt import Halt
 from meetpass.solvers.ledger import Ledger
@@ -18,15 +18,17 @@ class Task(NamedTuple):
     problem: Problem
     arrays: Arrays
     ledger: Ledger
+    seed: int = 0
 
 
 class Prover:
     def __init__(
-        self, name: str, backend: str, task: Task, lessons: Lessons | None, *, is_spare: bool = False
+        self, name: str, backend: str, task: Task, lessons: Lessons | None, *, in_auto: bool = False
     ) -> None:
-        """A spare one drops out if its back end cannot be imported."""
-        self._is_spare = is_spare
+        """In `auto`, DDD takes turns with its neighbourhoods, and big-M drops out if it has no back end."""
+        self._in_auto = in_auto
         self._name, self._backend, self._task, self._lessons = name, backend, task, lessons
+        self._turns: Neighbourhoods | None = None
         self._method: Ddd | BigM | None = None
         # Not `Thread.join`: after a Ctrl-C in that, Python exits under a solver that is still running.
         self._is_idle = threading.Event()
@@ -56,7 +58,7 @@ class Prover:
             raise self._fault
 
     def lessons(self) -> Lessons | None:
-        problem, _, ledger = self._task
+        problem, _, ledger, _ = self._task
         if self._method is None or ledger.best is None:
             return self._lessons
         steps = self._method.points.steps if isinstance(self._method, Ddd) else []
@@ -64,12 +66,15 @@ class Prover:
 
     def _work(self, halt: Halt) -> None:
         try:
-            self._method = self._method or self._build()
-            self._method.run(halt)
+            if self._method is None:
+                self._method = self._build()
+                if self._in_auto and isinstance(self._method, Ddd):
+                    self._turns = Neighbourhoods(self._method, self._task.ledger, self._task.seed)
+            (self._turns or self._method).run(halt)
             self.is_done = not halt.is_set
         except Exception as error:
             self.is_done = True
-            if self._is_spare and isinstance(error, ImportError):
+            if self._in_auto and isinstance(error, ImportError):
                 log.warning("Big-M is left out, as its back end cannot be imported: %s", error)
             else:
                 self._fault = error
@@ -77,7 +82,7 @@ class Prover:
             self._is_idle.set()
 
     def _build(self) -> Ddd | BigM:
-        problem, arrays, ledger = self._task
+        problem, arrays, ledger, _ = self._task
         relaxation = Relaxation(arrays, ledger.best)
         if recall := self._lessons and Recall(self._lessons, problem, relaxation):
             recall.add_conflicts()

@@ -3,6 +3,7 @@
 from meetpass.solvers.exact.bigm import BigM
 from meetpass.solvers.exact.ddd import Ddd
 from meetpass.solvers.exact.lessons import Lessons, Recall, lessons_of
+from meetpass.solvers.exact.neighbourhoods import Neighbourhoods
 from meetpass.solvers.exact.precedent import Precedent, inherited_bound
 from meetpass.solvers.exact.relaxation import Relaxation
 from meetpass.solvers.exact.tariff import exact_cost
@@ -11,6 +12,7 @@ __all__ = [
     "BigM",
     "Ddd",
     "Lessons",
+    "Neighbourhoods",
     "Precedent",
     "Recall",
     "Relaxation",

@@ -21,6 +21,8 @@ from meetpass.solvers.milp import Backend, Row
 _LOOKS_AHEAD = 2
 """A program is dear, so its solution's conflicts are resolved greedily this often, to find the next ones."""
 
+_HOPE = 0.2
+
 
 class BigM:
     name = "bigm"
@@ -40,7 +42,9 @@ class BigM:
                 return
             ceilings, start = self._incumbent(unsolved)
             for group, ceiling in zip(unsolved, ceilings, strict=True):
-                self._solve(group, ceiling, start, halt)
+                self._hope(group, ceiling, halt)
+                if not (group.is_solved or halt.is_set):
+                    self._solve(group, ceiling, start, halt)
                 ledger.raise_bound(sum(group.bound for group in self._groups.all()), self.name)
                 if not group.is_solved:
                     return
@@ -106,12 +110,31 @@ class BigM:
         relaxation.logic.values[: len(own)] = own
         return [int(relaxation.plan.cost[group.trains].sum()) for group in groups], start
 
-    def _solve(self, group: Group, ceiling: int | None, start: Sequence[int], halt: Halt) -> None:
-        relaxation = self.relaxation
+    def _hope(self, group: Group, ceiling: int | None, halt: Halt) -> None:
+        """While the best plan is far above the bound, try the narrow windows of a cost that is near it."""
+        while ceiling is not None and not (group.is_solved or halt.is_set):
+            hope = int(group.bound + max(_HOPE * group.bound, (ceiling - group.bound) / 8, 1))
+            if ceiling - hope <= hope - group.bound:
+                return
+            linear = self._program(group, hope)
+            if not linear.program.is_well_scaled:
+                return
+            values, bound = self._backend.solve(linear.program, {}, partial(self._cuts, group, linear), halt)
+            group.bound = max(group.bound, min(bound, hope + 1))
+            if values is not None and bound <= hope:
+                linear.read(values, self.relaxation.logic)
+                group.is_solved = True
+            elif bound <= hope:
+                return
+
+    def _program(self, group: Group, ceiling: int | None) -> Linear:
         for train in group.trains:
             if train not in self._outlines:
-                self._outlines[train] = Outline(relaxation, train)
-        linear = program_of(relaxation, group, self._outlines, ceiling)
+                self._outlines[train] = Outline(self.relaxation, train)
+        return program_of(self.relaxation, group, self._outlines, ceiling)
+
+    def _solve(self, group: Group, ceiling: int | None, start: Sequence[int], halt: Halt) -> None:
+        relaxation, linear = self.relaxation, self._program(group, ceiling)
         if ceiling is not None and ceiling <= group.bound:
             for variable in linear.binaries:
                 relaxation.logic.set(variable if start[variable] > 0 else -variable)

@@ -9,7 +9,7 @@ import numpy as np
 from meetpass.model.problem import Cost, Event, Operation, Plan, Problem, Train, Use
 from meetpass.solvers.flat.arrays import Arrays, arrays_of
 from meetpass.solvers.flat.network import NONE
-from meetpass.solvers.flat.schedule import Schedule, copy_schedule, empty_schedule, in_order
+from meetpass.solvers.flat.schedule import Schedule, copied, copy_schedule, empty_schedule, in_order
 from meetpass.solvers.flat.ticks import BITS
 from meetpass.solvers.search.annealing import anneal, new_walk
 from meetpass.solvers.search.calming import restore, retrack
@@ -25,10 +25,15 @@ _BATCH = 16
 _FIRST_ROUND = 8
 """Batches in the first round of cooling. Each round is longer, so any budget sees whole rounds."""
 
+_SHORT_ROUND, _LONGEST_STRIDE, _STRIDE_OPERATIONS = 32, 12, 15_000
+
 _MOST_FAILED_DEMOTIONS = 3
 
 _HOT, _COLD = 0.5, 0.01
 """Temperatures, as shares of what a delayed train costs on average."""
+
+_REHEAT, _MOST_HEAT = 4, 16
+"""A round that gains nothing is repeated hotter. On a crowded line, better plans differ in whole convoys."""
 
 
 class Search:
@@ -44,6 +49,8 @@ class Search:
         self._attempts = self._construction.attempts()
         self._walk = new_walk(work.free.cost, rng)
         self._first, self.best = empty_schedule(work.net), empty_schedule(work.net)
+        self.runner_up: Schedule | None = None
+        """Where the last reheated round ended."""
         self._plan: Plan | None = None
         self._demoted: set[int] = set()
         self._batches = self._anneal()
@@ -133,17 +140,25 @@ class Search:
         arrays = (work.net, work.prices, work.plan, work.spare, work.booked, work.labels, roaming)
         # A shift costs as much as the whole plan, so a large plan gets one less often.
         batches_per_shift = 1 + len(work.net.train) // 1000
-        batches = _FIRST_ROUND
+        # Long rounds of a small problem come back to Python less often, which leaves that to other threads.
+        longest_stride = min(_LONGEST_STRIDE, 1 + _STRIDE_OPERATIONS // (1 + len(work.net.train)))
+        batches, heat = _FIRST_ROUND, 1
         while True:
+            before = self.cost
             yield from self._demote_while_it_pays()
             excess = self.best.cost - work.free.cost
             scale = excess.sum() / max(1, np.count_nonzero(excess))
-            for batch, share in enumerate(np.geomspace(_HOT, _COLD, batches), 1):
-                anneal(*arrays, self._walk, self.best, _BATCH, scale * share)
+            stride = min(1 + batches // _SHORT_ROUND, longest_stride)
+            for batch, share in enumerate(np.geomspace(_HOT * heat, _COLD * heat**0.5, batches // stride), 1):
+                anneal(*arrays, self._walk, self.best, _BATCH * stride, scale * share)
                 if batch % batches_per_shift == 0:
                     self._shift_and_keep()
                 yield
-            batches += batches // 2
+            if heat > 1:
+                self._shift_and_keep()
+                self.runner_up = copied(work.plan)
+            heat = 1 if self.cost < before or heat == _MOST_HEAT else heat * _REHEAT
+            batches += batches // 2 if heat == 1 else 0
 
     def _demote_while_it_pays(self) -> Iterator[None]:
         """Leave the best plan in the workspace."""

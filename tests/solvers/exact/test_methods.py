@@ -2,12 +2,13 @@
 
 import csv
 import math
+import time
 from functools import cache
 
 import pytest
 
 from meetpass import Cost, Operation, Problem, Train, Use, check, read_problem, solve
-from meetpass.solvers.exact import BigM, Ddd, Relaxation
+from meetpass.solvers.exact import BigM, Ddd, Neighbourhoods, Relaxation
 from meetpass.solvers.flat.arrays import arrays_of
 from meetpass.solvers.halt import Halt
 from meetpass.solvers.ledger import Ledger
@@ -183,3 +184,18 @@ def test_the_published_optima_of_the_norwegian_cases_with_steps_are_proved(data)
 def test_each_method_alone_proves_published_optima(data, method, name, cost):
     result = solve(read_problem(data / f"{name}.json"), budget_s=120, method=method)
     assert (result.status, result.cost, result.method) == ("optimal", cost, method)
+
+
+def test_neighbourhoods_improve_a_plan_and_keep_no_bound_of_a_part(monkeypatch):
+    """Six trains queue for a bridge, the lightest first. Heaviest first, they wait 0, 10, 20 s and so on."""
+    trains = tuple(train(str(number), ("bridge", 10)) for number in range(6))
+    arrays = arrays_of(Problem(trains, tuple(Cost(number, 2, 10, 1 + number) for number in range(6))))
+    ledger, search, best = Ledger(0, "ddd"), Search(arrays), sum(10 * k * (6 - k) for k in range(6))
+    search.find_first(math.inf)
+    ledger.offer(search.best, "search")
+    whole = Ddd(Relaxation(arrays), ledger)
+    monkeypatch.setattr(whole, "run", lambda turn: turn.set())
+    turns = Neighbourhoods(whole, ledger, seed=0)
+    turns._credit_s = math.inf
+    turns.run(Halt(time.perf_counter() + 60, lambda: ledger.cost <= best))
+    assert (search.cost > best, ledger.cost, ledger.bound) == (True, best, 0)
