@@ -32,7 +32,7 @@ _MOST_FAILED_DEMOTIONS = 3
 _HOT, _COLD = 0.5, 0.01
 """Temperatures, as shares of what a delayed train costs on average."""
 
-_REHEAT, _MOST_HEAT = 4, 16
+_REHEAT, _MOST_HEAT = 3, 9
 """A round that gains nothing is repeated hotter. On a crowded line, better plans differ in whole convoys."""
 
 
@@ -157,8 +157,11 @@ class Search:
             if heat > 1:
                 self._shift_and_keep()
                 self.runner_up = copied(work.plan)
-            heat = 1 if self.cost < before or heat == _MOST_HEAT else heat * _REHEAT
-            batches += batches // 2 if heat == 1 else 0
+            if self.cost < before:
+                batches += batches // 2
+            else:
+                heat = 1 if heat == _MOST_HEAT else heat * _REHEAT
+                batches += batches // 2 if heat == 1 else 0
 
     def _demote_while_it_pays(self) -> Iterator[None]:
         """Leave the best plan in the workspace."""
