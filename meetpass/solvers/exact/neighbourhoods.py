@@ -18,12 +18,15 @@ from meetpass.solvers.flat.ticks import BITS
 from meetpass.solvers.halt import Halt
 from meetpass.solvers.ledger import Ledger
 
-_FIRST_TURN_S, _TURN_S = 0.25, 0.2
+_TURN_S = 0.2
 _NEAR_S = 1800
 _LEAST_SIZE = 3.0
 
 _SHARE, _HALF_LIFE = 6.0, 30
 """The parts get this many times the whole's time, and half of it after each so many that gain nothing."""
+
+_WIDE_GAP = 0.25
+"""Where the bound is nearer to the best plan than this, the whole gets more time to finish its proof."""
 
 _PATIENCE = 12
 """After this many parts of one plan that gain nothing, another plan of the search's is taken."""
@@ -52,7 +55,7 @@ class Neighbourhoods:
         self._size, self._failures, self._tries = 4.0, 0, 0
         self._plan: Schedule | None = None
         self._best_cost = math.inf
-        self._credit_s = -_SHARE * _FIRST_TURN_S
+        self._credit_s = -_TURN_S
 
     def run(self, halt: Halt) -> None:
         while not (self._ledger.is_settled or halt.is_set):
@@ -65,7 +68,11 @@ class Neighbourhoods:
             self._whole.run(turn)
             if not turn.is_set:
                 return
-            self._credit_s += (time.perf_counter() - began) * _SHARE * 0.5 ** (self._failures / _HALF_LIFE)
+            self._credit_s += (time.perf_counter() - began) * self._share()
+
+    def _share(self) -> float:
+        gap = 1 - self._ledger.bound / max(1.0, self._ledger.cost)
+        return float(_SHARE * min(1.0, gap / _WIDE_GAP) ** 2 * 0.5 ** (self._failures / _HALF_LIFE))
 
     def _next_plan(self, best: Schedule) -> Schedule:
         if self._plan is None or best.cost.sum() < self._best_cost:
