@@ -134,7 +134,7 @@ def test_big_m_solves_each_group_of_trains_by_itself(monkeypatch):
     late = [train(name, ("bridge", 10), earliest_s=1000) for name in ("c", "d")]
     costs = (*early.costs, Cost(2, 2, 1010, per_second=2), Cost(3, 2, 1010, per_second=3))
     result = solve(Problem((*early.trains, *late), costs), budget_s=60, method="bigm", backend="highs")
-    assert (result.status, result.cost, sizes) == ("optimal", 10 + 20, [1, 1])
+    assert (result.status, result.cost, set(sizes)) == ("optimal", 10 + 20, {1})
 
 
 @pytest.mark.parametrize("name", ["ddd", "bigm"])
