@@ -3,7 +3,7 @@
 Usage: python -m benchmarks.latency [--messages N]
 
 The example's trains run by the plans from 05:00, with incidents, and with a horizon that keeps at least 30
-of them in the plan. Messages follow each plan after a random pause, so most interrupt a search. The clock
+of them in the plan. Messages follow each plan after a random pause, so they can interrupt a solve. The clock
 runs in the sender, from just before it publishes until the plan has arrived.
 """
 
