@@ -66,7 +66,7 @@ def stream(area: Area, start_s: int, delays: int) -> Iterator[Snapshot]:
         elif number and not since:
             train = rng.choice(moving_soon(desk, now_s))
             desk.disturb(now_s, "delay", id=str(number), train=train, seconds=rng.randint(60, 600))
-        with patch("meetpass.daemon.replanner.Portfolio", record):
+        with patch("meetpass.daemon.attempts.Portfolio", record):
             desk.settle(now_s)
         yield Snapshot(*made[-1], has_news=not since)
 

@@ -12,6 +12,7 @@ from meetpass.adapters.files.timetable import read_timetable
 from meetpass.config.settings import Settings
 from meetpass.daemon.answers import Failure, Request
 from meetpass.daemon.areas import RailwayArea
+from meetpass.daemon.fallback import Fallback
 from meetpass.daemon.messages import decode
 from meetpass.daemon.replanner import Replanner
 from meetpass.daemon.state import State
@@ -94,7 +95,7 @@ class Desk:
         settings = Settings(area=named, reports=reports or {}, solver={"budget_s": 10} | solver)
         self.area, self.state, self.now_s = area, State(area), seconds(now)
         self.memory, self.plan, self.failure = None, None, None
-        self._replanner = Replanner(area, settings)
+        self._replanner, self._fallback = Replanner(area, settings), Fallback(area, settings)
 
     def send(self, channel, message):
         decoded = decode(channel, json.dumps(message).encode())
@@ -124,6 +125,14 @@ class Desk:
         request = Request(self.state.situation(self.now_s), self.memory)
         return [self._take(answer) for answer in self._replanner.replan(request)]
 
+    def fall_back(self, now=None, *, halt=False):
+        """The plan that the standby makes when the worker has died."""
+        self.now_s = self.now_s if now is None else seconds(now)
+        request, failure = Request(self.state.situation(self.now_s), self.memory), Failure("error", "it died")
+        standby = self._fallback
+        self._take(standby.halt(request, failure) if halt else standby.safe_places(request, failure, 60))
+        return self.plan
+
     def _take(self, answer):
         self.failure = answer if isinstance(answer, Failure) else None
         if not self.failure:
@@ -149,6 +158,15 @@ class Desk:
     @property
     def trains(self):
         return [train["id"] for train in self.plan["trains"]]
+
+    @property
+    def holds(self):
+        """Where each held train waits: a place, or in a halted train's case a place and "halted"."""
+        holds = {train["id"]: train["hold"] for train in self.plan["trains"] if train["hold"]}
+        return {
+            train: hold["at"] + " outside" * (hold["track"] is None) + " halted" * hold["halted"]
+            for train, hold in holds.items()
+        }
 
     @property
     def changes(self):

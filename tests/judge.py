@@ -1,5 +1,6 @@
 """Judges a railway's moves by their times and its description, with none of the product's rules."""
 
+import math
 from collections import defaultdict
 from itertools import combinations, pairwise
 from typing import NamedTuple
@@ -16,15 +17,17 @@ class Stay(NamedTuple):
 
 
 def planned_stays(plan):
-    """Each train's stays on station tracks and in blocks, in order."""
+    """Each train's stays on station tracks and in blocks, in order. A held train's last one never ends."""
     journeys = []
     for train in plan["trains"]:
         entries = []
         for call in train["calls"]:
-            entries.append((call["at"], call["track"], seconds(call["arrival"] or call["departure"])))
+            enter_s = seconds(call["arrival"] or call["departure"] or plan["time"])
+            entries.append((call["at"], call["track"], enter_s))
             entries += [(block["at"], block["track"], seconds(block["enter"])) for block in call["blocks"]]
         last = train["calls"][-1]
-        journeys.append(_stays(train["id"], entries, seconds(last["departure"] or last["arrival"])))
+        end_s = math.inf if train["hold"] else seconds(last["departure"] or last["arrival"])
+        journeys.append(_stays(train["id"], entries, end_s))
     return journeys
 
 

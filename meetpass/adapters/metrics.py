@@ -5,7 +5,7 @@ from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
-from meetpass.daemon.answers import Summary
+from meetpass.daemon.answers import CAUSES, Summary
 from meetpass.daemon.messages import Cause
 
 LATE_S = 180
@@ -33,6 +33,10 @@ class Metrics:
         self._late = Gauge("plan_late_trains", f"Trains that end at least {LATE_S} s late", **where)
         self._delay = Gauge("plan_delay_seconds", "Sum of the trains' delays", **where)
         self._max_delay = Gauge("plan_max_delay_seconds", "Largest delay of a train", **where)
+        self._fallbacks = Counter("fallbacks", "Plans of safe places published", ["cause"], **where)
+        self._safe = Gauge("plan_safe_place", "1 while the plan is one of safe places", **where)
+        self._held = Gauge("plan_held_trains", "Trains that are to wait, the halted ones included", **where)
+        self._halted = Gauge("plan_halted_trains", "Trains that are to wait in no safe place", **where)
         self._failing = Gauge("plan_error", "1 while the latest re-solve has given no plan", **where)
         self._connected = Gauge("broker_connected", "1 while connected to the broker", **where)
         self._connections = Counter("broker_connections", "Connections made to the broker", **where)
@@ -42,6 +46,8 @@ class Metrics:
         # A counter that is there from the start shows its first increase too.
         for cause in get_args(Cause):
             self._rejections.labels(cause)
+        for fallback in CAUSES:
+            self._fallbacks.labels(fallback)
         for method in ("search", "ddd", "bigm"):
             for outcome in ("optimal", "feasible", "infeasible", "timeout", "error"):
                 self._solves.labels(method, outcome)
@@ -72,6 +78,11 @@ class Metrics:
         self._late.set(sum(delay_s >= LATE_S for delay_s in delays_s))
         self._delay.set(sum(delays_s))
         self._max_delay.set(max(delays_s, default=0))
+        self._safe.set(plan.fallback is not None)
+        self._held.set(plan.held)
+        self._halted.set(plan.halted)
+        if plan.fallback:
+            self._fallbacks.labels(plan.fallback.cause).inc()
 
     def planning(self, failing: bool) -> None:
         self._failing.set(failing)

@@ -1,7 +1,6 @@
 """The daemon with its adapters, started and stopped in order."""
 
 import asyncio
-import gc
 import signal
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
@@ -14,8 +13,10 @@ from meetpass.adapters.http import serve_http
 from meetpass.adapters.metrics import Metrics
 from meetpass.adapters.mqtt import Link
 from meetpass.adapters.outbox import Outbox
+from meetpass.adapters.standby import ThreadStandby
 from meetpass.adapters.store import SqliteStore
 from meetpass.adapters.worker import Worker
+from meetpass.daemon.guard import Guard
 from meetpass.daemon.loop import Daemon
 
 _FAREWELL_S = 3.0
@@ -35,7 +36,9 @@ async def running(files: AreaFiles) -> AsyncIterator[None]:
             log.info("embedded broker listening", port=settings.mqtt.embedded_port)
         metrics, outbox, worker = Metrics(), Outbox(settings.area.name), Worker(area, settings)
         stack.callback(worker.stop)
-        daemon = Daemon(area, settings, store, outbox, worker, metrics)
+        guard = Guard(worker, ThreadStandby(area, settings), settings.solver)
+        stack.callback(guard.close)
+        daemon = Daemon(area, settings, store, outbox, guard, metrics)
         link = Link(settings.mqtt.broker, outbox, daemon.take, metrics)
         if address := settings.http.address:
             await stack.enter_async_context(
@@ -69,5 +72,4 @@ async def serve(files: AreaFiles) -> None:
     """Run the daemon until it is told to stop."""
     with stop_signal() as stop:
         async with running(files):
-            gc.freeze()  # a full collection of all that was imported would hold up a plan
             await stop.wait()

@@ -1,6 +1,6 @@
-"""The solver's long-lived process, and the hard budget around it.
+"""The solver's long-lived process.
 
-A worker that dies or overruns is replaced. One whose parent dies sees its pipe close, and ends.
+One that overruns is killed. One whose parent dies sees its pipe close, and ends.
 """
 
 import asyncio
@@ -21,8 +21,9 @@ import structlog
 
 from meetpass.adapters.logs import configure_logs
 from meetpass.config.settings import Settings
-from meetpass.daemon.answers import TIMEOUT, Answer, Failure, Request
+from meetpass.daemon.answers import Answer, Failure, Request
 from meetpass.daemon.areas import Area
+from meetpass.daemon.fallback import rehearse
 from meetpass.daemon.replanner import Replanner
 from meetpass.solvers.loading import load
 
@@ -49,14 +50,17 @@ class Worker:
         self._interrupted = _context.RawValue(ctypes.c_bool)
         self._process: multiprocessing.process.BaseProcess | None = None
         self._pipe: Connection
+        self._has_started = False
 
     @property
     def pid(self) -> int | None:
         return self._process.pid if self._process else None
 
-    async def prepare(self) -> Failure | None:
-        if self._process and self._process.is_alive():
-            return None
+    @property
+    def is_ready(self) -> bool:
+        return self._has_started and self._process is not None and self._process.is_alive()
+
+    async def start(self) -> None:
         if self._process:
             log.warning("solver died while idle", pid=self.pid, status=self._process.exitcode)
         self.stop()
@@ -72,28 +76,27 @@ class Worker:
                 await asyncio.to_thread(self._pipe.recv)
         except (EOFError, OSError):
             self.stop()
-            return Failure("error", "the solver's process did not start")
-        log.info("solver ready", pid=self.pid)
-        return None
+            log.error("solver did not start")
+        else:
+            self._has_started = True
+            log.info("solver ready", pid=self.pid)
 
     def stop(self) -> None:
         """End the process. A thread that is waiting on its pipe then returns."""
         if self._process:
             self._process.kill()
             self._process.join()
-            self._process = None
+        self._process, self._has_started = None, False
 
     def interrupt(self) -> None:
         self._interrupted.value = True
 
-    async def replan(self, request: Request) -> AsyncIterator[Answer]:
-        self._interrupted.value = False
-        deadline, answered = time.monotonic() + self._settings.solver.budget_s, False
+    async def replan(self, request: Request, is_interrupted: bool) -> AsyncIterator[Answer]:
+        self._interrupted.value = is_interrupted
+        deadline = time.monotonic() + max(self._settings.solver.budget_s, request.allowance_s)
         reply = asyncio.ensure_future(asyncio.to_thread(self._ask, request))
         try:
             while True:
-                if not answered and not await _is_done_by(reply, deadline):
-                    yield TIMEOUT
                 if not await _is_done_by(reply, deadline + GRACE_S):
                     log.error("solver hung", pid=self.pid)
                     self.stop()
@@ -104,9 +107,10 @@ class Worker:
                 if isinstance(answer, _Crash):
                     log.error("solver failed", traceback=answer.traceback)
                     answer = Failure("error", f"the solver failed: {answer.summary}")
-                reply, answered = asyncio.ensure_future(asyncio.to_thread(self._pipe.recv)), True
+                reply = asyncio.ensure_future(asyncio.to_thread(self._pipe.recv))
                 yield answer
         except (EOFError, OSError):
+            log.error("solver died", pid=self.pid)
             self.stop()
             yield Failure("error", "the solver's process died")
         finally:
@@ -141,6 +145,7 @@ def _serve(pipe: Connection, interrupted: ctypes.c_bool) -> None:
         configure_logs()
         replanner = Replanner(area, settings)
         load(settings.solver.method, settings.solver.backend)
+        rehearse(settings)
         # A collection in mid-solve can take longer than the solve, so they run in between.
         gc.collect()
         gc.freeze()

@@ -4,11 +4,24 @@ from typing import NamedTuple
 
 from meetpass.daemon.situation import Situation
 
+CAUSES = ("blockage", "deadlock", "infeasible", "timeout", "error")
+
 
 class Request(NamedTuple):
     situation: Situation
     published: str | None  # the memory of the last plan published
     draft: str | None = None  # a better plan than the published one, overtaken before it went out
+    allowance_s: float = 0  # how long a first plan may take, if that is more than the budget
+
+
+class Notice(NamedTuple):
+    """Why a plan is one of safe places, and which trains need the dispatcher."""
+
+    cause: str
+    reason: str
+    deadlocked: list[list[str]]
+    facing: list[list[str]]
+    obstructed: list[str]
 
 
 class Summary(NamedTuple):
@@ -22,6 +35,16 @@ class Summary(NamedTuple):
     solve_ms: int
     delays_s: list[int]
     changes: list[str]
+    fallback: Notice | None = None
+    held: int = 0  # the trains that do not finish their runs
+    halted: int = 0  # those of them that are in no safe place
+
+    @property
+    def outcome(self) -> str:
+        """What the solver came to."""
+        if self.fallback is None:
+            return self.status
+        return self.fallback.cause if self.fallback.cause in ("timeout", "error") else "infeasible"
 
 
 class Proposal(NamedTuple):

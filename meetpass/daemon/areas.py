@@ -3,14 +3,15 @@
 An area knows its runs, and turns the names in a message into runs, stages and zones.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from meetpass.daemon.messages import Placed, Position, RefusalError
 from meetpass.errors import quote, unknown
-from meetpass.model.compiler import compile_service, resource_names
+from meetpass.model.bypasses import LayoutBypasses, RouteBypasses
+from meetpass.model.compiler import compile_service
 from meetpass.model.problem import Problem
 from meetpass.model.railway import DAY_S, Railway
 from meetpass.model.run import Run, RunKey, Zone, runs_of
@@ -38,7 +39,7 @@ class RailwayArea:
         self.services = {service.train: service for service in services}
         self._zone = ZoneInfo(railway.timezone)
         self._patterns = {service.train: compile_service(railway, service) for service in services}
-        self._resources = set(resource_names(railway))
+        self.bypasses = LayoutBypasses(railway)
         self._sections = {block: section for section in railway.sections for block in section.block_names}
 
     def has_train(self, train: str) -> bool:
@@ -114,7 +115,15 @@ class RailwayArea:
                 )
             _check_track(section.name, placed.track, section.track_names)
             return [Zone("section", section.name, placed.track)]
-        return _resource_zones(placed, self._resources)
+        return _resource_zones(placed, self.railway.resources)
+
+    def resources_in(self, zone: Zone) -> list[str]:
+        if zone.kind in ("resource", "yard"):
+            return [zone.name] if zone.kind == "resource" else []
+        place = (
+            self.railway.station[zone.name] if zone.kind == "station" else self._sections[f"{zone.name}/1"]
+        )
+        return [name for track, own in place.resources.items() if zone.track in (None, track) for name in own]
 
     def passes(self, train: str, zones: Sequence[Zone]) -> bool:
         return not self._patterns[train].zones.isdisjoint(zones)
@@ -138,6 +147,7 @@ class ProblemArea:
         self.problem = problem
         self._runs = {run.key.train: run for run in runs_of(problem)}
         self._resources = {use.resource for t in problem.trains for op in t.operations for use in op.uses}
+        self.bypasses = RouteBypasses(list(self._runs.values()))
 
     def has_train(self, train: str) -> bool:
         return train in self._runs
@@ -172,6 +182,9 @@ class ProblemArea:
             raise RefusalError("unknown_place", "expected resources, as this area is a DISPLIB problem")
         return _resource_zones(placed, self._resources)
 
+    def resources_in(self, zone: Zone) -> list[str]:
+        return [zone.name]
+
     def passes(self, train: str, zones: Sequence[Zone]) -> bool:
         return not self._runs[train].zones.isdisjoint(zones)
 
@@ -191,7 +204,7 @@ def _check_track(place: str, track: str | None, tracks: Sequence[str]) -> None:
         raise RefusalError("unknown_place", text)
 
 
-def _resource_zones(placed: Placed, known: set[str]) -> list[Zone]:
+def _resource_zones(placed: Placed, known: Collection[str]) -> list[Zone]:
     for name in placed.resources or ():
         if name not in known:
             raise RefusalError("unknown_place", unknown("resource", name, known))

@@ -118,7 +118,9 @@ def _tracks(pair: _Pair, now_s: int) -> Iterator[Change]:
         if time_s < now_s:
             continue
         if spot.kind == "operation" and was is None and run.spots[before].stage in old:
-            instead = next(other.place for stage, other in old.items() if stage > run.spots[before].stage)
+            later = (other.place for stage, other in old.items() if stage > run.spots[before].stage)
+            if (instead := next(later, None)) is None:
+                continue  # the old plan had it wait here
             text = f"{train} now runs via {spot.place}, not {instead}"
         elif was and was.track != spot.track and spot.event != "enter":
             place = f"on {spot.section}" if spot.section else f"at {spot.place}"
@@ -159,7 +161,7 @@ def _holds(
 
 def _waited_for(run: Run, move: Move, journeys: Sequence[Journey]) -> str | None:
     """The train that frees a resource just when `move` takes it."""
-    resources = run.resources(move.op)
+    resources = run.held[move.op]
     for other, moves in journeys:
         for left, following in pairwise(moves) if other is not run else ():
             if following.time_s > move.time_s:

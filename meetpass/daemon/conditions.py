@@ -33,6 +33,7 @@ class Conditions:
             elif isinstance(effect, Restriction):
                 self._restrictions.append(effect)
                 self._zones |= effect.zones
+        self.endless = [closure for closure in self._closures if closure.until_s == FOREVER]
 
     def bear_on(self, run: Run, now_s: int) -> bool:
         """Whether any of the run's moves from `now_s` on can be affected."""

@@ -35,10 +35,8 @@ def _entered(runs: Sequence[Run], now_s: int) -> set[Run]:
         for run in runs
         if (latest_s := run.operations[1].latest_s) is not None and latest_s <= now_s
     }
-    wanted = Counter(resource for run in due for resource in run.resources(1))
-    return {
-        run for run in due if due[run] < now_s or all(wanted[resource] == 1 for resource in run.resources(1))
-    }
+    wanted = Counter(resource for run in due for resource in run.held[1])
+    return {run for run in due if due[run] < now_s or all(wanted[resource] == 1 for resource in run.held[1])}
 
 
 class _Walk:
@@ -56,6 +54,12 @@ class _Walk:
         self.run, self._conditions = run, conditions
         self.reports = reports = situation.reports.get(run.key, NO_REPORTS)
         self.route = likeliest_moves(run, 0, memory.moves(run), reports)
+        if run.key in memory.held and memory.moves(run):
+            # Nothing is assumed beyond the place where the train was told to wait.
+            last = run.spots[memory.moves(run)[-1].op].stage
+            self.route = [
+                m if run.spots[m.op].stage <= last else m._replace(time_s=FOREVER) for m in self.route
+            ]
         self.made: list[Move] = []
         self._facts_s = [reports.times_s.get(run.spots[move.op].stage) for move in self.route]
         reported = (index for index, time_s in enumerate(self._facts_s, 1) if time_s is not None)
@@ -112,7 +116,7 @@ def _play(walks: Sequence[_Walk], now_s: int) -> None:
     for rank, number, index in sorted(steps):
         walk = walks[number]
         op, operations = walk.route[index].op, walk.run.operations
-        resources = walk.run.resources(op)
+        resources = walk.run.held[op]
         if index == len(walk.made):
             releases = (released.get(resource, (0, number)) for resource in resources)
             time_s = walk.next_time_s(max((free_s for free_s, by in releases if by != number), default=0))

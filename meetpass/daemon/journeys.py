@@ -19,12 +19,13 @@ class _Step(NamedTuple):
 
 
 def journeys_of(trails: Sequence[Trail], ahead: Sequence[Sequence[Move]]) -> list[Journey]:
-    """Join the past and the plan. The past gets the ranks from 0, so those `ahead` must come after."""
+    """Join the past and the plan. The past gets the first ranks, and those `ahead` follow."""
     journeys = [Journey(trail.run, []) for trail in trails]
     for rank, step in enumerate(_past_in_order(trails)):
         journeys[step.trail].moves.append(trails[step.trail].moves[step.place]._replace(rank=rank))
+    past = sum(len(trail.moves) for trail in trails)
     for journey, moves in zip(journeys, ahead, strict=True):
-        journey.moves.extend(moves)
+        journey.moves.extend([Move(op, time_s, past + rank) for op, time_s, rank in moves])
     return journeys
 
 
@@ -52,13 +53,13 @@ def _may_go(step: _Step, waiting: list[_Step], trails: Sequence[Trail]) -> bool:
     if step.place != min(own):
         return False
     trail = trails[step.trail]
-    takes = trail.run.resources(trail.moves[step.place].op)
-    keeps = takes & trail.run.resources(trail.moves[max(own)].op)
+    takes = trail.run.held[trail.moves[step.place].op]
+    keeps = takes & trail.run.held[trail.moves[max(own)].op]
     seen = {step.trail}
     for other in waiting:
         if other.trail != step.trail and other.place:
             run, moves = trails[other.trail].run, trails[other.trail].moves
-            if run.resources(moves[other.place - 1].op) & (keeps if other.trail in seen else takes):
+            if run.held[moves[other.place - 1].op] & (keeps if other.trail in seen else takes):
                 return False
         seen.add(other.trail)
     return True

@@ -18,7 +18,9 @@ from meetpass.daemon.messages import Message, Position
 from meetpass.daemon.ports import Delivery, Meter, Outlet, Solver, Store, StoreError
 from meetpass.daemon.publisher import Publisher
 from meetpass.daemon.state import State
+from meetpass.solvers.portfolio import METHODS
 
+_FAULTS = ("error", "timeout")
 _RETRY_S = 1.0
 _LULL_S, _MOST_LULLS = 0.003, 4
 _MOST_TIMED = 100_000
@@ -50,10 +52,11 @@ class Daemon:
 
     async def run(self) -> None:
         """Keep a plan published, until cancelled."""
+        await self._solver.prepare()
         while True:
             outcome = await self._resolve()
             pause_s: float | None = self._settings.solver.replan_s
-            if outcome in ("error", "timeout"):
+            if outcome in _FAULTS:
                 pause_s = min(_RETRY_S, self._settings.solver.replan_s)
             elif self._clock.follows_events:
                 pause_s = None
@@ -76,39 +79,41 @@ class Daemon:
         self._news.set()
         self._solver.interrupt()
 
-    async def _resolve(self) -> str:
-        if failure := await self._solver.prepare():
-            self.publisher.fail(*failure)
-            return failure.outcome
+    async def _resolve(self) -> str | None:
+        """Return the outcome, or None if a message came before there was any."""
         self._news.clear()
         self._disturbed = False
         situation = self._state.situation(self._clock.now_s(self._state.latest_s))
         request, self._draft = Request(situation, self.publisher.memory, self._draft), None
-        began, outcome, is_first = time.monotonic(), "error", True
+        began, outcome, is_first = time.monotonic(), None, True
         method: str = "search" if self._settings.solver.method == "auto" else self._settings.solver.method
         async for answer in self._solver.replan(request):
             match answer:
                 case Proposal():
                     outcome = await self._offer(answer, is_first)
-                    is_first, method = False, answer.summary.method
+                    is_first = False
+                    method = answer.summary.method if answer.summary.method in METHODS else method
                 case Draft():
                     self._draft = answer.memory
                 case Failure():
                     outcome = answer.outcome
                     self.publisher.fail(*answer)
-        self._meter.solve(method, outcome, time.monotonic() - began)
+        if outcome:
+            self._meter.solve(method, outcome, time.monotonic() - began)
         return outcome
 
     async def _offer(self, proposal: Proposal, is_first: bool) -> str:
         """Publish a plan, unless messages have overtaken it: then it is the next re-solve's start.
 
         A re-solve's first plan is as fresh as any can be. It gives way only to a disturbance, and never
-        twice in a row, so that no stream of messages can keep the daemon silent.
+        twice in a row, so that no stream of messages can keep the daemon silent. Safe places that stand in
+        for a failed solver have had their whole budget, and give way to nothing.
         """
-        overtaken = (self._disturbed and not self._withheld) if is_first else self._news.is_set()
+        may_give_way = not self._withheld and proposal.summary.outcome not in _FAULTS
+        overtaken = (self._disturbed and may_give_way) if is_first else self._news.is_set()
         if overtaken:
             self._draft, self._withheld = proposal.memory, self._withheld or is_first
-            return proposal.summary.status
+            return proposal.summary.outcome
         try:
             await self.publisher.publish(proposal)
         except StoreError as error:
@@ -117,4 +122,4 @@ class Daemon:
         self._withheld = False
         while self._uncovered and self._uncovered[0][0] <= proposal.summary.applied:
             self._meter.latency(time.monotonic() - self._uncovered.popleft()[1])
-        return proposal.summary.status
+        return proposal.summary.outcome

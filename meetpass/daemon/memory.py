@@ -29,6 +29,7 @@ class Memory:
     gone: dict[RunKey, int] = field(default_factory=dict)  # how many messages had been applied by then
     ignored: tuple[str, ...] = ()  # the ids of the orders that the plan does not keep
     cancelled: tuple[RunKey, ...] = ()
+    held: dict[RunKey, bool] = field(default_factory=dict)  # the runs that end early, and whether halted
 
     def moves(self, run: Run) -> list[Move]:
         journey = self.journeys.get(run.key)
@@ -41,7 +42,8 @@ class Memory:
         ]
         gone = [[*key, applied] for key, applied in self.gone.items()]
         rest = {"time_s": self.time_s, "ignored": self.ignored, "cancelled": self.cancelled}
-        return json.dumps({"routes": routes, "gone": gone, **rest})
+        held = [[*key, is_halted] for key, is_halted in self.held.items()]
+        return json.dumps({"routes": routes, "gone": gone, "held": held, **rest})
 
     @staticmethod
     def from_text(text: str, find: Callable[[RunKey], Run | None]) -> "Memory":
@@ -53,4 +55,5 @@ class Memory:
                 journeys[run.key] = Journey(run, moves)
         gone = {RunKey(train, day): n for train, day, n in fields["gone"] if find(RunKey(train, day))}
         cancelled = tuple(map(RunKey._make, fields["cancelled"]))
-        return Memory(fields["time_s"], journeys, gone, tuple(fields["ignored"]), cancelled)
+        held = {RunKey(train, day): is_halted for train, day, is_halted in fields.get("held", ())}
+        return Memory(fields["time_s"], journeys, gone, tuple(fields["ignored"]), cancelled, held)

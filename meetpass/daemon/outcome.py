@@ -1,4 +1,4 @@
-"""A solved snapshot as what the daemon remembers of it, and as what it publishes."""
+"""A decision as what the daemon remembers of it, and as what it publishes."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -7,18 +7,28 @@ from meetpass.daemon.answers import Proposal, Summary
 from meetpass.daemon.areas import Area
 from meetpass.daemon.changes import Change, describe
 from meetpass.daemon.journeys import journeys_of
-from meetpass.daemon.memory import Memory
+from meetpass.daemon.memory import Memory, Move
+from meetpass.daemon.notices import fallback_notice, hold_changes
 from meetpass.daemon.rendering import plan_body, train_part
 from meetpass.daemon.roster import Roster, cancelled_in
-from meetpass.daemon.situation import Precedence, Situation
-from meetpass.daemon.snapshot import Snapshot
-from meetpass.daemon.trail import Trail
+from meetpass.daemon.scene import Scene
+from meetpass.daemon.shelter import Shelter
+from meetpass.daemon.situation import Precedence
 from meetpass.model.checker import cost_of
-from meetpass.model.problem import Event, Plan
+from meetpass.model.problem import Event
+from meetpass.model.run import Run
+
+
+class Decision(NamedTuple):
+    """A checked plan, in the scene's terms."""
+
+    ahead: Sequence[Sequence[Move]]  # each train's moves, ranked from 0
+    ignored: Sequence[Precedence]  # the orders that they do not keep
+    shelter: Shelter | None = None
 
 
 class Proof(NamedTuple):
-    """How good a plan is known to be, by which method, and after how long."""
+    """How little the moves ahead could cost, which method knows that, and after how long."""
 
     lower_bound: int
     method: str
@@ -26,54 +36,62 @@ class Proof(NamedTuple):
 
 
 class Outcome:
-    """`before` is the last plan published, and `ignored` the orders that this one does not keep."""
+    """`before` is the last plan published."""
 
-    def __init__(
-        self,
-        roster: Roster,
-        situation: Situation,
-        before: Memory,
-        snapshot: Snapshot,
-        plan: Plan,
-        ignored: Sequence[Precedence],
-    ) -> None:
-        self._situation, self._before, self._snapshot = situation, before, snapshot
-        self._cost, self._ignored, trails = plan.cost, ignored, snapshot.trails
-        self._journeys = journeys_of(trails, snapshot.moves_ahead(plan, sum(len(t.moves) for t in trails)))
+    def __init__(self, roster: Roster, scene: Scene, before: Memory, decision: Decision) -> None:
+        self._scene, self._before, self._decision = scene, before, decision
+        situation, trails, shelter = scene.situation, scene.trails, decision.shelter
+        self._journeys = journeys_of(trails, decision.ahead)
         self._shown = [number for number, trail in enumerate(trails) if roster.is_shown(trail)]
         gone = roster.gone(trails, situation, before)
         self.memory = Memory(
             time_s=situation.now_s,
             journeys={journey.run.key: journey for journey in self._journeys if journey.run.key not in gone},
             gone=gone,
-            ignored=tuple(order.id for order in ignored),
+            ignored=tuple(order.id for order in decision.ignored),
             cancelled=tuple(cancelled_in(situation)),
+            held={trails[t].run.key: t in shelter.safe.halted for t in shelter.safe.places}
+            if shelter
+            else {},
         )
 
     def proposal(self, area: Area, proof: Proof, memory: str, *, is_new: bool = True) -> Proposal:
         """A plan that is not new goes out again for its bound alone, and has no changes."""
-        situation, shown = self._situation, [self._journeys[number] for number in self._shown]
-        sunk = sum(_cost_so_far(self._snapshot.trails[number]) for number in self._shown)
+        scene, shelter, held = self._scene, self._decision.shelter, self.memory.held
+        situation, shown = scene.situation, [self._journeys[number] for number in self._shown]
+        cost = sum(_cost(*journey) for journey in shown)
+        bound = proof.lower_bound + sum(
+            _cost(scene.trails[n].run, scene.trails[n].moves) for n in self._shown
+        )
         changes: list[Change] = []
         if is_new:
             changes += self._announcements()
-            changes += describe(area, shown, self._before, self._snapshot.conditions, situation.now_s)
-        parts = [train_part(area, journey, journey.run.key in self.memory.cancelled) for journey in shown]
+            changes += hold_changes(self._before, self.memory)
+            changes += describe(area, shown, self._before, scene.conditions, situation.now_s)
+        parts = [
+            train_part(area, journey, journey.run.key in self.memory.cancelled, held.get(journey.run.key))
+            for journey in shown
+        ]
+        notice = shelter and fallback_notice(scene, shelter)
         summary = Summary(
             applied=situation.applied,
-            status="optimal" if self._cost <= proof.lower_bound else "feasible",
-            cost=sunk + self._cost,
-            lower_bound=sunk + proof.lower_bound,
+            status="safe_place" if shelter else "optimal" if cost <= bound else "feasible",
+            cost=cost,
+            lower_bound=bound,
             method=proof.method,
             solve_ms=proof.solve_ms,
             delays_s=[part.delay_s for part in parts],
             changes=[change.text for change in changes],
+            fallback=notice,
+            held=len(held),
+            halted=sum(held.values()),
         )
         head = {
             "time": area.stamp(situation.now_s),
             "applied": summary.applied,
             "last_id": situation.last_id,
             "status": summary.status,
+            "fallback": notice and notice._asdict(),
             "cost": summary.cost,
             "lower_bound": summary.lower_bound,
             "method": summary.method,
@@ -87,20 +105,20 @@ class Outcome:
 
     def _announcements(self) -> Iterator[Change]:
         """What the plan does with cancellations and orders, which no comparison of moves can show."""
-        old, new, now_s = self._before, self.memory, self._situation.now_s
+        old, new, now_s = self._before, self.memory, self.memory.time_s
         for key in new.cancelled:
             if key not in old.cancelled:
                 yield Change(now_s, "cancelled", f"{key.train} is cancelled", (key.train,))
         for key in old.cancelled:
             if key not in new.cancelled and key in new.journeys:
                 yield Change(now_s, "reinstated", f"{key.train} runs after all", (key.train,))
-        for order in self._ignored:
+        for order in self._decision.ignored:
             if order.id not in old.ignored:
                 first, second, place = order.first.train, order.second.train, min(order.zones).name
                 text = f"order {order.id} cannot be kept: no plan lets {first} go before {second} at {place}"
                 yield Change(now_s, "order_ignored", text, (first, second))
 
 
-def _cost_so_far(trail: Trail) -> int:
-    events = (Event(time_s, 0, op) for op, time_s, _ in trail.moves)
-    return cost_of((cost._replace(train=0) for cost in trail.run.costs), events)
+def _cost(run: Run, moves: Sequence[Move]) -> int:
+    events = [Event(time_s, 0, op) for op, time_s, _ in moves if op in run.charged]
+    return cost_of((cost._replace(train=0) for cost in run.costs), events) if events else 0

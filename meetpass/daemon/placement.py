@@ -44,14 +44,6 @@ def reconcile(
     return [placed.get(number, trail) for number, trail in enumerate(trails)]
 
 
-def deadlocked(trails: Sequence[Trail], deadlocks: Deadlocks) -> list[Trail]:
-    """Trains that cannot all get out, and could with any one of them gone. Empty if none are known."""
-    jam = _jam(dict(enumerate(trails)), deadlocks)
-    for number in sorted(jam):
-        jam = _jam({other: trails[other] for other in jam - {number}}, deadlocks) or jam
-    return [trails[number] for number in sorted(jam)]
-
-
 def _jam(trails: Mapping[int, Trail], deadlocks: Deadlocks) -> set[int]:
     positions = {number: trail.position for number, trail in trails.items() if trail.held}
     return deadlocks.jam(positions) or set()

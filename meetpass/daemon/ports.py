@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-from meetpass.daemon.answers import Answer, Failure, Request, Summary
+from meetpass.daemon.answers import Answer, Failure, Proposal, Request, Summary
 
 
 class StoreError(Exception):
@@ -64,14 +64,38 @@ class Outlet(Protocol):
 
 
 class Solver(Protocol):
-    async def prepare(self) -> Failure | None:
-        """Get ready for a request, however long that takes, or say why that failed."""
+    async def prepare(self) -> None:
+        """Get ready for the first request."""
 
     def replan(self, request: Request) -> AsyncIterator[Answer]:
-        """Yield the answers to a request. The first comes within the budget, if only as a `Failure`."""
+        """Yield the answers to a request. The first comes within the budget."""
 
     def interrupt(self) -> None:
         """End the search for a better plan early."""
+
+
+class Worker(Protocol):
+    """A solver that may hang or die."""
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether it has started, and is still there."""
+
+    async def start(self) -> None:
+        """Start it anew. That can fail, and can take minutes."""
+
+    def replan(self, request: Request, is_interrupted: bool) -> AsyncIterator[Answer]:
+        """Yield the answers to a request. If they do not come to an end, it is no longer ready."""
+
+    def interrupt(self) -> None: ...
+
+
+class Standby(Protocol):
+    """It makes plans of safe places, and needs no worker."""
+
+    async def prepare(self) -> None: ...
+
+    async def plan(self, request: Request, failure: Failure, budget_s: float) -> Proposal | Failure: ...
 
 
 class Meter(Protocol):

@@ -41,6 +41,8 @@ class Publisher:
         self._meter.plan(proposal.summary)
         self._set_error(None)
         facts = proposal.summary._asdict()
+        if notice := facts.pop("fallback"):
+            log.warning("safe places", seq=self._seq, **notice._asdict())
         log.info("plan published", seq=self._seq, trains=len(facts.pop("delays_s")), **facts)
 
     def fail(self, outcome: str, text: str) -> None:

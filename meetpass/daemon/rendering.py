@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from meetpass.daemon.areas import Area, RailwayArea
 from meetpass.daemon.memory import Journey
-from meetpass.model.run import Run
+from meetpass.model.run import Run, Spot
 
 Json = dict[str, Any]
 _Moves = tuple[tuple[int, int], ...]  # operations and their times
@@ -41,13 +41,15 @@ def plan_body(area: Area, head: Json, journeys: Sequence[Journey], parts: Sequen
     return joined(encode(head), trains, encode({"events": events}))
 
 
-def train_part(area: Area, journey: Journey, cancelled: bool) -> TrainPart:
-    return _train_part(area, journey.run, tuple([move[:2] for move in journey.moves]), cancelled)
+def train_part(area: Area, journey: Journey, cancelled: bool, halted: bool | None) -> TrainPart:
+    """`halted` is None for a train that finishes its run."""
+    return _train_part(area, journey.run, tuple([move[:2] for move in journey.moves]), cancelled, halted)
 
 
 @lru_cache(_CACHED_TRAINS)
-def _train_part(area: Area, run: Run, moves: _Moves, cancelled: bool) -> TrainPart:
-    entry: Json = {"id": run.key.train, "delay_s": run.delay_s(moves), "hold": None}
+def _train_part(area: Area, run: Run, moves: _Moves, cancelled: bool, halted: bool | None) -> TrainPart:
+    hold = None if halted is None else _place(area, run.spots[moves[-1][0]]) | {"halted": halted}
+    entry: Json = {"id": run.key.train, "delay_s": run.delay_s(moves), "hold": hold}
     if isinstance(area, RailwayArea):
         entry |= {"date": run.key.day, "cancelled": cancelled, "calls": _station_calls(area, run, moves)}
     else:
@@ -55,7 +57,15 @@ def _train_part(area: Area, run: Run, moves: _Moves, cancelled: bool) -> TrainPa
     return TrainPart(entry["id"], entry["delay_s"], encode(entry))
 
 
+def _place(area: Area, spot: Spot) -> Json:
+    if isinstance(area, RailwayArea):
+        return {"at": spot.place, "track": spot.track}
+    return {"operation": None if spot.kind == "outside" else spot.stage}
+
+
 def _station_calls(area: RailwayArea, run: Run, moves: _Moves) -> list[Json]:
+    if len(moves) == 1:  # it is held outside
+        return [{"at": run.spots[0].place, "track": None, "arrival": None, "departure": None, "blocks": []}]
     calls: list[Json] = []
     for op, time_s in moves:
         spot, stamp = run.spots[op], area.stamp(time_s)
@@ -71,13 +81,14 @@ def _station_calls(area: RailwayArea, run: Run, moves: _Moves) -> list[Json]:
     if timetabled[0].arrival_s == timetabled[0].departure_s:
         calls[0]["arrival"] = None
     last = timetabled[-1]
-    if len(calls) < len(timetabled) or (last.arrival_s == last.departure_s and not last.min_dwell_s):
+    is_over = len(calls) < len(timetabled) or (last.arrival_s == last.departure_s and not last.min_dwell_s)
+    if is_over and not calls[-1]["blocks"]:
         calls[-1]["departure"] = None
     return calls
 
 
 def _operation_calls(run: Run, moves: _Moves) -> list[Json]:
-    ends_s = [*(time_s for _, time_s in moves[1:]), None]
+    ends_s = [*(time_s for _, time_s in moves[1:]), None][: len(moves)]
     return [
         {
             "at": run.spots[op].place,

@@ -90,7 +90,15 @@ class Roster:
             if span.end_s > now_s - KEPT_S and (key in situation.reports or span.start_s <= until_s):
                 keys.add(key)
         keys.update(e.first for e in situation.effects if isinstance(e, Precedence) and e.second in keys)
+        keys -= {key for key in memory.held if self._has_lapsed(key, situation, memory)}
         yield from sorted(keys, key=lambda key: (self._span(key).start_s, key))
+
+    def _has_lapsed(self, key: RunKey, situation: Situation, memory: Memory) -> bool:
+        """A train that is held at its origin for days gives way to its later runs, or they would pile up."""
+        is_outside = key in memory.journeys and len(memory.journeys[key].moves) <= 1
+        return (
+            is_outside and key not in situation.reports and self._span(key).end_s <= situation.now_s - KEPT_S
+        )
 
     def _next_station(
         self, key: RunKey, cancelled_s: int, situation: Situation, memory: Memory

@@ -24,12 +24,10 @@ class Snapshot:
     ) -> None:
         self.trails, self.conditions, self._now_s = trails, conditions, now_s
         self._tokens = Tokens(trails)
-        if pair := self._tokens.head_on():
-            one, other = (trail.run.key.train for trail in pair)
-            place = pair[0].spot.place
-            raise NoPlanError(
-                "infeasible", f"trains {one} and {other} are reported facing each other in {place}"
-            )
+        for one, other in self._tokens.head_on():
+            if not (one.has_left and other.has_left):
+                names = f"{one.run.key.train} and {other.run.key.train}"
+                raise NoPlanError("infeasible", f"trains {names} are reported facing each other")
         self.too_late = [order for order in orders if not self._tokens.add_order(order)]
         self._releases = self._pending_releases()
         self._released_s = max((free_s for own in self._releases.values() for free_s, _ in own), default=0)
@@ -52,6 +50,12 @@ class Snapshot:
                 ranked += [Event(rank, train, number[op]) for op, _, rank in moves if op in number]
         return sorted(ranked)
 
+    def sequence(self, steps: Sequence[tuple[int, int]]) -> list[Event]:
+        """Trains and their runs' operations, as events in that order."""
+        numbers = [remainder.number for remainder in self._remainders]
+        moves = (Event(0, train, numbers[train][op]) for train, op in steps if op in numbers[train])
+        return [*(Event(0, train, 0) for train in range(len(numbers))), *moves]
+
     def committed(self, plan: Plan, published: Memory, within_s: int) -> dict[int, int]:
         """Each train's last operation of those that both plans have it start in the next `within_s`."""
         until_s = self._now_s + within_s
@@ -69,10 +73,10 @@ class Snapshot:
                     open_ended.add(train)
         return pins
 
-    def moves_ahead(self, plan: Plan, first_rank: int) -> list[list[Move]]:
+    def moves_ahead(self, plan: Plan) -> list[list[Move]]:
         """Each run's moves still to make, ranked as in the plan."""
         ahead: list[list[Move]] = [[] for _ in self.trails]
-        for rank, (time_s, train, op) in enumerate(plan.events, first_rank):
+        for rank, (time_s, train, op) in enumerate(plan.events):
             if op:
                 ahead[train].append(Move(self._remainders[train].origin[op], time_s - AHEAD_S, rank))
         return ahead

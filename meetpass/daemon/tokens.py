@@ -27,12 +27,15 @@ class Tokens:
             if len(sharers) > 1:
                 self._share(resource, sharers)
 
-    def head_on(self) -> tuple[Trail, Trail] | None:
-        """Two trains that face each other in one block."""
+    def head_on(self) -> list[tuple[Trail, Trail]]:
+        """The pairs of trains that face each other in one block."""
         pairs = (pair for sharers in self._sharers.values() for pair in pairwise(sharers))
-        return next(
-            ((a, b) for a, b in pairs if _in_one_block(a, b) and a.spot.towards != b.spot.towards), None
-        )
+        facing = ((a, b) for a, b in pairs if _in_one_block(a, b) and a.spot.towards != b.spot.towards)
+        return list({(a.run.key, b.run.key): (a, b) for a, b in facing}.values())
+
+    def latecomers(self) -> list[Trail]:
+        """The trains that are reported on a track which another still has."""
+        return [trail for sharers in self._sharers.values() for trail in sharers[1:]]
 
     def add_order(self, order: Precedence) -> bool:
         """Make the first train go first. Return False if the second has gone already."""
@@ -82,7 +85,11 @@ def staying(trail: Trail, resource: str) -> set[int]:
     """The operations through which the train keeps a resource that it holds now."""
     if resource not in trail.held:
         return set()
-    return _spread(trail.run, trail.position, lambda _, op: resource not in trail.run.resources(op))[0]
+    return _spread(trail.run, trail.position, lambda _, op: resource not in trail.run.held[op])[0]
+
+
+def has_yet_to_go(trail: Trail, order: Precedence) -> bool:
+    return bool(_approach(trail, order)[1])
 
 
 def _approach(trail: Trail, order: Precedence) -> tuple[set[int], set[int]]:

@@ -25,8 +25,8 @@ class Trail(NamedTuple):
         return self.run.spots[self.position]
 
     @property
-    def held(self) -> set[str]:
-        return self.run.resources(self.position)
+    def held(self) -> frozenset[str]:
+        return self.run.held[self.position]
 
     @property
     def has_left(self) -> bool:

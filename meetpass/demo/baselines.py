@@ -34,7 +34,7 @@ def first_come_first_served(runs: Sequence[Run]) -> Plan:
     under_way = {event.train: event for event in events}
     released: dict[str, tuple[int, int]] = {}
     while under_way:
-        positions = {train: op for _, train, op in under_way.values() if runs[train].resources(op)}
+        positions = {train: op for _, train, op in under_way.values() if runs[train].held[op]}
         wishes = sorted(_wishes(problem, under_way, released, events[-1].time_s))
         event = next(e for _, _, _, e in wishes if deadlocks.jam(positions | {e.train: e.operation}) == set())
         operations = runs[event.train].operations

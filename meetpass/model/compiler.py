@@ -8,11 +8,11 @@ too long for a loop keeps the section behind it closed.
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from meetpass.model.problem import Cost, Operation, Use
-from meetpass.model.railway import Piece, Railway, Track
-from meetpass.model.run import Run, RunKey, Spot, Zone
+from meetpass.model.railway import Piece, Railway, Track, resource_name
+from meetpass.model.run import Berth, Run, RunKey, Spot, Zone
 from meetpass.model.timetable import Call, Service
 
 
@@ -66,19 +66,9 @@ def compile_service(railway: Railway, service: Service) -> Run:
             )
             zones = spot.zones | {Zone("resource", resource) for resource in resources}
             spots.append(spot._replace(stage=index, zones=zones, spare=tuple(number[b] for b in spare)))
-    return Run(RunKey(service.train), tuple(operations), tuple(spots), tuple(costs), 0)
-
-
-def resource_name(place: str, track: str | None) -> str:
-    return place if track is None else f"{place} track {track}"
-
-
-def resource_names(railway: Railway) -> Iterator[str]:
-    for station in railway.stations:
-        yield from (resource_name(station.id, track.id) for track in station.tracks)
-    for section in railway.sections:
-        tracks = section.track_names if section.tracks > 1 else (None,)
-        yield from (resource_name(block, track) for block in section.block_names for track in tracks)
+    return Run(
+        RunKey(service.train), tuple(operations), tuple(spots), tuple(costs), 0, service.train_class.passenger
+    )
 
 
 def _moves(body: _Body, stage: _Stage, train_m: float) -> Iterator[_Body]:
@@ -123,14 +113,21 @@ def _station_stage(railway: Railway, service: Service, calls: tuple[Call, ...], 
         if junction.at == call.station and route in junction.routes
     )
     whole = Zone("station", call.station)
-    spot = Spot(
-        0, "station", call.station, None, frozenset({whole}), None if is_first else "arrival", call.arrival_s
-    )
     tracks = railway.station[call.station].tracks
+    zones = {whole, Zone("yard", call.station)} if _is_yard_bound(tracks, service, index, stops) else {whole}
+    event: Literal["arrival"] | None = None if is_first else "arrival"
+    spot = Spot(0, "station", call.station, None, frozenset(zones), event, call.arrival_s, stops=stops)
+    # Where no track is said to have a platform, the timetable shows whether passengers can get off.
+    is_served = not any(track.platform for track in tracks) and (stops or not railway.has_platforms)
+    spot = spot._replace(berth="platform" if is_served else "siding")
     usable = _usable_tracks(tracks, service, call, stops)
     stretches = [
         _Stretch(
-            spot._replace(track=track.id, zones=spot.zones | {whole._replace(track=track.id)}),
+            spot._replace(
+                track=track.id,
+                zones=spot.zones | {whole._replace(track=track.id)},
+                berth=_berth(tracks, track, service, spot.berth),
+            ),
             resource_name(call.station, track.id),
             (resource_name(call.station, track.id), *crossings),
             track.length_m or math.inf,
@@ -140,6 +137,21 @@ def _station_stage(railway: Railway, service: Service, calls: tuple[Call, ...], 
     ]
     charged = is_last or (service.train_class.every_stop and stops and not is_first)
     return _Stage(stretches or [_Stretch(spot, call.station, crossings)], call.min_dwell_s, charged=charged)
+
+
+def _is_yard_bound(tracks: tuple[Track, ...], service: Service, index: int, stops: bool) -> bool:
+    """Whether the call is an arrival at a yard: freight that stops, or any run that ends with no platform."""
+    if service.train_class.passenger:
+        return index == len(service.calls) - 1 and not any(track.platform for track in tracks)
+    return stops and index > 0
+
+
+def _berth(tracks: tuple[Track, ...], track: Track, service: Service, unmarked: Berth | None) -> Berth | None:
+    if not track.may_wait:
+        return None
+    if len(tracks) == 1 or (track.length_m or math.inf) < service.train_class.length_m:
+        return "line"
+    return "platform" if track.platform else unmarked
 
 
 def _usable_tracks(tracks: tuple[Track, ...], service: Service, call: Call, stops: bool) -> list[Track]:
@@ -175,6 +187,7 @@ def _block_stages(railway: Railway, before: Call, call: Call) -> Iterator[_Stage
                 event="enter" if index else "departure",
                 due_s=before.departure_s + (call.arrival_s - before.departure_s) * index // len(blocks),
                 section=section.name,
+                berth="line",
                 towards=call.station,
                 detour_of=frozenset(own_track if track != tracks[0] and not index else ()),
             )

@@ -19,6 +19,10 @@ _Length = Annotated[float, Field(gt=0)]
 _Price = Annotated[int, Field(ge=0, le=10_000)]
 
 
+def resource_name(place: str, track: str | None) -> str:
+    return place if track is None else f"{place} track {track}"
+
+
 class _Entry(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -27,6 +31,7 @@ class Track(_Entry):
     id: Name
     length_m: _Length | None = None
     platform: bool = False
+    may_wait: bool = True
 
 
 class Station(_Entry):
@@ -46,6 +51,11 @@ class Station(_Entry):
             return tracks
         expected = f'a number from 1 to {MAX_TRACKS}, "unlimited" or a list of tracks'
         raise ValueError(f"expected {expected}, found {quote(tracks)}")
+
+    @property
+    def resources(self) -> dict[str, list[str]]:
+        """The resource of each track, alone in a list."""
+        return {track.id: [resource_name(self.id, track.id)] for track in self.tracks}
 
 
 class Section(_Entry):
@@ -68,12 +78,27 @@ class Section(_Entry):
     def track_names(self) -> tuple[str, ...]:
         return ("1", "2")[: self.tracks]
 
+    @property
+    def resources(self) -> dict[str, list[str]]:
+        """The resources of each track, block by block."""
+        return {
+            track: [resource_name(block, track if self.tracks > 1 else None) for block in self.block_names]
+            for track in self.track_names
+        }
+
 
 class Junction(_Entry):
     """Routes through a station that cross on the level, each from one neighbour to another."""
 
     at: Name
     routes: Annotated[tuple[tuple[Name, Name], ...], Field(min_length=2)]
+
+
+class Bypass(_Entry):
+    """A way past a train that stands on any of the tracks `around`, as long as those of `via` are free."""
+
+    around: Annotated[tuple[Name, ...], Field(min_length=1)]
+    via: tuple[Name, ...] = ()
 
 
 class Step(_Entry):
@@ -108,6 +133,7 @@ class Railway(_Entry):
     stations: Annotated[tuple[Station, ...], Field(min_length=2)]
     sections: Annotated[tuple[Section, ...], Field(min_length=1)]
     junctions: tuple[Junction, ...] = ()
+    bypasses: tuple[Bypass, ...] = ()
     classes: dict[Name, TrainClass] = {}
 
     @field_validator("timezone")
@@ -121,8 +147,14 @@ class Railway(_Entry):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for mistakes in (self._station_mistakes(), self._section_mistakes(), self._junction_mistakes()):
-            if mistake := next(mistakes, None):
+        parts = (
+            self._station_mistakes,
+            self._section_mistakes,
+            self._junction_mistakes,
+            self._bypass_mistakes,
+        )
+        for mistakes in parts:
+            if mistake := next(mistakes(), None):
                 raise mistake
         return self
 
@@ -138,6 +170,20 @@ class Railway(_Entry):
             one, other = section.between
             found[one][other] = found[other][one] = section
         return found
+
+    @cached_property
+    def resources(self) -> frozenset[str]:
+        """The names of all station tracks and blocks."""
+        return frozenset(name for place in self.places for own in place.resources.values() for name in own)
+
+    @property
+    def places(self) -> list[Station | Section]:
+        return [*self.stations, *self.sections]
+
+    @cached_property
+    def has_platforms(self) -> bool:
+        """Whether the description says where the platforms are."""
+        return any(track.platform for station in self.stations for track in station.tracks)
 
     def length_m(self, section: Section) -> float:
         one, other = (self.station[name].km for name in section.between)
@@ -195,3 +241,12 @@ class Railway(_Entry):
                 if name not in self.section[junction.at]:
                     text = unknown(f"neighbour of {junction.at}", name, self.section[junction.at])
                     yield PlacedError(("junctions", index, "routes"), text)
+
+    def _bypass_mistakes(self) -> Iterator[PlacedError]:
+        for index, bypass in enumerate(self.bypasses):
+            for key, names in (("around", bypass.around), ("via", bypass.via)):
+                for name in names:
+                    if name not in self.resources:
+                        yield PlacedError(("bypasses", index, key), unknown("track", name, self.resources))
+            for name in set(bypass.around) & set(bypass.via):
+                yield PlacedError(("bypasses", index, "via"), f"{quote(name)} cannot lead around itself")

@@ -7,6 +7,9 @@ from typing import Literal, NamedTuple
 
 from meetpass.model.problem import Cost, Operation, Plan, Problem, Train
 
+Berth = Literal["platform", "siding", "line"]
+"""What a place is to a train that waits there. On the line, it is in the way of those behind."""
+
 
 class RunKey(NamedTuple):
     train: str
@@ -14,9 +17,9 @@ class RunKey(NamedTuple):
 
 
 class Zone(NamedTuple):
-    """Something that a disturbance can name."""
+    """Something that a disturbance can name. A yard is a station, for the trains that its closure shuts out."""
 
-    kind: Literal["station", "section", "resource"]
+    kind: Literal["station", "section", "resource", "yard"]
     name: str
     track: str | None = None
 
@@ -38,6 +41,8 @@ class Spot(NamedTuple):
     towards: str | None = None
     spare: tuple[int, ...] = ()  # successors on tracks that are not meant for this train
     detour_of: frozenset[Zone] = frozenset()  # a blockage of one of these opens this spare track
+    stops: bool = False  # by the timetable
+    berth: Berth | None = "siding"  # None where the train must not be left waiting
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +54,7 @@ class Run:
     spots: tuple[Spot, ...]
     costs: tuple[Cost, ...]
     start_s: int
+    passenger: bool = False
 
     @cached_property
     def number(self) -> dict[str, int]:
@@ -70,12 +76,45 @@ class Run:
         """The last operation that has a latest start."""
         return max(op for op, operation in enumerate(self.operations) if operation.latest_s is not None)
 
+    @cached_property
+    def held(self) -> list[frozenset[str]]:
+        """Each operation's resources."""
+        return [frozenset([use.resource for use in operation.uses]) for operation in self.operations]
+
+    @cached_property
+    def resources(self) -> frozenset[str]:
+        return frozenset().union(*self.held)
+
+    @cached_property
+    def charged(self) -> frozenset[int]:
+        """The operations that have a cost."""
+        return frozenset(cost.operation for cost in self.costs)
+
+    @cached_property
+    def successors(self) -> list[tuple[int, ...]]:
+        return [operation.successors for operation in self.operations]
+
+    @cached_property
+    def predecessors(self) -> list[list[int]]:
+        """The operations that lead to each one, even if it is spare."""
+        before: list[list[int]] = [[] for _ in self.operations]
+        for op in range(len(before)):
+            for way in self.onward(op):
+                before[way].append(op)
+        return before
+
+    @cached_property
+    def steps_left(self) -> list[int]:
+        """The most moves from each operation to an exit."""
+        left = [0] * len(self.operations)
+        for op in reversed(range(len(left))):
+            for way in self.onward(op):
+                left[op] = max(left[op], left[way] + 1)
+        return left
+
     def onward(self, op: int) -> tuple[int, ...]:
         """The operation's successors, and then the spare ones."""
         return self.operations[op].successors + self.spots[op].spare
-
-    def resources(self, op: int) -> set[str]:
-        return {use.resource for use in self.operations[op].uses}
 
     def shifted(self, key: RunKey, by_s: int) -> "Run":
         """A run with times from 0, moved later. An operation with no earliest start gets none."""
@@ -85,7 +124,7 @@ class Run:
         )
         spots = (s if s.due_s is None else s._replace(due_s=s.due_s + by_s) for s in self.spots)
         costs = (cost._replace(threshold_s=cost.threshold_s + by_s) for cost in self.costs)
-        return Run(key, tuple(operations), tuple(spots), tuple(costs), self.start_s + by_s)
+        return Run(key, tuple(operations), tuple(spots), tuple(costs), self.start_s + by_s, self.passenger)
 
     def cut_short(self, stage: int) -> "Run":
         """The same run, leaving the area from `stage`, and at no cost."""
@@ -97,6 +136,25 @@ class Run:
         operations[-1] = operations[-1]._replace(earliest_s=0)
         spots = (spot._replace(spare=()) if n in last else spot for n, spot in enumerate(self.spots))
         return replace(self, operations=tuple(operations), spots=tuple(spots), costs=())
+
+    def ending_at(self, end: int) -> "Run":
+        """The same run, but every route leads to `end`, even if that is spare, and the train stays there."""
+        operations, spots, leading = list(self.operations), list(self.spots), {end}
+        operations[end], spots[end] = operations[end]._replace(successors=()), spots[end]._replace(spare=())
+        for op in reversed(range(end)):
+            operation, spot = operations[op], spots[op]
+            regular = tuple(way for way in operation.successors if way in leading)
+            spare = tuple(way for way in spot.spare if way in leading)
+            if end in spare and not spots[end].detour_of:
+                regular, spare = (*regular, end), tuple(way for way in spare if way != end)
+            if regular or spare:
+                leading.add(op)
+                if (regular, spare) != (operation.successors, spot.spare):
+                    operations[op], spots[op] = (
+                        operation._replace(successors=regular),
+                        spot._replace(spare=spare),
+                    )
+        return replace(self, operations=tuple(operations), spots=tuple(spots))
 
     def delay_s(self, moves: Iterable[tuple[int, int]]) -> int:
         """How late the last of these operations and times is, of those that are due at some time."""

@@ -7,9 +7,9 @@ import random
 import pytest
 
 from meetpass import solve
-from meetpass.daemon import replanner
+from meetpass.daemon import attempts, replanner
 from meetpass.solvers.portfolio import Portfolio
-from tests.daemon.test_random_railways import disturb_at_random, random_area
+from tests.random_railways import disturb_at_random, random_area
 from tests.desk import Desk, railway_area
 
 
@@ -69,7 +69,7 @@ def test_warm_and_cold_solves_agree_over_random_disturbances_and_clears(tmp_path
         made.append((problem, Portfolio(problem, **options)))
         return made[-1][1]
 
-    monkeypatch.setattr(replanner, "Portfolio", record)
+    monkeypatch.setattr(attempts, "Portfolio", record)
     rng = random.Random(seed)
     desk = Desk(random_area(rng, tmp_path), "07:55", budget_s=60, commit_s=0)
     for _ in range(25):

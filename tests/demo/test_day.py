@@ -66,7 +66,7 @@ def test_keeping_the_timetables_order_never_changes_who_uses_a_track_first():
     def turns(runs):
         users = {}
         for _, train, op in baselines.timetable_order(runs).events:
-            for resource in runs[train].resources(op):
+            for resource in runs[train].held[op]:
                 users.setdefault(resource, []).append(train)
         return {
             resource: [b for a, b in pairwise([None, *trains]) if a != b]

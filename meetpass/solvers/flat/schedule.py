@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meetpass.model.problem import Event
 from meetpass.solvers.flat.kernel import Floats, Ints, ints, kernel, subkernel
 from meetpass.solvers.flat.network import NONE, Network, Prices, price
 from meetpass.solvers.flat.ticks import BITS
@@ -53,6 +54,13 @@ def in_order(net: Network, plan: Schedule) -> Ints:
     ops = ints(len(net.train))
     ops = ops[: _list_routes(net, plan, ops)]
     return ops[np.argsort(plan.start[ops], kind="stable")]
+
+
+def events_of(net: Network, plan: Schedule) -> tuple[Event, ...]:
+    ops = in_order(net, plan)
+    trains = net.train[ops]
+    columns = (plan.start[ops] >> BITS, trains, ops - net.op_from[trains])
+    return tuple(map(Event._make, zip(*(column.tolist() for column in columns), strict=True)))
 
 
 @kernel

@@ -1,7 +1,8 @@
 """The anytime search: take trains out, put each back along its best free path, accept by annealing."""
 
-from meetpass.solvers.search.deadlock import Deadlocks
+from meetpass.solvers.search.deadlock import Deadlocks, load_deadlock_kernels
 from meetpass.solvers.search.driver import Search, load_kernels
 from meetpass.solvers.search.repair import Repair
+from meetpass.solvers.search.timing import timed
 
-__all__ = ["Deadlocks", "Repair", "Search", "load_kernels"]
+__all__ = ["Deadlocks", "Repair", "Search", "load_deadlock_kernels", "load_kernels", "timed"]

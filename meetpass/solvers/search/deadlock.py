@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from meetpass.model.problem import Problem
+from meetpass.model.problem import Operation, Problem, Train, Use
 from meetpass.solvers.flat.kernel import Ints, ints
 from meetpass.solvers.flat.network import NONE, Network, pack
 from meetpass.solvers.search.board import (
@@ -132,9 +132,52 @@ class Deadlocks:
 
         Return None if `most_states` did not settle it.
         """
+        escape = self._escape(positions, most_states)
+        return escape.jam if escape else None
+
+    def way_out(self, positions: Mapping[int, int], most_states: int = 2000) -> list[tuple[int, int]] | None:
+        """Moves, as trains and operations, that get them all out. None if no such moves were found."""
+        escape = self._escape(positions, most_states)
+        if escape is None or escape.jam:
+            return None
+        ops = np.array(escape.moves, dtype=np.int64)
+        trains = self._net.train[ops]
+        return list(zip(trains.tolist(), (ops - self._net.op_from[trains]).tolist(), strict=True))
+
+    def least_jam(self, positions: Mapping[int, int]) -> list[int]:
+        """Trains that cannot all get out, and could with any one of them gone. Empty if none are known."""
+        jam = self.jam(positions) or set()
+        for train in sorted(jam):
+            jam = self.jam({other: positions[other] for other in jam - {train}}) or jam
+        return sorted(jam)
+
+    def _escape(self, positions: Mapping[int, int], most_states: int) -> Escape | None:
         ops = np.array([self._net.op_from[train] + op for train, op in positions.items()], dtype=np.int64)
         escape = Escape(self._net, ops, self._rng, noise=0.0)
         for states, _ in enumerate(escape.search()):
             if states == most_states:
                 return None
-        return escape.jam
+        return escape
+
+
+def meeting_trains() -> tuple[Train, Train]:
+    """Two trains that stand on either side of a loop."""
+
+    def train(name: str, start: str, end: str) -> Train:
+        operations = (
+            Operation(1, (1, 2), (Use(start),), latest_s=0),
+            Operation(1, (3,), (Use("main"),)),
+            Operation(5, (3,), (Use("loop"),)),
+            Operation(1, (4,), (Use(end),)),
+            Operation(),
+        )
+        return Train(name, operations)
+
+    return train("east", "west", "east"), train("west", "east", "west")
+
+
+def load_deadlock_kernels() -> None:
+    crowd = Deadlocks(Problem(meeting_trains() * 2))
+    crowd.jam({0: 0, 1: 0})  # a meet
+    crowd.jam({0: 0, 2: 0})  # two trains in one place
+    crowd.jam({0: 1, 2: 2, 1: 0})  # a full loop, and a train that needs it

@@ -6,15 +6,22 @@ from functools import cache
 
 import numpy as np
 
-from meetpass.model.problem import Cost, Event, Operation, Plan, Problem, Train, Use
+from meetpass.model.problem import Cost, Event, Plan, Problem
 from meetpass.solvers.flat.arrays import Arrays, arrays_of
 from meetpass.solvers.flat.network import NONE
-from meetpass.solvers.flat.schedule import Schedule, copied, copy_schedule, empty_schedule, in_order
+from meetpass.solvers.flat.schedule import (
+    Schedule,
+    copied,
+    copy_schedule,
+    empty_schedule,
+    events_of,
+    in_order,
+)
 from meetpass.solvers.flat.ticks import BITS
 from meetpass.solvers.search.annealing import anneal, new_walk
 from meetpass.solvers.search.calming import restore, retrack
 from meetpass.solvers.search.construction import Construction
-from meetpass.solvers.search.deadlock import Deadlocks
+from meetpass.solvers.search.deadlock import load_deadlock_kernels, meeting_trains
 from meetpass.solvers.search.demotion import demote
 from meetpass.solvers.search.timing import time_moves
 from meetpass.solvers.search.workspace import Workspace
@@ -112,12 +119,7 @@ class Search:
         if self.cost < self._first.cost.sum():
             self._calm()
             self._batches = self._anneal()  # the workspace is no longer as a paused round left it
-        ops = in_order(net, self.best)
-        trains = net.train[ops]
-        columns = (self.best.start[ops] >> BITS, trains, ops - net.op_from[trains])
-        return Plan(
-            tuple(map(Event._make, zip(*(column.tolist() for column in columns), strict=True))), self.cost
-        )
+        return Plan(events_of(net, self.best), self.cost)
 
     def _calm(self) -> None:
         work, net = self._work, self._work.net
@@ -185,17 +187,8 @@ class Search:
 def load_kernels() -> None:
     """Compile the kernels, or load them from the cache, by solving a meet of two standing trains."""
 
-    def train(name: str, start: str, end: str) -> Train:
-        operations = (
-            Operation(1, (1, 2), (Use(start),), latest_s=0),
-            Operation(1, (3,), (Use("main"),)),
-            Operation(5, (3,), (Use("loop"),)),
-            Operation(1, (4,), (Use(end),)),
-            Operation(),
-        )
-        return Train(name, operations)
-
-    trains = (train("east", "west", "east"), train("west", "east", "west"))
+    load_deadlock_kernels()
+    trains = meeting_trains()
     search = Search(arrays_of(Problem(trains, (Cost(0, 4, per_second=1), Cost(1, 4, per_second=2)))))
     search.find_first(float("inf"))
     for _ in range(_FIRST_ROUND):
@@ -203,6 +196,3 @@ def load_kernels() -> None:
     search._calm()
     search._work.clear([0])
     search._work.insert(0)
-    crowd = Deadlocks(Problem(trains * 2))
-    crowd.jam({0: 0, 2: 0})  # two trains in one place
-    crowd.jam({0: 1, 2: 2, 1: 0})  # a full loop, and a train that needs it

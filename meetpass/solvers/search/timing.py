@@ -3,11 +3,15 @@
 This one pass shifts a plan left, repairs the last plan after a disturbance, and times a way out of a jam.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from meetpass.model.problem import Event, Problem
 from meetpass.solvers.flat.kernel import Ints, ints, kernel, subkernel
-from meetpass.solvers.flat.network import NONE, Network, is_exit, leads_to, resource_count
-from meetpass.solvers.flat.schedule import Schedule
+from meetpass.solvers.flat.network import NONE, Network, is_exit, leads_to, pack, resource_count
+from meetpass.solvers.flat.schedule import Schedule, empty_schedule, events_of
 from meetpass.solvers.flat.ticks import BITS, NEVER, SETTLED, SPACING, after, from_offset
 
 _MOST_PASSES = 64
@@ -33,6 +37,14 @@ def time_moves(net: Network, moves: Ints, plan: Schedule) -> int:
         ints(len(plan.cost)), ints(resources), ints(resources), ints(resources), ints(ops), ints(ops, NONE)
     )
     return _time_moves(net, moves, plan, state)
+
+
+def timed(problem: Problem, sequence: Sequence[Event]) -> tuple[Event, ...] | None:
+    """The same for a problem's events, whose own times mean nothing. None if some train cannot make them."""
+    net = pack(problem, {})
+    plan, op_from = empty_schedule(net), net.op_from.tolist()
+    moves = np.array([op_from[train] + operation for _, train, operation in sequence], dtype=np.int64)
+    return events_of(net, plan) if time_moves(net, moves, plan) == NONE else None
 
 
 @kernel

@@ -1,0 +1,74 @@
+"""The first step of every plan: from a request to where the trains are."""
+
+from collections import deque
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from meetpass.config.settings import Settings
+from meetpass.daemon.answers import Request
+from meetpass.daemon.areas import Area
+from meetpass.daemon.conditions import Conditions
+from meetpass.daemon.history import trails_of
+from meetpass.daemon.memory import Memory
+from meetpass.daemon.placement import reconcile
+from meetpass.daemon.roster import Roster
+from meetpass.daemon.situation import Precedence, Situation
+from meetpass.daemon.trail import Trail
+from meetpass.model.run import Run, problem_of
+from meetpass.solvers.search import Deadlocks
+
+_CLOCK_RESET_S = 600
+"""A plan that was made this far in the future was made on another clock, and is forgotten."""
+
+
+class Scene(NamedTuple):
+    situation: Situation
+    conditions: Conditions
+    trails: list[Trail]
+    guide: Memory  # the plan whose routes and orders to start from
+
+    @property
+    def orders(self) -> list[Precedence]:
+        """The dispatcher's orders between these trains, the oldest first."""
+        keys = {trail.run.key for trail in self.trails}
+        return [
+            e for e in self.situation.effects if isinstance(e, Precedence) and {e.first, e.second} <= keys
+        ]
+
+
+class Surveyor:
+    """It keeps nothing but caches."""
+
+    def __init__(self, area: Area, settings: Settings) -> None:
+        self.roster, self._policy = Roster(area, settings), settings.reports
+        self._written: deque[tuple[str, Memory]] = deque(maxlen=4)
+        self._deadlocks = lru_cache(1)(lambda runs: Deadlocks(problem_of(runs)))
+
+    def published(self, request: Request) -> Memory:
+        memory = self.recall(request.published) if request.published else Memory()
+        return Memory() if memory.time_s > request.situation.now_s + _CLOCK_RESET_S else memory
+
+    def write(self, memory: Memory) -> str:
+        self._written.append((text := memory.to_text(), memory))
+        return text
+
+    def recall(self, text: str) -> Memory:
+        known = (memory for written, memory in self._written if written == text)
+        return next(known, None) or Memory.from_text(text, self.roster.find)
+
+    def assumed(self, situation: Situation, runs: Sequence[Run], memory: Memory) -> Scene:
+        """Where the trains are if they did as `memory` has it, unless they reported otherwise."""
+        conditions = Conditions(situation.effects)
+        return Scene(
+            situation, conditions, trails_of(runs, situation, memory, conditions, self._policy), memory
+        )
+
+    def scene(self, situation: Situation, runs: Sequence[Run], memory: Memory) -> Scene:
+        """The same, corrected until the positions fit together."""
+        scene = self.assumed(situation, runs, memory)
+        trails = reconcile(scene.trails, self.deadlocks(scene), scene.conditions, situation.now_s)
+        return scene._replace(trails=trails)
+
+    def deadlocks(self, scene: Scene) -> Deadlocks:
+        return self._deadlocks(tuple(trail.run for trail in scene.trails))
