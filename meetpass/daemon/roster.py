@@ -54,7 +54,7 @@ class Roster:
         return not (trail.has_left and isinstance(self._area, RailwayArea))
 
     def gone(self, trails: Sequence[Trail], situation: Situation, memory: Memory) -> dict[RunKey, int]:
-        """The runs that have left, and whose last track has been released."""
+        """The runs that have left, and whose tracks have all been released."""
         oldest_s = situation.now_s - 2 * KEPT_S
         here = {trail.run.key for trail in trails}
         gone = {
@@ -63,12 +63,8 @@ class Roster:
             if key not in here and self._span(key).end_s > oldest_s
         }
         for trail in trails:
-            if not self.is_shown(trail):
-                release_s = max(
-                    (use.release_s for use in trail.run.operations[trail.moves[-2].op].uses), default=0
-                )
-                if trail.moves[-1].time_s + release_s <= situation.now_s:
-                    gone[trail.run.key] = situation.applied
+            if not self.is_shown(trail) and all(free_s <= situation.now_s for _, free_s in trail.releases):
+                gone[trail.run.key] = situation.applied
         return gone
 
     def _candidates(self, situation: Situation, memory: Memory) -> Iterator[RunKey]:

@@ -7,7 +7,6 @@ it still owes are kept.
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
-from itertools import pairwise
 
 from meetpass.daemon.conditions import Conditions, Window
 from meetpass.daemon.memory import Memory, Move
@@ -85,10 +84,9 @@ class Snapshot:
         """Resources that a train has left, with when they come free, if that is still to come."""
         releases = defaultdict(list)
         for trail in self.trails:
-            for move, following in pairwise(trail.moves):
-                for resource, release_s in trail.run.operations[move.op].uses:
-                    if following.time_s + release_s > self._now_s:
-                        releases[resource].append((following.time_s + release_s, trail))
+            for resource, free_s in trail.releases:
+                if free_s > self._now_s:
+                    releases[resource].append((free_s, trail))
         return releases
 
     def _remainder(self, trail: Trail) -> Remainder:

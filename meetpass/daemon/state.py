@@ -114,6 +114,12 @@ class State:
         if len(sightings) == 1:
             return span, sightings[0]
         known, late_s = self._reports.get(span.key, NO_REPORTS).times_s, self._late_after_holds_s(span)
+        # Behind a blockage a train can wait for any time, so the timetable says nothing of where it is.
+        effects = (effect for versions in self._disturbances.values() for effect in versions.effects)
+        may_have_waited = any(
+            isinstance(e, Closure) and e.from_s < position.time and max(known.values(), default=0) < e.until_s
+            for e in effects
+        )
 
         def doubt(sighting: Sighting) -> tuple[bool, bool, int]:
             stage, time_s = sighting.stage, position.time
@@ -122,7 +128,8 @@ class State:
             )
             # To end a run on its only report would be the worst of mistakes.
             is_unlikely = is_out_of_order or (sighting.ends_the_run and not known)
-            off_s = surprise(span, sighting, late_s) + _SKIP_S * max(0, stage - max(known, default=stage))
+            skipped = max(0, stage - max(known, default=stage))
+            off_s = _SKIP_S * skipped + (0 if may_have_waited else surprise(span, sighting, late_s))
             return is_unlikely, known.get(stage, time_s) != time_s, off_s
 
         return span, min(sightings, key=doubt)

@@ -1,5 +1,6 @@
 """A run's moves, and the route that fits its reports and its last plan best."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -31,6 +32,13 @@ class Trail(NamedTuple):
     @property
     def has_left(self) -> bool:
         return not self.run.operations[self.position].successors
+
+    @property
+    def releases(self) -> Iterator[tuple[str, int]]:
+        """The resources of each operation that is over, and when another train may take them."""
+        for move, following in pairwise(self.moves):
+            for resource, release_s in self.run.operations[move.op].uses:
+                yield resource, following.time_s + release_s
 
     @property
     def heard_s(self) -> int:

@@ -1,6 +1,7 @@
 """On random railways, trains run to their safe places, the blockage is lifted, and they all get to their ends."""
 
 import random
+from itertools import pairwise
 
 import pytest
 
@@ -26,10 +27,8 @@ def judge_safe_places(area, plan, blockage, from_s):
     closed, now_s = model_railway.blocked_by(area, blockage), seconds(plan["time"])
     assert (judge.conflicts(area, journeys, now_s), judge.too_fast(area, journeys, now_s)) == ([], [])
     for journey in journeys:
-        for before, stay in zip([None, *journey], journey, strict=False):
-            is_entry = stay[1:3] in closed and (before is None or before[1:3] not in closed)
-            is_held_outside = len(journey) == 1
-            assert not (is_entry and stay.enter_s > max(now_s, from_s)) or is_held_outside, stay
+        entries = (stay for before, stay in pairwise(journey) if stay[1:3] in closed and before[1:3] not in closed)
+        assert all(stay.enter_s <= now_s or stay.enter_s < from_s for stay in entries)
     assert model_railway.can_resume(area, places)
     if plan["status"] != "safe_place":
         assert not any(train["hold"] for train in plan["trains"])

@@ -66,8 +66,11 @@ class Tariff:
         if not run.successors[op]:
             return Place(train, op, resources, self.distance(train, op))
         spot, closed = run.spots[op], self._layout.closed
-        is_last_station = spot.kind == "station" and run.steps_left[op] == 1
-        if spot.berth is None or is_last_station or run.operations[op].max_duration_s is not None:
+        # At its last station a train is done, and before its first it is in nobody's way.
+        is_an_end = run.steps_left[op] == 1 or (spot.stage == 1 and mover.position == 0)
+        if spot.berth is None or (is_an_end and spot.kind == "station"):
+            return None
+        if run.operations[op].max_duration_s is not None:
             return None
         if spot.kind != "outside" and (run.passenger or spot.berth == "line"):
             cost += self.poor * _DISCOMFORT[spot.berth]

@@ -8,20 +8,15 @@ from typing import NamedTuple
 from meetpass.solvers.flat.kernel import Ints, ints, kernel, subkernel
 from meetpass.solvers.flat.network import NONE, Network, is_exit, resource_count
 
-_FAR = 1 << 30
-
 
 class Board(NamedTuple):
     holder: Ints  # by resource
     came_from: Ints  # by operation: the one before it on a clear way, or NONE if there is no such way
-    in_the_way: Ints  # by operation: the fewest trains to get past from there
-    blocker: Ints  # by operation
     found: Ints  # the operations that a kernel returns
-    score: Ints
 
 
 def new_board(net: Network) -> Board:
-    return Board(ints(resource_count(net)), *(ints(len(net.train)) for _ in range(5)))
+    return Board(ints(resource_count(net)), ints(len(net.train)), ints(len(net.train)))
 
 
 @subkernel
@@ -52,7 +47,7 @@ def occupy(net: Network, board: Board, positions: Ints) -> int:
 
 
 @subkernel
-def _flood(net: Network, board: Board, position: int) -> int:
+def flood(net: Network, board: Board, position: int) -> int:
     """Mark where the train can get to while the others stand still. Return an exit among those, or NONE."""
     end = net.op_from[net.train[position] + 1]
     for op in range(position, end):
@@ -89,7 +84,7 @@ def let_out(net: Network, board: Board, positions: Ints) -> int:
     while changed:
         changed = False
         for index, position in enumerate(positions):
-            way_out = NONE if position == NONE else _flood(net, board, position)
+            way_out = NONE if position == NONE else flood(net, board, position)
             if way_out != NONE:
                 count = _write_way(board, position, way_out, count)
                 _hold(net, board, position, NONE)
@@ -102,47 +97,10 @@ def move_to(net: Network, board: Board, positions: Ints, target: int) -> int:
     occupy(net, board, positions)
     for index, position in enumerate(positions):
         if net.train[position] == net.train[target]:
-            _flood(net, board, position)
+            flood(net, board, position)
             positions[index] = target
             return _write_way(board, position, target, 0)
     return 0
-
-
-@kernel
-def score_moves(net: Network, board: Board, positions: Ints) -> int:
-    """List every place that a train can move to, with how many trains are then in each other's way."""
-    occupy(net, board, positions)
-    count = 0
-    for index, position in enumerate(positions):
-        train = net.train[position]
-        _flood(net, board, position)
-        _hold(net, board, position, NONE)
-        for target in range(position + 1, net.op_from[train + 1]):
-            if board.came_from[target] != NONE:
-                positions[index] = target
-                _hold(net, board, target, train)
-                board.found[count], board.score[count] = target, 0
-                for op in positions:
-                    board.score[count] += _in_the_way(net, board, op)
-                _hold(net, board, target, NONE)
-                count += 1
-        positions[index] = position
-        _hold(net, board, position, train)
-    return count
-
-
-@subkernel
-def _in_the_way(net: Network, board: Board, position: int) -> int:
-    """The fewest standing trains that the train at `position` has to get past on its way out."""
-    for op in range(net.op_from[net.train[position] + 1] - 1, position - 1, -1):
-        blocker = board.blocker[op] = blocker_of(net, board, op)
-        fewest = 0 if is_exit(net, op) else _FAR
-        for edge in range(net.successor_from[op], net.successor_from[op + 1]):
-            following = net.successor[edge]
-            meets = board.blocker[following] != NONE and board.blocker[following] != blocker
-            fewest = min(fewest, board.in_the_way[following] + meets)
-        board.in_the_way[op] = fewest
-    return int(board.in_the_way[position])
 
 
 @kernel
@@ -159,7 +117,7 @@ def add_blockers(net: Network, board: Board, positions: Ints, involved: Ints) ->
 
 @subkernel
 def _flag_edge(net: Network, board: Board, position: int, involved: Ints) -> bool:
-    _flood(net, board, position)
+    flood(net, board, position)
     grew = False
     for op in range(position, net.op_from[net.train[position] + 1]):
         if op == position or board.came_from[op] != NONE:

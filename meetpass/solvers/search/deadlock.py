@@ -16,15 +16,8 @@ import numpy as np
 from meetpass.model.problem import Operation, Problem, Train, Use
 from meetpass.solvers.flat.kernel import Ints, ints
 from meetpass.solvers.flat.network import NONE, Network, pack
-from meetpass.solvers.search.board import (
-    add_blockers,
-    blocker_of,
-    let_out,
-    move_to,
-    new_board,
-    occupy,
-    score_moves,
-)
+from meetpass.solvers.search.board import add_blockers, blocker_of, let_out, move_to, new_board, occupy
+from meetpass.solvers.search.promise import new_tally, score_moves
 
 
 @dataclass
@@ -41,7 +34,7 @@ class Escape:
 
     def __init__(self, net: Network, positions: Ints, rng: np.random.Generator, noise: float = 0.5) -> None:
         self._net, self._positions, self._rng, self._noise = net, positions, rng, noise
-        self._board = new_board(net)
+        self._board, self._tally = new_board(net), new_tally(net)
         self._jams: dict[int, list[frozenset[int]]] = defaultdict(list)  # their positions, by each of them
         self.moves: list[int] = []
         self.jam: set[int] = set()
@@ -106,9 +99,9 @@ class Escape:
         return set(np.flatnonzero(involved).tolist())
 
     def _ranked_targets(self, positions: Ints) -> list[int]:
-        count = score_moves(self._net, self._board, positions)
-        scores = self._board.score[:count] + self._noise * self._rng.random(count)
-        return [int(op) for op in self._board.found[np.argsort(scores)]]
+        count = score_moves(self._net, self._board, self._tally, positions)
+        scores = self._tally.score[:count] + self._noise * self._rng.random(count)
+        return list(self._board.found[np.argsort(scores, kind="stable")].tolist())
 
     def _advance(self, here: _State, target: int) -> _State:
         positions = here.positions.copy()
