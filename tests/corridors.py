@@ -18,10 +18,10 @@ def _railway(tracks, section_tracks, km, extra):
     return text
 
 
-def long_line(rng, folder, stations=300, trains=60):
+def long_line(rng, folder, sections_run, stations=300, trains=60):
     """Mostly single track, with loops of which some are too short for freight. All trains set off by 08:00.
 
-    Each runs over a fifth of the line or more, at three minutes a section.
+    `sections_run` is the range of a run's length, at three minutes a section.
     """
     classes = "classes.freight = { length_m = 600, passenger = false }\nclasses.passenger.length_m = 200\n"
     kinds = [
@@ -35,7 +35,7 @@ def long_line(rng, folder, stations=300, trains=60):
     railway = _railway(tracks, rng.choices([1, 2], [4, 1], k=stations - 1), 4, classes)
     rows = [HEADER]
     for train, origin in enumerate(rng.sample(range(stations), trains)):
-        ends = [end for end in range(stations) if abs(end - origin) >= stations // 5]
+        ends = [end for end in range(stations) if abs(end - origin) in sections_run]
         end, kind, start_s = rng.choice(ends), rng.choice(["freight", "passenger"]), rng.randrange(27_000, 28_800)
         rows.append(f"T{train},{kind},S{origin},,{clock(start_s)},,")
         rows.append(f"T{train},{kind},S{end},{clock(start_s + 180 * abs(end - origin))},,,")

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from meetpass.daemon.answers import Failure
@@ -113,6 +114,9 @@ def _planned(trail: Trail, scene: Scene) -> list[tuple[int, int]]:
     run, planned = trail.run, scene.guide.moves(trail.run)
     if not planned:
         return []
+    ops = [move.op for move in planned]
+    if trail.position in ops and run.steps.issuperset(pairwise(ops)):
+        return [(rank, op) for op, _, rank in planned[ops.index(trail.position) + 1 :]]
     end = planned[-1].op if run.key in scene.guide.held else None
     moves = likeliest_moves(run, trail.position, planned)[1:]
     return [(rank, op) for op, _, rank in moves if end is None or run.spots[op].stage <= run.spots[end].stage]

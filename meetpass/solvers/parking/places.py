@@ -102,6 +102,11 @@ class Stops:
     def halt(self, train: int) -> Stop:
         return Stop(self._tariff.halted(train), 0, 0)
 
+    def last_planned(self, train: int) -> list[Stop]:
+        route, liked = self._course.route[train], self._course.movers[train].liked
+        end = max(liked, default=-1)
+        return self.at(train, route.index(end)) if end in route[: self.last_index(train) + 1] else []
+
     def last_index(self, train: int) -> int:
         """Where the route's own track is closed, the one beside it may be open."""
         return min(self.last_open[train] + 1, len(self._course.route[train]) - 1)

@@ -20,7 +20,7 @@ _MOST_INDICES = 250
 """While the routes have no more open operations than this in all, the program is offered every stop."""
 
 _NEAR_PLACES = 2
-"""Otherwise it gets those of the first assignment, and of so many places before and behind each."""
+"""Otherwise it gets those of the first assignment, and of so many places on either side, and of the last plan."""
 
 
 class SafePlaces(NamedTuple):
@@ -46,15 +46,14 @@ def safe_places(
     The moves keep the plan's order wherever they can. A train with no planned moves that holds nothing is bound
     by no order, and sets off after the others.
     """
-    stuck, deadlocks = _stuck_trains(movers, stuck, layout)
-    obstacles = frozenset().union(*(movers[train].run.held[movers[train].position] for train in stuck))
-    movers = [_kept_off(mover, obstacles) for mover in movers]
-    layout = layout._replace(closed=layout.closed | obstacles)
+    stuck, deadlocks = frozenset(stuck), list[list[int]]()
+    if not (course := _course(movers, planned, stuck, layout)):
+        stuck, deadlocks = _stuck_trains(movers, stuck, layout)
+        course = _course(movers, planned, stuck, layout)
+    assert course, "the trains that are not stuck have a way out"
+    movers, layout = course.movers, layout._replace(closed=layout.closed | _held_by(movers, stuck))
     board = Board(movers, (train for train in range(len(movers)) if train not in stuck))
     running = {train for train in board.at if movers[train].runs_through}
-    bound = board.standing.keys() | {train for train, _ in planned} - stuck
-    course = course_of(movers, sorted(bound), planned, layout.deadlocks)
-    assert course, "the trains that are not stuck have a way out"
     tariff = Tariff(movers, layout)
     held = [movers[train] for train in board.at.keys() - running]
     waiting = sorted(train for train in running if movers[train].run.successors[board.at[train]])
@@ -100,6 +99,19 @@ def facing(movers: Sequence[Mover], halted: Collection[int]) -> list[tuple[int, 
     return [(a, b) for a, b in combinations(sorted(halted), 2) if held[a] & ahead[b] and held[b] & ahead[a]]
 
 
+def _course(
+    movers: Sequence[Mover], planned: Sequence[Step], stuck: frozenset[int], layout: Layout
+) -> Course | None:
+    obstacles = _held_by(movers, stuck)
+    standing = Board(movers, range(len(movers))).standing
+    bound = (standing.keys() | {train for train, _ in planned}) - stuck
+    return course_of([_kept_off(m, obstacles) for m in movers], sorted(bound), planned, layout.deadlocks)
+
+
+def _held_by(movers: Sequence[Mover], trains: Collection[int]) -> frozenset[str]:
+    return frozenset().union(*(movers[train].run.held[movers[train].position] for train in trains))
+
+
 def _stuck_trains(
     movers: Sequence[Mover], stuck: Collection[int], layout: Layout
 ) -> tuple[frozenset[int], list[list[int]]]:
@@ -137,7 +149,7 @@ def _offers(stops: Stops, first: Stop, is_small: bool) -> list[Stop]:
             offers += own
             if count == _NEAR_PLACES and not is_small:
                 break
-    return offers
+    return offers + [stop for stop in stops.last_planned(train) if stop not in offers]
 
 
 def _split(course: Course, chosen: dict[int, Stop]) -> tuple[list[Step], list[Step]]:
