@@ -1,4 +1,6 @@
-"""Generated lines of many stations, for tests and benchmarks."""
+"""Long lines and their weak points, for tests and benchmarks."""
+
+from collections import Counter
 
 from tests.desk import railway_area
 
@@ -36,7 +38,23 @@ def long_line(rng, folder, sections_run, stations=300, trains=60):
     rows = [HEADER]
     for train, origin in enumerate(rng.sample(range(stations), trains)):
         ends = [end for end in range(stations) if abs(end - origin) in sections_run]
-        end, kind, start_s = rng.choice(ends), rng.choice(["freight", "passenger"]), rng.randrange(27_000, 28_800)
+        end, kind, start_s = (
+            rng.choice(ends),
+            rng.choice(["freight", "passenger"]),
+            rng.randrange(27_000, 28_800),
+        )
         rows.append(f"T{train},{kind},S{origin},,{clock(start_s)},,")
         rows.append(f"T{train},{kind},S{end},{clock(start_s + 180 * abs(end - origin))},,,")
     return railway_area(folder, railway, "\n".join(rows))
+
+
+def bottlenecks(problem):
+    """The resources that some train has no route around, those of the most trains first."""
+    trains = Counter()
+    for train in problem.trains:
+        needed = {}
+        for number, operation in reversed(list(enumerate(train.operations))):
+            onward = [needed[way] for way in operation.successors] or [set()]
+            needed[number] = set.intersection(*onward) | {use.resource for use in operation.uses}
+        trains.update(sorted(needed[0]))
+    return [name for name, _ in trains.most_common()]

@@ -46,7 +46,7 @@ class Replanner:
             return
         portfolio = solving.portfolio
         portfolio.pin(solving.snapshot.committed(portfolio.plan(), published, solver.commit_s))
-        portfolio.polish(_POLISH_S, (began + deadline) / 2)
+        portfolio.polish(_POLISH_S, (began + latest) / 2)
         polished, offered, bound = time.perf_counter(), portfolio.cost, solving.lower_bound
         outcome = self._outcome(scene, solving, published)
         first = self._proposal(outcome, solving, began)

@@ -126,7 +126,7 @@ def _station_stage(railway: Railway, service: Service, calls: tuple[Call, ...], 
             spot._replace(
                 track=track.id,
                 zones=spot.zones | {whole._replace(track=track.id)},
-                berth=_berth(tracks, track, service, spot.berth),
+                berth=_berth(railway, call.station, track, service, spot.berth),
             ),
             resource_name(call.station, track.id),
             (resource_name(call.station, track.id), *crossings),
@@ -146,10 +146,13 @@ def _is_yard_bound(tracks: tuple[Track, ...], service: Service, index: int, stop
     return stops and index > 0
 
 
-def _berth(tracks: tuple[Track, ...], track: Track, service: Service, unmarked: Berth | None) -> Berth | None:
+def _berth(railway: Railway, at: str, track: Track, service: Service, unmarked: Berth | None) -> Berth | None:
     if not track.may_wait:
         return None
-    if len(tracks) == 1 or (track.length_m or math.inf) < service.train_class.length_m:
+    is_passable = len(railway.station[at].tracks) > 1 or any(
+        resource_name(at, track.id) in bypass.around for bypass in railway.bypasses
+    )
+    if not is_passable or (track.length_m or math.inf) < service.train_class.length_m:
         return "line"
     return "platform" if track.platform else unmarked
 

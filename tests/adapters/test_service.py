@@ -121,31 +121,49 @@ def test_the_daemon_waits_for_its_broker_and_publishes_again_after_it_restarts(a
         assert daemon.terminate() == 0
 
 
-@pytest.mark.parametrize(("blow", "outcome"), [(signal.SIGSTOP, "timeout"), (signal.SIGKILL, "error")])
-def test_a_worker_that_hangs_or_dies_is_an_error_until_another_has_a_plan(area, blow, outcome):
-    with Daemon(area, solver__budget_s=1) as daemon, Peer(daemon.port, "line") as peer:
+def safe_places(peer):
+    """The first such plan that was heard, since a full one may have followed already."""
+    return eventually(lambda: next((p for p in peer.messages("plan") if p["status"] == "safe_place"), None))
+
+
+@pytest.mark.parametrize(("blow", "cause"), [(signal.SIGSTOP, "timeout"), (signal.SIGKILL, "error")])
+def test_when_the_worker_hangs_or_dies_safe_places_go_out_and_then_a_full_plan(area, mosquitto, blow, cause):
+    with Daemon(area, mosquitto.port, solver__budget_s=1) as daemon, Peer(daemon.port, "line") as peer:
         first, pid = peer.plan(0), worker_pid(daemon)
-        os.kill(pid, signal.SIGSTOP)
-        peer.send("disturbance", DELAY)
-        eventually(lambda: daemon.logged("disturbance"))
         os.kill(pid, blow)
-        assert peer.plan(1)["seq"] == first["seq"] + 1
-        peer.wait("status", lambda status: status == {"state": "online"})
-        assert any("error" in status for status in peer.messages("status"))
-        assert daemon.logged("no plan")[-1]["outcome"] == outcome
-        assert daemon.metric("solves_total", method="search", outcome=outcome) == 1
-        assert worker_pid(daemon) != pid
+        peer.send("disturbance", DELAY)
+        safe = safe_places(peer)
+        assert (safe["seq"], safe["applied"], safe["method"]) == (first["seq"] + 1, 1, "safe_places")
+        assert safe["fallback"]["cause"] == cause
+        full = peer.wait("plan", lambda plan: plan["applied"] and plan["status"] == "optimal")
+        assert (full["cost"], full["fallback"]) == (1320, None)
+        assert daemon.metric("fallbacks_total", cause=cause) >= 1
+        assert (daemon.metric("plan_safe_place"), worker_pid(daemon) == pid) == (0, False)
 
 
-def test_with_no_plan_the_old_one_is_not_passed_off_as_new(area):
-    with Daemon(area) as daemon, Peer(daemon.port, "line") as peer:
+def test_a_budget_that_is_too_small_gives_safe_places_and_then_a_full_plan(area, mosquitto):
+    with Peer(mosquitto.port, "line") as peer, Daemon(area, mosquitto.port, solver__budget_s=1e-4):
+        safe = safe_places(peer)
+        assert (safe["seq"], safe["fallback"]["cause"]) == (1, "timeout")
+        assert all(train["hold"] for train in safe["trains"])
+        assert peer.wait("plan", lambda plan: plan["status"] != "safe_place")["cost"] == 0
+
+
+def test_a_blockage_with_no_end_holds_trains_across_a_restart_until_it_is_cleared(area, mosquitto):
+    with Daemon(area, mosquitto.port) as daemon, Peer(daemon.port, "line") as peer:
         peer.plan(0)
-        peer.send("disturbance", {"id": "b", "time": stamp("07:40"), "kind": "blockage", "station": "Dal"})
-        assert "no way past Dal" in peer.wait("status", lambda status: "error" in status)["error"]
-        assert [daemon.get(path)[0] for path in ("/healthz", "/readyz", "/api/plan")] == [200, 503, 503]
-        assert (daemon.metric("plan_error"), peer.plan(0)["applied"]) == (1, 0)
+        blockage = {"id": "b", "time": stamp("07:40"), "kind": "blockage", "section": ["Berg", "Dal"]}
+        peer.send("disturbance", blockage)
+        before = peer.plan(1)
+        assert peer.wait("trains/W", lambda train: train["hold"])["hold"]["at"] == "Dal"
+        assert [daemon.metric(f"plan_{name}") for name in ("held_trains", "halted_trains")] == [2, 0]
+        assert (daemon.metric("fallbacks_total", cause="blockage"), daemon.get("/readyz")[0]) == (1, 200)
+        daemon.kill()
+        daemon.start()
+        after = peer.wait("plan", lambda plan: plan["seq"] > before["seq"])
+        assert (after["trains"], after["changes"]) == (before["trains"], [])
         peer.send("disturbance", {"id": "b", "time": stamp("07:45"), "kind": "clear"})
-        assert (peer.plan(2)["cost"], daemon.metric("plan_error")) == (0, 0)
+        assert (peer.plan(2)["cost"], peer.plan(2)["fallback"]) == (0, None)
 
 
 def test_on_the_wall_clock_plans_follow_as_time_passes(area):

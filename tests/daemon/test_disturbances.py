@@ -116,9 +116,9 @@ def test_the_other_track_is_used_around_a_blockage_and_only_then(tmp_path):
     assert [block["track"] for block in desk.call("E", "Berg")["blocks"]] == ["1", "1"]
 
 
-def test_a_blockage_with_no_end_and_no_way_round_is_an_error_until_it_is_cleared(desk):
+def test_a_blockage_with_no_end_and_no_way_round_holds_trains_until_it_is_cleared(desk):
     desk.disturb("07:40", "blockage", section=["Berg", "Dal"])
-    assert desk.attempt() == ("infeasible", "train W has no way past Berg-Dal, which is closed to it")
+    assert desk.replan()["status"] == "safe_place"
     desk.attempt("08:14")
     desk.disturb("08:15", "clear")
     desk.replan()

@@ -1,5 +1,6 @@
 """A DISPLIB area publishes the whole solution from time 0, and that must be valid too."""
 
+import json
 import random
 
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 from meetpass import Event, Operation, Plan, Problem, Train, Use, check, read_problem
 from meetpass.daemon.areas import ProblemArea
 from tests.brute_force import optimum, small_problem
+from tests.corridors import bottlenecks
 from tests.desk import Desk
 
 
@@ -113,9 +115,36 @@ def test_a_train_may_start_before_a_blockage_of_its_first_resource():
     assert solution(desk.replan()).events[0].time_s == 100
 
 
-def test_two_trains_that_must_start_on_one_resource_get_a_valid_plan_or_none():
+def test_two_trains_that_must_start_on_one_resource_get_a_valid_plan_or_one_is_held():
     problem = Problem((crossing("0", latest_s=0), crossing("1", 0, latest_s=0)))
     desk = Desk(ProblemArea(problem), 0)
     assert [check(problem, solution(desk.replan(now))) for now in (0, 5)] == [None, None]
     desk = Desk(ProblemArea(Problem((crossing("0", latest_s=0), crossing("1", latest_s=0)))), 0)
-    assert desk.attempt().outcome == "infeasible"
+    assert desk.replan()["fallback"]["cause"] == "infeasible"
+    assert any(train["hold"] for train in desk.plan["trains"])
+
+
+@pytest.mark.parametrize("name", ["wab_small_13", "wab_large_1", "smi_close_5", "smi_headway_9"])
+def test_real_trains_wait_for_a_blocked_resource_and_then_make_a_valid_solution(data, referee, name):
+    path = data / "displib" / f"{name}.json"
+    problem = read_problem(path)
+    desk, blocked = Desk(ProblemArea(problem), 0), bottlenecks(problem)[0]
+    desk.replan()
+    desk.disturb(1, "blockage", resources=[blocked])
+    plan = desk.replan()
+    assert (plan["status"], plan["fallback"]["deadlocked"]) == ("safe_place", [])
+    events = solution(plan).events
+    for event in events:
+        uses = problem.trains[event.train].operations[event.operation].uses
+        assert (
+            event.time_s <= 1 or blocked not in dict(uses) or blocked in held_at_start(problem, event.train)
+        )
+        report(desk, event)
+    desk.disturb(desk.now_s + 600, "clear")
+    plan = desk.replan()
+    assert set(events) < set(solution(plan).events)
+    assert referee(json.loads(path.read_text()), plan["events"]) == plan["cost"]
+
+
+def held_at_start(problem, train):
+    return {use.resource for op in problem.trains[train].operations if op.latest_s == 0 for use in op.uses}

@@ -27,7 +27,9 @@ def judge_safe_places(area, plan, blockage, from_s):
     closed, now_s = model_railway.blocked_by(area, blockage), seconds(plan["time"])
     assert (judge.conflicts(area, journeys, now_s), judge.too_fast(area, journeys, now_s)) == ([], [])
     for journey in journeys:
-        entries = (stay for before, stay in pairwise(journey) if stay[1:3] in closed and before[1:3] not in closed)
+        entries = (
+            stay for before, stay in pairwise(journey) if stay[1:3] in closed and before[1:3] not in closed
+        )
         assert all(stay.enter_s <= now_s or stay.enter_s < from_s for stay in entries)
     assert model_railway.can_resume(area, places)
     if plan["status"] != "safe_place":

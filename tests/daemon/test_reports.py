@@ -101,13 +101,15 @@ def test_two_trains_reported_on_one_station_track_still_get_a_plan(desk):
     assert desk.replan()["cost"] == 0
 
 
-def test_trains_reported_head_on_are_named_and_get_no_plan(tmp_path):
+def test_trains_reported_head_on_are_named_and_halted(tmp_path):
     desk = Desk(railway_area(tmp_path, LINE, FOLLOWING))
     desk.report("08:00", "E", "departure", "Aas")
     desk.report("08:01", "G", "departure", "Berg")
-    assert desk.attempt() == ("infeasible", "trains E and G are reported facing each other in Aas-Berg/1")
+    fallback = desk.replan()["fallback"]
+    assert (fallback["cause"], fallback["deadlocked"]) == ("deadlock", [["E", "G"]])
+    assert desk.holds == {"E": "Aas-Berg/1 halted", "G": "Aas-Berg/1 halted", "F": "Aas outside"}
     desk.report("08:02", "E", "arrival", "Berg")
-    desk.replan()
+    assert desk.replan()["fallback"] is None
 
 
 def test_trains_that_are_bound_to_deadlock_are_named(tmp_path):
@@ -116,7 +118,9 @@ def test_trains_that_are_bound_to_deadlock_are_named(tmp_path):
     )
     desk.report("08:00", "E", "departure", "Aas")
     desk.report("08:00", "G", "departure", "Berg")
-    assert desk.attempt().text == "these trains are bound to deadlock: E at Aas-Berg/1, G at Aas-Berg/4"
+    fallback = desk.replan()["fallback"]
+    assert fallback["reason"] == "these trains are bound to deadlock: E at Aas-Berg/1, G at Aas-Berg/4"
+    assert fallback["deadlocked"] == fallback["facing"] == [["E", "G"]]
 
 
 def test_a_report_names_a_block_by_its_number_from_the_sections_first_station(tmp_path):
@@ -155,3 +159,13 @@ def test_a_track_that_nobody_reported_gives_way_before_a_train_is_hurried_on(des
     desk.replan()
     assert desk.times("W", "Berg") == ("08:20:30", "08:22")
     assert desk.call("E", "Berg")["track"] != planned
+
+
+def test_after_a_long_blockage_a_report_means_the_next_pass_and_not_the_nearest_in_time(tmp_path):
+    rows = "S,Aas,,08:00\nS,Berg,08:10,08:11\nS,Dal,08:21,08:30\nS,Berg,08:40,08:41\nS,Aas,08:51,\n"
+    desk = Desk(railway_area(tmp_path, LINE, HEADER + rows), reports={"missing": "await"})
+    desk.report("08:00", "S", "departure", "Aas")
+    desk.disturb("08:01", "blockage", station="Berg", until="08:42")
+    desk.report("08:42", "S", "arrival", "Berg")
+    desk.replan()
+    assert desk.times("S", "Dal")[0] == "08:53"
