@@ -4,7 +4,7 @@ from collections import Counter
 
 from tests.desk import railway_area
 
-HEADER = "train,class,station,arrival,departure,track,min_run_s"
+HEADER = "train,class,station,arrival,departure,track,min_dwell_s"
 
 
 def clock(time_s):
@@ -46,6 +46,51 @@ def long_line(rng, folder, sections_run, stations=300, trains=60):
         rows.append(f"T{train},{kind},S{origin},,{clock(start_s)},,")
         rows.append(f"T{train},{kind},S{end},{clock(start_s + 180 * abs(end - origin))},,,")
     return railway_area(folder, railway, "\n".join(rows))
+
+
+def yard_corridor(rng, folder, stations=75):
+    """The third case of Häll and others, with its 40 hours of trains in a day, and a yard at each end.
+
+    Each way has 60 passenger trains, and there are 20 freight trains to the last yard and 10 back. Sections are
+    double, and stations have two main tracks, on which nobody may wait, and two sidings. Freight is slower, so the
+    timetable has it overtaken in sidings. All trains stop halfway.
+    """
+    classes = "classes.freight = { length_m = 600, passenger = false }\nclasses.passenger.length_m = 200\n"
+    tracks = "[{ id = 1, may_wait = false }, { id = 2, may_wait = false }, { id = 3 }, { id = 4 }]"
+    railway = _railway(
+        ['"unlimited"', *[tracks] * (stations - 2), '"unlimited"'], [2] * (stations - 1), 4, classes
+    )
+    runs_s, rows = [rng.randrange(100, 161, 10) for _ in range(stations - 1)], [HEADER]
+    for way, freight in ((1, 20), (-1, 10)):
+        names, main = [f"S{number}" for number in range(stations)][::way], 1 if way == 1 else 2
+        sections = [[] for _ in runs_s]
+        services = [("passenger", 1440 * n) for n in range(60)]
+        services += [("freight", 86_400 // freight * n + rng.randrange(1440)) for n in range(freight)]
+        for number, (kind, start_s) in enumerate(services):
+            calls = _calls(runs_s[::way], sections, start_s, kind == "freight")
+            train = f"{kind[0].upper()}{main}{number:02}"
+            for name, (arrival_s, departure_s, dwell_s) in zip(names, calls, strict=True):
+                is_aside = kind == "freight" and departure_s > arrival_s
+                track = "" if name in (names[0], names[-1]) else main + 2 * is_aside
+                rows.append(
+                    f"{train},{kind},{name},{clock(arrival_s)},{clock(departure_s)},{track},{dwell_s}"
+                )
+    return railway_area(folder, railway, "\n".join(rows))
+
+
+def _calls(runs_s, sections, time_s, is_freight):
+    """Book the sections in turn, each as soon as it is free on every day. Yield arrival, departure and dwell."""
+    for index, (run_s, booked) in enumerate(zip(runs_s, sections, strict=True)):
+        run_s, arrival_s = run_s * (13 if is_freight else 10) // 10, time_s
+        time_s += (dwell_s := (1200 if is_freight else 600) * (index == len(runs_s) // 2 - 1))
+        while is_freight and any(
+            not took_s + 60 <= (time_s - at_s) % 86_400 <= 86_340 - run_s for at_s, took_s in booked
+        ):
+            time_s += 10
+        yield arrival_s if index else time_s, time_s, dwell_s
+        booked.append((time_s, run_s))
+        time_s += run_s
+    yield time_s, time_s, 0
 
 
 def bottlenecks(problem):

@@ -89,13 +89,15 @@ def _polish_by_count(portfolio, _each_s, _deadline):
 
 
 class Desk:
-    def __init__(self, area, now="07:30", *, horizon_s=4 * 3600, reports=None, **solver):
+    def __init__(self, area, now="07:30", *, horizon_s=4 * 3600, reports=None, yard=None, **solver):
         load()
         named = {"name": "test", "problem": "unused", "horizon_s": horizon_s}
-        settings = Settings(area=named, reports=reports or {}, solver={"budget_s": 10} | solver)
+        settings = Settings(
+            area=named, reports=reports or {}, yard=yard or {}, solver={"budget_s": 10} | solver
+        )
         self.area, self.state, self.now_s = area, State(area), seconds(now)
         self.memory, self.plan, self.failure = None, None, None
-        self._replanner, self._fallback = Replanner(area, settings), Fallback(area, settings)
+        self.replanner, self._fallback = Replanner(area, settings), Fallback(area, settings)
 
     def send(self, channel, message):
         decoded = decode(channel, json.dumps(message).encode())
@@ -108,22 +110,23 @@ class Desk:
 
     def disturb(self, time, kind, id="d", **fields):
         fields = {
-            key.rstrip("_"): seconds(v) if key in ("from_", "until") else v for key, v in fields.items()
+            key.rstrip("_"): seconds(v) if v and key in ("from_", "until") else v for key, v in fields.items()
         }
         self.send("disturbance", {"id": id, "time": seconds(time), "kind": kind, **fields})
 
-    def attempt(self, now=None):
+    def attempt(self, now=None, allowance_s=0):
         """Re-solve up to the first answer. The brief work before it is plenty for a few trains."""
         self.now_s = self.now_s if now is None else seconds(now)
         with patch.object(Portfolio, "polish", _polish_by_count):
-            answer = next(self._replanner.replan(Request(self.state.situation(self.now_s), self.memory)))
+            request = Request(self.state.situation(self.now_s), self.memory, allowance_s=allowance_s)
+            answer = next(self.replanner.replan(request))
         return self._take(answer)
 
     def settle(self, now=None):
         """Re-solve to the end of the proof or of the budget, and return every answer."""
         self.now_s = self.now_s if now is None else seconds(now)
         request = Request(self.state.situation(self.now_s), self.memory)
-        return [self._take(answer) for answer in self._replanner.replan(request)]
+        return [self._take(answer) for answer in self.replanner.replan(request)]
 
     def fall_back(self, now=None, *, halt=False):
         """The plan that the standby makes when the worker has died."""
@@ -139,8 +142,8 @@ class Desk:
             self.plan, self.memory = json.loads(answer.body), answer.memory
         return answer
 
-    def replan(self, now=None):
-        self.attempt(now)
+    def replan(self, now=None, allowance_s=0):
+        self.attempt(now, allowance_s)
         assert self.failure is None, self.failure
         return self.plan
 

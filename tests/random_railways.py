@@ -3,10 +3,11 @@
 from tests.desk import railway_area
 
 
-def random_area(rng, folder):
+def random_area(rng, folder, long_is_freight=False):
     """A tree of stations, with trains between any two of them. Some come back again."""
     names = "ABCDEF"[: rng.randint(3, 6)]
     railway = f'timezone = "Europe/Oslo"\nheadway_s = {rng.choice([0, 0, 30])}\nclasses.long.length_m = 600\n'
+    railway += "classes.long.passenger = false\n" * long_is_freight
     short_loop = "[{ id = 1, length_m = 400 }, { id = 2, length_m = 400 }]"
     one_platform = "[{ id = 1, platform = true }, { id = 2 }, { id = 3, length_m = 400 }]"
     for index, name in enumerate(names):
@@ -18,6 +19,7 @@ def random_area(rng, folder):
     rows = ["train,station,arrival,departure,class"]
     for train in range(rng.randint(3, 7)):
         stops, minute, length = rng.sample(names, 2), 480 + rng.randrange(40), rng.choice(["", "", "long"])
+        length = "long" if long_is_freight and train < 2 else length
         for stop in stops + stops[: rng.random() < 0.25]:
             rows.append(f"T{train},{stop},{minute // 60}:{minute % 60:02},,{length}")
             minute += rng.randint(6, 20)

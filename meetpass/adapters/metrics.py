@@ -5,7 +5,7 @@ from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
-from meetpass.daemon.answers import CAUSES, Summary
+from meetpass.daemon.answers import CAUSES, YARD_RULES, Summary
 from meetpass.daemon.messages import Cause
 
 LATE_S = 180
@@ -37,6 +37,10 @@ class Metrics:
         self._safe = Gauge("plan_safe_place", "1 while the plan is one of safe places", **where)
         self._held = Gauge("plan_held_trains", "Trains that are to wait, the halted ones included", **where)
         self._halted = Gauge("plan_halted_trains", "Trains that are to wait in no safe place", **where)
+        self._affected = Gauge(
+            "plan_yard_affected_trains", "Trains that a yard's closure holds back", **where
+        )
+        self._relaxed = Gauge("plan_yard_relaxed_seconds", "How far a rule is relaxed", ["rule"], **where)
         self._failing = Gauge("plan_error", "1 while the latest re-solve has given no plan", **where)
         self._connected = Gauge("broker_connected", "1 while connected to the broker", **where)
         self._connections = Counter("broker_connections", "Connections made to the broker", **where)
@@ -81,6 +85,10 @@ class Metrics:
         self._safe.set(plan.fallback is not None)
         self._held.set(plan.held)
         self._halted.set(plan.halted)
+        self._affected.set(len(plan.yard.affected) if plan.yard else 0)
+        relaxed_s = {rule: by_s for rule, by_s, _ in (plan.yard.relaxed if plan.yard else ())}
+        for rule in YARD_RULES:
+            self._relaxed.labels(rule).set(relaxed_s.get(rule, 0))
         if plan.fallback:
             self._fallbacks.labels(plan.fallback.cause).inc()
 

@@ -103,6 +103,12 @@ class SolverSettings(_Table):
         return backend
 
 
+class YardSettings(_Table):
+    objective: Literal["deviation", "transport_time", "feasible"] = "deviation"
+    window_s: _Seconds = 3600
+    recovery_s: _Seconds = 2 * 3600
+
+
 class StoreSettings(_Table):
     path: Path | None = None
 
@@ -127,6 +133,7 @@ class Settings(_Table):
     reports: ReportSettings = ReportSettings()
     mqtt: MqttSettings = MqttSettings()
     solver: SolverSettings = SolverSettings()
+    yard: YardSettings = YardSettings()
     store: StoreSettings = StoreSettings()
     http: HttpSettings = HttpSettings()
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from meetpass.daemon.situation import Situation
 
 CAUSES = ("blockage", "deadlock", "infeasible", "timeout", "error")
+YARD_RULES = ("passenger_times", "sidings", "window", "recovery")
 
 
 class Request(NamedTuple):
@@ -24,6 +25,26 @@ class Notice(NamedTuple):
     obstructed: list[str]
 
 
+class Relaxation(NamedTuple):
+    rule: str
+    by_s: int  # for the train that breaks it most
+    trains: list[str]
+
+
+class YardNotice(NamedTuple):
+    """How a plan does under the closures of yards."""
+
+    stations: list[str]
+    affected: list[str]
+    objective: str
+    value_s: int
+    lower_bound_s: int
+    relaxed: list[Relaxation]
+
+    def as_json(self) -> dict[str, object]:
+        return self._asdict() | {"relaxed": [relaxation._asdict() for relaxation in self.relaxed]}
+
+
 class Summary(NamedTuple):
     """What the log and the metrics say of a plan."""
 
@@ -38,6 +59,7 @@ class Summary(NamedTuple):
     fallback: Notice | None = None
     held: int = 0  # the trains that do not finish their runs
     halted: int = 0  # those of them that are in no safe place
+    yard: YardNotice | None = None
 
     @property
     def outcome(self) -> str:

@@ -117,6 +117,10 @@ class RailwayArea:
             return [Zone("section", section.name, placed.track)]
         return _resource_zones(placed, self.railway.resources)
 
+    def yard(self, station: str) -> Zone:
+        self._check_station(station, None)
+        return Zone("yard", station)
+
     def resources_in(self, zone: Zone) -> list[str]:
         if zone.kind in ("resource", "yard"):
             return [zone.name] if zone.kind == "resource" else []
@@ -181,6 +185,9 @@ class ProblemArea:
         if placed.resources is None:
             raise RefusalError("unknown_place", "expected resources, as this area is a DISPLIB problem")
         return _resource_zones(placed, self._resources)
+
+    def yard(self, station: str) -> Zone:
+        raise RefusalError("unsupported", "a DISPLIB problem has no yards; send a blockage of resources")
 
     def resources_in(self, zone: Zone) -> list[str]:
         return [zone.name]

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 from meetpass.config.settings import Settings
@@ -16,6 +17,7 @@ from meetpass.daemon.shelter import Search, Shelter, find_shelter
 from meetpass.daemon.situation import Precedence
 from meetpass.daemon.snapshot import Snapshot
 from meetpass.daemon.trail import Trail
+from meetpass.daemon.yard import Verdict, YardRules, cast_of
 from meetpass.model.problem import Event
 from meetpass.solvers.halt import Halt
 from meetpass.solvers.milp import backend_named
@@ -26,6 +28,7 @@ from meetpass.solvers.solve import checked
 _SHARE = 0.25
 """The share of the time that is left which an attempt gets, unless it is the last."""
 
+_STRICT_SHARE = 0.5
 _MOST_PROGRAM_S = 0.25
 
 _Hint = Callable[[Snapshot], Sequence[Event]]
@@ -38,11 +41,14 @@ class Solving(NamedTuple):
     portfolio: Portfolio
     ignored: list[Precedence]
     shelter: Shelter | None = None
+    rules: YardRules | None = None
 
     def decision(self) -> Decision:
         """The best plan so far, checked."""
         plan = checked(self.snapshot.problem, self.portfolio.plan())
-        return Decision(self.snapshot.moves_ahead(plan), self.ignored, self.shelter)
+        ahead = self.snapshot.moves_ahead(plan)
+        verdict = Verdict(self.rules, ahead, plan.cost) if self.rules else None
+        return Decision(ahead, self.ignored, self.shelter, verdict)
 
     @property
     def lower_bound(self) -> int:
@@ -62,7 +68,7 @@ class Attempts:
         scene = self._scene
         is_blocked = bool(scene.conditions.endless)
         try:
-            return self._keeping(scene.orders, scene.trails, self._as_planned, _part(deadline, is_blocked))
+            return self._whole(_part(deadline, _SHARE if is_blocked else 1))
         except NoPlanError as error:
             if error.outcome == "timeout" and not is_blocked:
                 raise
@@ -75,6 +81,16 @@ class Attempts:
                     find_shelter(scene, failure, search, margin_s, is_alone=False), deadline
                 )
         raise NoPlanError(*(failure if time.perf_counter() < deadline else TIMEOUT))
+
+    def _whole(self, deadline: float) -> Solving:
+        """If a closed yard's freight finds no way from siding to siding, it may wait anywhere."""
+        scene = self._scene
+        attempt = partial(self._keeping, scene.orders, scene.trails, self._as_planned)
+        if not (cast := cast_of(scene, self._settings.yard)):
+            return attempt(deadline)
+        with suppress(NoPlanError):
+            return attempt(_part(deadline, _STRICT_SHARE), YardRules(cast, strict=True))
+        return attempt(deadline, YardRules(cast, strict=False))
 
     def _sheltered(self, shelter: Shelter, deadline: float) -> Solving:
         trails, (binding, broken) = shelter.trails(self._scene), shelter.orders(self._scene)
@@ -109,14 +125,21 @@ class Attempts:
         return snapshot.hint(self._scene.guide)
 
     def _keeping(
-        self, orders: list[Precedence], trails: list[Trail], hint: _Hint, deadline: float
+        self,
+        orders: list[Precedence],
+        trails: list[Trail],
+        hint: _Hint,
+        deadline: float,
+        rules: YardRules | None = None,
     ) -> Solving:
         """Find a plan that keeps as many of the dispatcher's orders as it can, the newest first."""
 
         def attempt(kept: list[Precedence], deadline: float) -> Solving:
-            snapshot = Snapshot(trails, self._scene.conditions, kept, self._scene.situation.now_s)
+            facts = (trails, self._scene.conditions, kept, self._scene.situation.now_s)
+            snapshot = Snapshot(*facts, rules.amend) if rules else Snapshot(*facts)
+            portfolio = self._started(snapshot, hint, rules.yielding if rules else (), deadline)
             dropped = [order for order in orders if order not in kept]
-            return Solving(snapshot, self._started(snapshot, hint, deadline), dropped + snapshot.too_late)
+            return Solving(snapshot, portfolio, dropped + snapshot.too_late, rules=rules)
 
         if orders:
             with suppress(NoPlanError):
@@ -129,12 +152,15 @@ class Attempts:
                 kept.append(order)
         return solving
 
-    def _started(self, snapshot: Snapshot, hint: _Hint, deadline: float) -> Portfolio:
+    def _started(
+        self, snapshot: Snapshot, hint: _Hint, yielding: Sequence[int], deadline: float
+    ) -> Portfolio:
         portfolio = Portfolio(
             snapshot.problem,
             method=self._settings.solver.method,
             backend=self._settings.solver.backend,
             hint=hint(snapshot),
+            yielding=yielding,
             experience=self._experience,
             seed=self._scene.situation.applied,
         )
@@ -145,6 +171,6 @@ class Attempts:
         raise NoPlanError(*TIMEOUT)
 
 
-def _part(deadline: float, is_one_of_several: bool = True) -> float:
+def _part(deadline: float, share: float = _SHARE) -> float:
     now = time.perf_counter()
-    return now + _SHARE * (deadline - now) if is_one_of_several else deadline
+    return now + share * (deadline - now)

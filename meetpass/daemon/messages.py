@@ -69,6 +69,7 @@ def _check_until(until_s: int | None, time_s: int) -> None:
 
 Time = Annotated[int, BeforeValidator(_as_time)]
 Day = Annotated[str, BeforeValidator(_as_day)]
+_Duration = Annotated[float, Field(strict=True, ge=0, le=7 * 86_400)]
 
 
 class _Message(BaseModel):
@@ -103,7 +104,7 @@ class Delay(_Disturbance):
     train: Name
     date: Day | None = None
     until: Time | None = None
-    seconds: Annotated[float, Field(strict=True, ge=0, le=7 * 86_400)] | None = None
+    seconds: _Duration | None = None
 
     @model_validator(mode="after")
     def _one_end(self) -> Self:
@@ -130,7 +131,7 @@ class Placed(_Disturbance):
         return self
 
 
-class _Lasting(Placed):
+class _Lasting(_Disturbance):
     begins: Annotated[Time | None, Field(alias="from")] = None
     until: Time | None = None
 
@@ -146,13 +147,21 @@ class _Lasting(Placed):
         return self.time if self.begins is None else self.begins
 
 
-class Blockage(_Lasting):
+class Blockage(_Lasting, Placed):
     kind: Literal["blockage"]
 
 
-class Slowdown(_Lasting):
+class Slowdown(_Lasting, Placed):
     kind: Literal["slowdown"]
     factor: Annotated[float, Field(strict=True, ge=1, le=100)]
+
+
+class YardClosure(_Lasting):
+    kind: Literal["yard_closure"]
+    station: Name
+    objective: Literal["deviation", "transport_time", "feasible"] | None = None
+    window_s: _Duration | None = None
+    recovery_s: _Duration | None = None
 
 
 class Cancel(_Disturbance):
@@ -177,13 +186,14 @@ class Clear(_Disturbance):
     kind: Literal["clear"]
 
 
-Disturbance = Delay | Blockage | Slowdown | Cancel | Order | Clear
+Disturbance = Delay | Blockage | Slowdown | YardClosure | Cancel | Order | Clear
 Message = Position | Disturbance
 
 _KINDS: dict[str, type[Disturbance]] = {
     "delay": Delay,
     "blockage": Blockage,
     "slowdown": Slowdown,
+    "yard_closure": YardClosure,
     "cancel": Cancel,
     "order": Order,
     "clear": Clear,
@@ -229,8 +239,6 @@ def _fields(payload: bytes) -> dict[str, Any]:
 
 
 def _disturbance_model(kind: object) -> type[Disturbance]:
-    if kind == "yard_closure":
-        raise RefusalError("unsupported", "yard_closure is not supported; send a blockage of the station")
     if not isinstance(kind, str):
         raise RefusalError(
             "bad_field", f"kind: expected one of {', '.join(_KINDS)}; a position goes to in/position"

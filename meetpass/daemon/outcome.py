@@ -14,6 +14,7 @@ from meetpass.daemon.roster import Roster, cancelled_in
 from meetpass.daemon.scene import Scene
 from meetpass.daemon.shelter import Shelter
 from meetpass.daemon.situation import Precedence
+from meetpass.daemon.yard import Verdict
 from meetpass.model.checker import cost_of
 from meetpass.model.problem import Event
 from meetpass.model.run import Run
@@ -25,6 +26,7 @@ class Decision(NamedTuple):
     ahead: Sequence[Sequence[Move]]  # each train's moves, ranked from 0
     ignored: Sequence[Precedence]  # the orders that they do not keep
     shelter: Shelter | None = None
+    verdict: Verdict | None = None
 
 
 class Proof(NamedTuple):
@@ -60,9 +62,10 @@ class Outcome:
         scene, shelter, held = self._scene, self._decision.shelter, self.memory.held
         situation, shown = scene.situation, [self._journeys[number] for number in self._shown]
         cost = sum(_cost(*journey) for journey in shown)
-        bound = proof.lower_bound + sum(
-            _cost(scene.trails[n].run, scene.trails[n].moves) for n in self._shown
-        )
+        # Under a yard's closure the solver has other prices, so its bound says nothing of the cost.
+        yard = self._decision.verdict.notice(proof.lower_bound) if self._decision.verdict else None
+        sunk = sum(_cost(scene.trails[n].run, scene.trails[n].moves) for n in self._shown)
+        bound = sunk if yard else sunk + proof.lower_bound
         changes: list[Change] = []
         if is_new:
             changes += self._announcements()
@@ -85,6 +88,7 @@ class Outcome:
             fallback=notice,
             held=len(held),
             halted=sum(held.values()),
+            yard=yard,
         )
         head = {
             "time": area.stamp(situation.now_s),
@@ -92,6 +96,7 @@ class Outcome:
             "last_id": situation.last_id,
             "status": summary.status,
             "fallback": notice and notice._asdict(),
+            "yard": yard and yard.as_json(),
             "cost": summary.cost,
             "lower_bound": summary.lower_bound,
             "method": summary.method,

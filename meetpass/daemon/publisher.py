@@ -43,6 +43,8 @@ class Publisher:
         facts = proposal.summary._asdict()
         if notice := facts.pop("fallback"):
             log.warning("safe places", seq=self._seq, **notice._asdict())
+        if yard := facts.pop("yard"):
+            (log.warning if yard.relaxed else log.info)("yard closure", seq=self._seq, **yard.as_json())
         log.info("plan published", seq=self._seq, trains=len(facts.pop("delays_s")), **facts)
 
     def fail(self, outcome: str, text: str) -> None:

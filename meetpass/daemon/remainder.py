@@ -4,7 +4,7 @@ An operation that a disturbance closes or slows for a while becomes several alte
 of time. The problem's clock is one second ahead, so that a train can be in its place before now, even at 0.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -32,6 +32,7 @@ class Remainder(NamedTuple):
     costs: tuple[Cost, ...]  # their train numbers mean nothing
     origin: list[int]  # for each operation, the run's
     number: dict[int, int]  # for each of the run's operations, the first alternative
+    gates_s: tuple[int, ...] = ()  # the times of the operations from 1 on that are no moves: see `with_gates`
 
 
 Windows = Callable[[Sequence[int], int], list[Window]]
@@ -87,6 +88,27 @@ def in_position(remainder: Remainder, trail: Trail, conditions: Conditions, now_
     )
     costs = tuple(cost for cost in remainder.costs if cost.operation)
     return remainder._replace(operations=(first, *remainder.operations[1:]), costs=costs)
+
+
+def with_gates(remainder: Remainder, prices: Mapping[int, int]) -> Remainder:
+    """Let a train outside choose among times, in rising order, before which it will not move. Each has a price."""
+    count = len(prices)
+    first, *rest = (
+        op._replace(successors=tuple(way + count for way in op.successors)) for op in remainder.operations
+    )
+    gates = [
+        Operation(0, first.successors, earliest_s=time_s + AHEAD_S, name=first.name) for time_s in prices
+    ]
+    return Remainder(
+        operations=(first._replace(successors=tuple(range(1, count + 1))), *gates, *rest),
+        costs=(
+            *(Cost(0, gate, step=price) for gate, price in enumerate(prices.values(), 1)),
+            *(cost._replace(operation=cost.operation + count) for cost in remainder.costs),
+        ),
+        origin=remainder.origin[:1] * count + remainder.origin,
+        number={op: number and number + count for op, number in remainder.number.items()},
+        gates_s=tuple(prices),
+    )
 
 
 def _open_windows(run: Run, start: int, windows: Windows) -> dict[int, list[Window]]:

@@ -24,10 +24,19 @@ class Hold(NamedTuple):
     until_s: int
 
 
+class YardTerms(NamedTuple):
+    """What is None is as in the settings."""
+
+    objective: str | None
+    window_s: int | None
+    recovery_s: int | None
+
+
 class Closure(NamedTuple):
     zones: frozenset[Zone]
     from_s: int
     until_s: int
+    terms: YardTerms | None = None  # only where a yard is closed
 
 
 class Restriction(NamedTuple):

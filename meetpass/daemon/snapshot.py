@@ -4,8 +4,9 @@ The past is left out, so whatever rules it broke cannot make the problem infeasi
 it still owes are kept.
 """
 
+from bisect import bisect
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from meetpass.daemon.conditions import Conditions, Window
@@ -19,7 +20,12 @@ from meetpass.model.problem import Event, Plan, Problem, Train
 
 class Snapshot:
     def __init__(
-        self, trails: Sequence[Trail], conditions: Conditions, orders: Sequence[Precedence], now_s: int
+        self,
+        trails: Sequence[Trail],
+        conditions: Conditions,
+        orders: Sequence[Precedence],
+        now_s: int,
+        amend: Callable[[int, Remainder], Remainder] = lambda _, remainder: remainder,
     ) -> None:
         self.trails, self.conditions, self._now_s = trails, conditions, now_s
         self._tokens = Tokens(trails)
@@ -30,7 +36,7 @@ class Snapshot:
         self.too_late = [order for order in orders if not self._tokens.add_order(order)]
         self._releases = self._pending_releases()
         self._released_s = max((free_s for own in self._releases.values() for free_s, _ in own), default=0)
-        self._remainders = remainders = [self._remainder(trail) for trail in trails]
+        self._remainders = remainders = [amend(n, self._remainder(trail)) for n, trail in enumerate(trails)]
         self.problem = Problem(
             tuple(
                 Train(trail.run.key.train, own.operations)
@@ -42,10 +48,14 @@ class Snapshot:
     def hint(self, memory: Memory) -> list[Event]:
         """A plan's routes and orders, from where the trains are now. The events' times are only ranks."""
         ranked = []
-        for train, (trail, (*_, number)) in enumerate(zip(self.trails, self._remainders, strict=True)):
+        for train, (trail, (*_, number, gates_s)) in enumerate(
+            zip(self.trails, self._remainders, strict=True)
+        ):
             if planned := memory.moves(trail.run):
                 moves = likeliest_moves(trail.run, trail.position, planned)[1:]
                 ranked.append(Event(-1, train, 0))
+                if gates_s:
+                    ranked.append(Event(-1, train, max(1, bisect(gates_s, moves[0].time_s))))
                 ranked += [Event(rank, train, number[op]) for op, _, rank in moves if op in number]
         return sorted(ranked)
 
@@ -62,7 +72,7 @@ class Snapshot:
         for time_s, train, op in plan.events:
             if time_s - AHEAD_S > until_s:
                 break
-            if op and train not in open_ended:
+            if self._is_move(train, op) and train not in open_ended:
                 promised = (
                     move.op for move in published.moves(self.trails[train].run) if move.time_s <= until_s
                 )
@@ -76,9 +86,12 @@ class Snapshot:
         """Each run's moves still to make, ranked as in the plan."""
         ahead: list[list[Move]] = [[] for _ in self.trails]
         for rank, (time_s, train, op) in enumerate(plan.events):
-            if op:
+            if self._is_move(train, op):
                 ahead[train].append(Move(self._remainders[train].origin[op], time_s - AHEAD_S, rank))
         return ahead
+
+    def _is_move(self, train: int, op: int) -> bool:
+        return op > len(self._remainders[train].gates_s)
 
     def _pending_releases(self) -> dict[str, list[tuple[int, Trail]]]:
         """Resources that a train has left, with when they come free, if that is still to come."""

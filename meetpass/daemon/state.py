@@ -12,6 +12,7 @@ from meetpass.daemon.messages import (
     Position,
     RefusalError,
     Slowdown,
+    YardClosure,
 )
 from meetpass.daemon.situation import (
     FOREVER,
@@ -24,6 +25,7 @@ from meetpass.daemon.situation import (
     Reports,
     Restriction,
     Situation,
+    YardTerms,
 )
 from meetpass.daemon.versions import Versions
 from meetpass.model.run import RunKey
@@ -172,8 +174,18 @@ class State:
                 return Restriction(
                     zones, message.from_s, until_s, message.factor, message.from_s <= message.time
                 )
+            case YardClosure():
+                return self._yard_closure(message)
             case Clear():
                 return None
+
+    def _yard_closure(self, message: YardClosure) -> Closure:
+        window_s, recovery_s = (
+            None if s is None else round(s) for s in (message.window_s, message.recovery_s)
+        )
+        until_s = FOREVER if message.until is None else message.until
+        terms = YardTerms(message.objective, window_s, recovery_s)
+        return Closure(frozenset([self._area.yard(message.station)]), message.from_s, until_s, terms)
 
     def _precedence(self, order: Order) -> Precedence:
         second = self._area.span(self._run(order.second, order.time, None))
@@ -198,6 +210,8 @@ class State:
             return self._area.span(effect.run).end_s + KEPT_S
         if isinstance(effect, Precedence):
             return self._area.span(effect.second).end_s + KEPT_S
+        if isinstance(effect, Closure) and effect.terms:
+            return effect.until_s + (effect.terms.recovery_s or KEPT_S)
         return effect.until_s
 
     def _forget_before(self, time_s: int) -> None:

@@ -1,9 +1,9 @@
 """Two simple ways to dispatch the same day, to measure the daemon against. Neither looks ahead at costs."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from meetpass.demo.incidents import Incident
+from meetpass.demo.incidents import Disruption, Incident
 from meetpass.model.checker import cost_of
 from meetpass.model.problem import Event, Plan, Problem
 from meetpass.model.run import Run, problem_of
@@ -15,6 +15,17 @@ from meetpass.solvers.solve import checked
 def with_incidents(runs: Sequence[Run], incidents: Iterable[Incident]) -> list[Run]:
     by_train = {incident.train: incident for incident in incidents}
     return [_struck(run, by_train[run.key.train]) if run.key.train in by_train else run for run in runs]
+
+
+def under(
+    disruptions: Sequence[Disruption], dispatch: Callable[[Sequence[Run]], Plan], runs: Sequence[Run]
+) -> Plan:
+    """Dispatch again and again. A train that would enter what is closed stands before it until it opens."""
+    runs = list(runs)
+    while barred := list(_barred(disruptions, runs, plan := dispatch(runs))):
+        for train, stage, until_s in barred:
+            runs[train] = _not_before(runs[train], stage, until_s)
+    return plan
 
 
 def timetable_order(runs: Sequence[Run]) -> Plan:
@@ -57,6 +68,27 @@ def _wishes(
             releases = (released.get(use.resource, (0, train)) for use in operations[following].uses)
             time_s = max(ready_s, now_s, *(free_s for free_s, by in releases if by != train))
             yield time_s, ready_s, choice, Event(time_s, train, following)
+
+
+def _barred(
+    disruptions: Sequence[Disruption], runs: Sequence[Run], plan: Plan
+) -> Iterator[tuple[int, int, int]]:
+    """Each train that enters a closed zone, the stage at which it does, and when the zone opens."""
+    inside = [run.spots[0].zones for run in runs]
+    for time_s, train, op in plan.events:
+        spot = runs[train].spots[op]
+        for zone, from_s, until_s, _ in disruptions:
+            if from_s <= time_s < until_s and zone in spot.zones - inside[train]:
+                yield train, spot.stage, until_s
+        inside[train] = spot.zones
+
+
+def _not_before(run: Run, stage: int, time_s: int) -> Run:
+    pairs = zip(run.operations, run.spots, strict=True)
+    return replace(
+        run,
+        operations=tuple(op._replace(earliest_s=time_s) if spot.stage == stage else op for op, spot in pairs),
+    )
 
 
 def _timetabled(train: int, run: Run) -> Iterator[Event]:

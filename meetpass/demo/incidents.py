@@ -1,14 +1,18 @@
-"""Seeded mishaps. Each belongs to a train and a station, so it strikes however the trains are dispatched."""
+"""Seeded mishaps. Each belongs to a train and a station, or to a time, and strikes however trains are run."""
 
 import random
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from meetpass.daemon.areas import RailwayArea
+from meetpass.model.run import RunKey, Zone
 from meetpass.model.timetable import Service
 
 _SHARE = 0.45
 _PASSENGER_CAUSES = ("a door fault", "a passenger taken ill", "a late crew", "a traction fault")
 _FREIGHT_CAUSES = ("a brake test", "a hot axle box", "a late crew", "a traction fault")
+_LINE_CAUSES = ("a fallen tree", "a broken rail", "a lorry on a crossing")
+_YARD_CAUSES = ("a derailed wagon", "a failed crane", "frozen points")
 
 
 class Incident(NamedTuple):
@@ -18,6 +22,15 @@ class Incident(NamedTuple):
     call: int
     station: str
     lost_s: int
+    cause: str
+
+
+class Disruption(NamedTuple):
+    """A section is blocked, and nobody is told for how long. Or a yard closes, until a time that is known."""
+
+    zone: Zone
+    from_s: int
+    until_s: int
     cause: str
 
 
@@ -33,3 +46,20 @@ def draw_incidents(services: Iterable[Service], seed: int) -> list[Incident]:
                 Incident(service.train, call, service.calls[call].station, 60 * minutes, rng.choice(causes))
             )
     return incidents
+
+
+def draw_disruptions(area: RailwayArea, day: str, seed: int) -> list[Disruption]:
+    """A single track is blocked early in the day. Later the yard closes, well before its first train is due."""
+    rng = random.Random(seed)
+    first_s = min(area.span(RunKey(train, day)).start_s for train in area.services)
+    section = rng.choice([section for section in area.railway.sections if section.tracks == 1])
+    from_s = first_s + 60 * rng.randrange(75, 105)
+    until_s = from_s + 60 * rng.randrange(25, 45)
+    blockage = Disruption(Zone("section", section.name), from_s, until_s, rng.choice(_LINE_CAUSES))
+    due_s, yard = min(
+        (area.span(RunKey(train, day)).end_s, service.calls[-1].station)
+        for train, service in area.services.items()
+        if not (service.train_class.passenger or area.railway.station[service.calls[-1].station].tracks)
+    )
+    from_s, until_s = due_s - 60 * rng.randrange(30, 60), due_s + 60 * rng.randrange(45, 90)
+    return [blockage, Disruption(Zone("yard", yard), from_s, until_s, rng.choice(_YARD_CAUSES))]

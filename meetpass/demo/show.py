@@ -1,6 +1,7 @@
 """The demo as the terminal shows it: each incident, the decisions taken, and how the day compares."""
 
 import asyncio
+import math
 import tempfile
 from collections.abc import Coroutine
 from pathlib import Path
@@ -15,7 +16,7 @@ from meetpass.adapters.mqtt import new_client
 from meetpass.adapters.service import running, stop_signal
 from meetpass.daemon.areas import RailwayArea
 from meetpass.demo import EXAMPLE, baselines
-from meetpass.demo.incidents import Incident, draw_incidents
+from meetpass.demo.incidents import draw_disruptions, draw_incidents
 from meetpass.demo.simulator import Simulator
 from meetpass.demo.traffic import Json, Traffic
 from meetpass.model.run import RunKey, delays_s
@@ -33,7 +34,7 @@ OVERRIDES = {
 
 _BUDGET_S = 0.5
 _MOST_LINES = 6
-_STYLES = {"meet_moved": "cyan", "order_changed": "cyan"}
+_STYLES = {"meet_moved": "cyan", "order_changed": "cyan", "safe_place": "magenta", "halted": "red"}
 
 
 async def run_demo(console: Console, duration_s: float | None, speed: float, seed: int) -> None:
@@ -51,7 +52,9 @@ async def run_demo(console: Console, duration_s: float | None, speed: float, see
         )
         area, broker = files.area, files.settings.mqtt.broker
         assert isinstance(area, RailwayArea)
-        traffic = Traffic(area, DAY, draw_incidents(area.services.values(), seed))
+        traffic = Traffic(
+            area, DAY, draw_incidents(area.services.values(), seed), draw_disruptions(area, DAY, seed)
+        )
         async with running(files), new_client(broker) as client:
             console.print(
                 f"The valley line: {len(area.railway.stations)} stations and {len(area.services)} trains, "
@@ -87,9 +90,8 @@ class _Commentary:
         self._console = console
         self._awaits_decision = False
 
-    def incident(self, incident: Incident, message: Json) -> None:
-        text = f"{incident.train} loses {incident.lost_s // 60} min at {incident.station}: {incident.cause}"
-        self._console.print(Text(f"\n{_clock(message['time'])}  {text}", "bold yellow"))
+    def incident(self, news: str, message: Json) -> None:
+        self._console.print(Text(f"\n{_clock(message['time'])}  {news}", "bold yellow"))
         self._awaits_decision = True
 
     def plan(self, plan: Json) -> None:
@@ -97,7 +99,7 @@ class _Commentary:
         if not (changes or self._awaits_decision):
             return
         self._awaits_decision = False
-        summary = f"plan {plan['seq']} in {plan['solve_ms']} ms, cost {plan['cost']}"
+        summary = f"plan {plan['seq']} in {plan['solve_ms']} ms, {_outcome(plan)}"
         self._console.print(Text(f"{_clock(plan['time'])}  {summary}", "dim"))
         for change in changes[:_MOST_LINES]:
             self._console.print(Text(f"       {change['text']}", _STYLES.get(change["kind"], "")))
@@ -105,11 +107,22 @@ class _Commentary:
             self._console.print(Text(f"       and {len(changes) - _MOST_LINES} more holds and tracks", "dim"))
 
 
+def _outcome(plan: Json) -> str:
+    if plan["fallback"]:
+        return f"safe places for {sum(bool(train['hold']) for train in plan['trains'])} trains"
+    text, yard = f"cost {plan['cost']}", plan["yard"]
+    if yard and yard["affected"]:
+        text += f"; {' and '.join(yard['stations'])} holds back {', '.join(yard['affected'])}"
+        rules = (each for each in yard["relaxed"] if each["rule"] != "passenger_times")
+        text += "".join(f"; {each['rule']} relaxed by {math.ceil(each['by_s'] / 60)} min" for each in rules)
+    return text
+
+
 def _comparison(area: RailwayArea, traffic: Traffic, plan: Json) -> Table:
     ours = traffic.delays_s(plan)
     runs = baselines.with_incidents([area.run(RunKey(train, DAY)) for train in area.services], traffic.struck)
     table = Table(
-        title=f"{len(ours)} trains and {len(traffic.struck)} incidents, up to {_clock(plan['time'])}",
+        title=f"{len(ours)} trains and {len(traffic.struck) + len(traffic.disrupted)} incidents, up to {_clock(plan['time'])}",
         caption="Delay at the last station, as planned for trains still under way",
     )
     table.add_column("Dispatching")
@@ -117,8 +130,14 @@ def _comparison(area: RailwayArea, traffic: Traffic, plan: Json) -> Table:
     table.add_column("Weighted by class", justify="right")
     for name, late_s in (
         ("meetpass", ours),
-        ("first come, first served", delays_s(runs, baselines.first_come_first_served(runs))),
-        ("timetable order", delays_s(runs, baselines.timetable_order(runs))),
+        (
+            "first come, first served",
+            delays_s(runs, baselines.under(traffic.disrupted, baselines.first_come_first_served, runs)),
+        ),
+        (
+            "timetable order",
+            delays_s(runs, baselines.under(traffic.disrupted, baselines.timetable_order, runs)),
+        ),
     ):
         total_s = sum(late_s[train] for train in ours)
         weighted_s = sum(late_s[train] * area.services[train].train_class.weight for train in ours)

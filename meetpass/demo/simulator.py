@@ -11,7 +11,6 @@ from collections.abc import Callable
 
 import aiomqtt
 
-from meetpass.demo.incidents import Incident
 from meetpass.demo.traffic import Json, Traffic
 
 
@@ -22,10 +21,10 @@ class SimulationError(Exception):
 class Simulator:
     def __init__(self, client: aiomqtt.Client, area_name: str, traffic: Traffic) -> None:
         self._client, self._root, self._traffic = client, f"meetpass/v1/{area_name}", traffic
-        self._last_id: str | None = None
+        self._sent = 0
         self.plan: Json = {}
         self.on_plan: Callable[[Json], None] = lambda plan: None
-        self.on_incident: Callable[[Incident, Json], None] = lambda incident, message: None
+        self.on_incident: Callable[[str, Json], None] = lambda news, message: None
 
     async def connect(self) -> None:
         """Wait for the daemon's first plan."""
@@ -38,22 +37,22 @@ class Simulator:
         while not stop.is_set() and (next_s := self._traffic.next_time_s(self.plan)) is not None:
             if await self._listen(ticked + (next_s - now_s) / speed):
                 continue
-            now_s, ticked, known = next_s, time.monotonic(), len(self._traffic.struck)
+            now_s, ticked, known = next_s, time.monotonic(), len(self._traffic.news)
             messages = self._traffic.advance(self.plan)
-            delays = [message for channel, message in messages if channel == "disturbance"]
-            for incident, message in zip(self._traffic.struck[known:], delays, strict=True):
-                self.on_incident(incident, message)
+            disturbances = [message for channel, message in messages if channel == "disturbance"]
+            for news, message in zip(self._traffic.news[known:], disturbances, strict=True):
+                self.on_incident(news, message)
             for channel, message in messages:
                 await self._client.publish(f"{self._root}/in/{channel}", json.dumps(message), qos=1)
-                self._last_id = message["id"]
+                self._sent += 1
             await self._covered()
-            if delays:
+            if disturbances:
                 ticked = time.monotonic() + ponder_s
                 while await self._listen(ticked):
                     pass
 
     async def _covered(self) -> None:
-        while not self.plan or self.plan["last_id"] != self._last_id:
+        while not self.plan or self.plan["applied"] < self._sent:
             await self._receive()
 
     async def _listen(self, until: float) -> bool:

@@ -114,7 +114,7 @@ def _station_stage(railway: Railway, service: Service, calls: tuple[Call, ...], 
     )
     whole = Zone("station", call.station)
     tracks = railway.station[call.station].tracks
-    zones = {whole, Zone("yard", call.station)} if _is_yard_bound(tracks, service, index, stops) else {whole}
+    zones = {whole, Zone("yard", call.station)} if _is_yard_bound(railway, service, index, stops) else {whole}
     event: Literal["arrival"] | None = None if is_first else "arrival"
     spot = Spot(0, "station", call.station, None, frozenset(zones), event, call.arrival_s, stops=stops)
     # Where no track is said to have a platform, the timetable shows whether passengers can get off.
@@ -139,11 +139,13 @@ def _station_stage(railway: Railway, service: Service, calls: tuple[Call, ...], 
     return _Stage(stretches or [_Stretch(spot, call.station, crossings)], call.min_dwell_s, charged=charged)
 
 
-def _is_yard_bound(tracks: tuple[Track, ...], service: Service, index: int, stops: bool) -> bool:
-    """Whether the call is an arrival at a yard: freight that stops, or any run that ends with no platform."""
-    if service.train_class.passenger:
-        return index == len(service.calls) - 1 and not any(track.platform for track in tracks)
-    return stops and index > 0
+def _is_yard_bound(railway: Railway, service: Service, index: int, stops: bool) -> bool:
+    """Whether freight arrives and stops. Where no class is freight, it is what ends at no platform."""
+    if not service.train_class.passenger:
+        return stops and index > 0
+    has_freight = not all(train_class.passenger for train_class in railway.classes.values())
+    has_platform = any(track.platform for track in railway.station[service.calls[index].station].tracks)
+    return index == len(service.calls) - 1 and not (has_freight or has_platform)
 
 
 def _berth(railway: Railway, at: str, track: Track, service: Service, unmarked: Berth | None) -> Berth | None:

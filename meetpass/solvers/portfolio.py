@@ -63,12 +63,13 @@ class Portfolio:
         method: str = "auto",
         backend: str = "auto",
         hint: Sequence[Event] = (),
+        yielding: Sequence[int] = (),
         experience: Experience | None = None,
         seed: int = 0,
     ) -> None:
         self._problem, self._method, self._backend, self._seed = problem, method, backend, seed
         self._arrays = arrays = arrays_of(problem)
-        self._search = Search(arrays, hint, seed)
+        self._search = Search(arrays, hint, seed, yielding)
         self._anneals = method in ("auto", "search")
         self._name = self._finder = "search" if self._anneals else method
         self._proof = Ledger(float(arrays.free.cost.sum()), self._name)

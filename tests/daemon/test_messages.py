@@ -11,6 +11,7 @@ from tests.desk import example_area, seconds, stamp
 POSITION = {"id": "p", "time": stamp("08:00"), "train": "R11", "event": "arrival", "at": "Berg"}
 BLOCKAGE = {"id": "d", "time": stamp("08:00"), "kind": "blockage", "section": ["Aas", "Berg"]}
 ORDER = BLOCKAGE | {"kind": "order", "first": "R11", "second": "R12"}
+YARD_CLOSURE = BLOCKAGE | {"kind": "yard_closure", "station": "Sand yard"}
 
 
 def vetted(channel, message):
@@ -66,7 +67,15 @@ def test_the_journals_form_decodes_to_the_same_message():
         ("position", POSITION | {"track": "9"}, "unknown_place", "Berg has no track '9'"),
         ("position", POSITION | {"event": "enter"}, "unknown_place", "unknown block"),
         ("disturbance", BLOCKAGE | {"kind": "blokage"}, "bad_field", "did you mean 'blockage'"),
-        ("disturbance", BLOCKAGE | {"kind": "yard_closure"}, "unsupported", "yard_closure"),
+        ("disturbance", BLOCKAGE | {"kind": "yard_closure"}, "bad_field", "station"),
+        ("disturbance", YARD_CLOSURE | {"station": "Sand"}, "unknown_place", "did you mean 'Sand yard'"),
+        (
+            "disturbance",
+            YARD_CLOSURE | {"objective": "speed"},
+            "bad_field",
+            "objective: expected 'deviation'",
+        ),
+        ("disturbance", YARD_CLOSURE | {"window_s": -1}, "bad_field", "window_s"),
         ("disturbance", BLOCKAGE | {"id": None}, "bad_field", "id: expected a name"),
         ("disturbance", BLOCKAGE | {"station": "Aas"}, "bad_field", "exactly one of"),
         ("disturbance", BLOCKAGE | {"section": ["Aas", "Dal"]}, "unknown_place", "no section joins"),

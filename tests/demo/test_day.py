@@ -7,14 +7,14 @@ import pytest
 from meetpass.adapters.mqtt import new_client
 from meetpass.config.settings import Address, Broker
 from meetpass.demo import EXAMPLE, baselines
-from meetpass.demo.incidents import Incident, draw_incidents
+from meetpass.demo.incidents import Disruption, Incident, draw_disruptions, draw_incidents
 from meetpass.demo.show import DAY, OVERRIDES
 from meetpass.demo.simulator import Simulator
 from meetpass.demo.traffic import Traffic
-from meetpass.model.run import RunKey, delays_s
+from meetpass.model.run import RunKey, Zone, delays_s
 from meetpass.solvers.loading import load
 from tests import judge
-from tests.desk import MEET, example_area, railway_area
+from tests.desk import MEET, example_area, railway_area, seconds
 from tests.processes import Daemon
 
 
@@ -25,7 +25,11 @@ def runs_on(area, incidents=()):
 async def test_a_simulated_day_on_mosquitto_has_no_conflict_and_every_train_arrives(mosquitto, tmp_path):
     load()
     area, folder = example_area(), shutil.copytree(EXAMPLE, tmp_path / "valley")
-    traffic = Traffic(area, DAY, incidents := draw_incidents(area.services.values(), seed=4))
+    incidents, disruptions = (
+        draw_incidents(area.services.values(), seed=4),
+        draw_disruptions(area, DAY, seed=4),
+    )
+    traffic = Traffic(area, DAY, incidents, disruptions)
     overrides = {name.removeprefix("MEETPASS_"): value for name, value in OVERRIDES.items()}
     with Daemon(folder / "area.toml", mosquitto.port, area__horizon_s=2 * 3600, **overrides) as daemon:
         async with asyncio.timeout(280), new_client(Broker(Address("127.0.0.1", mosquitto.port))) as client:
@@ -33,11 +37,17 @@ async def test_a_simulated_day_on_mosquitto_has_no_conflict_and_every_train_arri
             await simulator.connect()
             await simulator.run(float("inf"), asyncio.Event())
         assert daemon.logged("no plan") == []
+        assert daemon.metric("fallbacks_total", cause="blockage") > 0
+        assert any(record["affected"] for record in daemon.logged("yard closure"))
     journeys = judge.real_stays(area, traffic.made)
     assert {journey[0].train: journey[-1].place for journey in journeys} == {
         train: service.calls[-1].station for train, service in area.services.items()
     }
     assert (judge.conflicts(area, journeys), judge.too_fast(area, journeys)) == ([], [])
+    for (_, closed, _), from_s, until_s, _ in disruptions:
+        for before, stay in (pair for journey in journeys for pair in pairwise(journey)):
+            is_entry = stay.place.split("/")[0] == closed != before.place.split("/")[0]
+            assert not (is_entry and from_s <= stay.enter_s < until_s), stay
     assert sorted(traffic.struck) == sorted(incidents)
     for incident in incidents:
         arrival, departure, *_ = (move for move in traffic.made[incident.train] if move.call == incident.call)
@@ -86,3 +96,10 @@ def test_keeping_the_timetables_order_never_changes_who_uses_a_track_first():
 def test_each_baseline_handles_a_late_train_in_its_own_way(tmp_path, dispatch, late_s):
     runs = runs_on(railway_area(tmp_path, timetable=MEET), [Incident("W", 1, "Dal", 1200, "a fault")])
     assert delays_s(runs, dispatch(runs)) == late_s
+
+
+@pytest.mark.parametrize("dispatch", [baselines.timetable_order, baselines.first_come_first_served])
+def test_the_baselines_meet_the_disruptions_too(tmp_path, dispatch):
+    runs = runs_on(railway_area(tmp_path, timetable=MEET))
+    blockage = Disruption(Zone("section", "Dal-Eik"), seconds("08:05"), seconds("08:43"), "a tree")
+    assert delays_s(runs, baselines.under([blockage], dispatch, runs)) == {"E": 600, "W": 0}

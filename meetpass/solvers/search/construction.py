@@ -4,7 +4,7 @@ Trains that can wait outside always find a path, unless time windows forbid it. 
 attempts matter, and those try other orders.
 """
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from itertools import count, islice
 
 import numpy as np
@@ -19,7 +19,11 @@ _Attempt = Generator[None, None, bool]
 
 
 class Construction:
-    def __init__(self, work: Workspace, hint: Ints, rng: np.random.Generator) -> None:
+    def __init__(
+        self, work: Workspace, hint: Ints, rng: np.random.Generator, yielding: Sequence[int] = ()
+    ) -> None:
+        """The trains that are `yielding` fit in last, in that order, even if they are standing."""
+        self._yielding = list(yielding)
         self._work, self._net, self._hint, self._rng = work, work.net, hint, rng
         self._standing = standing_trains(work.net)
         self._order = self._by_entry()
@@ -30,10 +34,13 @@ class Construction:
         """Pause often. End with a plan in the workspace, with proof that there is none, or after `most`."""
         if np.isinf(self._work.free.cost).any():
             return
+        if (yield from self._place_yielding_last()):
+            self.succeeded = True
+            return
         for attempt in islice(count(), most):
             if attempt % 2 == 0 and not self._jammed:
                 hint = self._hint if attempt == 0 else ints(0)
-                placed = yield from self._place_standing(hint, noise=0.5 + attempt)
+                placed = yield from self._place_standing(self._standing, hint, noise=0.5 + attempt)
                 if self._jammed and (yield from self._is_jam_certain()):
                     return
                 others = [train for train in self._order if not self._work.is_placed(train)]
@@ -44,11 +51,26 @@ class Construction:
                 return
             yield
 
-    def _place_standing(self, hint: Ints, noise: float) -> _Attempt:
+    def _place_yielding_last(self) -> _Attempt:
+        """Plan as if they were not there. One that then finds no path yields no more."""
+        work, yielding = self._work, self._yielding
+        while yielding:
+            standing = [train for train in self._standing if train not in yielding]
+            hint = self._hint[~np.isin(self._net.train[self._hint], yielding)]
+            placed, self._jammed = (yield from self._place_standing(standing, hint, noise=0.5)), False
+            others = [train for train in self._order if not (work.is_placed(train) or train in yielding)]
+            if not (placed and (yield from self._insert(others))):
+                break
+            if (yield from self._insert(yielding)):
+                return True
+            yielding.remove(self._order[0])
+        return False
+
+    def _place_standing(self, standing: list[int], hint: Ints, noise: float) -> _Attempt:
         net, work = self._net, self._work
-        moves = self._working_part(hint)
+        moves = self._working_part(standing, hint)
         finished = set(net.train[moves[net.successor_from[moves] == net.successor_from[moves + 1]]].tolist())
-        waiting = [train for train in self._standing if train not in finished]
+        waiting = [train for train in standing if train not in finished]
         escape = Escape(net, net.op_from[waiting], self._rng, noise)
         yield from escape.search()
         if escape.jam:
@@ -60,10 +82,10 @@ class Construction:
             work.reroute(train)
         return True
 
-    def _working_part(self, hint: Ints) -> Ints:
+    def _working_part(self, standing: list[int], hint: Ints) -> Ints:
         """Drop trains from the hint until it can be timed. Standing trains stay where they are."""
         net = self._net
-        positions = net.op_from[self._standing]
+        positions = net.op_from[standing]
         moves = hint[~np.isin(hint, positions)]
         complete = net.train[moves[net.successor_from[moves] == net.successor_from[moves + 1]]]
         moves = moves[np.isin(net.train[moves], complete)]

@@ -46,13 +46,15 @@ _REHEAT, _MOST_HEAT = 3, 9
 class Search:
     """A search for one problem. The events of `hint`, such as an earlier plan's, give routes and orders."""
 
-    def __init__(self, arrays: Arrays, hint: Sequence[Event] = (), seed: int = 0) -> None:
+    def __init__(
+        self, arrays: Arrays, hint: Sequence[Event] = (), seed: int = 0, yielding: Sequence[int] = ()
+    ) -> None:
         self._work = work = Workspace(arrays)
         rng = np.random.default_rng(seed)
         op_from = work.net.op_from.tolist()
         moves = np.array([op_from[train] + operation for _, train, operation in hint], dtype=np.int64)
         work.router.dislike[moves] = -1.0
-        self._construction = Construction(work, moves, rng)
+        self._construction = Construction(work, moves, rng, yielding)
         self._attempts = self._construction.attempts()
         self._walk = new_walk(work.free.cost, rng)
         self._first, self.best = empty_schedule(work.net), empty_schedule(work.net)

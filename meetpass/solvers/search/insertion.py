@@ -69,7 +69,7 @@ def insert(
     Labels that are later than an allowance are left out, and the allowance grows until there is a path.
     Return False, with nothing changed, if there is none.
     """
-    allowance_s = _FIRST_ALLOWANCE_S
+    allowance_s = _FIRST_ALLOWANCE_S + _choice_of_start_s(net, router, train, kept_op)
     if kept_op != NONE:
         allowance_s += (plan.start[kept_op] >> BITS) - router.free_start_s[kept_op]
     router.offset[0] = max(router.offset[0] - 4, 0)
@@ -107,6 +107,17 @@ def reroute(
         vacate(net, plan, booked, train)
     copy_route(net, spare, plan, train)
     reserve(net, plan, booked, train, NONE, NEVER)
+
+
+@subkernel
+def _choice_of_start_s(net: Network, router: Router, train: int, kept_op: int) -> int:
+    """How far apart the ways to begin are. A later one may be the cheaper."""
+    first, soonest_s, latest_s = net.op_from[train], NEVER_S, 0
+    for edge in range(net.successor_from[first], net.successor_from[first + 1]):
+        start_s = router.free_start_s[net.successor[edge]]
+        if start_s < NEVER_S and kept_op <= first:
+            soonest_s, latest_s = min(soonest_s, start_s), max(latest_s, start_s)
+    return max(0, latest_s - soonest_s)
 
 
 @subkernel

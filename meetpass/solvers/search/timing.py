@@ -24,6 +24,7 @@ class _Pass(NamedTuple):
     free_from: Ints  # by resource
     not_before: Ints  # by operation, as maximum durations require
     then: Ints  # by operation: the train's next move in the sequence
+    before: Ints  # by operation: the one that the train came from
 
 
 def time_moves(net: Network, moves: Ints, plan: Schedule) -> int:
@@ -33,9 +34,8 @@ def time_moves(net: Network, moves: Ints, plan: Schedule) -> int:
     whose moves end early stays where it is, and one with no moves is left unplaced.
     """
     resources, ops = resource_count(net), len(net.train)
-    state = _Pass(
-        ints(len(plan.cost)), ints(resources), ints(resources), ints(resources), ints(ops), ints(ops, NONE)
-    )
+    by_resource = (ints(resources), ints(resources), ints(resources))
+    state = _Pass(ints(len(plan.cost)), *by_resource, ints(ops), ints(ops, NONE), ints(ops))
     return _time_moves(net, moves, plan, state)
 
 
@@ -115,7 +115,7 @@ def _soonest(net: Network, state: _Pass, op: int, ready: int) -> int:
 @subkernel
 def _move(net: Network, plan: Schedule, state: _Pass, op: int, start: int) -> None:
     train = net.train[op]
-    before = state.at[train]
+    before = state.before[op] = state.at[train]
     if before != NONE:
         plan.following[before] = op
         for use in range(net.use_from[before], net.use_from[before + 1]):
@@ -133,10 +133,10 @@ def _postpone_long_stays(net: Network, plan: Schedule, state: _Pass) -> int:
     """Start later whatever outlasts its maximum duration. Return a train that did, or NONE."""
     postponed = NONE
     for train in range(len(state.at)):
-        op = net.op_from[train]
-        while state.at[train] != NONE and plan.following[op] != NONE:
-            not_before_s = (plan.start[plan.following[op]] >> BITS) - net.max_s[op]
-            if plan.start[op] >> BITS < not_before_s:
-                state.not_before[op], postponed = not_before_s << BITS, train
-            op = plan.following[op]
+        op, end_s = state.at[train], 0
+        while op != NONE:
+            start_s = max(plan.start[op] >> BITS, end_s - net.max_s[op])
+            if plan.start[op] >> BITS < start_s:
+                state.not_before[op], postponed = start_s << BITS, train
+            op, end_s = state.before[op], start_s
     return postponed

@@ -1,0 +1,11 @@
+"""A closed yard: inbound freight waits along the way, and passengers keep their times (Häll and others).
+
+The paper's rules become limits and prices in the usual problem, so every method can solve it. Those that can
+be impossible to keep are prices, and the verdict says how far a plan breaks them.
+"""
+
+from meetpass.daemon.yard.cast import Cast, cast_of
+from meetpass.daemon.yard.rules import YardRules
+from meetpass.daemon.yard.verdict import Verdict
+
+__all__ = ["Cast", "Verdict", "YardRules", "cast_of"]

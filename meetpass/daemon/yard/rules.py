@@ -1,0 +1,139 @@
+"""What a closure makes of each train's remainder: limits on where it waits, and other costs.
+
+Each price outweighs the next: a passenger train's times, the paper's other rules, and the objective.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from meetpass.daemon.remainder import AHEAD_S, Remainder, with_gates
+from meetpass.daemon.yard.cast import Cast, past_s
+from meetpass.daemon.yard.stages import DEPARTURE, is_siding, stages_of
+from meetpass.model.problem import MAX_VALUE, Cost, Operation
+
+CHECKPOINTS = 8
+"""A largest deviation is no sum of costs. The mean over so many points of the way stands in for it."""
+
+SIGNAL_STOP_S = 180
+"""A train that stands on the line for no longer than this is not waiting there."""
+
+_OBJECTIVE_PRICE = CHECKPOINTS
+_RULE_PRICE = 100 * _OBJECTIVE_PRICE
+_PASSENGER_PRICE = 2500 * _RULE_PRICE
+
+_SLOTS = 12
+"""Costs never fall with time, so a later departure is a choice among so many, each cheaper than the last."""
+
+_Charge = tuple[int, int, int]
+"""A stage, a time, and the price of each second by which the train gets there later."""
+
+
+class YardRules:
+    """Unless they are `strict`, freight may wait anywhere."""
+
+    def __init__(self, cast: Cast, *, strict: bool) -> None:
+        self.cast, self._strict = cast, strict
+
+    @property
+    def yielding(self) -> list[int]:
+        """The affected trains that the last plan did not hold back, those nearest to the yard first."""
+        cast, trails, found = self.cast, self.cast.scene.trails, []
+        for train, (visit, *_) in cast.affected.items():
+            run, stage = trails[train].run, trails[train].spot.stage
+            planned_s = stages_of(run).times_s(move[:2] for move in cast.scene.guide.moves(run))
+            if stage < visit.stage and planned_s.get(visit.stage, 0) < visit.spell.until_s:
+                found.append((not trails[train].held, visit.stage - stage, run.start_s, train))
+        return [train for *_, train in sorted(found)]
+
+    def amend(self, train: int, remainder: Remainder) -> Remainder:
+        cast = self.cast
+        if cast.keeps_times(train):
+            stages = stages_of(cast.scene.trails[train].run)
+            charges = [(stage, stages.due_s[stage], _PASSENGER_PRICE) for stage in stages.public]
+            costs = (*map(_dearer, remainder.costs), *self._costs(train, remainder, charges))
+            return remainder._replace(costs=costs)
+        siding = self._first_siding(train, remainder)
+        charges = [*self._rule_charges(train, siding), *self.objective_charges(train)]
+        remainder = remainder._replace(costs=tuple(self._costs(train, remainder, charges)))
+        if self._strict and siding is not None:
+            remainder = remainder._replace(operations=tuple(self._limited(train, remainder, siding)))
+        if cast.objective == "transport_time" and train in cast.affected and remainder.origin[0] == 0:
+            slots_s = self._slots_s(train)
+            return with_gates(remainder, {at_s: _OBJECTIVE_PRICE * (slots_s[-1] - at_s) for at_s in slots_s})
+        return remainder
+
+    def objective_charges(self, train: int) -> list[_Charge]:
+        """Only what exceeds a train's largest deviation so far adds to it."""
+        cast, trail = self.cast, self.cast.scene.trails[train]
+        if cast.objective == "transport_time" and train in cast.affected:
+            visit = cast.affected[train][-1]
+            return [(visit.stage, visit.spell.until_s, _OBJECTIVE_PRICE)]
+        if cast.objective == "deviation" and train not in cast.affected and not cast.keeps_times(train):
+            stages = stages_of(trail.run)
+            so_far_s = stages.deviation_s(past_s(trail))
+            return [(stage, stages.due_s[stage] + so_far_s, 1) for stage in self._checkpoints(train)]
+        return []
+
+    def _rule_charges(self, train: int, siding: int | None) -> Iterator[_Charge]:
+        cast, trail = self.cast, self.cast.scene.trails[train]
+        due_s = stages_of(trail.run).due_s
+        for stage in self._checkpoints(train):
+            yield stage, max(due_s[stage], cast.recovered_s), _RULE_PRICE // CHECKPOINTS
+        for visit in cast.affected.get(train, ()):
+            yield visit.stage, visit.spell.window_end_s, _RULE_PRICE
+        if siding is not None and siding > trail.spot.stage:
+            yield siding, cast.soonest_s(train)[siding] + SIGNAL_STOP_S, _RULE_PRICE
+
+    def _checkpoints(self, train: int) -> list[int]:
+        """They are spread over the way ahead, and the last is at its end. On a short way some repeat."""
+        trail = self.cast.scene.trails[train]
+        ahead = [stage for stage in stages_of(trail.run).due_s if stage > max(trail.spot.stage, 1)]
+        return [ahead[-1 - n * len(ahead) // CHECKPOINTS] for n in range(CHECKPOINTS if ahead else 0)]
+
+    def _first_siding(self, train: int, remainder: Remainder) -> int | None:
+        """Up to there nothing can keep a train from standing behind another. None if it has passed the last."""
+        spots, yard = self.cast.scene.trails[train].run.spots, self.cast.last_visit(train)
+        return next(
+            (spots[op].stage for op in remainder.origin if spots[op].stage < yard and is_siding(spots[op])),
+            None,
+        )
+
+    def _limited(self, train: int, remainder: Remainder, siding: int) -> Iterator[Operation]:
+        run, yard = self.cast.scene.trails[train].run, self.cast.last_visit(train)
+        stages = stages_of(run)
+        for op, operation in zip(remainder.origin, remainder.operations, strict=True):
+            spot = run.spots[op]
+            if siding <= spot.stage < yard and not is_siding(spot):
+                yield operation._replace(
+                    max_duration_s=max(operation.min_duration_s, stages.stay_s(spot.stage))
+                )
+            else:
+                yield operation
+
+    def _slots_s(self, train: int) -> list[int]:
+        """When it may set off: at once, or so as to arrive within the window if it never waits."""
+        visit, soonest_s = self.cast.affected[train][-1], self.cast.soonest_s(train)
+        spell, way_s = visit.spell, least_way_s(self.cast, train, 1)
+        ends_s = (spell.until_s + (spell.window_end_s - spell.until_s) * n // _SLOTS for n in range(_SLOTS))
+        return sorted({soonest_s[1], *(max(soonest_s[1], end_s - way_s) for end_s in ends_s)})
+
+    def _costs(self, train: int, remainder: Remainder, charges: list[_Charge]) -> Iterator[Cost]:
+        ops, by_op = stages_of(self.cast.scene.trails[train].run).ops, defaultdict(list)
+        for stage, time_s, price in charges:
+            for op in ops[stage]:
+                by_op[op].append((time_s + AHEAD_S, price))
+        for number, op in enumerate(remainder.origin):
+            if number and op in by_op:
+                yield from (Cost(0, number, *term) for term in by_op[op])
+
+
+def least_way_s(cast: Cast, train: int, since: int = DEPARTURE) -> int:
+    """The least time from that stage to the yard."""
+    run = cast.scene.trails[train].run
+    ops, stages = stages_of(run).ops, range(since, cast.affected[train][-1].stage)
+    return sum(run.operations[ops[stage][0]].min_duration_s for stage in stages)
+
+
+def _dearer(cost: Cost) -> Cost:
+    per_second, step = (min(MAX_VALUE, _PASSENGER_PRICE * price) for price in (cost.per_second, cost.step))
+    return cost._replace(per_second=per_second, step=step)
