@@ -36,7 +36,7 @@ class Sample(NamedTuple):
 def measure(desk: Desk, **place: object) -> list[Sample]:
     samples, full_plan = [], desk.memory
 
-    def timed(*arguments, **options):
+    def timed(*arguments: object, **options: object) -> shelter.Shelter:
         began = time.perf_counter()
         found = shelter.find_shelter(*arguments, **options)
         spent_ms[0] += 1000 * (time.perf_counter() - began)

@@ -51,9 +51,9 @@ def long_line(rng, folder, sections_run, stations=300, trains=60):
 def yard_corridor(rng, folder, stations=75):
     """The third case of Häll and others, with its 40 hours of trains in a day, and a yard at each end.
 
-    Each way has 60 passenger trains, and there are 20 freight trains to the last yard and 10 back. Sections are
-    double, and stations have two main tracks, on which nobody may wait, and two sidings. Freight is slower, so the
-    timetable has it overtaken in sidings. All trains stop halfway.
+    Each way has 60 passenger trains, and there are 20 freight trains to the last yard and 10 back. Sections
+    are double, and stations have two main tracks, on which nobody may wait, and two sidings. Freight is
+    slower, so the timetable has it overtaken in sidings. All trains stop halfway.
     """
     classes = "classes.freight = { length_m = 600, passenger = false }\nclasses.passenger.length_m = 200\n"
     tracks = "[{ id = 1, may_wait = false }, { id = 2, may_wait = false }, { id = 3 }, { id = 4 }]"
@@ -79,7 +79,7 @@ def yard_corridor(rng, folder, stations=75):
 
 
 def _calls(runs_s, sections, time_s, is_freight):
-    """Book the sections in turn, each as soon as it is free on every day. Yield arrival, departure and dwell."""
+    """Book the sections in turn, each as soon as it is free. Yield arrival, departure and dwell."""
     for index, (run_s, booked) in enumerate(zip(runs_s, sections, strict=True)):
         run_s, arrival_s = run_s * (13 if is_freight else 10) // 10, time_s
         time_s += (dwell_s := (1200 if is_freight else 600) * (index == len(runs_s) // 2 - 1))

@@ -31,7 +31,7 @@ def demo(
     """Run a day of the example railway, with a simulator and the daemon."""
     from meetpass.demo.show import run_demo
 
-    configure_logs(logging.WARNING)
+    configure_logs(logging.ERROR)
     asyncio.run(run_demo(Console(highlight=False), duration, speed, seed))
 
 

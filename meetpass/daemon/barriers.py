@@ -61,7 +61,7 @@ def detours_for(trail: Trail, scene: Scene) -> frozenset[int]:
 
 
 def _shut_out(trail: Trail, zone: Zone, from_s: int, comes_before: Callable[[int, int], bool]) -> set[int]:
-    """The operations in the zone, but for those of a passage that begins in time. One that is inside runs on."""
+    """The operations in the zone, but for a passage that begins in time, or has begun already."""
     run = trail.run
     inside = [op for op in range(trail.position, len(run.spots)) if zone in run.spots[op].zones]
     passing = {trail.position}.intersection(inside)

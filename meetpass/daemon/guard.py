@@ -1,7 +1,7 @@
 """The promise that every request gets a plan within the budget, whatever becomes of the worker.
 
-If the worker has not answered by half time, the standby works out safe places beside it, and they go out at the
-deadline. The worker is left to finish in the background, and a plan that comes late is the next one's start.
+If the worker has not answered by half time, the standby works out safe places beside it, and they go out at
+the deadline. The worker is left to finish, and a plan that comes late is the next one's start.
 """
 
 import asyncio

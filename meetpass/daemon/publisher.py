@@ -2,7 +2,7 @@
 
 import structlog
 
-from meetpass.daemon.answers import Proposal
+from meetpass.daemon.answers import Notice, Proposal, Summary, YardNotice
 from meetpass.daemon.ports import Checkpoint, Meter, Outlet, Store
 from meetpass.daemon.rendering import encode, joined
 
@@ -20,6 +20,8 @@ class Publisher:
         self.plan: str | None = None
         self.error: str | None = None
         self._cleared: set[str] = set()
+        self._fallback: Notice | None = None
+        self._yard: YardNotice | None = None
         outlet.retain(["status"], encode({"state": "online"}))
 
     async def publish(self, proposal: Proposal) -> None:
@@ -40,17 +42,22 @@ class Publisher:
         self._trains = dict(trains)
         self._meter.plan(proposal.summary)
         self._set_error(None)
-        facts = proposal.summary._asdict()
-        if notice := facts.pop("fallback"):
-            log.warning("safe places", seq=self._seq, **notice._asdict())
-        if yard := facts.pop("yard"):
-            (log.warning if yard.relaxed else log.info)("yard closure", seq=self._seq, **yard.as_json())
-        log.info("plan published", seq=self._seq, trains=len(facts.pop("delays_s")), **facts)
+        self._log(proposal.summary)
 
     def fail(self, outcome: str, text: str) -> None:
         """Say that the published plan is out of date, and that there is no new one."""
         log.error("no plan", outcome=outcome, reason=text, last_seq=self._seq)
         self._set_error(text)
+
+    def _log(self, summary: Summary) -> None:
+        """A notice stands in many plans in a row, and is logged with the first."""
+        facts, fallback, yard = summary._asdict(), summary.fallback, summary.yard
+        if facts.pop("fallback") != self._fallback and fallback:
+            log.warning("safe places", seq=self._seq, **fallback._asdict())
+        if facts.pop("yard") != self._yard and yard:
+            (log.warning if yard.relaxed else log.info)("yard closure", seq=self._seq, **yard.as_json())
+        self._fallback, self._yard = fallback, yard
+        log.info("plan published", seq=self._seq, trains=len(facts.pop("delays_s")), **facts)
 
     def _set_error(self, text: str | None) -> None:
         if text != self.error:

@@ -91,7 +91,7 @@ def in_position(remainder: Remainder, trail: Trail, conditions: Conditions, now_
 
 
 def with_gates(remainder: Remainder, prices: Mapping[int, int]) -> Remainder:
-    """Let a train outside choose among times, in rising order, before which it will not move. Each has a price."""
+    """Let a train outside choose a time before which it will not move. `prices` is by rising time."""
     count = len(prices)
     first, *rest = (
         op._replace(successors=tuple(way + count for way in op.successors)) for op in remainder.operations

@@ -66,7 +66,7 @@ class Search(NamedTuple):
 def find_shelter(scene: Scene, failure: Failure, search: Search, margin_s: int, *, is_alone: bool) -> Shelter:
     """A shelter that `is_alone` has no solver to plan the way there, and so stays near the last plan.
 
-    Its trains keep that plan's order, and those that the plan does not have only go to the nearest safe place.
+    Its trains keep that plan's order, and those that it does not have go to the nearest safe place.
     """
     area, trails = search.area, scene.trails
     routes = [_planned(trail, scene) for trail in trails]

@@ -49,7 +49,7 @@ def draw_incidents(services: Iterable[Service], seed: int) -> list[Incident]:
 
 
 def draw_disruptions(area: RailwayArea, day: str, seed: int) -> list[Disruption]:
-    """A single track is blocked early in the day. Later the yard closes, well before its first train is due."""
+    """A single track is blocked early in the day. Later the yard closes, before its first train is due."""
     rng = random.Random(seed)
     first_s = min(area.span(RunKey(train, day)).start_s for train in area.services)
     section = rng.choice([section for section in area.railway.sections if section.tracks == 1])

@@ -121,8 +121,9 @@ def _outcome(plan: Json) -> str:
 def _comparison(area: RailwayArea, traffic: Traffic, plan: Json) -> Table:
     ours = traffic.delays_s(plan)
     runs = baselines.with_incidents([area.run(RunKey(train, DAY)) for train in area.services], traffic.struck)
+    incidents = len(traffic.struck) + len(traffic.disrupted)
     table = Table(
-        title=f"{len(ours)} trains and {len(traffic.struck) + len(traffic.disrupted)} incidents, up to {_clock(plan['time'])}",
+        title=f"{len(ours)} trains and {incidents} incidents, up to {_clock(plan['time'])}",
         caption="Delay at the last station, as planned for trains still under way",
     )
     table.add_column("Dispatching")

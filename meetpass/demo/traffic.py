@@ -64,7 +64,7 @@ class Traffic:
         return messages
 
     def delays_s(self, plan: Json) -> dict[str, int]:
-        """The delay at its last station of each train that has set off and is not held: real, or as now planned."""
+        """The delay at its end, real or as now planned, of each train that has set off and is not held."""
         held = {train["id"] for train in plan["trains"] if train["hold"]}
         ends_s = {train: moves[-1].time_s for train, moves in self.made.items() if train not in held}
         ends_s |= {train: ahead[-1].time_s for train, ahead in self._ahead(plan) if ahead and train in ends_s}

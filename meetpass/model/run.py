@@ -17,7 +17,7 @@ class RunKey(NamedTuple):
 
 
 class Zone(NamedTuple):
-    """Something that a disturbance can name. A yard is a station, for the trains that its closure shuts out."""
+    """Something that a disturbance can name. A yard is a station, for the trains that it shuts out."""
 
     kind: Literal["station", "section", "resource", "yard"]
     name: str

@@ -9,8 +9,8 @@ import pytest
 from meetpass import solve
 from meetpass.daemon import attempts, replanner
 from meetpass.solvers.portfolio import Portfolio
-from tests.random_railways import disturb_at_random, random_area
 from tests.desk import Desk, railway_area
+from tests.random_railways import disturb_at_random, random_area
 
 
 def delayed(tmp_path, **solver):

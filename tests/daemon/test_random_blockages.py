@@ -1,4 +1,4 @@
-"""On random railways, trains run to their safe places, the blockage is lifted, and they all get to their ends."""
+"""On random railways, trains run to their safe places, the blockage is lifted, and all get to their ends."""
 
 import random
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""On random railways, trains run through a yard's closure, and every plan owns up to each rule that it breaks."""
+"""On random railways, trains run through a yard's closure, and each plan owns up to what it breaks."""
 
 import random
 from itertools import pairwise

@@ -25,7 +25,7 @@ class Spell(NamedTuple):
 
 
 class Visit(NamedTuple):
-    """An arrival at a closed yard. It is affected if it is due before the reopening, and cannot be in time."""
+    """An arrival at a yard. It is affected if it is due before the reopening, and cannot be in time."""
 
     spell: Spell
     stage: int

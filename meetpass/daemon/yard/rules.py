@@ -91,7 +91,7 @@ class YardRules:
         return [ahead[-1 - n * len(ahead) // CHECKPOINTS] for n in range(CHECKPOINTS if ahead else 0)]
 
     def _first_siding(self, train: int, remainder: Remainder) -> int | None:
-        """Up to there nothing can keep a train from standing behind another. None if it has passed the last."""
+        """Up to there the train may have to stand behind another. None if it has passed the last."""
         spots, yard = self.cast.scene.trails[train].run.spots, self.cast.last_visit(train)
         return next(
             (spots[op].stage for op in remainder.origin if spots[op].stage < yard and is_siding(spots[op])),

@@ -74,7 +74,7 @@ class Advance:
         return False
 
     def _best(self, old: Place, came_from: dict[int, int], refused: set[int]) -> Place | None:
-        """The cheapest place within reach, if it is better than the old one. Spare tracks join `came_from`."""
+        """The cheapest place within reach, if it beats the old one. Spare tracks join `came_from`."""
         train, tariff = old.train, self._tariff
         mover, best, least = self._movers[train], None, self._parked.price(old)
         left = mover.run.steps_left

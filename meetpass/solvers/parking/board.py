@@ -77,7 +77,7 @@ class Board:
         return is_free
 
     def clear_ways(self, train: int, *, to_exit: bool = False) -> dict[int, int]:
-        """Where the train can get to now, each with the operation before. `to_exit` stops at the first exit."""
+        """Where the train can get to now, each with the operation before. `to_exit` stops at an exit."""
         mover, start = self._movers[train], self.at[train]
         ways, held, exits = mover.ways, mover.run.held, mover.run.successors
         others, came_from, untried = self.taken - held[start], {start: start}, [start]

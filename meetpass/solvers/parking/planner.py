@@ -20,7 +20,7 @@ _MOST_INDICES = 250
 """While the routes have no more open operations than this in all, the program is offered every stop."""
 
 _NEAR_PLACES = 2
-"""Otherwise it gets those of the first assignment, and of so many places on either side, and of the last plan."""
+"""Otherwise it gets those of the last plan, of the first assignment, and of so many places on either side."""
 
 
 class SafePlaces(NamedTuple):
@@ -43,8 +43,8 @@ def safe_places(
 ) -> SafePlaces:
     """Only trains that are `stuck` may share a resource with another. `planned` starts from the positions.
 
-    The moves keep the plan's order wherever they can. A train with no planned moves that holds nothing is bound
-    by no order, and sets off after the others.
+    The moves keep the plan's order wherever they can. A train with no planned moves that holds nothing is
+    bound by no order, and sets off after the others.
     """
     stuck, deadlocks = frozenset(stuck), list[list[int]]()
     if not (course := _course(movers, planned, stuck, layout)):
@@ -169,7 +169,7 @@ def _split(course: Course, chosen: dict[int, Stop]) -> tuple[list[Step], list[St
 def _park(
     board: Board, chosen: dict[int, Stop], tariff: Tariff, parked: Parked, movers: Sequence[Mover]
 ) -> Parked:
-    """Put the trains at their stops. Those that the course does not have hold nothing, and stay as they are."""
+    """Put the trains at their stops. Those that the course does not have hold nothing, and stay."""
     for train, op in board.at.items():
         place = chosen[train].place if train in chosen else tariff.place(train, op) or tariff.halted(train)
         parked.add(place)
