@@ -130,3 +130,13 @@ def test_trains_that_a_blockage_has_kept_waiting_are_in_the_plan_after_a_pause(t
         assert desk.replan()["trains"] == []
     desk.replan("08:50")
     assert desk.trains == ["W", "E"]
+
+
+def test_a_train_that_has_gone_into_a_yard_keeps_its_last_block_for_the_headway(tmp_path):
+    railway = LINE.replace("30, tracks = 2", '30, tracks = "unlimited"')
+    rows = "train,station,arrival,departure\nE,Dal,,08:00\nE,Eik,08:10,\nW,Eik,,08:10\nW,Dal,08:20,\n"
+    desk = Desk(railway_area(tmp_path, railway, rows))
+    desk.report("08:10", "E", "arrival", "Eik")
+    for now in ("08:10:01", "08:10:02"):
+        desk.replan(now)
+        assert desk.times("W", "Eik")[1] == "08:10:30"

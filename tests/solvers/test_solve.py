@@ -7,7 +7,7 @@ import pytest
 from meetpass import Cost, Event, InputError, Operation, Plan, Problem, Train, Use, check, read_problem, solve
 from meetpass.solvers.flat.arrays import arrays_of
 from meetpass.solvers.loading import load
-from meetpass.solvers.search import Search
+from meetpass.solvers.search import Search, timed
 from meetpass.solvers.solve import WrongPlanError
 from tests.brute_force import optimum, small_problem
 
@@ -189,3 +189,10 @@ def test_the_referee_accepts_a_plan_for_every_public_case_at_the_same_cost(data,
         _, plan = searched(read_problem(path), batches=10)
         events = [{"time": time_s, "train": train, "operation": op} for time_s, train, op in plan.events]
         assert referee(json.loads(path.read_text()), events) == plan.cost, path.name
+
+
+def test_a_long_chain_of_maximum_durations_is_timed_from_its_end():
+    rolling = (Operation(1, (n + 1,), (Use(str(n)),), max_duration_s=1) for n in range(200))
+    problem = Problem((Train("0", (*rolling, Operation(earliest_s=1000))),))
+    events = timed(problem, [Event(0, 0, op) for op in range(201)])
+    assert [event.time_s for event in events] == list(range(800, 1001))

@@ -95,3 +95,20 @@ def test_a_mistake_names_the_file_the_line_the_key_and_what_was_expected(folder,
 def test_a_bad_override_is_named(folder, variable, value, message):
     with pytest.raises(InputError, match=message):
         read_area(folder / "area.toml", {variable: value})
+
+
+@pytest.mark.parametrize(
+    ("bypass", "message"),
+    [
+        ('around = ["Haug trak 1"]', "around: unknown track 'Haug trak 1'; did you mean 'Haug track 1'"),
+        (
+            'around = ["Haug track 1"]\nvia = ["Haug track 1"]',
+            "via: 'Haug track 1' cannot lead around itself",
+        ),
+    ],
+)
+def test_a_bypass_names_tracks_that_exist(folder, bypass, message):
+    with (folder / "railway.toml").open("a") as file:
+        file.write(f"[[bypasses]]\n{bypass}\n")
+    with pytest.raises(InputError, match=rf"line \d+: bypasses\[0\].{message}"):
+        read_area(folder / "area.toml", {})
