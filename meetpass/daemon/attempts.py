@@ -17,7 +17,7 @@ from meetpass.daemon.shelter import Search, Shelter, find_shelter
 from meetpass.daemon.situation import Precedence
 from meetpass.daemon.snapshot import Snapshot
 from meetpass.daemon.trail import Trail
-from meetpass.daemon.yard import Verdict, YardRules, cast_of
+from meetpass.daemon.yard import NOTICEABLE_COST, Verdict, YardRules, cast_of, waiting_on_the_line, yielding
 from meetpass.model.problem import Event
 from meetpass.solvers.halt import Halt
 from meetpass.solvers.milp import backend_named
@@ -29,6 +29,7 @@ _SHARE = 0.25
 """The share of the time that is left which an attempt gets, unless it is the last."""
 
 _STRICT_SHARE = 0.5
+_TRIAL_S = 0.05
 _MOST_PROGRAM_S = 0.25
 
 _Hint = Callable[[Snapshot], Sequence[Event]]
@@ -89,8 +90,28 @@ class Attempts:
         if not (cast := cast_of(scene, self._settings.yard)):
             return attempt(deadline)
         with suppress(NoPlanError):
-            return attempt(_part(deadline, _STRICT_SHARE), YardRules(cast, strict=True))
-        return attempt(deadline, YardRules(cast, strict=False))
+            rules = YardRules(cast, waiting_on_the_line(cast))
+            return self._loosened(attempt(_part(deadline, _STRICT_SHARE), rules), rules, deadline)
+        return attempt(deadline, YardRules(cast, cast.visits))
+
+    def _loosened(self, best: Solving, rules: YardRules, deadline: float) -> Solving:
+        """A train that is newly held back leaves the sidings where that spares passengers a delay."""
+        scene = self._scene
+
+        def is_hindered(portfolio: Portfolio) -> bool:
+            if portfolio.cost - portfolio.free_cost >= NOTICEABLE_COST:
+                portfolio.polish(_TRIAL_S, _part(deadline))
+            return portfolio.cost - portfolio.free_cost >= NOTICEABLE_COST
+
+        for train in (train for train in yielding(rules.cast) if scene.trails[train].held):
+            if not is_hindered(best.portfolio):
+                break
+            looser = YardRules(rules.cast, rules.loose | {train})
+            with suppress(NoPlanError):
+                other = self._keeping(scene.orders, scene.trails, self._as_planned, _part(deadline), looser)
+                if other.portfolio.cost + NOTICEABLE_COST <= best.portfolio.cost:
+                    best, rules = other, looser
+        return best
 
     def _sheltered(self, shelter: Shelter, deadline: float) -> Solving:
         trails, (binding, broken) = shelter.trails(self._scene), shelter.orders(self._scene)
@@ -137,7 +158,7 @@ class Attempts:
         def attempt(kept: list[Precedence], deadline: float) -> Solving:
             facts = (trails, self._scene.conditions, kept, self._scene.situation.now_s)
             snapshot = Snapshot(*facts, rules.amend) if rules else Snapshot(*facts)
-            portfolio = self._started(snapshot, hint, rules.yielding if rules else (), deadline)
+            portfolio = self._started(snapshot, hint, yielding(rules.cast) if rules else (), deadline)
             dropped = [order for order in orders if order not in kept]
             return Solving(snapshot, portfolio, dropped + snapshot.too_late, rules=rules)
 

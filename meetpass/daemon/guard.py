@@ -5,6 +5,7 @@ the deadline. The worker is left to finish, and a plan that comes late is the ne
 """
 
 import asyncio
+import json
 import time
 from collections.abc import AsyncIterator
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 from meetpass.config.settings import SolverSettings
 from meetpass.daemon.answers import TIMEOUT, Answer, Draft, Failure, Proposal, Request
 from meetpass.daemon.ports import Standby, Worker
+from meetpass.daemon.rendering import encode
 
 RESTARTING = Failure("error", "the solver's process has ended, and is being replaced")
 
@@ -73,16 +75,15 @@ class Guard:
         budget_s = self._settings.budget_s
         deadline = began + max(budget_s / 2, budget_s - _WAY_OUT_S)
         await asyncio.wait([first], timeout=max(0, began + budget_s / 2 - time.monotonic()))
-        failure = first.result() if first.done() else TIMEOUT
-        if isinstance(failure, Failure):
+        if failure := _failure_of(first):
             reserve = asyncio.create_task(self._standby.plan(request, failure, deadline - time.monotonic()))
             try:
                 await asyncio.wait([first], timeout=max(0, deadline - time.monotonic()))
                 if not first.done():
                     await asyncio.wait([first, reserve], return_when=asyncio.FIRST_COMPLETED)
-                if not first.done() or isinstance(first.result(), Failure):
-                    self._note_failure(request, failure)
-                    return await reserve
+                if latest := _failure_of(first):
+                    self._note_failure(request, latest)
+                    return _for_reason(await reserve, failure, latest)
             finally:
                 reserve.cancel()
         self._covered, self._allowance_s = None, budget_s
@@ -151,3 +152,18 @@ class Guard:
         finally:
             message.cancel()
         return self._interrupt.is_set() and not task.done()
+
+
+def _failure_of(first: asyncio.Task[Answer]) -> Failure | None:
+    answer = first.result() if first.done() else TIMEOUT
+    return answer if isinstance(answer, Failure) else None
+
+
+def _for_reason(answer: Proposal | Failure, assumed: Failure, real: Failure) -> Answer:
+    """The standby sets to work before it is known why the worker gives no plan."""
+    notice = answer.summary.fallback if isinstance(answer, Proposal) and real != assumed else None
+    if isinstance(answer, Failure) or notice is None:
+        return answer
+    notice = notice._replace(cause=real.outcome, reason=notice.reason.replace(assumed.text, real.text))
+    body = encode(json.loads(answer.body) | {"fallback": notice._asdict()})
+    return answer._replace(summary=answer.summary._replace(fallback=notice), body=body)

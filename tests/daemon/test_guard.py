@@ -1,9 +1,10 @@
 """Who answers a request, when the worker is quick, slow or broken."""
 
 import asyncio
+import json
 
 from meetpass.config.settings import SolverSettings
-from meetpass.daemon.answers import Failure, Proposal, Request
+from meetpass.daemon.answers import Failure, Notice, Proposal, Request, Summary
 from meetpass.daemon.guard import Guard
 from meetpass.daemon.situation import Situation
 
@@ -87,5 +88,27 @@ def test_a_message_ends_a_retry_and_gets_safe_places_of_its_own():
         await asyncio.sleep(0)
         guard.interrupt()
         assert (await retry, await bodies(2)) == ([], ["safe places for timeout"])
+
+    asyncio.run(story())
+
+
+def test_safe_places_that_were_begun_for_a_time_out_name_the_failure_that_came_then():
+    async def story():
+        worker = Worker(Failure("error", "it broke"))
+
+        class Overtaken(Standby):
+            async def plan(self, _request, failure, _budget_s):
+                worker.go.set()
+                await asyncio.sleep(0.01)
+                notice = Notice(*failure, [], [], [])
+                return Proposal(
+                    Summary(1, "safe_place", 0, 0, "safe_places", 0, [], [], notice), "{}", {}, ""
+                )
+
+        guard = Guard(worker, Overtaken(), SolverSettings(budget_s=0.01))
+        await guard.prepare()
+        (answer,) = [answer async for answer in guard.replan(Request(Situation(0), None))]
+        assert answer.summary.fallback[:2] == ("error", "it broke")
+        assert json.loads(answer.body)["fallback"]["cause"] == "error"
 
     asyncio.run(story())

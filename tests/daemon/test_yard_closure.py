@@ -5,7 +5,7 @@ import pytest
 from meetpass import Operation, Problem, Train
 from meetpass.daemon.areas import ProblemArea
 from meetpass.daemon.messages import RefusalError
-from tests.desk import Desk, railway_area
+from tests.desk import Desk, example_area, railway_area
 
 # Double track, ten minutes a section. Only Berg has a siding, and the yard has room for all.
 RAILWAY = """
@@ -174,3 +174,26 @@ def test_a_bare_problem_has_no_yard_to_close():
     desk = Desk(ProblemArea(Problem((Train("0", (Operation(),)),))), 0)
     with pytest.raises(RefusalError, match="has no yards"):
         desk.disturb(1, "yard_closure", station="Yard", until=60)
+
+
+@pytest.mark.parametrize("name", ["d", "another"])
+def test_a_closure_that_follows_on_another_is_the_same_one_with_new_terms(tmp_path, name):
+    desk = closed(tmp_path, train("G1", 8, 0), train("G2", 11, 35))
+    desk.disturb("08:40", "yard_closure", name, station="Yard", until="12:00", window_s=7200)
+    desk.settle()
+    assert (relaxed(desk), desk.plan["yard"]["value_s"], desk.times("G2", "Yard")[0]) == ([], 0, "12:05")
+
+
+def test_a_cancelled_train_is_affected_no_more(tmp_path):
+    desk = closed(tmp_path, train("G", 8, 0))
+    desk.disturb("08:06", "cancel", "c", train="G")
+    assert desk.replan()["yard"]["affected"] == []
+
+
+def test_freight_leaves_a_siding_on_which_it_would_shut_a_junction_and_keeps_to_that():
+    desk = Desk(example_area(), "10:00")
+    desk.replan()
+    desk.disturb("10:01", "yard_closure", station="Sand yard", until="12:01")
+    for now in ("10:01", "10:02", "10:30"):
+        desk.replan(now)
+        assert [(rule, trains) for rule, _, trains in relaxed(desk)] == [("sidings", ["G2"])]

@@ -4,8 +4,9 @@ The paper's rules become limits and prices in the usual problem, so every method
 be impossible to keep are prices, and the verdict says how far a plan breaks them.
 """
 
-from meetpass.daemon.yard.cast import Cast, cast_of
-from meetpass.daemon.yard.rules import YardRules
+from meetpass.daemon.yard.cast import cast_of
+from meetpass.daemon.yard.habits import waiting_on_the_line, yielding
+from meetpass.daemon.yard.rules import NOTICEABLE_COST, YardRules
 from meetpass.daemon.yard.verdict import Verdict
 
-__all__ = ["Cast", "Verdict", "YardRules", "cast_of"]
+__all__ = ["NOTICEABLE_COST", "Verdict", "YardRules", "cast_of", "waiting_on_the_line", "yielding"]

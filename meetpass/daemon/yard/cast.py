@@ -1,15 +1,17 @@
 """The closures that bear on a scene, and the part that each train plays in them."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from meetpass.config.settings import YardSettings
 from meetpass.daemon.forecast import soonest_s
+from meetpass.daemon.memory import Move
 from meetpass.daemon.scene import Scene
-from meetpass.daemon.situation import FOREVER, Closure
+from meetpass.daemon.situation import FOREVER, Closure, Effect
 from meetpass.daemon.trail import Trail
-from meetpass.daemon.yard.stages import stages_of
+from meetpass.daemon.yard.stages import SIGNAL_STOP_S, is_siding, stages_of
 from meetpass.model.run import Zone
 
 
@@ -75,13 +77,23 @@ class Cast:
             self._soonest_s[train] = stages_of(trail.run).times_s(ahead) | past_s(trail)
         return self._soonest_s[train]
 
+    def off_sidings_s(self, train: int, moves: Sequence[Move]) -> int:
+        """How long these moves have the train wait where it should not."""
+        run, yard, total_s = self.scene.trails[train].run, self.last_visit(train), 0
+        for (op, since_s, _), following in pairwise(moves):
+            if (stage := run.spots[op].stage) < yard and not is_siding(run.spots[op]):
+                due_s = since_s + stages_of(run).stay_s(stage)
+                wait_s = following.time_s - max(due_s, self.scene.conditions.ready_s(run, op, since_s))
+                total_s += wait_s if wait_s > SIGNAL_STOP_S else 0
+        return total_s
+
     def _visits(self, spell: Spell, train: int) -> Iterator[tuple[int, Visit]]:
         trail = self.scene.trails[train]
         stages = stages_of(trail.run)
         for stage, yard in stages.yards:
             if yard == spell.yard and (due_s := stages.due_s[stage]) < spell.recovered_s:
-                arrival_s = self.soonest_s(train).get(stage, FOREVER)
-                if stage > trail.spot.stage or arrival_s >= spell.until_s:
+                arrival_s = self.soonest_s(train).get(stage)  # a cancelled train has none
+                if arrival_s is not None and (stage > trail.spot.stage or arrival_s >= spell.until_s):
                     is_shut_out = due_s >= spell.from_s or arrival_s >= spell.until_s
                     yield train, Visit(spell, stage, is_shut_out and due_s < spell.until_s)
 
@@ -92,10 +104,22 @@ def past_s(trail: Trail) -> dict[int, int]:
 
 def cast_of(scene: Scene, defaults: YardSettings) -> Cast | None:
     """A closure counts from when it begins or a train that it affects is planned, until all has recovered."""
-    closures = (effect for effect in scene.situation.effects if isinstance(effect, Closure))
-    spells = [_spell(c, defaults) for c in closures if c.terms and c.from_s < c.until_s < FOREVER]
+    spells = [_spell(c, defaults) for c in _joined(scene.situation.effects) if c.from_s < c.until_s < FOREVER]
     cast = Cast(scene, spells)
     return cast if cast.spells else None
+
+
+def _joined(effects: Sequence[Effect]) -> list[Closure]:
+    """A yard's closures that touch are one, with the newest terms: it never reopened between them."""
+    joined: list[Closure] = []
+    for new in (effect for effect in effects if isinstance(effect, Closure) and effect.terms):
+        for old in [
+            c for c in joined if c.zones == new.zones and c.from_s <= new.until_s and new.from_s <= c.until_s
+        ]:
+            joined.remove(old)
+            new = new._replace(from_s=min(old.from_s, new.from_s), until_s=max(old.until_s, new.until_s))
+        joined.append(new)
+    return joined
 
 
 def _spell(closure: Closure, defaults: YardSettings) -> Spell:

@@ -4,22 +4,22 @@ Each price outweighs the next: a passenger train's times, the paper's other rule
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from meetpass.daemon.remainder import AHEAD_S, Remainder, with_gates
 from meetpass.daemon.yard.cast import Cast, past_s
-from meetpass.daemon.yard.stages import DEPARTURE, is_siding, stages_of
+from meetpass.daemon.yard.stages import DEPARTURE, ORIGIN, SIGNAL_STOP_S, is_siding, stages_of
 from meetpass.model.problem import MAX_VALUE, Cost, Operation
 
 CHECKPOINTS = 8
 """A largest deviation is no sum of costs. The mean over so many points of the way stands in for it."""
 
-SIGNAL_STOP_S = 180
-"""A train that stands on the line for no longer than this is not waiting there."""
-
 _OBJECTIVE_PRICE = CHECKPOINTS
 _RULE_PRICE = 100 * _OBJECTIVE_PRICE
 _PASSENGER_PRICE = 2500 * _RULE_PRICE
+
+NOTICEABLE_COST = 60 * _PASSENGER_PRICE
+"""To save less than this, no train leaves the sidings."""
 
 _SLOTS = 12
 """Costs never fall with time, so a later departure is a choice among so many, each cheaper than the last."""
@@ -29,21 +29,10 @@ _Charge = tuple[int, int, int]
 
 
 class YardRules:
-    """Unless they are `strict`, freight may wait anywhere."""
+    """The trains that are `loose` may wait anywhere."""
 
-    def __init__(self, cast: Cast, *, strict: bool) -> None:
-        self.cast, self._strict = cast, strict
-
-    @property
-    def yielding(self) -> list[int]:
-        """The affected trains that the last plan did not hold back, those nearest to the yard first."""
-        cast, trails, found = self.cast, self.cast.scene.trails, []
-        for train, (visit, *_) in cast.affected.items():
-            run, stage = trails[train].run, trails[train].spot.stage
-            planned_s = stages_of(run).times_s(move[:2] for move in cast.scene.guide.moves(run))
-            if stage < visit.stage and planned_s.get(visit.stage, 0) < visit.spell.until_s:
-                found.append((not trails[train].held, visit.stage - stage, run.start_s, train))
-        return [train for *_, train in sorted(found)]
+    def __init__(self, cast: Cast, loose: Collection[int]) -> None:
+        self.cast, self.loose = cast, frozenset(loose)
 
     def amend(self, train: int, remainder: Remainder) -> Remainder:
         cast = self.cast
@@ -55,7 +44,7 @@ class YardRules:
         siding = self._first_siding(train, remainder)
         charges = [*self._rule_charges(train, siding), *self.objective_charges(train)]
         remainder = remainder._replace(costs=tuple(self._costs(train, remainder, charges)))
-        if self._strict and siding is not None:
+        if train not in self.loose and siding is not None:
             remainder = remainder._replace(operations=tuple(self._limited(train, remainder, siding)))
         if cast.objective == "transport_time" and train in cast.affected and remainder.origin[0] == 0:
             slots_s = self._slots_s(train)
@@ -87,7 +76,7 @@ class YardRules:
     def _checkpoints(self, train: int) -> list[int]:
         """They are spread over the way ahead, and the last is at its end. On a short way some repeat."""
         trail = self.cast.scene.trails[train]
-        ahead = [stage for stage in stages_of(trail.run).due_s if stage > max(trail.spot.stage, 1)]
+        ahead = [stage for stage in stages_of(trail.run).due_s if stage > max(trail.spot.stage, ORIGIN)]
         return [ahead[-1 - n * len(ahead) // CHECKPOINTS] for n in range(CHECKPOINTS if ahead else 0)]
 
     def _first_siding(self, train: int, remainder: Remainder) -> int | None:
@@ -113,9 +102,9 @@ class YardRules:
     def _slots_s(self, train: int) -> list[int]:
         """When it may set off: at once, or so as to arrive within the window if it never waits."""
         visit, soonest_s = self.cast.affected[train][-1], self.cast.soonest_s(train)
-        spell, way_s = visit.spell, least_way_s(self.cast, train, 1)
+        spell, way_s = visit.spell, least_way_s(self.cast, train, ORIGIN)
         ends_s = (spell.until_s + (spell.window_end_s - spell.until_s) * n // _SLOTS for n in range(_SLOTS))
-        return sorted({soonest_s[1], *(max(soonest_s[1], end_s - way_s) for end_s in ends_s)})
+        return sorted({soonest_s[ORIGIN], *(max(soonest_s[ORIGIN], end_s - way_s) for end_s in ends_s)})
 
     def _costs(self, train: int, remainder: Remainder, charges: list[_Charge]) -> Iterator[Cost]:
         ops, by_op = stages_of(self.cast.scene.trails[train].run).ops, defaultdict(list)

@@ -6,8 +6,11 @@ from functools import lru_cache
 
 from meetpass.model.run import Run, Spot
 
-DEPARTURE = 2
-"""The stage that a train enters when it leaves its origin."""
+ORIGIN, DEPARTURE = 1, 2
+"""The stages of a train's first station, and of the block that it leaves by."""
+
+SIGNAL_STOP_S = 180
+"""A train that stands on the line for no longer than this is not waiting there."""
 
 _CACHED_RUNS = 1024
 

@@ -1,13 +1,12 @@
 """How a plan does under a closure, measured on its moves by the paper's own definitions."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
 
 from meetpass.daemon.answers import Relaxation, YardNotice
 from meetpass.daemon.memory import Move
 from meetpass.daemon.yard.cast import past_s
-from meetpass.daemon.yard.rules import CHECKPOINTS, SIGNAL_STOP_S, YardRules, least_way_s
-from meetpass.daemon.yard.stages import DEPARTURE, is_siding, stages_of
+from meetpass.daemon.yard.rules import CHECKPOINTS, YardRules, least_way_s
+from meetpass.daemon.yard.stages import DEPARTURE, stages_of
 
 _Excesses = Iterator[tuple[int, int]]
 """Trains, and by how many seconds they break a rule. What is not positive keeps it."""
@@ -67,8 +66,6 @@ class Verdict:
     def _way_s(self, train: int) -> tuple[int, int]:
         """Its time from its origin to the yard, and the least that this can be."""
         cast, times_s, stage = self._cast, self._times_s[train], self._cast.affected[train][-1].stage
-        if stage not in times_s:  # it has been cancelled
-            return 0, 0
         has_set_off = self._trails[train].spot.stage >= DEPARTURE
         least_s = (
             cast.soonest_s(train)[stage] - times_s[DEPARTURE] if has_set_off else least_way_s(cast, train)
@@ -85,20 +82,12 @@ class Verdict:
 
     def _waits_on_the_line(self) -> _Excesses:
         for train in self._freight:
-            yield train, sum(wait_s for wait_s in self._waits_s(train) if wait_s > SIGNAL_STOP_S)
-
-    def _waits_s(self, train: int) -> Iterator[int]:
-        trail, yard = self._trails[train], self._cast.last_visit(train)
-        run, conditions = trail.run, self._cast.scene.conditions
-        for (op, since_s, _), following in pairwise((trail.moves[-1], *self._ahead[train])):
-            if (stage := run.spots[op].stage) < yard and not is_siding(run.spots[op]):
-                ready_s = max(since_s + stages_of(run).stay_s(stage), conditions.ready_s(run, op, since_s))
-                yield following.time_s - ready_s
+            yield train, self._cast.off_sidings_s(train, (self._trails[train].moves[-1], *self._ahead[train]))
 
     def _late_arrivals(self) -> _Excesses:
         for train, visits in self._cast.affected.items():
             for visit in visits:
-                yield train, self._times_s[train].get(visit.stage, 0) - visit.spell.window_end_s
+                yield train, self._times_s[train][visit.stage] - visit.spell.window_end_s
 
     def _late_after_recovery(self) -> _Excesses:
         """The recovery lasts until the last move of freight that is behind its time."""
@@ -116,4 +105,4 @@ class Verdict:
         return Relaxation(rule, max(by_s for _, by_s in broken), self._names(dict(broken)))
 
     def _names(self, trains: Iterable[int]) -> list[str]:
-        return [self._trails[train].run.key.train for train in trains]
+        return list(dict.fromkeys(self._trails[train].run.key.train for train in trains))
