@@ -17,7 +17,15 @@ from meetpass.daemon.shelter import Search, Shelter, find_shelter
 from meetpass.daemon.situation import Precedence
 from meetpass.daemon.snapshot import Snapshot
 from meetpass.daemon.trail import Trail
-from meetpass.daemon.yard import NOTICEABLE_COST, Verdict, YardRules, cast_of, waiting_on_the_line, yielding
+from meetpass.daemon.yard import (
+    NOTICEABLE_COST,
+    Verdict,
+    YardRules,
+    cast_of,
+    freer_rules,
+    loosest_rules,
+    usual_rules,
+)
 from meetpass.model.problem import Event
 from meetpass.solvers.halt import Halt
 from meetpass.solvers.milp import backend_named
@@ -28,7 +36,7 @@ from meetpass.solvers.solve import checked
 _SHARE = 0.25
 """The share of the time that is left which an attempt gets, unless it is the last."""
 
-_STRICT_SHARE = 0.5
+_USUAL_SHARE = 0.5
 _TRIAL_S = 0.05
 _MOST_PROGRAM_S = 0.25
 
@@ -84,33 +92,22 @@ class Attempts:
         raise NoPlanError(*(failure if time.perf_counter() < deadline else TIMEOUT))
 
     def _whole(self, deadline: float) -> Solving:
-        """If a closed yard's freight finds no way from siding to siding, it may wait anywhere."""
+        """Under a yard's closure, freer rules are tried for as long as passenger trains are held up."""
         scene = self._scene
         attempt = partial(self._keeping, scene.orders, scene.trails, self._as_planned)
         if not (cast := cast_of(scene, self._settings.yard)):
             return attempt(deadline)
-        with suppress(NoPlanError):
-            rules = YardRules(cast, waiting_on_the_line(cast))
-            return self._loosened(attempt(_part(deadline, _STRICT_SHARE), rules), rules, deadline)
-        return attempt(deadline, YardRules(cast, cast.visits))
-
-    def _loosened(self, best: Solving, rules: YardRules, deadline: float) -> Solving:
-        """A train that is newly held back leaves the sidings where that spares passengers a delay."""
-        scene = self._scene
-
-        def is_hindered(portfolio: Portfolio) -> bool:
-            if portfolio.cost - portfolio.free_cost >= NOTICEABLE_COST:
-                portfolio.polish(_TRIAL_S, _part(deadline))
-            return portfolio.cost - portfolio.free_cost >= NOTICEABLE_COST
-
-        for train in (train for train in yielding(rules.cast) if scene.trails[train].held):
-            if not is_hindered(best.portfolio):
+        usual = usual_rules(cast)
+        try:
+            best = attempt(_part(deadline, _USUAL_SHARE), usual)
+        except NoPlanError:
+            return attempt(deadline, loosest_rules(cast))
+        for rules in freer_rules(usual):
+            if not _stays_hindered(best.portfolio, _part(deadline)):
                 break
-            looser = YardRules(rules.cast, rules.loose | {train})
             with suppress(NoPlanError):
-                other = self._keeping(scene.orders, scene.trails, self._as_planned, _part(deadline), looser)
-                if other.portfolio.cost + NOTICEABLE_COST <= best.portfolio.cost:
-                    best, rules = other, looser
+                other = attempt(_part(deadline), rules)
+                best = other if other.portfolio.cost + NOTICEABLE_COST <= best.portfolio.cost else best
         return best
 
     def _sheltered(self, shelter: Shelter, deadline: float) -> Solving:
@@ -158,7 +155,7 @@ class Attempts:
         def attempt(kept: list[Precedence], deadline: float) -> Solving:
             facts = (trails, self._scene.conditions, kept, self._scene.situation.now_s)
             snapshot = Snapshot(*facts, rules.amend) if rules else Snapshot(*facts)
-            portfolio = self._started(snapshot, hint, yielding(rules.cast) if rules else (), deadline)
+            portfolio = self._started(snapshot, hint, rules.yielding if rules else (), deadline)
             dropped = [order for order in orders if order not in kept]
             return Solving(snapshot, portfolio, dropped + snapshot.too_late, rules=rules)
 
@@ -190,6 +187,13 @@ class Attempts:
         if portfolio.infeasible:
             raise NoPlanError("infeasible", "no plan gets every train to its end within the latest starts")
         raise NoPlanError(*TIMEOUT)
+
+
+def _stays_hindered(portfolio: Portfolio, deadline: float) -> bool:
+    """Whether passenger trains are held up, even after a moment's search."""
+    if portfolio.cost - portfolio.free_cost >= NOTICEABLE_COST:
+        portfolio.polish(_TRIAL_S, deadline)
+    return portfolio.cost - portfolio.free_cost >= NOTICEABLE_COST
 
 
 def _part(deadline: float, share: float = _SHARE) -> float:

@@ -190,10 +190,13 @@ def test_a_cancelled_train_is_affected_no_more(tmp_path):
     assert desk.replan()["yard"]["affected"] == []
 
 
-def test_freight_leaves_a_siding_on_which_it_would_shut_a_junction_and_keeps_to_that():
+@pytest.mark.parametrize("time", ["10:01", "10:03"])
+def test_freight_leaves_a_siding_on_which_it_would_shut_a_junction_and_keeps_to_that(time):
     desk = Desk(example_area(), "10:00")
     desk.replan()
-    desk.disturb("10:01", "yard_closure", station="Sand yard", until="12:01")
-    for now in ("10:01", "10:02", "10:30"):
+    desk.disturb(
+        time, "yard_closure", station="Sand yard", until="13:01", objective="feasible", recovery_s=14_400
+    )
+    for now in (time, "10:04", "10:30"):
         desk.replan(now)
         assert [(rule, trains) for rule, _, trains in relaxed(desk)] == [("sidings", ["G2"])]

@@ -5,8 +5,16 @@ be impossible to keep are prices, and the verdict says how far a plan breaks the
 """
 
 from meetpass.daemon.yard.cast import cast_of
-from meetpass.daemon.yard.habits import waiting_on_the_line, yielding
 from meetpass.daemon.yard.rules import NOTICEABLE_COST, YardRules
+from meetpass.daemon.yard.trials import freer_rules, loosest_rules, usual_rules
 from meetpass.daemon.yard.verdict import Verdict
 
-__all__ = ["NOTICEABLE_COST", "Verdict", "YardRules", "cast_of", "waiting_on_the_line", "yielding"]
+__all__ = [
+    "NOTICEABLE_COST",
+    "Verdict",
+    "YardRules",
+    "cast_of",
+    "freer_rules",
+    "loosest_rules",
+    "usual_rules",
+]

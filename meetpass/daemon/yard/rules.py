@@ -4,7 +4,8 @@ Each price outweighs the next: a passenger train's times, the paper's other rule
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from meetpass.daemon.remainder import AHEAD_S, Remainder, with_gates
 from meetpass.daemon.yard.cast import Cast, past_s
@@ -28,11 +29,10 @@ _Charge = tuple[int, int, int]
 """A stage, a time, and the price of each second by which the train gets there later."""
 
 
-class YardRules:
-    """The trains that are `loose` may wait anywhere."""
-
-    def __init__(self, cast: Cast, loose: Collection[int]) -> None:
-        self.cast, self.loose = cast, frozenset(loose)
+class YardRules(NamedTuple):
+    cast: Cast
+    loose: frozenset[int]  # the trains that may wait anywhere
+    yielding: list[int]  # those that a first plan fits in last, in this order
 
     def amend(self, train: int, remainder: Remainder) -> Remainder:
         cast = self.cast
