@@ -48,6 +48,10 @@ def first_mistake(error: ValidationError) -> tuple[tuple[int | str, ...], str]:
             text = f"expected keys with values, found {quote(mistake['input'])}"
         case "tuple_type" | "list_type":
             text = f"expected a list, found {quote(mistake['input'])}"
+        case "too_short":
+            text = (
+                f"expected a list of at least {mistake['ctx']['min_length']}, found {quote(mistake['input'])}"
+            )
         case _:
             expected = mistake["msg"].replace("Input should be", "expected")
             text = f"{expected}, found {quote(mistake['input'])}"

@@ -30,8 +30,8 @@ from meetpass.solvers.loading import load
 GRACE_S = 1.0
 """How long after the budget a worker may still answer, before it counts as hung."""
 
-_START_S = 600.0
-"""The first start compiles the kernels, which takes minutes on a small machine."""
+_FIRST_START_S, _RESTART_S = 600.0, 60.0
+"""The first start compiles the kernels, which takes minutes on a small machine. Later ones take seconds."""
 
 _FULL_COLLECTION_EVERY = 1000
 
@@ -51,6 +51,7 @@ class Worker:
         self._process: multiprocessing.process.BaseProcess | None = None
         self._pipe: Connection
         self._has_started = False
+        self._start_s = _FIRST_START_S
 
     @property
     def pid(self) -> int | None:
@@ -71,14 +72,15 @@ class Worker:
         far_end.close()
         log.info("solver starting", pid=self.pid, note="the first start compiles it, in up to a minute")
         try:
-            async with asyncio.timeout(_START_S):
+            async with asyncio.timeout(self._start_s):
                 await asyncio.to_thread(self._pipe.send, (self._area, self._settings))
                 await asyncio.to_thread(self._pipe.recv)
-        except (EOFError, OSError):
+        except (EOFError, OSError):  # a time-out is one too
+            log.error("solver did not start", pid=self.pid, status=self._process.exitcode)
             self.stop()
-            log.error("solver did not start")
+            self._start_s = min(2 * self._start_s, _FIRST_START_S)
         else:
-            self._has_started = True
+            self._has_started, self._start_s = True, _RESTART_S
             log.info("solver ready", pid=self.pid)
 
     def stop(self) -> None:

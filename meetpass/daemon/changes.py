@@ -118,16 +118,21 @@ def _tracks(pair: _Pair, now_s: int) -> Iterator[Change]:
         if time_s < now_s:
             continue
         if spot.kind == "operation" and was is None and run.spots[before].stage in old:
-            later = (other.place for stage, other in old.items() if stage > run.spots[before].stage)
-            if (instead := next(later, None)) is None:
+            if (instead := next((move.op for move in pair.old if move.op > before), None)) is None:
                 continue  # the old plan had it wait here
-            text = f"{train} now runs via {spot.place}, not {instead}"
+            via, not_via = _what_differs(run, op, instead), _what_differs(run, instead, op)
+            text = f"{train} now runs via {via}, not {not_via}"
         elif was and was.track != spot.track and spot.event != "enter":
             place = f"on {spot.section}" if spot.section else f"at {spot.place}"
             text = f"{train} now uses track {spot.track} {place}, not track {was.track}"
         else:
             continue
         yield Change(time_s, "track_changed", text, (train,))
+
+
+def _what_differs(run: Run, op: int, other: int) -> str:
+    own = (use.resource for use in run.operations[op].uses if use.resource not in run.held[other])
+    return next(own, run.operations[op].name)
 
 
 def _holds(
@@ -137,6 +142,8 @@ def _holds(
 
     def wait_s(move: Move, following: Move) -> int:
         ready_s = max(conditions.ready_s(run, move.op, move.time_s), run.operations[following.op].earliest_s)
+        if run.spots[move.op].kind == "block":  # to take the timetable's running time is not to wait
+            ready_s = max(ready_s, run.spots[following.op].due_s or 0)
         return max(0, following.time_s - ready_s)
 
     old = {run.spots[move.op].stage: (wait_s(move, then), then.time_s) for move, then in pairwise(pair.old)}

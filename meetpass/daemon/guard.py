@@ -75,19 +75,24 @@ class Guard:
         budget_s = self._settings.budget_s
         deadline = began + max(budget_s / 2, budget_s - _WAY_OUT_S)
         await asyncio.wait([first], timeout=max(0, began + budget_s / 2 - time.monotonic()))
-        if failure := _failure_of(first):
+        if failure := self._failure_of(first):
             reserve = asyncio.create_task(self._standby.plan(request, failure, deadline - time.monotonic()))
             try:
                 await asyncio.wait([first], timeout=max(0, deadline - time.monotonic()))
                 if not first.done():
                     await asyncio.wait([first, reserve], return_when=asyncio.FIRST_COMPLETED)
-                if latest := _failure_of(first):
+                if latest := self._failure_of(first):
+                    latest = latest if first.done() else failure
                     self._note_failure(request, latest)
                     return _for_reason(await reserve, failure, latest)
             finally:
                 reserve.cancel()
         self._covered, self._allowance_s = None, budget_s
         return first.result()
+
+    def _failure_of(self, first: asyncio.Task[Answer]) -> Failure | None:
+        answer = first.result() if first.done() else TIMEOUT if self._worker.is_ready else RESTARTING
+        return answer if isinstance(answer, Failure) else None
 
     def _note_failure(self, request: Request, failure: Failure) -> None:
         self._covered = request.situation.applied
@@ -152,11 +157,6 @@ class Guard:
         finally:
             message.cancel()
         return self._interrupt.is_set() and not task.done()
-
-
-def _failure_of(first: asyncio.Task[Answer]) -> Failure | None:
-    answer = first.result() if first.done() else TIMEOUT
-    return answer if isinstance(answer, Failure) else None
 
 
 def _for_reason(answer: Proposal | Failure, assumed: Failure, real: Failure) -> Answer:

@@ -23,7 +23,7 @@ def fallback_notice(scene: Scene, shelter: Shelter) -> Notice:
         reasons.append(f"these trains are bound to deadlock: {', '.join(places)}")
     zones = frozenset().union(*(scene.trails[train].run.zones for train in safe.places))
     blockages = [closure for closure in scene.conditions.endless if closure.zones & zones]
-    reasons += [f"{_named(closure)} is blocked, with no known end" for closure in blockages]
+    reasons += [f"{_closed(closure)}, with no known end" for closure in blockages]
     if cause == "infeasible":
         cause = "deadlock" if safe.deadlocks else "blockage" if blockages else cause
     return Notice(
@@ -59,8 +59,10 @@ def _at(spot: Spot | None) -> str:
     return f"at {spot.place}" + (f" on track {spot.track}" if spot.track else "")
 
 
-def _named(closure: Closure) -> str:
+def _closed(closure: Closure) -> str:
     zones = sorted(closure.zones)
-    return ", ".join(zone.name + (f" track {zone.track}" if zone.track else "") for zone in zones[:3]) + (
-        f" and {len(zones) - 3} more" if len(zones) > 3 else ""
+    names = ", ".join(zone.name + (f" track {zone.track}" if zone.track else "") for zone in zones[:3])
+    more = f" and {len(zones) - 3} more" if len(zones) > 3 else ""
+    return (
+        f"{names}{more} {'are' if zones[1:] else 'is'} {'closed to freight' if closure.terms else 'blocked'}"
     )

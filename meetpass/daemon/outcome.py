@@ -72,7 +72,13 @@ class Outcome:
             changes += hold_changes(self._before, self.memory)
             changes += describe(area, shown, self._before, scene.conditions, situation.now_s)
         parts = [
-            train_part(area, journey, journey.run.key in self.memory.cancelled, held.get(journey.run.key))
+            train_part(
+                area,
+                journey,
+                journey.run.key in self.memory.cancelled,
+                held.get(journey.run.key),
+                situation.now_s,
+            )
             for journey in shown
         ]
         notice = shelter and fallback_notice(scene, shelter)

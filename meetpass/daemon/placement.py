@@ -25,13 +25,22 @@ _Moves = tuple[Move, ...]
 
 
 def reconcile(
-    trails: Sequence[Trail], deadlocks: Deadlocks, conditions: Conditions, now_s: int
+    trails: Sequence[Trail],
+    deadlocks: Deadlocks,
+    conditions: Conditions,
+    now_s: int,
+    holds: Mapping[int, int],
 ) -> list[Trail]:
-    """`deadlocks` is about the trails' runs, in their order. A train that fits nowhere stays as it is."""
+    """`deadlocks` is about the trails' runs, in their order. A train that fits nowhere stays as it is.
+
+    `holds` has the stages at which trains were told to wait. Only a report takes one further.
+    """
     if not _jam(dict(enumerate(trails)), deadlocks):
         return list(trails)
     options = {
-        number: _options(trail, conditions, now_s) for number, trail in enumerate(trails) if trail.held
+        number: _not_beyond(holds.get(number), _options(trail, conditions, now_s))
+        for number, trail in enumerate(trails)
+        if trail.held
     }
     order = sorted(options, key=lambda number: (-trails[number].heard_s, len(options[number])))
     for tolerance_s in _TOLERANCES_S:
@@ -47,6 +56,10 @@ def reconcile(
 def _jam(trails: Mapping[int, Trail], deadlocks: Deadlocks) -> set[int]:
     positions = {number: trail.position for number, trail in trails.items() if trail.held}
     return deadlocks.jam(positions) or set()
+
+
+def _not_beyond(stage: int | None, options: list[tuple[int, Trail]]) -> list[tuple[int, Trail]]:
+    return [option for option in options if stage is None or option[1].spot.stage <= stage] or options
 
 
 def _place(

@@ -41,15 +41,19 @@ def plan_body(area: Area, head: Json, journeys: Sequence[Journey], parts: Sequen
     return joined(encode(head), trains, encode({"events": events}))
 
 
-def train_part(area: Area, journey: Journey, cancelled: bool, halted: bool | None) -> TrainPart:
-    """`halted` is None for a train that finishes its run."""
-    return _train_part(area, journey.run, tuple([move[:2] for move in journey.moves]), cancelled, halted)
+def train_part(area: Area, journey: Journey, cancelled: bool, halted: bool | None, now_s: int) -> TrainPart:
+    """`halted` is None for a train that finishes its run. Any other gets later while it waits."""
+    run, moves = journey.run, tuple([move[:2] for move in journey.moves])
+    overdue_s = 0 if halted is None else run.delay_s((way, now_s) for way in run.onward(moves[-1][0]))
+    return _train_part(area, run, moves, cancelled, halted, overdue_s)
 
 
 @lru_cache(_CACHED_TRAINS)
-def _train_part(area: Area, run: Run, moves: _Moves, cancelled: bool, halted: bool | None) -> TrainPart:
+def _train_part(
+    area: Area, run: Run, moves: _Moves, cancelled: bool, halted: bool | None, overdue_s: int
+) -> TrainPart:
     hold = None if halted is None else _place(area, run.spots[moves[-1][0]]) | {"halted": halted}
-    entry: Json = {"id": run.key.train, "delay_s": run.delay_s(moves), "hold": hold}
+    entry: Json = {"id": run.key.train, "delay_s": max(run.delay_s(moves), overdue_s), "hold": hold}
     if isinstance(area, RailwayArea):
         entry |= {"date": run.key.day, "cancelled": cancelled, "calls": _station_calls(area, run, moves)}
     else:

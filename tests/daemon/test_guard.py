@@ -42,7 +42,7 @@ class Standby:
 
 
 async def guarding(worker, budget_s):
-    guard = Guard(worker, Standby(), SolverSettings(budget_s=budget_s))
+    guard = Guard(worker, Standby(), SolverSettings(budget_s=budget_s, replan_s=0.1))
     await guard.prepare()
 
     async def bodies(applied):
@@ -110,5 +110,14 @@ def test_safe_places_that_were_begun_for_a_time_out_name_the_failure_that_came_t
         (answer,) = [answer async for answer in guard.replan(Request(Situation(0), None))]
         assert answer.summary.fallback[:2] == ("error", "it broke")
         assert json.loads(answer.body)["fallback"]["cause"] == "error"
+
+    asyncio.run(story())
+
+
+def test_a_worker_that_is_slow_to_start_is_no_time_out():
+    async def story():
+        _, bodies = await guarding(worker := Worker(proposal("never")), 0.01)
+        worker.is_ready, worker.start = False, asyncio.Event().wait
+        assert [await bodies(1), await bodies(1)] == [["safe places for error"]] * 2
 
     asyncio.run(story())

@@ -148,3 +148,14 @@ def test_real_trains_wait_for_a_blocked_resource_and_then_make_a_valid_solution(
 
 def held_at_start(problem, train):
     return {use.resource for op in problem.trains[train].operations if op.latest_s == 0 for use in op.uses}
+
+
+def test_a_change_of_route_names_what_differs():
+    ways = (Operation(1, (3,), (Use("points"), Use(name)), earliest_s=50) for name in ("left", "right"))
+    desk = Desk(
+        ProblemArea(Problem((Train("0", (Operation(0, (1, 2), latest_s=0), *ways, Operation())),))), 0
+    )
+    desk.replan()
+    desk.disturb(1, "blockage", resources=["left"])
+    desk.replan()
+    assert desk.changes == [("track_changed", "0 now runs via right, not left")]

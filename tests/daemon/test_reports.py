@@ -169,3 +169,16 @@ def test_after_a_long_blockage_a_report_means_the_next_pass_and_not_the_nearest_
     desk.report("08:42", "S", "arrival", "Berg")
     desk.replan()
     assert desk.times("S", "Dal")[0] == "08:53"
+
+
+@pytest.mark.parametrize("missing", ["assume", "await"])
+def test_time_does_not_get_trains_that_face_each_other_past_each_other(tmp_path, missing):
+    railway = LINE.replace('["Aas", "Berg"]', '["Aas", "Berg"], blocks = 2')
+    desk = Desk(railway_area(tmp_path, railway, FOLLOWING), reports={"missing": missing})
+    desk.replan()
+    desk.report("08:00", "E", "departure", "Aas")
+    desk.report("08:01", "G", "departure", "Berg")
+    for now in ("08:01", "08:04", "08:30"):
+        assert desk.replan(now)["fallback"]["deadlocked"] == [["E", "G"]]
+    desk.report("08:31", "E", "enter", "Aas-Berg/2")
+    assert desk.replan()["fallback"]["deadlocked"] == [["E", "G"]]

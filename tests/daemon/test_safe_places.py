@@ -155,3 +155,20 @@ def test_runs_that_are_held_at_their_origin_for_days_do_not_pile_up(tmp_path):
     desk.disturb("07:30", "blockage", "other", station="Eik")
     sizes = [len(desk.replan(seconds("07:30") + half_days * 43_200)["trains"]) for half_days in range(16)]
     assert max(sizes) == max(sizes[:7]) <= 6
+
+
+def test_a_held_train_gets_later_for_as_long_as_it_waits(desk):
+    desk.disturb("07:40", "blockage", section=["Berg", "Dal"])
+    assert [train["delay_s"] for train in desk.replan()["trains"]] == [0, 0]
+    assert [train["delay_s"] for train in desk.replan("09:00")["trains"]] == [49 * 60, 38 * 60]
+
+
+def test_cancelling_a_train_that_is_bound_to_deadlock_and_reporting_it_gone_frees_the_other(tmp_path):
+    desk = Desk(railway_area(tmp_path))
+    desk.report("08:11", "W", "departure", "Dal")
+    desk.report("08:12", "E", "departure", "Berg")
+    assert desk.replan()["fallback"]["deadlocked"] == [["W", "E"]]
+    desk.disturb("08:20", "cancel", train="W")
+    assert desk.replan()["fallback"]["deadlocked"] == [["W", "E"]]
+    desk.report("08:30", "W", "arrival", "Berg")
+    assert desk.replan()["fallback"] is None

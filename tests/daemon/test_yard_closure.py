@@ -160,7 +160,10 @@ def test_a_yard_that_reopens_early_gets_its_trains_at_once_and_its_rules_end_aft
 
 def test_a_yard_that_closes_for_an_unknown_time_sends_its_freight_to_safe_places(tmp_path):
     desk = closed(tmp_path, train("G", 8, 0), train("P", 8, 20), until=None)
-    assert (desk.plan["fallback"]["cause"], desk.train("P")["delay_s"]) == ("blockage", 0)
+    assert (desk.plan["fallback"]["reason"], desk.train("P")["delay_s"]) == (
+        "Yard is closed to freight, with no known end",
+        0,
+    )
     assert list(desk.holds) == ["G"]
 
 

@@ -22,8 +22,8 @@ _PASSENGER_PRICE = 2500 * _RULE_PRICE
 NOTICEABLE_COST = 60 * _PASSENGER_PRICE
 """To save less than this, no train leaves the sidings."""
 
-_SLOTS = 12
-"""Costs never fall with time, so a later departure is a choice among so many, each cheaper than the last."""
+_SLOTS = 10
+"""Costs never fall with time, so a later departure is a choice among twice so many, each cheaper."""
 
 _Charge = tuple[int, int, int]
 """A stage, a time, and the price of each second by which the train gets there later."""
@@ -100,10 +100,11 @@ class YardRules(NamedTuple):
                 yield operation
 
     def _slots_s(self, train: int) -> list[int]:
-        """When it may set off: at once, or so as to arrive within the window if it never waits."""
+        """When it may set off: at once, or so as to arrive within the window, with or without waits."""
         visit, soonest_s = self.cast.affected[train][-1], self.cast.soonest_s(train)
         spell, way_s = visit.spell, least_way_s(self.cast, train, ORIGIN)
-        ends_s = (spell.until_s + (spell.window_end_s - spell.until_s) * n // _SLOTS for n in range(_SLOTS))
+        ends_s = [spell.until_s + (spell.window_end_s - spell.until_s) * n // _SLOTS for n in range(_SLOTS)]
+        ends_s += [spell.until_s - way_s * n // _SLOTS for n in range(1, _SLOTS + 1)]
         return sorted({soonest_s[ORIGIN], *(max(soonest_s[ORIGIN], end_s - way_s) for end_s in ends_s)})
 
     def _costs(self, train: int, remainder: Remainder, charges: list[_Charge]) -> Iterator[Cost]:
