@@ -69,7 +69,7 @@ class Run:
     @cached_property
     def zones(self) -> frozenset[Zone]:
         """Every zone that bears on some operation."""
-        return frozenset(zone for spot in self.spots for zone in spot.zones)
+        return frozenset().union(*[spot.zones for spot in self.spots])
 
     @cached_property
     def last_deadline(self) -> int:
@@ -106,10 +106,11 @@ class Run:
     @cached_property
     def steps_left(self) -> list[int]:
         """The most moves from each operation to an exit."""
-        left = [0] * len(self.operations)
+        left, successors, spots = [0] * len(self.operations), self.successors, self.spots
         for op in reversed(range(len(left))):
-            for way in self.onward(op):
-                left[op] = max(left[op], left[way] + 1)
+            for way in successors[op] + spots[op].spare:
+                if left[way] >= left[op]:
+                    left[op] = left[way] + 1
         return left
 
     def onward(self, op: int) -> tuple[int, ...]:
