@@ -11,6 +11,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, field_validato
 from meetpass.model.names import Name
 
 _Seconds = Annotated[int, Field(ge=0, le=7 * 86_400)]
+YardObjective = Literal["deviation", "transport_time", "feasible"]
 
 
 class Address(NamedTuple):
@@ -104,7 +105,7 @@ class SolverSettings(_Table):
 
 
 class YardSettings(_Table):
-    objective: Literal["deviation", "transport_time", "feasible"] = "deviation"
+    objective: YardObjective = "deviation"
     window_s: _Seconds = 3600
     recovery_s: _Seconds = 2 * 3600
 

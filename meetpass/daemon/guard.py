@@ -81,8 +81,7 @@ class Guard:
                 await asyncio.wait([first], timeout=max(0, deadline - time.monotonic()))
                 if not first.done():
                     await asyncio.wait([first, reserve], return_when=asyncio.FIRST_COMPLETED)
-                if latest := self._failure_of(first):
-                    latest = latest if first.done() else failure
+                if latest := self._failure_of(first) if first.done() else failure:
                     self._note_failure(request, latest)
                     return _for_reason(await reserve, failure, latest)
             finally:

@@ -54,9 +54,8 @@ class _Walk:
         self.run, self._conditions = run, conditions
         self.reports = reports = situation.reports.get(run.key, NO_REPORTS)
         self.route = likeliest_moves(run, 0, memory.moves(run), reports)
-        if run.key in memory.held and memory.moves(run):
+        if (last := memory.hold_stage(run)) is not None:
             # Nothing is assumed beyond the place where the train was told to wait.
-            last = run.spots[memory.moves(run)[-1].op].stage
             self.route = [
                 m if run.spots[m.op].stage <= last else m._replace(time_s=FOREVER) for m in self.route
             ]

@@ -35,6 +35,11 @@ class Memory:
         journey = self.journeys.get(run.key)
         return journey.moves if journey else []
 
+    def hold_stage(self, run: Run) -> int | None:
+        """Where the run was told to wait, if it was."""
+        moves = self.moves(run)
+        return run.spots[moves[-1].op].stage if moves and run.key in self.held else None
+
     def to_text(self) -> str:
         routes = [
             [*key, [(run.operations[op].name, time_s, rank) for op, time_s, rank in moves]]

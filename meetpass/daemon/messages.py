@@ -9,6 +9,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
+from meetpass.config.settings import YardObjective
+from meetpass.daemon.situation import FOREVER
 from meetpass.errors import first_mistake, key_path, quote, unknown
 from meetpass.model.names import Name, as_name
 
@@ -146,6 +148,10 @@ class _Lasting(_Disturbance):
     def from_s(self) -> int:
         return self.time if self.begins is None else self.begins
 
+    @property
+    def until_s(self) -> int:
+        return FOREVER if self.until is None else self.until
+
 
 class Blockage(_Lasting, Placed):
     kind: Literal["blockage"]
@@ -159,7 +165,7 @@ class Slowdown(_Lasting, Placed):
 class YardClosure(_Lasting):
     kind: Literal["yard_closure"]
     station: Name
-    objective: Literal["deviation", "transport_time", "feasible"] | None = None
+    objective: YardObjective | None = None
     window_s: _Duration | None = None
     recovery_s: _Duration | None = None
 

@@ -9,7 +9,7 @@ nowhere, the search jumps back to the last one that was in its way. No report is
 from collections.abc import Iterator, Mapping, Sequence
 
 from meetpass.daemon.conditions import Conditions
-from meetpass.daemon.memory import Move
+from meetpass.daemon.memory import Memory, Move
 from meetpass.daemon.situation import FOREVER
 from meetpass.daemon.trail import Trail
 from meetpass.solvers.search import Deadlocks
@@ -29,16 +29,16 @@ def reconcile(
     deadlocks: Deadlocks,
     conditions: Conditions,
     now_s: int,
-    holds: Mapping[int, int],
+    memory: Memory,
 ) -> list[Trail]:
     """`deadlocks` is about the trails' runs, in their order. A train that fits nowhere stays as it is.
 
-    `holds` has the stages at which trains were told to wait. Only a report takes one further.
+    Only a report takes a train beyond where the plan in `memory` told it to wait.
     """
     if not _jam(dict(enumerate(trails)), deadlocks):
         return list(trails)
     options = {
-        number: _not_beyond(holds.get(number), _options(trail, conditions, now_s))
+        number: _not_beyond(memory.hold_stage(trail.run), _options(trail, conditions, now_s))
         for number, trail in enumerate(trails)
         if trail.held
     }

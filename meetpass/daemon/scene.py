@@ -67,12 +67,7 @@ class Surveyor:
     def scene(self, situation: Situation, runs: Sequence[Run], memory: Memory) -> Scene:
         """The same, corrected until the positions fit together."""
         scene = self.assumed(situation, runs, memory)
-        holds = {
-            number: run.spots[moves[-1].op].stage
-            for number, run in enumerate(runs)
-            if run.key in memory.held and (moves := memory.moves(run))
-        }
-        trails = reconcile(scene.trails, self.deadlocks(scene), scene.conditions, situation.now_s, holds)
+        trails = reconcile(scene.trails, self.deadlocks(scene), scene.conditions, situation.now_s, memory)
         return scene._replace(trails=trails)
 
     def deadlocks(self, scene: Scene) -> Deadlocks:

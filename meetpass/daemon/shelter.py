@@ -117,9 +117,9 @@ def _planned(trail: Trail, scene: Scene) -> list[tuple[int, int]]:
     ops = [move.op for move in planned]
     if trail.position in ops and run.steps.issuperset(pairwise(ops)):
         return [(rank, op) for op, _, rank in planned[ops.index(trail.position) + 1 :]]
-    end = planned[-1].op if run.key in scene.guide.held else None
+    last = scene.guide.hold_stage(run)
     moves = likeliest_moves(run, trail.position, planned)[1:]
-    return [(rank, op) for op, _, rank in moves if end is None or run.spots[op].stage <= run.spots[end].stage]
+    return [(rank, op) for op, _, rank in moves if last is None or run.spots[op].stage <= last]
 
 
 def _goal(trail: Trail, route: list[tuple[int, int]]) -> int:

@@ -15,7 +15,6 @@ from meetpass.daemon.messages import (
     YardClosure,
 )
 from meetpass.daemon.situation import (
-    FOREVER,
     NO_REPORTS,
     Cancellation,
     Closure,
@@ -168,11 +167,10 @@ class State:
                 return self._precedence(message)
             case Blockage() | Slowdown():
                 zones = frozenset(self._area.zones(message))
-                until_s = FOREVER if message.until is None else message.until
                 if isinstance(message, Blockage):
-                    return Closure(zones, message.from_s, until_s)
+                    return Closure(zones, message.from_s, message.until_s)
                 return Restriction(
-                    zones, message.from_s, until_s, message.factor, message.from_s <= message.time
+                    zones, message.from_s, message.until_s, message.factor, message.from_s <= message.time
                 )
             case YardClosure():
                 return self._yard_closure(message)
@@ -183,9 +181,8 @@ class State:
         window_s, recovery_s = (
             None if s is None else round(s) for s in (message.window_s, message.recovery_s)
         )
-        until_s = FOREVER if message.until is None else message.until
         terms = YardTerms(message.objective, window_s, recovery_s)
-        return Closure(frozenset([self._area.yard(message.station)]), message.from_s, until_s, terms)
+        return Closure(frozenset([self._area.yard(message.station)]), message.from_s, message.until_s, terms)
 
     def _precedence(self, order: Order) -> Precedence:
         second = self._area.span(self._run(order.second, order.time, None))

@@ -106,6 +106,5 @@ def _struck(run: Run, incident: Incident) -> Run:
     for op, (operation, spot) in enumerate(zip(run.operations, run.spots, strict=True)):
         if spot.stage == stage:
             operations[op] = operation._replace(min_duration_s=operation.min_duration_s + incident.lost_s)
-        elif spot.stage == stage + 1:
-            operations[op] = operation._replace(earliest_s=(spot.due_s or 0) + incident.lost_s)
-    return replace(run, operations=tuple(operations))
+    due_s = next(spot.due_s for spot in run.spots if spot.stage == stage + 1) or 0
+    return _not_before(replace(run, operations=tuple(operations)), stage + 1, due_s + incident.lost_s)

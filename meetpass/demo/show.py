@@ -129,17 +129,14 @@ def _comparison(area: RailwayArea, traffic: Traffic, plan: Json) -> Table:
     table.add_column("Dispatching")
     table.add_column("Total delay", justify="right")
     table.add_column("Weighted by class", justify="right")
-    for name, late_s in (
-        ("meetpass", ours),
-        (
-            "first come, first served",
-            delays_s(runs, baselines.under(traffic.disrupted, baselines.first_come_first_served, runs)),
-        ),
-        (
-            "timetable order",
-            delays_s(runs, baselines.under(traffic.disrupted, baselines.timetable_order, runs)),
-        ),
-    ):
+    simple = {
+        "first come, first served": baselines.first_come_first_served,
+        "timetable order": baselines.timetable_order,
+    }
+    theirs = {
+        name: delays_s(runs, baselines.under(traffic.disrupted, way, runs)) for name, way in simple.items()
+    }
+    for name, late_s in {"meetpass": ours, **theirs}.items():
         total_s = sum(late_s[train] for train in ours)
         weighted_s = sum(late_s[train] * area.services[train].train_class.weight for train in ours)
         table.add_row(name, f"{total_s / 60:.0f} min", f"{weighted_s / 60:.0f} min")

@@ -10,6 +10,7 @@ elsewhere on the line are never tried in all their orders.
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from meetpass.model.problem import Operation, Problem, Train, Use
 from meetpass.solvers.flat.kernel import Ints, ints
 from meetpass.solvers.flat.network import NONE, Network, pack
 from meetpass.solvers.search.board import add_blockers, blocker_of, let_out, move_to, new_board, occupy
-from meetpass.solvers.search.promise import new_tally, score_moves
+from meetpass.solvers.search.promise import Tally, new_tally, score_moves
 
 
 @dataclass
@@ -34,7 +35,7 @@ class Escape:
 
     def __init__(self, net: Network, positions: Ints, rng: np.random.Generator, noise: float = 0.5) -> None:
         self._net, self._positions, self._rng, self._noise = net, positions, rng, noise
-        self._board, self._tally = new_board(net), new_tally(net)
+        self._board = new_board(net)
         self._jams: dict[int, list[frozenset[int]]] = defaultdict(list)  # their positions, by each of them
         self.moves: list[int] = []
         self.jam: set[int] = set()
@@ -97,6 +98,11 @@ class Escape:
         involved[list(trains)] = 1
         add_blockers(self._net, self._board, positions, involved)
         return set(np.flatnonzero(involved).tolist())
+
+    @cached_property
+    def _tally(self) -> Tally:
+        """Most searches need none: every train has a clear way out."""
+        return new_tally(self._net)
 
     def _ranked_targets(self, positions: Ints) -> list[int]:
         count = score_moves(self._net, self._board, self._tally, positions)
