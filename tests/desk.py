@@ -18,10 +18,10 @@ from meetpass.daemon.replanner import Replanner
 from meetpass.daemon.state import State
 from meetpass.demo import EXAMPLE
 from meetpass.model.railway import Railway
+from meetpass.solvers.annealing import Rounds
 from meetpass.solvers.halt import Halt
 from meetpass.solvers.loading import load
 from meetpass.solvers.portfolio import Portfolio
-from meetpass.solvers.search import Search
 
 DAY = "2026-03-12"
 
@@ -74,17 +74,11 @@ def example_area():
 _POLISH = Portfolio.polish
 
 
-def _improve_by_count(search, _deadline):
-    for _ in range(24):
-        if search.cost > search.lower_bound:
-            next(search._batches)
-
-
 def _polish_by_count(portfolio, _each_s, _deadline):
     """A fixed amount of work in place of a few milliseconds, so that no test depends on the machine."""
     answers = iter([False] * 60)
     portfolio._prove_here(Halt(math.inf, lambda: next(answers, True)))
-    with patch.object(Search, "improve", _improve_by_count):
+    with patch.object(Rounds, "until", lambda rounds, _: rounds.of_steps(400)):
         _POLISH(portfolio, 0, math.inf)
 
 

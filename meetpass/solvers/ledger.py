@@ -23,8 +23,6 @@ class Ledger:
         """No plan costs less. It is infinite once it is proved that there is none."""
         self.prover = method
         self.finder = method
-        self.runner_up: Schedule | None = None
-        """Another valid plan, if not a better one, for neighbourhoods to start from."""
         self.draft: Draft | None = None
         """A relaxation's latest solution, which may be worth repairing."""
 

@@ -1,16 +1,19 @@
 """Run the search beside the exact methods, and share their plans and bounds, until proof or the deadline.
 
 Most proofs take milliseconds, so DDD first has the calling thread to itself. After that the search keeps this
-thread, so that the deadline never depends on a solver that is slow to stop.
+thread, so that the deadline never depends on a solver that is slow to stop. The provers have the second core
+except while the search runs two lanes.
 """
 
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
 from typing import NamedTuple
 
 from meetpass.model.problem import Event, Plan, Problem
+from meetpass.solvers.annealing import Batches
 from meetpass.solvers.exact import Lessons, Precedent, exact_cost, inherited_bound
 from meetpass.solvers.flat.arrays import Arrays, arrays_of
 from meetpass.solvers.flat.network import EXACT_COST
@@ -38,7 +41,7 @@ _LULL_S, _LULL_SHARE = 0.02, 0.1
 """DDD slows the search down, so it waits until that has gained nothing for so long, or for this share."""
 
 _STALL_S, _STALL_SHARE = 1.0, 0.5
-"""Likewise for big-M. It cannot pause without loss, so it then goes on."""
+"""Likewise for big-M. It cannot pause without loss, so it also waits until the best cost is confirmed."""
 
 _REPAIR_SHARE = 0.1
 
@@ -80,6 +83,7 @@ class Portfolio:
             prover = precedent.prover if method == "auto" else method
             self._proof.raise_bound(inherited_bound(precedent, problem, arrays), prover)
         self._provers = self._new_provers(arrays)
+        self._noted_cost = 0
         self._pins: Pins | None = None
         self._repair: Repair | None = None
         self._repair_s = _FIRST_PER_OPERATION_S * len(arrays.net.train)
@@ -144,14 +148,20 @@ class Portfolio:
         """Give DDD a moment, and then the search if that was not enough. No thread is started."""
         self._prove_here(Halt(min(deadline, time.perf_counter() + each_s)))
         if not self._ledger.is_settled:
-            self._anneal(min(deadline, time.perf_counter() + each_s))
+            self._search_alone(self._search.rounds.until(min(deadline, time.perf_counter() + each_s)))
+
+    def take_steps(self, steps: int, stop: Stop = lambda: False) -> None:
+        """Let the search alone work. Unless `stop` cuts it short, the seed decides the result."""
+        self._search_alone(self._search.rounds.of_steps(steps), stop)
 
     def improve(self, deadline: float, stop: Stop = lambda: False) -> None:
         """Look for cheaper plans and higher bounds until there are none, or until `deadline` or `stop`."""
-        step = self._anneal if self._anneals else None
-        self._work(deadline, stop, step)
-        if self._bind_by_pins():
+        with closing(self._search.rounds.until(deadline)) as batches:
+            step = (lambda _: self._anneal(batches)) if self._anneals else None
             self._work(deadline, stop, step)
+            if self._bind_by_pins():
+                self._work(deadline, stop, step)
+        self._note_gain()
 
     def _new_provers(self, arrays: Arrays) -> list[Prover]:
         task = Task(self._problem, arrays, self._ledger, self._seed)
@@ -213,29 +223,43 @@ class Portfolio:
         self._adopt_best()
 
     def _start_provers(self, halt: Halt) -> None:
-        gained, now = self._gained, time.perf_counter()
+        gained, now, rounds = self._gained, time.perf_counter(), self._search.rounds
+        if rounds.has_two_lanes:
+            return
+
+        def is_off() -> bool:
+            return halt.is_set or rounds.has_two_lanes
 
         def has_stalled(least_s: float, share: float) -> bool:
             return now - gained >= max(least_s, share * (now - self._began))
 
         if self._provers and (not self._anneals or has_stalled(_LULL_S, _LULL_SHARE)):
-            self._provers[0].start(Halt(halt.deadline, lambda: halt.is_set or self._gained != gained))
-        if self._provers[1:] and has_stalled(_STALL_S, _STALL_SHARE):
-            self._provers[1].start(halt)
+            self._provers[0].start(Halt(halt.deadline, lambda: is_off() or self._gained != gained))
+        is_stuck = rounds.is_confirmed or not self._search.has_plan
+        if self._provers[1:] and is_stuck and has_stalled(_STALL_S, _STALL_SHARE):
+            self._provers[1].start(Halt(halt.deadline, is_off))
 
     def _construct(self, deadline: float) -> None:
         if self._search.find_first(deadline):
+            self._noted_cost = self.cost
             self._ledger.offer(self._search.best, self._name)
         elif self._search.infeasible:
             self._ledger.raise_bound(math.inf, self._name)
 
-    def _anneal(self, deadline: float) -> None:
-        before = self.cost
-        self._search.improve(deadline)
-        if self._search.runner_up:
-            self._ledger.runner_up, self._search.runner_up = self._search.runner_up, None
-        if self.cost < before:
-            self._finder, self._gained = "search", time.perf_counter()
+    def _search_alone(self, batches: Batches, stop: Stop = lambda: False) -> None:
+        with closing(batches):
+            for _ in batches:
+                if stop():
+                    break
+        self._note_gain()
+
+    def _anneal(self, batches: Batches) -> None:
+        next(batches, None)
+        self._note_gain()
+
+    def _note_gain(self) -> None:
+        if self.cost < self._noted_cost:
+            self._finder, self._gained, self._noted_cost = "search", time.perf_counter(), self.cost
             self._ledger.offer(self._search.best, "search")
 
     def _repair_draft(self, deadline: float) -> None:
@@ -258,4 +282,4 @@ class Portfolio:
             return
         if self._pins is None or self._pins.are_kept_by(best):
             self._search.adopt(best)
-            self._finder = finder
+            self._finder, self._noted_cost = finder, self.cost

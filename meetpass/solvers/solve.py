@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Literal
 
 from meetpass.errors import InputError
@@ -57,6 +58,7 @@ def solve(
     backend: str = "auto",
     warm_start: Plan | Result | None = None,
     seed: int = 0,
+    max_steps: int | None = None,
     on_progress: Callable[[int, int], None] | None = None,
 ) -> Result:
     """Return the best checked plan found within `budget_s`, or sooner if it is proved optimal.
@@ -65,11 +67,17 @@ def solve(
     orders are kept as far as they work and nothing is gained by a change. It can also be an earlier result,
     which brings its proof too, and whose trains and operations are matched by name. `on_progress` is called
     about ten times a second with the best cost and the lower bound.
+
+    With `max_steps`, the search works alone and stops after so many steps. The same seed then gives the same
+    plan, unless the budget ends first.
     """
     if method not in METHODS:
         raise InputError(f"the method {method!r} is not available; choose one of {', '.join(METHODS)}")
     if not 0 < budget_s < float("inf"):
         raise InputError(f"the budget must be a positive number of seconds, not {budget_s}")
+    if max_steps is not None:
+        _check_steps(max_steps, method)
+        method = "search"
     experience = vars(warm_start).get(_EXPERIENCE) if isinstance(warm_start, Result) else None
     hint = _hint(problem, warm_start.plan if isinstance(warm_start, Result) else warm_start, experience)
     load(method, backend)
@@ -78,7 +86,7 @@ def solve(
         portfolio = Portfolio(
             problem, method=method, backend=backend, hint=hint, experience=experience, seed=seed
         )
-        result = _finish(problem, portfolio, began, budget_s, on_progress)
+        result = _finish(problem, portfolio, began, budget_s, max_steps, on_progress)
     vars(result)[_EXPERIENCE] = portfolio.experience()
     return result
 
@@ -88,6 +96,7 @@ def _finish(
     portfolio: Portfolio,
     began: float,
     budget_s: float,
+    max_steps: int | None,
     on_progress: Callable[[int, int], None] | None,
 ) -> Result:
     plan = first_plan_s = None
@@ -95,7 +104,11 @@ def _finish(
     if portfolio.find_first(began + budget_s):
         first_plan_s = time.perf_counter() - began
         deadline = began + budget_s - _reserve_s(problem, first_plan_s)
-        portfolio.improve(deadline, _reporter(portfolio, on_progress))
+        report = _reporter(portfolio, on_progress)
+        if max_steps is None:
+            portfolio.improve(deadline, report)
+        else:
+            portfolio.take_steps(max_steps, lambda: report() or time.perf_counter() >= deadline)
         plan = checked(problem, portfolio.plan())
         status = "optimal" if plan.cost <= portfolio.lower_bound else "feasible"
     return Result(
@@ -106,6 +119,13 @@ def _finish(
         first_plan_s=first_plan_s,
         seconds=time.perf_counter() - began,
     )
+
+
+def _check_steps(max_steps: int, method: str) -> None:
+    if not isinstance(max_steps, Integral) or max_steps < 0:
+        raise InputError(f"the limit on steps must be a whole number from 0, not {max_steps!r}")
+    if method not in ("auto", "search"):
+        raise InputError(f"only the search takes steps, so the method {method!r} cannot have a limit on them")
 
 
 def _reserve_s(problem: Problem, first_plan_s: float) -> float:

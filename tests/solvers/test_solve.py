@@ -12,13 +12,12 @@ from meetpass.solvers.solve import WrongPlanError
 from tests.brute_force import optimum, small_problem
 
 
-def searched(problem, batches=60, **options):
+def searched(problem, steps=1000, **options):
     """A search after a fixed amount of work, so that the result does not depend on the machine."""
     search = Search(arrays_of(problem), **options)
     if not search.find_first(time.perf_counter() + 60):
         return search, None
-    for _ in range(batches):
-        next(search._batches)
+    list(search.rounds.of_steps(steps))
     return search, search.plan()
 
 
@@ -99,7 +98,7 @@ def test_trains_whose_change_gains_nothing_stay_as_they_were():
     bystanders = tuple(through(f"b{number}", "tunnel") for number in range(4))
     costs = (*BRIDGE.costs, *(Cost(number, 2, 10, 1) for number in range(2, 6)))
     problem = Problem(BRIDGE.trains + bystanders, costs)
-    (_, first), (_, best) = searched(problem, batches=0), searched(problem)
+    (_, first), (_, best) = searched(problem, steps=0), searched(problem)
     assert (first.cost, best.cost) == (110, 70)
     assert [event for event in first.events if event.train > 1] == [
         event for event in best.events if event.train > 1
@@ -110,19 +109,18 @@ def test_a_pinned_move_is_not_reversed_for_a_gain():
     search = Search(arrays_of(BRIDGE))
     search.find_first(float("inf"))
     search.pin({0: 1})
-    search.improve(time.perf_counter() + 0.05)
+    list(search.rounds.of_steps(1000))
     assert search.plan().cost == 50
 
 
 def test_whatever_is_pinned_the_plan_stays_valid_and_keeps_those_routes():
     for seed in range(150):
         problem = small_problem(seed)
-        search, first = searched(problem, batches=0)
+        search, first = searched(problem, steps=0)
         if first:
             kept = first.events[: seed % len(first.events)]
             search.pin({train: op for _, train, op in kept})
-            for _ in range(40):
-                next(search._batches)
+            list(search.rounds.of_steps(600))
             best = search.plan()
             assert check(problem, best) is None
             assert {event[1:] for event in kept} <= {event[1:] for event in best.events}
@@ -186,7 +184,7 @@ def test_the_referee_accepts_a_plan_for_every_public_case_at_the_same_cost(data,
     paths = sorted((data / folder).glob("*.json"))
     assert len(paths) == count
     for path in paths:
-        _, plan = searched(read_problem(path), batches=10)
+        _, plan = searched(read_problem(path), steps=160)
         events = [{"time": time_s, "train": train, "operation": op} for time_s, train, op in plan.events]
         assert referee(json.loads(path.read_text()), events) == plan.cost, path.name
 

@@ -1,10 +1,9 @@
 """Look for better plans by DDD on a part of the problem, in turns with DDD on all of it.
 
 A part is a few trains that may change their order with any other. All other orders stay as in the best plan,
-but all times may move. So a train can push others, which the search cannot do. No bound of a part is kept.
+but all times may move. No bound of a part is kept.
 """
 
-import math
 import random
 import time
 
@@ -28,9 +27,6 @@ _SHARE, _HALF_LIFE = 6.0, 30
 _WIDE_GAP = 0.25
 """Where the bound is nearer to the best plan than this, the whole gets more time to finish its proof."""
 
-_PATIENCE = 12
-"""After this many parts of one plan that gain nothing, another plan of the search's is taken."""
-
 
 class _Part(Relaxation):
     def __init__(self, arrays: Arrays, plan: Schedule, free: set[int]) -> None:
@@ -52,9 +48,7 @@ class Neighbourhoods:
     def __init__(self, whole: Ddd, ledger: Ledger, seed: int) -> None:
         self._whole, self._arrays, self._ledger = whole, whole.relaxation.arrays, ledger
         self._rng = random.Random(seed)
-        self._size, self._failures, self._tries = 4.0, 0, 0
-        self._plan: Schedule | None = None
-        self._best_cost = math.inf
+        self._size, self._failures = 4.0, 0
         self._credit_s = -_TURN_S
 
     def run(self, halt: Halt) -> None:
@@ -62,7 +56,7 @@ class Neighbourhoods:
             began, best = time.perf_counter(), self._ledger.best
             turn = Halt(min(halt.deadline, began + _TURN_S), lambda: halt.is_set)
             if best is not None and self._credit_s > 0:
-                self._solve_a_part(self._next_plan(best), turn)
+                self._solve_a_part(best, turn)
                 self._credit_s -= time.perf_counter() - began
                 continue
             self._whole.run(turn)
@@ -74,23 +68,14 @@ class Neighbourhoods:
         gap = 1 - self._ledger.bound / max(1.0, self._ledger.cost)
         return float(_SHARE * min(1.0, gap / _WIDE_GAP) ** 2 * 0.5 ** (self._failures / _HALF_LIFE))
 
-    def _next_plan(self, best: Schedule) -> Schedule:
-        if self._plan is None or best.cost.sum() < self._best_cost:
-            self._plan, self._best_cost, self._tries = best, best.cost.sum(), 0
-        elif self._tries >= _PATIENCE:
-            self._plan, self._ledger.runner_up, self._tries = self._ledger.runner_up or best, None, 0
-        return self._plan
-
     def _solve_a_part(self, plan: Schedule, halt: Halt) -> None:
         """Parts grow while they are solved in their turn, and shrink when not."""
         own = Ledger(self._ledger.bound, Ddd.name)
         own.offer(plan, Ddd.name)
         Ddd(_Part(self._arrays, plan, self._pick(plan)), own).run(halt)
         self._size = min(max(_LEAST_SIZE, self._size * (1.1 if own.is_settled else 0.85)), len(plan.cost))
-        self._tries = 0 if own.cost < plan.cost.sum() else self._tries + 1
-        self._failures = 0 if own.cost < self._best_cost else self._failures + 1
-        self._plan = own.best or plan
-        self._ledger.offer(self._plan, Ddd.name)
+        self._failures = 0 if own.cost < plan.cost.sum() else self._failures + 1
+        self._ledger.offer(own.best or plan, Ddd.name)
 
     def _pick(self, plan: Schedule) -> set[int]:
         """Some of the trains that move at about one time."""

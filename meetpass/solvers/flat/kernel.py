@@ -17,6 +17,8 @@ from numpy.typing import NDArray
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
+Records = NDArray[Any]
+"""A structured array. In a kernel, its records' fields are attributes."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Arrays = TypeVar("_Arrays", bound=tuple[Any, ...])
@@ -54,6 +56,10 @@ def subkernel(function: _Function) -> _Function:
 def constant(value: int) -> int:
     """A number to pass between kernels. Numba would compile a callee anew for each plain constant."""
     return cast(int, np.int64(value))
+
+
+def record_type(**fields: type) -> np.dtype[Any]:
+    return np.dtype(list(fields.items()), align=True)
 
 
 def ints(size: int, value: int = 0) -> Ints:

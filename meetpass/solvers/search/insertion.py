@@ -40,7 +40,6 @@ class Router(NamedTuple):
     used: Ints  # labels so far
     cut_short: Ints  # whether the allowance left a label out
     offset: Ints  # where in a second to start; it falls, so that each train can go ahead of those before
-    picky: Ints  # whether to weigh tracks against waiting, which takes more labels
 
 
 def new_labels(net: Network) -> Labels:
@@ -50,7 +49,7 @@ def new_labels(net: Network) -> Labels:
 
 
 def new_router(free_start_s: Ints, dislike: Floats) -> Router:
-    return Router(free_start_s, dislike, ints(1), ints(1), ints(1, SETTLED), ints(1, 1))
+    return Router(free_start_s, dislike, ints(1), ints(1), ints(1, SETTLED))
 
 
 @kernel
@@ -181,7 +180,7 @@ def _enter(
         if needed <= leave_by:
             start = min(from_offset(tick, router.offset[0]), high, leave_by)
             cost, dislike = price(prices, op, start >> BITS), router.dislike[op]
-            dislike += router.picky[0] * ((start >> BITS) - router.free_start_s[op]) / _WAIT_PER_DISLIKE_S
+            dislike += ((start >> BITS) - router.free_start_s[op]) / _WAIT_PER_DISLIKE_S
             if parent != NONE:
                 cost, dislike = cost + labels.cost[parent], dislike + labels.dislike[parent]
             leave_by = min(leave_by, until(high, net.max_s[op]))
@@ -207,9 +206,9 @@ def _add(
     labels.leave_by[new], labels.cost[new], labels.dislike[new] = leave_by, cost, dislike
     label, newer = labels.newest[op], NONE
     while label != NONE:
-        if _dominates(labels, label, new, router.picky[0]):
+        if _dominates(labels, label, new):
             return
-        if not _dominates(labels, new, label, router.picky[0]):
+        if not _dominates(labels, new, label):
             newer = label
         elif newer == NONE:
             labels.newest[op] = labels.older[label]
@@ -221,13 +220,12 @@ def _add(
 
 
 @subkernel
-def _dominates(labels: Labels, one: int, other: int, picky: int) -> bool:
+def _dominates(labels: Labels, one: int, other: int) -> bool:
     if labels.start[one] > labels.start[other] or labels.leave_by[one] < labels.leave_by[other]:
         return False
     if labels.cost[one] != labels.cost[other]:
         return bool(labels.cost[one] < labels.cost[other])
-    sooner = labels.start[one] >> BITS < labels.start[other] >> BITS
-    return bool(labels.dislike[one] <= labels.dislike[other] or (sooner and not picky))
+    return bool(labels.dislike[one] <= labels.dislike[other])
 
 
 @subkernel

@@ -1,0 +1,131 @@
+"""Cool down again and again, each time from the best plan, and for three times as long.
+
+So a solve that is interrupted has seen whole rounds, and one that is not spends two thirds of its time on the
+last. A long round runs in two lanes, each with a thread and a heat of its own, and the better plan goes on.
+"""
+
+import math
+import os
+import threading
+import time
+from collections.abc import Generator, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from itertools import cycle, takewhile
+
+import numpy as np
+
+from meetpass.solvers.annealing.lane import Lane
+from meetpass.solvers.annealing.pace import Pace, by_clock, by_count
+from meetpass.solvers.flat.arrays import Arrays
+from meetpass.solvers.flat.kernel import Ints
+from meetpass.solvers.flat.schedule import Schedule, copied, copy_schedule
+
+Batches = Generator[None, None, None]
+"""Work that pauses after each batch of steps. Closing it ends its threads, and keeps what they found."""
+
+_GROWTH = 3
+_SLACK = 1.2
+"""A round may be shorter than wanted by this factor, or one that ended late would cost the next its turn."""
+
+_FIRST_S, _FIRST_PER_OPERATION_S = 0.001, 1e-6
+_FIRST_STEPS = 50
+
+_LONG_SHARE, _LONG_S = 0.15, 0.02
+"""A long round takes at least this share of the time until the deadline, and at least so many seconds."""
+
+_HEATS = (1.7, 1.7, 6.0)
+"""The temperatures at which lanes begin, in turn, as multiples of what a delayed train costs on average."""
+
+_WAIT_S = 0.002
+
+
+class Rounds:
+    def __init__(self, arrays: Arrays, first: Schedule, pinned: Ints, best: Schedule, seed: int) -> None:
+        """`best` is kept up to date. Between two batches, the caller may put a better plan there."""
+        self._problem, self._best, self._bound = (arrays, first, pinned), best, arrays.free.cost.sum()
+        self._rng, self._heats, self._lanes = np.random.default_rng(seed), cycle(_HEATS), list[Lane]()
+        self._wanted_s = _FIRST_S + _FIRST_PER_OPERATION_S * len(arrays.net.train)
+        self._found_again = math.inf
+        self.has_two_lanes = False
+
+    @property
+    def is_confirmed(self) -> bool:
+        """Whether a later round has ended at the best cost too. A proof is then worth more than a lane."""
+        return bool(self._found_again == self._best.cost.sum())
+
+    def until(self, deadline: float) -> Batches:
+        """End at `deadline`, or when no train is delayed."""
+        long_s = max(_LONG_S, _LONG_SHARE * (deadline - time.perf_counter()))
+        while self._can_gain() and (now := time.perf_counter()) < deadline:
+            length_s = _fitted(self._wanted_s, deadline - now)
+            lanes = 2 if length_s >= long_s and not self.is_confirmed and _cores() > 1 else 1
+            paces = (by_clock(now, now + length_s) for _ in range(lanes))
+            yield from self._round(*(takewhile(lambda _: self._can_gain(), pace) for pace in paces))
+            self._wanted_s = max(self._wanted_s, _GROWTH * length_s)
+
+    def of_steps(self, steps: int) -> Batches:
+        """Neither the clock nor the number of cores has a say in the result."""
+        wanted = _FIRST_STEPS
+        while self._can_gain() and steps:
+            length = min(steps, math.ceil(_fitted(wanted, steps)))
+            yield from self._round(by_count(length - length // 2), by_count(length // 2))
+            steps, wanted = steps - length, _GROWTH * length
+
+    def _can_gain(self) -> bool:
+        plans = (self._best, *(lane.best for lane in self._lanes))
+        return all(plan.cost.sum() > self._bound for plan in plans)
+
+    def _round(self, *paces: Pace) -> Iterator[None]:
+        while len(self._lanes) < len(paces):
+            self._lanes.append(Lane(*self._problem, seed=int(self._rng.integers(1 << 62))))
+        lanes, start = self._lanes[: len(paces)], copied(self._best)
+        coolings = [lanes[index].cool(start, next(self._heats), pace) for index, pace in enumerate(paces)]
+        own = self._watched(lanes[0], coolings[0])
+        yield from own if len(lanes) == 1 else self._beside(own, lanes[1], coolings[1])
+        if any(lane.cost == start.cost.sum() for lane in lanes):
+            self._found_again = start.cost.sum()
+
+    def _watched(self, lane: Lane, cooling: Iterator[None]) -> Iterator[None]:
+        for _ in cooling:
+            self._keep(lane.best)
+            yield
+
+    def _beside(self, own: Iterator[None], lane: Lane, cooling: Iterator[None]) -> Iterator[None]:
+        self.has_two_lanes = True
+        try:
+            with _in_a_thread(cooling) as other:
+                yield from own
+                while wait([other], _WAIT_S).not_done:
+                    yield
+        finally:
+            self.has_two_lanes = False
+            self._keep(lane.best)
+
+    def _keep(self, plan: Schedule) -> None:
+        if plan.cost.sum() < self._best.cost.sum():
+            copy_schedule(plan, self._best)
+
+
+def _fitted(wanted: float, left: float) -> float:
+    """The least length from `wanted` up with which this round and the later ones use up what is `left`."""
+    if math.isinf(left):
+        return wanted
+    rounds = max(1, int(math.log(1 + (_GROWTH - 1) * _SLACK * left / wanted, _GROWTH)))
+    return float(left * (_GROWTH - 1) / (_GROWTH**rounds - 1))
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _in_a_thread(batches: Iterator[None]) -> Iterator[Future[bool]]:
+    is_off = threading.Event()
+    with ThreadPoolExecutor(thread_name_prefix="meetpass-search") as pool:
+        future = pool.submit(any, (is_off.is_set() for _ in batches))
+        try:
+            yield future
+        finally:
+            is_off.set()
+            future.result()

@@ -1,0 +1,36 @@
+"""The numbers that shape a step. They are the same for every problem.
+
+A time is counted in beats: how long one of the problem's operations typically blocks a resource. Where a step
+draws a number from a range, each order of magnitude is as likely as the next.
+"""
+
+from typing import NamedTuple
+
+
+class Tuning(NamedTuple):
+    # The focus is an event of a delayed train. One that waited and is overdue has the weight 1.
+    punctual_wait: float = 0.2
+    no_wait: float = 0.02
+    caught_up: float = 0.3  # a factor for all events before one that starts at its earliest
+    to_cause: float = 0.6  # the chance to go on to an earlier wait of the train that was waited for
+
+    # The stretch reaches so many operations from the focus.
+    most_back: float = 30.0
+    most_ahead: float = 50.0
+    to_the_end: float = 0.15
+
+    # The group, by chances.
+    alone: float = 0.1
+    one_more: float = 0.15
+    thorough: float = 0.2
+    one_more_if_thorough: float = 0.4
+
+    # What a train will do for a better path.
+    push_beats: float = 2.6
+    beam_beats: float = 4.0
+    whim_beats: float = 0.1
+    haste: float = 0.03  # what a second counts where there is slack, against 1 where there is none
+    regard: float = 1.3  # what another train's second counts
+    regard_range: float = 17.0
+    partner_regard: float = 0.3
+    partner_range: float = 16.0
