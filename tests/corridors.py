@@ -1,7 +1,9 @@
 """Long lines and their weak points, for tests and benchmarks."""
 
+import tomllib
 from collections import Counter
 
+from meetpass.demo import EXAMPLE
 from tests.desk import railway_area
 
 HEADER = "train,class,station,arrival,departure,track,min_dwell_s"
@@ -103,3 +105,26 @@ def bottlenecks(problem):
             needed[number] = set.intersection(*onward) | {use.resource for use in operation.uses}
         trains.update(sorted(needed[0]))
     return [name for name, _ in trains.most_common()]
+
+
+def chain_of_valleys(folder, count):
+    """Copies of the example, each with its trains. One's top station is the next one's bottom station."""
+    example = tomllib.loads((EXAMPLE / "railway.toml").read_text())
+    header, *calls = (line.split(",") for line in (EXAMPLE / "timetable.csv").read_text().splitlines())
+    names = {station["id"] for station in example["stations"]}
+    railway, rows = example | {"stations": [], "sections": [], "junctions": []}, [header]
+
+    def renamed(value, copy):
+        if isinstance(value, dict):
+            return {key: renamed(item, copy) for key, item in value.items()}
+        if isinstance(value, list):
+            return [renamed(item, copy) for item in value]
+        return f"Aas {copy + 1}" if value == "Moen" else f"{value} {copy}" if value in names else value
+
+    for copy in range(count):
+        for key in ("stations", "sections", "junctions"):
+            railway[key] += renamed(example[key], copy)
+        rows += [[f"{train}.{copy}", *renamed(rest, copy)] for train, *rest in calls]
+    stations = {station["id"]: station for station in railway["stations"]}
+    railway["stations"] = list(stations.values())
+    return railway_area(folder, railway, "\n".join(map(",".join, rows)))

@@ -61,7 +61,7 @@ def seconds(time):
 
 
 def railway_area(folder, railway=LINE, timetable=MEET):
-    parsed = Railway.model_validate(tomllib.loads(railway))
+    parsed = Railway.model_validate(tomllib.loads(railway) if isinstance(railway, str) else railway)
     (folder / "timetable.csv").write_text(timetable)
     return RailwayArea(parsed, read_timetable(folder / "timetable.csv", parsed))
 
@@ -114,23 +114,23 @@ class Desk:
         with patch.object(Portfolio, "polish", _polish_by_count):
             request = Request(self.state.situation(self.now_s), self.memory, allowance_s=allowance_s)
             answer = next(self.replanner.replan(request))
-        return self._take(answer)
+        return self.take(answer)
 
     def settle(self, now=None):
         """Re-solve to the end of the proof or of the budget, and return every answer."""
         self.now_s = self.now_s if now is None else seconds(now)
         request = Request(self.state.situation(self.now_s), self.memory)
-        return [self._take(answer) for answer in self.replanner.replan(request)]
+        return [self.take(answer) for answer in self.replanner.replan(request)]
 
     def fall_back(self, now=None, *, halt=False):
         """The plan that the standby makes when the worker has died."""
         self.now_s = self.now_s if now is None else seconds(now)
         request, failure = Request(self.state.situation(self.now_s), self.memory), Failure("error", "it died")
         standby = self._fallback
-        self._take(standby.halt(request, failure) if halt else standby.safe_places(request, failure, 60))
+        self.take(standby.halt(request, failure) if halt else standby.safe_places(request, failure, 60))
         return self.plan
 
-    def _take(self, answer):
+    def take(self, answer):
         self.failure = answer if isinstance(answer, Failure) else None
         if not self.failure:
             self.plan, self.memory = json.loads(answer.body), answer.memory

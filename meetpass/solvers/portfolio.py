@@ -37,6 +37,9 @@ _SLICE_S = 0.002
 _JOIN_S = 0.01
 """A prover that takes longer to notice the halt is left to end by itself."""
 
+_WIND_DOWN_PER_OPERATION_S = 4e-5
+"""Beside the search, provers are halted so much earlier. Until they notice, they slow down the last check."""
+
 _LULL_S, _LULL_SHARE = 0.02, 0.1
 """DDD slows the search down, so it waits until that has gained nothing for so long, or for this share."""
 
@@ -156,11 +159,13 @@ class Portfolio:
 
     def improve(self, deadline: float, stop: Stop = lambda: False) -> None:
         """Look for cheaper plans and higher bounds until there are none, or until `deadline` or `stop`."""
-        with closing(self._search.rounds.until(deadline)) as batches:
+        lead_s = _WIND_DOWN_PER_OPERATION_S * len(self._arrays.net.train) if self._anneals else 0.0
+        proving_ends = deadline - lead_s if self._provers else -math.inf
+        with closing(self._search.rounds.until(deadline, proving_ends)) as batches:
             step = (lambda _: self._anneal(batches)) if self._anneals else None
-            self._work(deadline, stop, step)
+            self._work(deadline, stop, step, lead_s)
             if self._bind_by_pins():
-                self._work(deadline, stop, step)
+                self._work(deadline, stop, step, lead_s)
         self._note_gain()
 
     def _new_provers(self, arrays: Arrays) -> list[Prover]:
@@ -200,11 +205,13 @@ class Portfolio:
             if not self._bind_by_pins():
                 return
 
-    def _work(self, deadline: float, stop: Stop, step: Callable[[float], None] | None) -> None:
-        """Run the provers, and beside them `step`, which works until the time that it is given."""
+    def _work(
+        self, deadline: float, stop: Stop, step: Callable[[float], None] | None, lead_s: float = 0.0
+    ) -> None:
+        """Run `step`, which works until the time given, and beside it the provers, which end `lead_s` sooner."""
         now = time.perf_counter()
         self._prove_here(Halt(min(now + _HEAD_START_S, (now + deadline) / 2), stop))
-        halt = Halt(deadline)
+        halt = Halt(deadline - lead_s)
         try:
             while not (self._ledger.is_settled or stop()) and (now := time.perf_counter()) < deadline:
                 self._start_provers(halt)
@@ -224,8 +231,6 @@ class Portfolio:
 
     def _start_provers(self, halt: Halt) -> None:
         gained, now, rounds = self._gained, time.perf_counter(), self._search.rounds
-        if rounds.has_two_lanes:
-            return
 
         def is_off() -> bool:
             return halt.is_set or rounds.has_two_lanes
@@ -233,6 +238,8 @@ class Portfolio:
         def has_stalled(least_s: float, share: float) -> bool:
             return now - gained >= max(least_s, share * (now - self._began))
 
+        if is_off():
+            return
         if self._provers and (not self._anneals or has_stalled(_LULL_S, _LULL_SHARE)):
             self._provers[0].start(Halt(halt.deadline, lambda: is_off() or self._gained != gained))
         is_stuck = rounds.is_confirmed or not self._search.has_plan

@@ -54,12 +54,13 @@ class Rounds:
         """Whether a later round has ended at the best cost too. A proof is then worth more than a lane."""
         return bool(self._found_again == self._best.cost.sum())
 
-    def until(self, deadline: float) -> Batches:
-        """End at `deadline`, or when no train is delayed."""
+    def until(self, deadline: float, proving_ends: float = -math.inf) -> Batches:
+        """End at `deadline`, or when no train is delayed. Until `proving_ends`, others may want a core."""
         long_s = max(_LONG_S, _LONG_SHARE * (deadline - time.perf_counter()))
         while self._can_gain() and (now := time.perf_counter()) < deadline:
             length_s = _fitted(self._wanted_s, deadline - now)
-            lanes = 2 if length_s >= long_s and not self.is_confirmed and _cores() > 1 else 1
+            is_core_free = _cores() > 1 and not (self.is_confirmed and now < proving_ends)
+            lanes = 2 if length_s >= long_s and is_core_free else 1
             paces = (by_clock(now, now + length_s) for _ in range(lanes))
             yield from self._round(*(takewhile(lambda _: self._can_gain(), pace) for pace in paces))
             self._wanted_s = max(self._wanted_s, _GROWTH * length_s)

@@ -1,0 +1,123 @@
+"""The time of a search step, and of a warm repair, on the example and on ten copies of it in a chain.
+
+Usage: python -m benchmarks.scaling [--delays N] [--steps N]
+
+At 07:30, two trains in each valley are delayed. Then one more is every minute, by 1 to 10 minutes. The areas
+take turns, so that both meet the same noise.
+"""
+
+import argparse
+import gc
+import random
+import statistics
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+from benchmarks.warm_starts import moving_soon
+from meetpass import Problem
+from meetpass.daemon.answers import Request
+from meetpass.solvers.annealing.lane import Lane
+from meetpass.solvers.annealing.pace import by_count
+from meetpass.solvers.flat.arrays import arrays_of
+from meetpass.solvers.flat.kernel import ints
+from meetpass.solvers.flat.network import NONE
+from meetpass.solvers.portfolio import Portfolio
+from meetpass.solvers.search import Search
+from tests.corridors import chain_of_valleys
+from tests.desk import Desk, seconds
+
+BUDGET_S = 0.5
+
+
+class Area:
+    def __init__(self, valleys: int) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            self.desk = Desk(chain_of_valleys(Path(folder), valleys), "07:30", budget_s=BUDGET_S)
+        self.valleys, self.rng, self.times_s = valleys, random.Random(0), defaultdict[str, list[float]](list)
+        self.desk.replan(allowance_s=10)
+        for number in range(2 * valleys):
+            self.delay(seconds("07:30"), f"early {number}")
+        self.desk.settle()
+
+    def delay(self, now_s: int, name: str) -> None:
+        train = self.rng.choice(moving_soon(self.desk, now_s))
+        self.desk.disturb(now_s, "delay", id=name, train=train, seconds=self.rng.randint(60, 600))
+
+    def measure(self, minute: int, steps: int) -> None:
+        desk, now_s, made = self.desk, seconds("07:30") + 60 * minute, []
+
+        def record(problem: Problem, **options: Any) -> Portfolio:
+            made.append((problem, options))
+            return Portfolio(problem, **options)
+
+        self.delay(now_s, str(minute))
+        with patch("meetpass.daemon.attempts.Portfolio", record):
+            began = time.perf_counter()
+            answers = desk.replanner.replan(Request(desk.state.situation(now_s), desk.memory, allowance_s=10))
+            first = next(answers)
+            self.times_s["daemon"].append(time.perf_counter() - began)
+            for answer in (first, *answers):
+                desk.take(answer)
+        if desk.failure:
+            sys.exit(f"no plan: {desk.failure}")
+        self.problem, options = made[-1]
+        self.times_s["repair"].append(repair_s(self.problem, options))
+        self.times_s["step"].append(step_s(self.problem, options, steps))
+
+    def row(self) -> str:
+        def in_ms(times_s: list[float]) -> str:
+            return f"{statistics.median(times_s) * 1e3:.0f} ms, {max(times_s) * 1e3:.0f} ms"
+
+        trains = self.problem.trains
+        return (
+            f"| {self.valleys} | {len(trains)} | {sum(len(train.operations) for train in trains)} "
+            f"| {statistics.median(self.times_s['step']) * 1e6:.0f} µs "
+            f"| {in_ms(self.times_s['repair'])} | {in_ms(self.times_s['daemon'])} |"
+        )
+
+
+def repair_s(problem: Problem, options: dict[str, Any]) -> float:
+    """From the problem and the last plan to a new plan."""
+    began = time.perf_counter()
+    portfolio = Portfolio(problem, **options)
+    portfolio.find_first(float("inf"))
+    portfolio.plan()
+    return time.perf_counter() - began
+
+
+def step_s(problem: Problem, options: dict[str, Any], steps: int) -> float:
+    """The mean over one whole cooling."""
+    search = Search(arrays := arrays_of(problem), options["hint"])
+    search.find_first(float("inf"))
+    lane = Lane(arrays, search.best, ints(len(problem.trains), NONE), seed=0)
+    began = time.perf_counter()
+    list(lane.cool(search.best, 1.0, by_count(steps)))
+    return (time.perf_counter() - began) / steps
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--delays", type=int, default=30)
+    parser.add_argument("--steps", type=int, default=5000)
+    options = parser.parse_args()
+    areas = [Area(1), Area(10)]
+    gc.disable()  # the daemon's worker too collects only between re-solves
+    for minute in range(1, options.delays + 1):
+        for area in areas:
+            area.measure(minute, options.steps)
+        gc.collect(0)
+    print(
+        "| Valleys | Trains | Operations | Step | Repair: median, longest | Whole re-solve: median, longest |"
+    )
+    print("|--:|--:|--:|--:|--:|--:|")
+    for area in areas:
+        print(area.row())
+
+
+if __name__ == "__main__":
+    main()
