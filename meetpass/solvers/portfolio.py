@@ -208,7 +208,7 @@ class Portfolio:
     def _work(
         self, deadline: float, stop: Stop, step: Callable[[float], None] | None, lead_s: float = 0.0
     ) -> None:
-        """Run `step`, which works until the time given, and beside it the provers, which end `lead_s` sooner."""
+        """Run `step`, which works until the time given, beside the provers, which end `lead_s` sooner."""
         now = time.perf_counter()
         self._prove_here(Halt(min(now + _HEAD_START_S, (now + deadline) / 2), stop))
         halt = Halt(deadline - lead_s)

@@ -2,6 +2,7 @@ import dataclasses
 import math
 import pickle
 import threading
+import time
 
 import pytest
 
@@ -72,6 +73,16 @@ def test_ddd_pauses_when_the_search_gains(monkeypatch):
         math.inf, lambda: states.append(bool(halts) and halts[0].is_set) or portfolio.cost == 10
     )
     assert (states[0], states[-1]) == (False, True)
+
+
+def test_beside_the_search_provers_are_halted_ahead_of_the_deadline(monkeypatch):
+    halts = []
+    monkeypatch.setattr(module, "_MOST_OPERATIONS_HERE", 0)
+    monkeypatch.setattr(module, "_WIND_DOWN_PER_OPERATION_S", 100)
+    monkeypatch.setattr(module.Prover, "start", lambda _, halt: halts.append(halt))
+    deadline = time.perf_counter() + 3600
+    started(BRIDGE).improve(deadline, lambda: bool(halts))
+    assert halts[0].deadline == deadline - 6 * 100
 
 
 def test_big_m_stays_out_where_only_steps_are_paid_for(monkeypatch):

@@ -11,7 +11,7 @@ import time
 from collections.abc import Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from itertools import cycle, takewhile
+from itertools import cycle, repeat, takewhile
 
 import numpy as np
 
@@ -34,8 +34,8 @@ _FIRST_STEPS = 50
 _LONG_SHARE, _LONG_S = 0.15, 0.02
 """A long round takes at least this share of the time until the deadline, and at least so many seconds."""
 
-_HEATS = (1.7, 1.7, 6.0)
-"""The temperatures at which lanes begin, in turn, as multiples of what a delayed train costs on average."""
+_HEAT, _HEATS_IF_STUCK = 1.7, (6.0, 1.7)
+"""The temperatures at which lanes begin, as multiples of what a delayed train costs on average."""
 
 _WAIT_S = 0.002
 
@@ -44,7 +44,11 @@ class Rounds:
     def __init__(self, arrays: Arrays, first: Schedule, pinned: Ints, best: Schedule, seed: int) -> None:
         """`best` is kept up to date. Between two batches, the caller may put a better plan there."""
         self._problem, self._best, self._bound = (arrays, first, pinned), best, arrays.free.cost.sum()
-        self._rng, self._heats, self._lanes = np.random.default_rng(seed), cycle(_HEATS), list[Lane]()
+        self._rng, self._heats, self._lanes = (
+            np.random.default_rng(seed),
+            cycle(_HEATS_IF_STUCK),
+            list[Lane](),
+        )
         self._wanted_s = _FIRST_S + _FIRST_PER_OPERATION_S * len(arrays.net.train)
         self._found_again = math.inf
         self.has_two_lanes = False
@@ -81,7 +85,8 @@ class Rounds:
         while len(self._lanes) < len(paces):
             self._lanes.append(Lane(*self._problem, seed=int(self._rng.integers(1 << 62))))
         lanes, start = self._lanes[: len(paces)], copied(self._best)
-        coolings = [lanes[index].cool(start, next(self._heats), pace) for index, pace in enumerate(paces)]
+        heats = self._heats if self.is_confirmed else repeat(_HEAT)
+        coolings = [lanes[index].cool(start, next(heats), pace) for index, pace in enumerate(paces)]
         own = self._watched(lanes[0], coolings[0])
         yield from own if len(lanes) == 1 else self._beside(own, lanes[1], coolings[1])
         if any(lane.cost == start.cost.sum() for lane in lanes):
