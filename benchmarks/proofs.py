@@ -9,24 +9,17 @@ baseline is called with `highs` or `cpsat`, a case and its budget, and prints `c
 """
 
 import argparse
-import csv
 import json
-import re
 import shlex
 import statistics
 import subprocess
 import sys
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-
-class Case(NamedTuple):
-    path: Path
-    family: str
-    bound: int
-    best: int
+from benchmarks.cases import Case, cases, solved
 
 
 class Run(NamedTuple):
@@ -34,33 +27,14 @@ class Run(NamedTuple):
     baseline_s: float | None  # to proof, by the faster model
 
 
-def cases(data: Path) -> Iterator[Case]:
-    for folder, bound, best in (
-        ("norway", "lower_bound", "best_known"),
-        ("displib", "lower_bound_2026", "best_2026"),
-    ):
-        with (data / folder / "reference.csv").open() as file:
-            for row in csv.DictReader(file):
-                words = row["name"].split("_")
-                family = words[-1] if folder == "norway" else "_".join(words[:-1])
-                yield Case(data / folder / f"{row['name']}.json", family, int(row[bound]), int(row[best]))
-
-
 def printed(*command: object) -> Any:
     return json.loads(subprocess.run(list(map(str, command)), stdout=subprocess.PIPE, check=False).stdout)
 
 
 def run(case: Case, options: argparse.Namespace) -> Run:
-    flags = (f"--{name}={getattr(options, name)}" for name in ("budget", "method", "backend"))
-    result = printed(sys.executable, "-m", "meetpass", "solve", case.path, "--json", *flags)
-    if (
-        result["status"] not in ("optimal", "feasible")
-        or result["lower_bound"] > case.best
-        or result["cost"] < case.bound
-    ):
-        sys.exit(f"{case.path.stem}: {result} contradicts the published {case.bound} to {case.best}")
+    result = solved(case, budget=options.budget, method=options.method, backend=options.backend)
     baseline_s = None
-    if options.baseline and case.path.parent.name == "norway" and case.bound == case.best:
+    if options.baseline and case.is_norwegian and case.bound == case.best:
         command = shlex.split(options.baseline)
         theirs = [
             printed(*command, model, case.path, options.baseline_budget) for model in ("highs", "cpsat")
@@ -69,7 +43,7 @@ def run(case: Case, options: argparse.Namespace) -> Run:
             (own["seconds"] for own in theirs if own["cost"] == own["lower_bound"]), default=None
         )
     figures = f"{result['lower_bound']:8}{result['cost']:8}{case.best:8}{result['seconds']:9.3f}"
-    print(f"{case.path.stem:20}{figures} {result['method']:7}{baseline_s or ''}", file=sys.stderr, flush=True)
+    print(f"{case.name:20}{figures} {result['method']:7}{baseline_s or ''}", file=sys.stderr, flush=True)
     return Run(result["seconds"] if result["status"] == "optimal" else None, baseline_s)
 
 
@@ -98,9 +72,9 @@ def main() -> None:
     parser.add_argument("--baseline-budget", type=float, default=10.0)
     options = parser.parse_args()
     families = defaultdict(list)
-    for case in cases(options.data):
-        if re.search(options.match, case.path.stem):
-            families[case.family].append(run(case, options))
+    for case in cases(options.data, options.match):
+        words = case.name.split("_")
+        families[words[-1] if case.is_norwegian else "_".join(words[:-1])].append(run(case, options))
     print("| Cases | Number | Proved | Median | Longest | Proved by the baseline | Times faster |")
     print("|---|--:|--:|--:|--:|--:|--:|")
     for family, runs in families.items():

@@ -1,80 +1,85 @@
-"""Solve the public DISPLIB and Norwegian cases, and compare with the best published costs.
+"""Solve the public cases at several budgets and seeds, and add a line for each run to a CSV file.
 
-Usage: python -m benchmarks.public_cases DATA [--budget S] [--match TEXT] [--referee SCRIPT]
+Usage: python -m benchmarks.public_cases DATA REFEREE RUNS [--budgets S ...] [--seeds N ...] [--match TEXT]
+                                                           [--keep FOLDER]
 
-DATA holds `displib/` and `norway/`, each with its problems and a `reference.csv`. SCRIPT is an outside
-judge: it gets a problem's path and a solution's, and prints the cost.
+REFEREE is an outside judge: a script that gets a problem's path and a solution's, and prints the cost. Runs
+that RUNS has already are left out, so an interrupted benchmark goes on. `benchmarks.quality` sums them up.
 """
 
 import argparse
 import csv
-import re
-import statistics
+import shutil
 import subprocess
 import sys
 import tempfile
-from collections import defaultdict
-from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
-import meetpass
+from benchmarks.cases import Case, cases, solved
+from meetpass import read_plan
 
 
-class Case(NamedTuple):
-    path: Path
-    family: str
+class Run(NamedTuple):
+    name: str
+    budget_s: float
+    seed: int
+    target: int
     best: int
+    cost: int
+    first_plan_s: float
+    seconds: float
+    megabytes: int
 
 
-def cases(data: Path) -> Iterator[Case]:
-    for folder, column in (("displib", "best_2025"), ("norway", "best_known")):
-        with (data / folder / "reference.csv").open() as file:
-            for row in csv.DictReader(file):
-                words = row["name"].split("_")
-                family = words[0] if folder == "displib" else f"norway {words[-1]}"
-                yield Case(data / folder / f"{row['name']}.json", family, int(row[column]))
+def read_runs(path: Path) -> list[Run]:
+    with path.open(newline="") as file:
+        return [
+            Run(*(kind(row[field]) for field, kind in Run.__annotations__.items()))
+            for row in csv.DictReader(file)
+        ]
 
 
-def judged_cost(referee: Path, case: Case, plan: meetpass.Plan) -> int:
+def write_runs(runs: list[Run], path: Path) -> None:
+    with path.open("w", newline="") as file:
+        csv.writer(file).writerows([Run._fields, *runs])
+
+
+def judged_run(case: Case, budget_s: float, seed: int, referee: Path, keep: Path | None) -> Run:
     with tempfile.TemporaryDirectory() as folder:
-        solution = Path(folder) / "solution.json"
-        meetpass.write_plan(plan, solution)
-        return int(subprocess.check_output([sys.executable, referee, case.path, solution]))
+        solution = Path(folder) / case.path.name
+        result = solved(case, budget=budget_s, seed=seed, out=solution)
+        if int(subprocess.check_output([sys.executable, referee, case.path, solution])) != result["cost"]:
+            sys.exit(f"{case.name}: the referee finds another cost")
+        if keep and result["cost"] < record(case, keep):
+            keep.mkdir(exist_ok=True)
+            shutil.copy(solution, keep)
+    figures = (result[field] for field in ("cost", "first_plan_s", "seconds", "megabytes"))
+    return Run(case.name, budget_s, seed, case.target, case.best, *figures)
+
+
+def record(case: Case, keep: Path) -> int:
+    kept = keep / case.path.name
+    return min(case.best, read_plan(kept).cost) if kept.exists() else case.best
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("--budget", type=float, default=2.0)
-    parser.add_argument("--match", default="", help="a regular expression for the cases' names")
-    parser.add_argument("--referee", type=Path)
+    for name in ("data", "referee", "runs"):
+        parser.add_argument(name, type=Path)
+    parser.add_argument("--budgets", type=float, nargs="+", default=[1.0, 10.0, 60.0])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
+    parser.add_argument("--match", default="displib/", help="a regular expression for FOLDER/NAME")
+    parser.add_argument("--keep", type=Path, help="a folder for solutions that beat the best known")
     options = parser.parse_args()
-    families = defaultdict(list)
-    for case in cases(options.data):
-        if not re.search(options.match, case.path.stem):
-            continue
-        result = meetpass.solve(meetpass.read_problem(case.path), budget_s=options.budget)
-        if result.plan is None:
-            sys.exit(f"{case.path.stem}: {result.status}")
-        if options.referee and judged_cost(options.referee, case, result.plan) != result.cost:
-            sys.exit(f"{case.path.stem}: the referee finds another cost")
-        if result.lower_bound > case.best:
-            sys.exit(f"{case.path.stem}: the bound {result.lower_bound} exceeds a known plan")
-        families[case.family].append((result, case.best))
-        print(f"{case.path.stem:22}{result.cost:9}{case.best:9}{result.first_plan_s:8.3f}", file=sys.stderr)
-    print("| Cases | Number | At the best or below | Mean gap | Slowest first plan | Longest solve |")
-    print("|---|--:|--:|--:|--:|--:|")
-    for family, rows in families.items():
-        if all(best for _, best in rows):
-            gap = f"{statistics.mean(result.cost / best - 1 for result, best in rows):.1%}"
-        else:
-            gap = f"{statistics.mean(result.cost - best for result, best in rows):.0f} in cost"
-        print(
-            f"| {family} | {len(rows)} | {sum(result.cost <= best for result, best in rows)} | {gap} "
-            f"| {max(result.first_plan_s for result, _ in rows) * 1000:.0f} ms "
-            f"| {max(result.seconds for result, _ in rows):.2f} s |"
-        )
+    runs = read_runs(options.runs) if options.runs.exists() else []
+    done = {(run.name, run.budget_s, run.seed) for run in runs}
+    for budget_s, seed, case in product(options.budgets, options.seeds, cases(options.data, options.match)):
+        if (case.name, budget_s, seed) not in done:
+            runs.append(judged_run(case, budget_s, seed, options.referee, options.keep))
+            write_runs(runs, options.runs)
+            print(*runs[-1], file=sys.stderr, flush=True)
 
 
 if __name__ == "__main__":
