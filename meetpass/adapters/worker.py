@@ -70,7 +70,7 @@ class Worker:
         with _signals_blocked():
             self._process.start()
         far_end.close()
-        log.info("solver starting", pid=self.pid, note="the first start compiles it, in up to a minute")
+        log.info("solver starting", pid=self.pid, note="the first start compiles it, in about a minute")
         try:
             async with asyncio.timeout(self._start_s):
                 await asyncio.to_thread(self._pipe.send, (self._area, self._settings))

@@ -26,12 +26,15 @@ def solve(
     out: Annotated[Path | None, typer.Option(help="Where to write the solution.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")] = False,
     seed: Annotated[int, typer.Option(min=0, help="The search's seed.")] = 0,
+    max_steps: Annotated[
+        int | None, typer.Option(min=0, help="Search alone, for at most so many steps: a repeatable run.")
+    ] = None,
 ) -> None:
     """Solve one DISPLIB problem."""
     parsed = read_problem(problem)
     if out:
         _check_target(out, problem)
-    result = solve_with_progress(parsed, budget, method, backend, seed)
+    result = solve_with_progress(parsed, budget, method, backend, seed, max_steps)
     if out and result.plan:
         write_plan(result.plan, out)
     if as_json:
@@ -44,11 +47,19 @@ def solve(
 
 
 def solve_with_progress(
-    problem: Problem, budget_s: float, method: str = "auto", backend: str = "auto", seed: int = 0
+    problem: Problem, budget_s: float, method: str, backend: str, seed: int = 0, max_steps: int | None = None
 ) -> solver.Result:
     """Solve, and show how it is going if standard error is a terminal."""
     console = Console(stderr=True)
-    run = partial(solver.solve, problem, budget_s=budget_s, method=method, backend=backend, seed=seed)
+    run = partial(
+        solver.solve,
+        problem,
+        budget_s=budget_s,
+        method=method,
+        backend=backend,
+        seed=seed,
+        max_steps=max_steps,
+    )
     if not console.is_terminal:
         return run()
     with console.status(LOADING) as status:

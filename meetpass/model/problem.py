@@ -12,6 +12,9 @@ from meetpass.errors import InputError
 MAX_VALUE = 10**10
 """The largest time, duration or price. It keeps the solvers' arithmetic within 64 bits."""
 
+MAX_OPERATIONS = 10**7
+"""In all trains together. The search packs an operation's number into 24 bits."""
+
 
 class Use(NamedTuple):
     """A resource that an operation holds. Another train may take it `release_s` after the operation ends."""
@@ -76,6 +79,8 @@ class Problem:
     costs: tuple[Cost, ...] = ()
 
     def __post_init__(self) -> None:
+        if (count := sum(len(train.operations) for train in self.trains)) > MAX_OPERATIONS:
+            raise InputError(f"there are {count} operations, and a problem may have {MAX_OPERATIONS}")
         for train in self.trains:
             if not train.operations:
                 raise InputError(f"train {train.name} has no operations")

@@ -9,7 +9,7 @@ from meetpass.solvers.milp import backend_named
 from meetpass.solvers.portfolio import Portfolio
 from meetpass.solvers.search import load_kernels
 
-LOADING = "Loading the solver. The first start compiles it, which takes up to a minute."
+LOADING = "Loading the solver. The first start compiles it, which takes about a minute."
 
 
 def load(method: str = "auto", backend: str = "auto") -> None:

@@ -75,6 +75,7 @@ def solve(
         raise InputError(f"the method {method!r} is not available; choose one of {', '.join(METHODS)}")
     if not 0 < budget_s < float("inf"):
         raise InputError(f"the budget must be a positive number of seconds, not {budget_s}")
+    _check_count("the seed", seed)
     if max_steps is not None:
         _check_steps(max_steps, method)
         method = "search"
@@ -121,9 +122,13 @@ def _finish(
     )
 
 
+def _check_count(name: str, value: int) -> None:
+    if not isinstance(value, Integral) or value < 0:
+        raise InputError(f"{name} must be a whole number from 0, not {value!r}")
+
+
 def _check_steps(max_steps: int, method: str) -> None:
-    if not isinstance(max_steps, Integral) or max_steps < 0:
-        raise InputError(f"the limit on steps must be a whole number from 0, not {max_steps!r}")
+    _check_count("the limit on steps", max_steps)
     if method not in ("auto", "search"):
         raise InputError(f"only the search takes steps, so the method {method!r} cannot have a limit on them")
 

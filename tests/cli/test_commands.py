@@ -47,6 +47,11 @@ def test_solve_prints_its_result_and_writes_a_solution_that_check_accepts(meetpa
     assert meetpass("check p.json s.json") == (0, "valid: cost 10\n", "")
 
 
+def test_solve_with_a_limit_on_steps_searches_alone(meetpass):
+    results = [json.loads(meetpass(f"solve p.json --json --max-steps {steps}")[1]) for steps in (0, 100)]
+    assert [(result["cost"], result["method"]) for result in results] == [(50, "search"), (10, "search")]
+
+
 def test_no_plan_and_an_invalid_one_exit_with_1(meetpass, tmp_path):
     write_problem(Problem((Train("0", STANDING), Train("1", STANDING))), "jam.json")
     assert meetpass("solve jam.json --out s.json") == (1, "infeasible: there is no plan\n", "")
@@ -61,6 +66,7 @@ def test_no_plan_and_an_invalid_one_exit_with_1(meetpass, tmp_path):
         ("solve nothing.json", "nothing.json: cannot be read"),
         ("solve p.json --budget -1", "the budget must be a positive number"),
         ("solve p.json --method magic", "'magic' is not available"),
+        ("solve p.json --method bigm --max-steps 5", "only the search takes steps"),
         ("solve p.json --out p.json", "is the problem itself"),
         ("solve p.json --out nowhere/s.json", "cannot be written"),
         ("check p.json", "expected a solution"),

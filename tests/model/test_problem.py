@@ -24,6 +24,11 @@ def test_an_ill_formed_problem_is_refused(operations, costs, message):
         Problem((Train("A", operations),), costs)
 
 
+def test_a_problem_with_over_ten_million_operations_is_refused():
+    with pytest.raises(InputError, match="there are 10001000 operations, and a problem may have 10000000"):
+        Problem((Train("A", (Operation(),) * 1000),) * 10_001)
+
+
 def test_the_public_names_are_these():
     names = "Cost Event InputError Operation Plan Problem Result Train Use Violation"
     assert meetpass.__all__ == f"{names} check read_plan read_problem solve write_plan write_problem".split()

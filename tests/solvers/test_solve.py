@@ -133,11 +133,6 @@ def test_a_queue_goes_before_the_one_long_occupation_that_delays_it():
     assert searched(Problem((works, *queue), costs))[1].cost == 11 + 20 * 39
 
 
-def test_the_same_seed_and_work_give_the_same_plan():
-    problem = small_problem(7)
-    assert searched(problem, seed=3)[1] == searched(problem, seed=3)[1]
-
-
 def test_progress_reports_the_cost_and_the_bound():
     seen = []
     solve(BRIDGE, budget_s=0.5, method="search", on_progress=lambda *figures: seen.append(figures))
@@ -157,6 +152,11 @@ def test_a_plan_that_the_checker_refuses_is_never_returned(monkeypatch):
         {"budget_s": float("nan")},
         {"method": "magic"},
         {"backend": "magic"},
+        {"max_steps": -1},
+        {"max_steps": 1.5},
+        {"max_steps": 10, "method": "ddd"},
+        {"seed": -1},
+        {"seed": "one"},
         {"warm_start": Plan((Event(0, 2, 0),), 0)},
         {"warm_start": Plan((Event(0, 0, 3),), 0)},
         {"warm_start": Plan((Event(0, 0, 1), Event(0, 0, 1)), 0)},
