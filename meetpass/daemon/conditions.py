@@ -21,12 +21,14 @@ class Window(NamedTuple):
 class Conditions:
     def __init__(self, effects: Iterable[Effect]) -> None:
         self._holds: dict[RunKey, list[Hold]] = defaultdict(list)
+        self._held_until_s: dict[RunKey, int] = {}
         self._closures: list[Closure] = []
         self._restrictions: list[Restriction] = []
         self._zones: set[Zone] = set()
         for effect in effects:
             if isinstance(effect, Hold):
                 self._holds[effect.run].append(effect)
+                self._held_until_s[effect.run] = max(hold.until_s for hold in self._holds[effect.run])
             elif isinstance(effect, Closure):
                 self._closures.append(effect)
                 self._zones |= effect.zones
@@ -43,10 +45,12 @@ class Conditions:
         )
 
     def held_until_s(self, run: Run) -> int:
-        return max((hold.until_s for hold in self._holds.get(run.key, ())), default=0)
+        return self._held_until_s.get(run.key, 0)
 
     def ready_s(self, run: Run, op: int, start_s: int) -> int:
         """When a train that started `op` at `start_s` is at its end."""
+        if self._zones.isdisjoint(run.spots[op].zones):
+            return start_s + run.operations[op].min_duration_s
         slowing = [
             restriction
             for restriction in self._restrictions_at(run, op)
@@ -64,7 +68,7 @@ class Conditions:
     def windows(self, run: Run, before: Sequence[int], op: int, from_s: int) -> list[Window]:
         """When `op` may start from `from_s` on, coming from any of the operations `before`."""
         spot = run.spots[op]
-        if run.key not in self._holds and not spot.detour_of and self._zones.isdisjoint(spot.zones):
+        if self.held_until_s(run) <= from_s and not spot.detour_of and self._zones.isdisjoint(spot.zones):
             return [Window(from_s, FOREVER, run.operations[op].min_duration_s)]
         # A train that is inside a zone already may go on through it.
         entered = (

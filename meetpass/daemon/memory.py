@@ -48,7 +48,7 @@ class Memory:
         gone = [[*key, applied] for key, applied in self.gone.items()]
         rest = {"time_s": self.time_s, "ignored": self.ignored, "cancelled": self.cancelled}
         held = [[*key, is_halted] for key, is_halted in self.held.items()]
-        return json.dumps({"routes": routes, "gone": gone, "held": held, **rest})
+        return json.dumps({"routes": routes, "gone": gone, "held": held, **rest}, check_circular=False)
 
     @staticmethod
     def from_text(text: str, find: Callable[[RunKey], Run | None]) -> "Memory":

@@ -119,7 +119,14 @@ class Snapshot:
         op, since_s, _ = trail.moves[-1]
         earliest_s = min((run.operations[way].earliest_s for way in run.onward(op)), default=FOREVER)
         moves_s = max(since_s + run.operations[op].min_duration_s, earliest_s)
-        return moves_s >= self._released_s and not self.conditions.bear_on(run, self._now_s)
+        return not (self._may_await_release(trail, moves_s) or self.conditions.bear_on(run, self._now_s))
+
+    def _may_await_release(self, trail: Trail, from_s: int) -> bool:
+        return from_s < self._released_s and any(
+            free_s > from_s and leaver is not trail
+            for resource in self._releases.keys() & trail.run.resources
+            for free_s, leaver in self._releases[resource]
+        )
 
     def _windows(self, trail: Trail, before: Sequence[int], op: int) -> list[Window]:
         run, operation = trail.run, trail.run.operations[op]
