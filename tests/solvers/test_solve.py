@@ -9,7 +9,7 @@ from meetpass.solvers.flat.arrays import arrays_of
 from meetpass.solvers.loading import load
 from meetpass.solvers.search import Search, timed
 from meetpass.solvers.solve import WrongPlanError
-from tests.brute_force import optimum, small_problem
+from tests.brute_force import optimum, small_problem, tangled_problem
 
 
 def searched(problem, steps=1000, **options):
@@ -92,6 +92,14 @@ def test_a_warm_start_keeps_its_order_when_a_change_gains_nothing(order):
         (0, first),
         (10, second),
     ]
+
+
+def test_a_valid_warm_start_never_comes_back_dearer():
+    holding = Operation(10, (1,), (Use("bridge"),))
+    trains = Train("A", (holding._replace(latest_s=50), Operation())), Train("B", (holding, Operation()))
+    for problem in (Problem(trains, (Cost(1, 1, 0, 1),)), *map(tangled_problem, range(100))):
+        if plan := solve(problem, budget_s=60).plan:
+            assert solve(problem, warm_start=plan, max_steps=0).cost == plan.cost
 
 
 def test_trains_whose_change_gains_nothing_stay_as_they_were():

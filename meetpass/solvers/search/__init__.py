@@ -1,4 +1,4 @@
-"""The anytime search: take trains out, put each back along its best free path, accept by annealing."""
+"""The anytime search: a first plan from trains inserted one by one, which `annealing` then improves."""
 
 from meetpass.solvers.search.deadlock import Deadlocks, load_deadlock_kernels
 from meetpass.solvers.search.driver import Search, load_kernels

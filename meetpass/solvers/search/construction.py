@@ -69,7 +69,7 @@ class Construction:
     def _place_standing(self, standing: list[int], hint: Ints, noise: float) -> _Attempt:
         net, work = self._net, self._work
         moves = self._working_part(standing, hint)
-        finished = set(net.train[moves[net.successor_from[moves] == net.successor_from[moves + 1]]].tolist())
+        finished = set(self._finished(moves).tolist())
         waiting = [train for train in standing if train not in finished]
         escape = Escape(net, net.op_from[waiting], self._rng, noise)
         yield from escape.search()
@@ -85,14 +85,24 @@ class Construction:
     def _working_part(self, standing: list[int], hint: Ints) -> Ints:
         """Drop trains from the hint until it can be timed. Standing trains stay where they are."""
         net = self._net
+        if self._is_whole(hint) and self._work.follow(hint) == NONE:
+            return hint
         positions = net.op_from[standing]
         moves = hint[~np.isin(hint, positions)]
-        complete = net.train[moves[net.successor_from[moves] == net.successor_from[moves + 1]]]
-        moves = moves[np.isin(net.train[moves], complete)]
+        moves = moves[np.isin(net.train[moves], self._finished(moves))]
         while len(moves) and (stuck := self._work.follow(np.concatenate((positions, moves)))) != NONE:
             others = net.train[moves] != stuck
             moves = moves[:0] if others.all() else moves[others]
         return np.concatenate((positions, moves))
+
+    def _finished(self, moves: Ints) -> Ints:
+        """The trains that reach an exit."""
+        net = self._net
+        return net.train[moves].compress(net.successor_from[moves] == net.successor_from[moves + 1])
+
+    def _is_whole(self, moves: Ints) -> bool:
+        begun = np.count_nonzero(moves == self._net.op_from[self._net.train[moves]])
+        return bool(begun == len(self._finished(moves)) == len(self._order))
 
     def _start_over(self, attempt: int) -> bool:
         """Empty the plan. Mostly, the standing trains get the least time that they need to move off."""
