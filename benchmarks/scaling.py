@@ -1,6 +1,6 @@
 """The time of a search step, and of a warm repair, on the example and on ten copies of it in a chain.
 
-Usage: python -m benchmarks.scaling [--delays N] [--steps N]
+Usage: python -m benchmarks.scaling [--delays N]
 
 At 07:30, two trains in each valley are delayed. Then one more is every minute, by 1 to 10 minutes. The areas
 take turns, so that both meet the same noise.
@@ -22,7 +22,6 @@ from benchmarks.warm_starts import moving_soon
 from meetpass import Problem
 from meetpass.daemon.answers import Request
 from meetpass.solvers.annealing.lane import Lane
-from meetpass.solvers.annealing.pace import by_count
 from meetpass.solvers.flat.arrays import arrays_of
 from meetpass.solvers.flat.kernel import ints
 from meetpass.solvers.flat.network import NONE
@@ -32,6 +31,8 @@ from tests.corridors import chain_of_valleys
 from tests.desk import Desk, seconds
 
 BUDGET_S = 0.5
+STEPS, BATCH = 5000, 500
+"""Batches are long, or the time to call the kernel would blur the comparison."""
 
 
 class Area:
@@ -48,7 +49,7 @@ class Area:
         train = self.rng.choice(moving_soon(self.desk, now_s))
         self.desk.disturb(now_s, "delay", id=name, train=train, seconds=self.rng.randint(60, 600))
 
-    def measure(self, minute: int, steps: int) -> None:
+    def measure(self, minute: int) -> None:
         desk, now_s, made = self.desk, seconds("07:30") + 60 * minute, []
 
         def record(problem: Problem, **options: Any) -> Portfolio:
@@ -67,7 +68,7 @@ class Area:
             sys.exit(f"no plan: {desk.failure}")
         self.problem, options = made[-1]
         self.times_s["repair"].append(repair_s(self.problem, options))
-        self.times_s["step"].append(step_s(self.problem, options, steps))
+        self.times_s["step"].append(step_s(self.problem, options))
 
     def row(self) -> str:
         def in_ms(times_s: list[float]) -> str:
@@ -90,26 +91,25 @@ def repair_s(problem: Problem, options: dict[str, Any]) -> float:
     return time.perf_counter() - began
 
 
-def step_s(problem: Problem, options: dict[str, Any], steps: int) -> float:
+def step_s(problem: Problem, options: dict[str, Any]) -> float:
     """The mean over one whole cooling."""
     search = Search(arrays := arrays_of(problem), options["hint"])
     search.find_first(float("inf"))
     lane = Lane(arrays, search.best, ints(len(problem.trains), NONE), seed=0)
     began = time.perf_counter()
-    list(lane.cool(search.best, 1.0, by_count(steps)))
-    return (time.perf_counter() - began) / steps
+    list(lane.cool(search.best, 1.0, ((BATCH, done / STEPS) for done in range(0, STEPS, BATCH))))
+    return (time.perf_counter() - began) / STEPS
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--delays", type=int, default=30)
-    parser.add_argument("--steps", type=int, default=5000)
     options = parser.parse_args()
     areas = [Area(1), Area(10)]
     gc.disable()  # the daemon's worker too collects only between re-solves
     for minute in range(1, options.delays + 1):
         for area in areas:
-            area.measure(minute, options.steps)
+            area.measure(minute)
         gc.collect(0)
     print(
         "| Valleys | Trains | Operations | Step | Repair: median, longest | Whole re-solve: median, longest |"

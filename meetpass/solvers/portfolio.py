@@ -225,8 +225,8 @@ class Portfolio:
                 self._adopt_best()
         finally:
             halt.set()
-        for prover in self._provers:
-            prover.join(_JOIN_S)
+            for prover in self._provers:
+                prover.join(_JOIN_S)
         self._adopt_best()
 
     def _start_provers(self, halt: Halt) -> None:

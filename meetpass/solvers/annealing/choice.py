@@ -68,7 +68,11 @@ def choose(net: Network, graph: Graph, group: Group, tuning: Tuning, random: Int
 def _draw_focus(
     net: Network, graph: Graph, group: Group, tuning: Tuning, random: Ints, train: int, last: int
 ) -> int:
-    """An event of the train up to `last`, by weight. `luck` is the total at which the next one is drawn."""
+    """An event of the train up to `last`, by weighted reservoir sampling.
+
+    `luck` is the total weight at which the choice next changes. Scaling both makes the events so far lighter.
+    `ready` begins at NEVER for a pinned train, so that a wait for its last pinned event does not count.
+    """
     number = chosen = max(FIRST + net.op_from[train], group.pinned[train])
     total, luck, ready = 0.0, 0.0, NEVER if group.pinned[train] != DAWN else 0
     while number != DUSK and number <= last:

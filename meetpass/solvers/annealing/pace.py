@@ -11,7 +11,8 @@ _BATCHES = 40
 _SHORTEST_BATCH_S, _LONGEST_BATCH_S = 0.0003, 0.008
 """A batch cannot be interrupted. But after each, a busy prover may keep the interpreter for 5 ms."""
 
-_LONGEST_BATCH = 100
+_LONGEST_BATCH = 20
+"""In steps. Where trains may not wait anywhere, one can take a millisecond."""
 
 
 def by_clock(began: float, end: float) -> Pace:

@@ -11,6 +11,9 @@ from meetpass.solvers.flat.ticks import BITS, LAST_TICK, SETTLED
 _MOST_VISITS = 64
 """For each event that is touched. Maximum durations can make trains postpone each other for ever."""
 
+_NUMBER = LAST_TICK
+"""The bits of a key in the queue that hold the event's number. Those above hold its rank's second."""
+
 
 @subkernel
 def retime(graph: Graph, horizon: int, lead: int) -> bool:
@@ -71,11 +74,10 @@ def wake_dependants(graph: Graph, number: int, leave: int) -> None:
 
 @subkernel
 def wake(graph: Graph, number: int) -> None:
-    """Queue an event. Its key is its rank's second, with its number for the tick."""
     event, queue, counts = graph.events[number], graph.queue, graph.counts[0]
     if event.is_queued or number <= DUSK:
         return
-    key, at = (event.rank & ~LAST_TICK) | number, counts.queued
+    key, at = (event.rank & ~_NUMBER) | number, counts.queued
     event.is_queued, counts.queued = True, at + 1
     while at > 0 and queue[(at - 1) >> 1] > key:
         queue[at], at = queue[(at - 1) >> 1], (at - 1) >> 1
@@ -86,7 +88,7 @@ def wake(graph: Graph, number: int) -> None:
 def _pop(graph: Graph) -> int:
     queue, counts = graph.queue, graph.counts[0]
     size = counts.queued = counts.queued - 1
-    number, key, at = queue[0] & LAST_TICK, queue[size], 0
+    number, key, at = queue[0] & _NUMBER, queue[size], 0
     while 2 * at + 1 < size:
         child = 2 * at + 1
         child += queue[child + 1] < queue[child]
@@ -101,5 +103,5 @@ def _pop(graph: Graph) -> int:
 def forget_queue(graph: Graph) -> None:
     counts = graph.counts[0]
     for at in range(counts.queued):
-        graph.events[graph.queue[at] & LAST_TICK].is_queued = False
+        graph.events[graph.queue[at] & _NUMBER].is_queued = False
     counts.queued = 0

@@ -6,11 +6,13 @@ last. A long round runs in two lanes, each with a thread and a heat of its own, 
 
 import math
 import os
+import sys
 import threading
 import time
 from collections.abc import Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import partial
 from itertools import cycle, repeat, takewhile
 
 import numpy as np
@@ -43,12 +45,11 @@ _WAIT_S = 0.002
 class Rounds:
     def __init__(self, arrays: Arrays, first: Schedule, pinned: Ints, best: Schedule, seed: int) -> None:
         """`best` is kept up to date. Between two batches, the caller may put a better plan there."""
-        self._problem, self._best, self._bound = (arrays, first, pinned), best, arrays.free.cost.sum()
-        self._rng, self._heats, self._lanes = (
-            np.random.default_rng(seed),
-            cycle(_HEATS_IF_STUCK),
-            list[Lane](),
-        )
+        self._best, self._bound = best, arrays.free.cost.sum()
+        self._new_lane = partial(Lane, arrays, first, pinned)
+        self._lanes: list[Lane] = []
+        self._rng = np.random.default_rng(seed)
+        self._heats = cycle(_HEATS_IF_STUCK)
         self._wanted_s = _FIRST_S + _FIRST_PER_OPERATION_S * len(arrays.net.train)
         self._found_again = math.inf
         self.has_two_lanes = False
@@ -71,7 +72,7 @@ class Rounds:
 
     def of_steps(self, steps: int) -> Batches:
         """Neither the clock nor the number of cores has a say in the result."""
-        wanted = _FIRST_STEPS
+        wanted, steps = _FIRST_STEPS, min(steps, sys.maxsize)
         while self._can_gain() and steps:
             length = min(steps, math.ceil(_fitted(wanted, steps)))
             yield from self._round(by_count(length - length // 2), by_count(length // 2))
@@ -83,7 +84,7 @@ class Rounds:
 
     def _round(self, *paces: Pace) -> Iterator[None]:
         while len(self._lanes) < len(paces):
-            self._lanes.append(Lane(*self._problem, seed=int(self._rng.integers(1 << 62))))
+            self._lanes.append(self._new_lane(seed=int(self._rng.integers(1 << 62))))
         lanes, start = self._lanes[: len(paces)], copied(self._best)
         heats = self._heats if self.is_confirmed else repeat(_HEAT)
         coolings = [lanes[index].cool(start, next(heats), pace) for index, pace in enumerate(paces)]
@@ -126,12 +127,17 @@ def _cores() -> int:
 
 
 @contextmanager
-def _in_a_thread(batches: Iterator[None]) -> Iterator[Future[bool]]:
+def _in_a_thread(batches: Iterator[None]) -> Iterator[Future[None]]:
     is_off = threading.Event()
+
+    def work() -> None:
+        for _ in batches:
+            if is_off.is_set():
+                return
+
     with ThreadPoolExecutor(thread_name_prefix="meetpass-search") as pool:
-        future = pool.submit(any, (is_off.is_set() for _ in batches))
         try:
-            yield future
+            yield (future := pool.submit(work))
         finally:
             is_off.set()
-            future.result()
+    future.result()

@@ -127,8 +127,8 @@ def _enter(prices: Prices, graph: Graph, loom: Loom, parent: int, number: int) -
     cost = label.cost + taste.whim_s * taste.rate * whim(taste.salt, number)
     while rank <= high and progress.used < len(loom.labels):
         new = loom.labels[progress.used]
-        new.rank, new.last_rank, rank, free_from, new.free_until, new.rival = _gap(graph, number, rank)
-        start = max(ready, free_from)
+        new.rank, new.last_rank, resume, free_from, new.free_until, new.rival = _gap(graph, number, rank)
+        rank, start = resume, max(ready, free_from)
         if new.rank > high or start > min(event.latest, label.free_until + taste.most_push):
             return
         if new.rank > new.last_rank or ended(start, event.min_s) > new.free_until + taste.most_push:

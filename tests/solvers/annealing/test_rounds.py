@@ -48,7 +48,7 @@ def test_exactly_the_steps_allowed_are_taken(monkeypatch, steps):
 
 
 def test_the_budget_ends_a_run_that_has_steps_left():
-    assert solve(CROWDED, budget_s=0.05, max_steps=10**15).status == "feasible"
+    assert solve(CROWDED, budget_s=0.05, max_steps=10**400).status == "feasible"
 
 
 @pytest.mark.parametrize("budget_s", [0.001, 0.5, 10, 3600])
@@ -71,6 +71,20 @@ def test_closing_the_work_ends_the_second_lane():
     batches = rounds_of(CROWDED).of_steps(10**12)
     next(_ for _ in batches if search_threads())
     batches.close()
+    assert not search_threads()
+
+
+def test_an_interrupt_just_as_the_second_lane_starts_ends_it(monkeypatch):
+    def start(thread, really=threading.Thread.start):
+        really(thread)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(module, "_FIRST_STEPS", 10**12)
+    monkeypatch.setattr(threading.Thread, "start", start)
+    with pytest.raises(KeyboardInterrupt):
+        list(rounds_of(CROWDED).of_steps(10**12))
+    for thread in search_threads():
+        thread.join(30)
     assert not search_threads()
 
 
