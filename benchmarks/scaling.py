@@ -22,6 +22,7 @@ from benchmarks.warm_starts import moving_soon
 from meetpass import Problem
 from meetpass.daemon.answers import Request
 from meetpass.solvers.annealing.lane import Lane
+from meetpass.solvers.annealing.tuning import USUAL
 from meetpass.solvers.flat.arrays import arrays_of
 from meetpass.solvers.flat.kernel import ints
 from meetpass.solvers.flat.network import NONE
@@ -97,7 +98,7 @@ def step_s(problem: Problem, options: dict[str, Any]) -> float:
     search.find_first(float("inf"))
     lane = Lane(arrays, search.best, ints(len(problem.trains), NONE), seed=0)
     began = time.perf_counter()
-    list(lane.cool(search.best, 1.0, ((BATCH, done / STEPS) for done in range(0, STEPS, BATCH))))
+    list(lane.cool(search.best, USUAL, ((BATCH, done / STEPS) for done in range(0, STEPS, BATCH))))
     return (time.perf_counter() - began) / STEPS
 
 

@@ -44,7 +44,10 @@ _LULL_S, _LULL_SHARE = 0.02, 0.1
 """DDD slows the search down, so it waits until that has gained nothing for so long, or for this share."""
 
 _STALL_S, _STALL_SHARE = 1.0, 0.5
-"""Likewise for big-M. It cannot pause without loss, so it also waits until the best cost is confirmed."""
+"""Likewise for big-M. It cannot pause without loss, so it also waits until a proof is due."""
+
+_NEAR_SHARE = 0.5
+"""A bound is near once it has risen by this share of the way from the free cost to the best."""
 
 _REPAIR_SHARE = 0.1
 
@@ -160,13 +163,21 @@ class Portfolio:
     def improve(self, deadline: float, stop: Stop = lambda: False) -> None:
         """Look for cheaper plans and higher bounds until there are none, or until `deadline` or `stop`."""
         lead_s = _WIND_DOWN_PER_OPERATION_S * len(self._arrays.net.train) if self._anneals else 0.0
-        proving_ends = deadline - lead_s if self._provers else -math.inf
-        with closing(self._search.rounds.until(deadline, proving_ends)) as batches:
+
+        def is_core_wanted() -> bool:
+            return bool(self._provers) and time.perf_counter() < deadline - lead_s and self._is_proof_due()
+
+        with closing(self._search.rounds.until(deadline, is_core_wanted)) as batches:
             step = (lambda _: self._anneal(batches)) if self._anneals else None
             self._work(deadline, stop, step, lead_s)
             if self._bind_by_pins():
                 self._work(deadline, stop, step, lead_s)
         self._note_gain()
+
+    def _is_proof_due(self) -> bool:
+        """Whether a proof promises more than a second lane does."""
+        closed, avoidable = self._ledger.bound - self.free_cost, self.cost - self.free_cost
+        return self._search.rounds.is_confirmed or closed >= _NEAR_SHARE * avoidable
 
     def _new_provers(self, arrays: Arrays) -> list[Prover]:
         task = Task(self._problem, arrays, self._ledger, self._seed)
@@ -242,8 +253,8 @@ class Portfolio:
             return
         if self._provers and (not self._anneals or has_stalled(_LULL_S, _LULL_SHARE)):
             self._provers[0].start(Halt(halt.deadline, lambda: is_off() or self._gained != gained))
-        is_stuck = rounds.is_confirmed or not self._search.has_plan
-        if self._provers[1:] and is_stuck and has_stalled(_STALL_S, _STALL_SHARE):
+        is_due = not self._search.has_plan or self._is_proof_due()
+        if self._provers[1:] and is_due and has_stalled(_STALL_S, _STALL_SHARE):
             self._provers[1].start(Halt(halt.deadline, is_off))
 
     def _construct(self, deadline: float) -> None:

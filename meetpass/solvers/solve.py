@@ -20,6 +20,9 @@ Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 _PROGRESS_S = 0.1
 _RESERVE, _RESERVE_PER_OPERATION_S = 2.5, (8e-6, 2e-5)
 
+_MARGIN_SHARE, _MOST_MARGIN_S = 0.01, 0.1
+"""So much of the budget is left unused, as a busy machine or a prover may stall the last check."""
+
 _EXPERIENCE = "_experience"
 """Where a result keeps what was learnt. It is no field, so that `asdict` and comparisons leave it out."""
 
@@ -104,7 +107,8 @@ def _finish(
     status: Status = "unknown"
     if portfolio.find_first(began + budget_s):
         first_plan_s = time.perf_counter() - began
-        deadline = began + budget_s - _reserve_s(problem, first_plan_s)
+        margin_s = min(_MARGIN_SHARE * budget_s, _MOST_MARGIN_S)
+        deadline = began + budget_s - margin_s - _reserve_s(problem, first_plan_s)
         report = _reporter(portfolio, on_progress)
         if max_steps is None:
             portfolio.improve(deadline, report)

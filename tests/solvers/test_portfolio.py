@@ -85,6 +85,13 @@ def test_beside_the_search_provers_are_halted_ahead_of_the_deadline(monkeypatch)
     assert halts[0].deadline == deadline - 6 * 100
 
 
+@pytest.mark.parametrize(("bound", "is_due"), [(24, False), (25, True)])
+def test_provers_keep_their_core_once_the_bound_is_half_way_to_the_cost(bound, is_due):
+    portfolio = started(BRIDGE)
+    portfolio._ledger.raise_bound(bound, "ddd")
+    assert (portfolio.cost, portfolio._is_proof_due()) == (50, is_due)
+
+
 def test_big_m_stays_out_where_only_steps_are_paid_for(monkeypatch):
     monkeypatch.setattr(Ddd, "run", lambda *_: None)
     monkeypatch.setattr(module, "_STALL_S", 0.0)

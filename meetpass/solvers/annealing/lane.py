@@ -9,16 +9,13 @@ from meetpass.solvers.annealing.graph import FIRST, load, new_graph
 from meetpass.solvers.annealing.pace import Pace
 from meetpass.solvers.annealing.record import new_record
 from meetpass.solvers.annealing.steps import Walk, anneal
-from meetpass.solvers.annealing.tuning import Tuning
+from meetpass.solvers.annealing.tuning import USUAL, Tuning
 from meetpass.solvers.annealing.urgency import beat_s, rate_events
 from meetpass.solvers.annealing.weaving import new_loom
 from meetpass.solvers.flat.arrays import Arrays
 from meetpass.solvers.flat.kernel import Ints, ints
 from meetpass.solvers.flat.schedule import Schedule, in_order
 from meetpass.solvers.flat.ticks import LAST_TICK
-
-_COLD = 0.03
-"""The last temperature, as a multiple of what a delayed train costs on average."""
 
 _FROZEN = 0.95
 """From this share of a round on, no step may cost anything. That tidies up where prices differ widely."""
@@ -31,7 +28,7 @@ class Lane:
         graph, group, record = new_graph(net), new_group(net), new_record(plan, arrays.free.cost)
         rate_events(arrays, graph, beat)
         loom, random = new_loom(net), ints(1, seed)
-        self._walk = Walk(net, arrays.prices, graph, loom, group, record, random, Tuning(), beat)
+        self._walk = Walk(net, arrays.prices, graph, loom, group, record, random, USUAL, beat)
         moves = in_order(net, plan)
         kept = moves[moves <= pinned[net.train[moves]]]
         graph.events["latest"][FIRST + kept] = plan.start[kept] | LAST_TICK
@@ -47,12 +44,13 @@ class Lane:
         """What the plan costs at which the walk stands."""
         return float(self._walk.record.cost.sum())
 
-    def cool(self, plan: Schedule, heat: float, pace: Pace) -> Iterator[None]:
+    def cool(self, plan: Schedule, tuning: Tuning, pace: Pace) -> Iterator[None]:
         """Walk from a valid plan while the temperature falls, and pause after each batch."""
-        walk = self._walk = self._walk._replace(record=new_record(plan, self._walk.record.least_cost))
+        record = new_record(plan, self._walk.record.least_cost)
+        walk = self._walk = self._walk._replace(record=record, tuning=tuning)
         load(walk.net, plan, in_order(walk.net, plan), walk.graph)
-        excess = plan.cost - walk.record.least_cost
-        hottest = heat * excess.sum() / max(1, np.count_nonzero(excess))
+        excess = plan.cost - record.least_cost
+        hottest, fall = tuning.hot * excess.sum() / max(1, np.count_nonzero(excess)), tuning.cold / tuning.hot
         for steps, share in pace:
-            anneal(walk, steps, hottest * (_COLD / heat) ** (share / _FROZEN) if share < _FROZEN else 0.0)
+            anneal(walk, steps, hottest * fall ** (share / _FROZEN) if share < _FROZEN else 0.0)
             yield

@@ -1,7 +1,7 @@
 """Cool down again and again, each time from the best plan, and for three times as long.
 
 So a solve that is interrupted has seen whole rounds, and one that is not spends two thirds of its time on the
-last. A long round runs in two lanes, each with a thread and a heat of its own, and the better plan goes on.
+last. A long round runs in two lanes, each with a thread of its own, and the better plan goes on.
 """
 
 import math
@@ -9,7 +9,7 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import partial
@@ -19,6 +19,7 @@ import numpy as np
 
 from meetpass.solvers.annealing.lane import Lane
 from meetpass.solvers.annealing.pace import Pace, by_clock, by_count
+from meetpass.solvers.annealing.tuning import IF_STUCK, USUAL
 from meetpass.solvers.flat.arrays import Arrays
 from meetpass.solvers.flat.kernel import Ints
 from meetpass.solvers.flat.schedule import Schedule, copied, copy_schedule
@@ -36,9 +37,6 @@ _FIRST_STEPS = 50
 _LONG_SHARE, _LONG_S = 0.15, 0.02
 """A long round takes at least this share of the time until the deadline, and at least so many seconds."""
 
-_HEAT, _HEATS_IF_STUCK = 1.7, (6.0, 1.7)
-"""The temperatures at which lanes begin, as multiples of what a delayed train costs on average."""
-
 _WAIT_S = 0.002
 
 
@@ -49,23 +47,22 @@ class Rounds:
         self._new_lane = partial(Lane, arrays, first, pinned)
         self._lanes: list[Lane] = []
         self._rng = np.random.default_rng(seed)
-        self._heats = cycle(_HEATS_IF_STUCK)
+        self._if_stuck = cycle(IF_STUCK)
         self._wanted_s = _FIRST_S + _FIRST_PER_OPERATION_S * len(arrays.net.train)
         self._found_again = math.inf
         self.has_two_lanes = False
 
     @property
     def is_confirmed(self) -> bool:
-        """Whether a later round has ended at the best cost too. A proof is then worth more than a lane."""
+        """Whether a later round has ended at the best cost too."""
         return bool(self._found_again == self._best.cost.sum())
 
-    def until(self, deadline: float, proving_ends: float = -math.inf) -> Batches:
-        """End at `deadline`, or when no train is delayed. Until `proving_ends`, others may want a core."""
+    def until(self, deadline: float, is_core_wanted: Callable[[], bool] = lambda: False) -> Batches:
+        """End at `deadline`, or when no train is delayed. Others may keep the second core."""
         long_s = max(_LONG_S, _LONG_SHARE * (deadline - time.perf_counter()))
         while self._can_gain() and (now := time.perf_counter()) < deadline:
             length_s = _fitted(self._wanted_s, deadline - now)
-            is_core_free = _cores() > 1 and not (self.is_confirmed and now < proving_ends)
-            lanes = 2 if length_s >= long_s and is_core_free else 1
+            lanes = 2 if length_s >= long_s and _cores() > 1 and not is_core_wanted() else 1
             paces = (by_clock(now, now + length_s) for _ in range(lanes))
             yield from self._round(*(takewhile(lambda _: self._can_gain(), pace) for pace in paces))
             self._wanted_s = max(self._wanted_s, _GROWTH * length_s)
@@ -86,8 +83,8 @@ class Rounds:
         while len(self._lanes) < len(paces):
             self._lanes.append(self._new_lane(seed=int(self._rng.integers(1 << 62))))
         lanes, start = self._lanes[: len(paces)], copied(self._best)
-        heats = self._heats if self.is_confirmed else repeat(_HEAT)
-        coolings = [lanes[index].cool(start, next(heats), pace) for index, pace in enumerate(paces)]
+        tunings = self._if_stuck if self.is_confirmed else repeat(USUAL)
+        coolings = [lanes[index].cool(start, next(tunings), pace) for index, pace in enumerate(paces)]
         own = self._watched(lanes[0], coolings[0])
         yield from own if len(lanes) == 1 else self._beside(own, lanes[1], coolings[1])
         if any(lane.cost == start.cost.sum() for lane in lanes):

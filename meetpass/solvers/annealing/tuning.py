@@ -1,4 +1,4 @@
-"""The numbers that shape a step. They are the same for every problem.
+"""The numbers that shape a round and its steps. They are the same for every problem.
 
 A time is counted in beats: how long one of the problem's operations typically blocks a resource. Where a step
 draws a number from a range, each order of magnitude is as likely as the next.
@@ -8,6 +8,10 @@ from typing import NamedTuple
 
 
 class Tuning(NamedTuple):
+    # The first and last temperatures, as multiples of what a delayed train costs on average.
+    hot: float = 1.7
+    cold: float = 0.03
+
     # The focus is an event of a delayed train. One that waited and is overdue has the weight 1.
     punctual_wait: float = 0.2
     no_wait: float = 0.02
@@ -34,3 +38,10 @@ class Tuning(NamedTuple):
     regard_range: float = 17.0
     partner_regard: float = 0.3
     partner_range: float = 16.0
+
+
+USUAL = Tuning()
+
+_BOLD = Tuning(thorough=0.5, one_more_if_thorough=0.7)
+IF_STUCK = (_BOLD._replace(hot=6.0), _BOLD)
+"""In turn, once the best cost is confirmed. Large groups are slow, but some gains need them."""

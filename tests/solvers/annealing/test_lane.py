@@ -7,6 +7,7 @@ from meetpass import Cost, Operation, Plan, Problem, Train, Use, check
 from meetpass.solvers.annealing.graph import DUSK, FIRST
 from meetpass.solvers.annealing.lane import Lane
 from meetpass.solvers.annealing.pace import by_count
+from meetpass.solvers.annealing.tuning import IF_STUCK
 from meetpass.solvers.flat.arrays import arrays_of
 from meetpass.solvers.flat.kernel import ints
 from meetpass.solvers.flat.network import NONE
@@ -14,6 +15,8 @@ from meetpass.solvers.flat.schedule import Schedule, events_of, in_order
 from meetpass.solvers.search import Search, timed
 from tests.brute_force import tangled_problem
 from tests.solvers.test_solve import searched, through
+
+HOT = IF_STUCK[0]
 
 SCALDING = [(1, 0.0)] * 60
 """Single steps at the first temperature."""
@@ -29,7 +32,7 @@ def walked(problem, pinned_share=0.0):
     for _, train, op in kept:
         pinned[train] = net.op_from[train] + op
     lane = Lane(arrays, search.best, pinned, seed=1)
-    for _ in lane.cool(search.best, 5.0, iter(SCALDING)):
+    for _ in lane.cool(search.best, HOT, iter(SCALDING)):
         events = lane._walk.graph.events[FIRST:]
         following = np.where(events["following"] == DUSK, NONE, events["following"].astype(int) - FIRST)
         now = Schedule(events["start"].copy(), following, np.zeros(len(pinned)))
@@ -100,6 +103,6 @@ def test_a_step_leaves_trains_alone_that_are_far_from_every_delay():
     search = Search(arrays := arrays_of(Problem(near.trains + far, near.costs)))
     search.find_first(math.inf)
     lane = Lane(arrays, search.best, ints(23, NONE), seed=0)
-    list(lane.cool(search.best, 5.0, by_count(500)))
+    list(lane.cool(search.best, HOT, by_count(500)))
     events = lane._walk.graph.events
     assert set(events["train"][events["old_start"] > 0]) - {NONE} == {0, 1, 2}

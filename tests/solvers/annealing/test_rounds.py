@@ -97,16 +97,21 @@ def test_a_fault_in_the_second_lane_is_raised(monkeypatch):
         list(rounds_of(CROWDED).of_steps(100))
 
 
-@pytest.mark.parametrize(
-    ("cores", "proving_ends", "is_taken"), [(2, -math.inf, True), (2, math.inf, False), (1, -math.inf, False)]
-)
-def test_a_confirmed_cost_leaves_the_second_core_to_the_provers(monkeypatch, cores, proving_ends, is_taken):
+def test_a_cost_is_confirmed_when_a_later_round_ends_there_too():
     rounds = rounds_of(BRIDGE)
-    list(rounds.of_steps(1000))
+    list(rounds.of_steps(50))
+    assert not rounds.is_confirmed
+    list(rounds.of_steps(50))
     assert rounds.is_confirmed
+
+
+@pytest.mark.parametrize(
+    ("cores", "is_wanted", "is_taken"), [(2, False, True), (2, True, False), (1, False, False)]
+)
+def test_a_long_round_takes_a_second_core_that_is_free(monkeypatch, cores, is_wanted, is_taken):
     monkeypatch.setattr(module, "_cores", lambda: cores)
     monkeypatch.setattr(module, "_LONG_S", 0)
     monkeypatch.setattr(module, "_LONG_SHARE", 0)
-    assert (
-        any(rounds.has_two_lanes for _ in rounds.until(time.perf_counter() + 0.3, proving_ends)) == is_taken
-    )
+    rounds = rounds_of(BRIDGE)
+    batches = rounds.until(time.perf_counter() + 0.3, lambda: is_wanted)
+    assert (True in {rounds.has_two_lanes for _ in batches}) == is_taken
