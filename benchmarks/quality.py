@@ -94,7 +94,6 @@ def plot(runs: list[Run], path: Path) -> None:
         axes.plot(budgets_s, list(map(mean, spreads)), marker="o", label=name)
         axes.fill_between(budgets_s, list(map(min, spreads)), list(map(max, spreads)), alpha=0.15)
     axes.set(xscale="log", xlabel="Budget, on two cores", ylabel="Mean gap to the competition's best")
-    axes.set_yscale("symlog", linthresh=1, linscale=0.5, subs=range(2, 10))
     axes.set_xticks(list(by_budget(runs)))
     axes.xaxis.set_major_formatter("{x:g} s")
     axes.yaxis.set_major_formatter("{x:g}%")

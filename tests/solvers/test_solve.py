@@ -1,10 +1,25 @@
 import json
 import time
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
-from meetpass import Cost, Event, InputError, Operation, Plan, Problem, Train, Use, check, read_problem, solve
+from benchmarks.cases import cases
+from meetpass import (
+    Cost,
+    Event,
+    InputError,
+    Operation,
+    Plan,
+    Problem,
+    Train,
+    Use,
+    check,
+    read_plan,
+    read_problem,
+    solve,
+)
 from meetpass.solvers.flat.arrays import arrays_of
 from meetpass.solvers.loading import load
 from meetpass.solvers.search import Search, timed
@@ -195,6 +210,16 @@ def test_the_referee_accepts_a_plan_for_every_public_case_at_the_same_cost(data,
         _, plan = searched(read_problem(path), steps=160)
         events = [{"time": time_s, "train": train, "operation": op} for time_s, train, op in plan.events]
         assert referee(json.loads(path.read_text()), events) == plan.cost, path.name
+
+
+def test_the_kept_solutions_are_valid_and_beat_the_best_known(data):
+    kept = list((Path(__file__).parents[2] / "benchmarks" / "solutions").glob("*.json"))
+    known = {case.name: case for case in cases(data)}
+    assert kept
+    for path in kept:
+        plan, case = read_plan(path), known[path.stem]
+        assert check(read_problem(case.path), plan) is None
+        assert plan.cost < case.best
 
 
 def test_a_long_chain_of_maximum_durations_is_timed_from_its_end():
