@@ -133,8 +133,10 @@ def _in_a_thread(batches: Iterator[None]) -> Iterator[Future[None]]:
                 return
 
     with ThreadPoolExecutor(thread_name_prefix="meetpass-search") as pool:
+        future = None
         try:
             yield (future := pool.submit(work))
         finally:
             is_off.set()
-    future.result()
+            if future:
+                future.result()

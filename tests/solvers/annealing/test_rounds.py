@@ -97,6 +97,16 @@ def test_a_fault_in_the_second_lane_is_raised(monkeypatch):
         list(rounds_of(CROWDED).of_steps(100))
 
 
+def test_a_fault_in_the_second_lane_is_raised_when_the_work_is_closed_early(monkeypatch):
+    def cool(*_):
+        yield 1 / (threading.current_thread() is threading.main_thread())
+
+    monkeypatch.setattr(Lane, "cool", cool)
+    next(batches := rounds_of(CROWDED).of_steps(100))
+    with pytest.raises(ZeroDivisionError):
+        batches.close()
+
+
 def test_a_cost_is_confirmed_when_a_later_round_ends_there_too():
     rounds = rounds_of(BRIDGE)
     list(rounds.of_steps(50))
