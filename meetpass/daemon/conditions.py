@@ -28,7 +28,7 @@ class Conditions:
         for effect in effects:
             if isinstance(effect, Hold):
                 self._holds[effect.run].append(effect)
-                self._held_until_s[effect.run] = max(hold.until_s for hold in self._holds[effect.run])
+                self._held_until_s[effect.run] = max(effect.until_s, self._held_until_s.get(effect.run, 0))
             elif isinstance(effect, Closure):
                 self._closures.append(effect)
                 self._zones |= effect.zones
