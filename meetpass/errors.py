@@ -46,7 +46,7 @@ def first_mistake(error: ValidationError) -> tuple[tuple[int | str, ...], str]:
             text = str(mistake["ctx"]["error"])
         case "model_type" | "dict_type":
             text = f"expected keys with values, found {quote(mistake['input'])}"
-        case "tuple_type" | "list_type":
+        case "tuple_type" | "list_type" | "frozen_set_type":
             text = f"expected a list, found {quote(mistake['input'])}"
         case "too_short":
             text = (

@@ -63,7 +63,7 @@ def seconds(time):
 def railway_area(folder, railway=LINE, timetable=MEET):
     parsed = Railway.model_validate(tomllib.loads(railway) if isinstance(railway, str) else railway)
     (folder / "timetable.csv").write_text(timetable)
-    return RailwayArea(parsed, read_timetable(folder / "timetable.csv", parsed))
+    return RailwayArea(parsed, read_timetable(folder / "timetable.csv", parsed).services)
 
 
 @cache

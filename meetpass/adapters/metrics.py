@@ -5,10 +5,8 @@ from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
-from meetpass.daemon.answers import CAUSES, YARD_RULES, Summary
+from meetpass.daemon.answers import CAUSES, LATE_S, YARD_RULES, Summary
 from meetpass.daemon.messages import Cause
-
-LATE_S = 180
 
 _BUCKETS_S = (0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 

@@ -16,6 +16,7 @@ from meetpass.adapters.outbox import Outbox
 from meetpass.adapters.standby import ThreadStandby
 from meetpass.adapters.store import SqliteStore
 from meetpass.adapters.worker import Worker
+from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.guard import Guard
 from meetpass.daemon.loop import Daemon
 
@@ -27,7 +28,7 @@ log = structlog.get_logger()
 @asynccontextmanager
 async def running(files: AreaFiles) -> AsyncIterator[None]:
     """Run the daemon for as long as the block does. If the daemon fails, so does the block."""
-    settings, area, store_path = files
+    settings, area, store_path, *_ = files
     async with AsyncExitStack() as stack:
         store = SqliteStore(store_path, settings.area.name)
         stack.callback(store.close)
@@ -42,9 +43,11 @@ async def running(files: AreaFiles) -> AsyncIterator[None]:
         link = Link(settings.mqtt.broker, outbox, daemon.take, metrics)
         if address := settings.http.address:
             await stack.enter_async_context(
-                serve_http(address, metrics.registry, daemon.publisher, lambda: link.connected)
+                serve_http(address, metrics.registry, area, daemon.publisher, lambda: link.connected)
             )
         log.info("started", area=settings.area.name, topics=f"{outbox.root}/#", http=settings.http.listen)
+        if isinstance(area, RailwayArea) and settings.area.clock == "wall" and area.has_expired:
+            log.warning("no train runs any more", last_day=area.last_day.isoformat())
         async with asyncio.TaskGroup() as tasks:
             planning, linking = tasks.create_task(daemon.run()), tasks.create_task(link.run())
             yield

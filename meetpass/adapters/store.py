@@ -7,7 +7,7 @@ import sqlite3
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -26,6 +26,10 @@ _TABLES = (
         only INTEGER PRIMARY KEY CHECK (only = 1),
         seq INTEGER NOT NULL, memory TEXT NOT NULL, retained TEXT NOT NULL)""",
 )
+
+_JOURNAL = "SELECT channel, payload, digest FROM journal ORDER BY number"
+_PART = _JOURNAL.replace("ORDER", "WHERE number > ? AND number <= ? ORDER")
+_BATCH = 10_000
 
 _Result = TypeVar("_Result")
 
@@ -47,24 +51,22 @@ class SqliteStore:
         except BlockingIOError:
             raise InputError(f"{path}: is in use by another meetpass; run one daemon for an area") from None
         except (sqlite3.Error, OSError) as error:
-            raise self._unreadable(error) from None
+            raise _unreadable(self._path, error) from None
 
     def close(self) -> None:
         self._resources.close()
 
     def entries(self) -> Iterator[Entry]:
         try:
-            yield from map(
-                Entry._make, self._db.execute("SELECT channel, payload, digest FROM journal ORDER BY number")
-            )
+            yield from map(Entry._make, self._db.execute(_JOURNAL))
         except sqlite3.Error as error:
-            raise self._unreadable(error) from None
+            raise _unreadable(self._path, error) from None
 
     def checkpoint(self) -> Checkpoint | None:
         try:
             row = self._db.execute("SELECT seq, memory, retained FROM checkpoint").fetchone()
         except sqlite3.Error as error:
-            raise self._unreadable(error) from None
+            raise _unreadable(self._path, error) from None
         return Checkpoint(row[0], row[1], json.loads(row[2])) if row else None
 
     async def append(self, entries: Sequence[Entry]) -> list[bool]:
@@ -93,16 +95,10 @@ class SqliteStore:
     def _open(self, area_name: str) -> int:
         """Check that the file is this area's store before anything is written to it, or else make it."""
         db = self._db
-        (application,), (version,) = (
-            db.execute(f"PRAGMA {name}").fetchone() for name in ("application_id", "user_version")
-        )
-        if application != APPLICATION_ID:
-            if application or db.execute("SELECT 1 FROM sqlite_master").fetchone():
+        if not _is_store(db, self._path):
+            if _pragma(db, "application_id") or db.execute("SELECT 1 FROM sqlite_master").fetchone():
                 raise InputError(f"{self._path}: is not a meetpass store; set store.path to another file")
             self._create(area_name)
-        elif version > FORMAT_VERSION:
-            text = f"has format {version}, and this meetpass reads up to {FORMAT_VERSION}; upgrade meetpass"
-            raise InputError(f"{self._path}: {text}")
         name, created_s = db.execute("SELECT name, created_s FROM area").fetchone()
         if name != area_name:
             raise InputError(
@@ -121,5 +117,41 @@ class SqliteStore:
             db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
             db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
-    def _unreadable(self, error: Exception) -> InputError:
-        return InputError(f"{self._path}: cannot be opened as a store ({error}); it was left as it is")
+
+def is_database(path: Path) -> bool:
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(16) == b"SQLite format 3\0"
+    return False
+
+
+def read_journal(path: Path) -> Iterator[Entry]:
+    """The messages that a store has now. Its daemon may be running, so no read is kept open for long."""
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as db:
+            if not _is_store(db, path):
+                raise InputError(f"{path}: is not a meetpass store")
+            (last,) = db.execute("SELECT coalesce(max(number), 0) FROM journal").fetchone()
+            for first in range(0, last, _BATCH):
+                rows = db.execute(_PART, (first, min(first + _BATCH, last))).fetchall()
+                yield from map(Entry._make, rows)
+    except sqlite3.Error as error:
+        raise _unreadable(path, error) from None
+
+
+def _is_store(db: sqlite3.Connection, path: Path) -> bool:
+    """Raise `InputError` for a store that is too new."""
+    is_ours = _pragma(db, "application_id") == APPLICATION_ID
+    if is_ours and (version := _pragma(db, "user_version")) > FORMAT_VERSION:
+        text = f"has format {version}, and this meetpass reads up to {FORMAT_VERSION}; upgrade meetpass"
+        raise InputError(f"{path}: {text}")
+    return is_ours
+
+
+def _pragma(db: sqlite3.Connection, name: str) -> int:
+    return int(db.execute(f"PRAGMA {name}").fetchone()[0])
+
+
+def _unreadable(path: Path, error: Exception) -> InputError:
+    return InputError(f"{path}: cannot be opened as a store ({error}); it was left as it is")

@@ -7,16 +7,20 @@ from typing import Annotated
 
 import typer
 
+from meetpass.cli.bridge import bridge
 from meetpass.cli.check import check
 from meetpass.cli.daemon import demo, init, run
+from meetpass.cli.importing import formats
+from meetpass.cli.replay import replay
 from meetpass.cli.solve import solve
 from meetpass.errors import InputError
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (demo, init, run, solve, check):
+for command in (demo, init, run, bridge, replay, solve, check):
     app.command()(command)
+app.add_typer(formats, name="import")
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,6 +1,7 @@
 """`meetpass check`."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -10,16 +11,22 @@ from meetpass.adapters.files.area import read_area
 from meetpass.adapters.files.displib import read_plan, read_problem
 from meetpass.cli.solve import solve_with_progress, summary
 from meetpass.daemon.areas import RailwayArea
-from meetpass.errors import InputError
+from meetpass.errors import InputError, quote
 from meetpass.model import checker
-from meetpass.model.run import RunKey, delays_s, problem_of
+from meetpass.model.calendar import EVERY_DAY, busiest_day
+from meetpass.model.conflicts import conflicts_of
+from meetpass.model.run import Run, RunKey, delays_s, problem_of
+from meetpass.model.timetable import Service, clock_text
 
-_ORDINARY_DAY = "2026-01-15"
+_MOST_WARNINGS = 100
+_MOST_TRAINS = 1500
+_OPERATIONS_A_SECOND = 20_000
 
 
 def check(
     file: Annotated[Path, typer.Argument(help="An area's TOML file, or a DISPLIB problem.")],
     solution: Annotated[Path | None, typer.Argument(help="A solution to that problem.")] = None,
+    every: Annotated[bool, typer.Option("--all", help="List every warning, however many.")] = False,
 ) -> None:
     """Check a solution to a DISPLIB problem, or an area's files."""
     if solution:
@@ -27,7 +34,7 @@ def check(
     elif file.suffix.lower() == ".json":
         raise InputError(f"{file}: expected a solution after the problem, or else an area's TOML file")
     else:
-        is_good = _check_area(file)
+        is_good = _check_area(file, None if every else _MOST_WARNINGS)
     if not is_good:
         raise typer.Exit(1)
 
@@ -39,25 +46,67 @@ def _check_solution(problem: Path, solution: Path) -> bool:
     return violation is None
 
 
-def _check_area(path: Path) -> bool:
-    """Read the files, and plan one undisturbed day from them."""
-    settings, area, _ = read_area(path, os.environ)
+def _check_area(path: Path, most: int | None) -> bool:
+    """Read the files, list the timetable's conflicts, and plan one undisturbed day."""
+    files = read_area(path, os.environ)
+    area, solver, name = files.area, files.settings.solver, files.settings.area.name
     if isinstance(area, RailwayArea):
-        runs = [area.run(RunKey(train, _ORDINARY_DAY)) for train in area.services]
-        size = f"{len(area.railway.stations)} stations, {len(area.railway.sections)} sections"
-        print(f"{settings.area.name}: {size}, {len(runs)} trains a day")
+        runs = _survey(name, area, files.ignored, most)
         problem = problem_of(runs)
     else:
         problem, runs = area.problem, []
-        print(f"{settings.area.name}: {len(problem.trains)} trains")
-    result = solve_with_progress(
-        problem, settings.solver.budget_s, settings.solver.method, settings.solver.backend
-    )
-    late = {train: s for train, s in delays_s(runs, result.plan).items() if s} if result.plan else {}
+        print(f"{name}: {len(problem.trains)} trains")
+    # The budget is meant for a horizon, and a whole day can be many times that.
+    budget_s = max(solver.budget_s, sum(len(run.operations) for run in runs) / _OPERATIONS_A_SECOND)
+    result = solve_with_progress(problem, budget_s, solver.method, solver.backend)
+    late = {train: s for train, s in delays_s(runs, result.plan).items() if s} if runs and result.plan else {}
     if runs and result.plan and not late:
         print("The timetable runs without delay.")
     else:
         print(f"Undisturbed, {summary(result)}")
-    for train in sorted(late, key=late.__getitem__, reverse=True):
-        print(f"warning: {train} ends {late[train]} s late in the best plan found")
+    worst_first = sorted(late, key=late.__getitem__, reverse=True)
+    _warn([f"{train} ends {late[train]} s late in the best plan found" for train in worst_first], most)
     return result.plan is not None
+
+
+def _survey(name: str, area: RailwayArea, ignored: Sequence[str], most: int | None) -> list[Run]:
+    """Tell what needs no solver, and return the runs to plan."""
+    railway, services = area.railway, list(area.services.values())
+    day = busiest_day(service.calendar for service in services)
+    running = [service for service in services if day in service.calendar]
+    is_daily = all(service.calendar is EVERY_DAY for service in services)
+    traffic = "trains a day" if is_daily else f"trains, of which {len(running)} run on the busiest day, {day}"
+    size = f"{len(railway.stations)} stations, {len(railway.sections)} sections"
+    print(f"{name}: {size}, {len(services)} {traffic}")
+    if ignored:
+        print(f"note: these columns of the timetable are not read: {', '.join(map(quote, ignored))}")
+    if area.has_expired:
+        print(f"warning: no train runs after {area.last_day}, so the plan for today is empty")
+    _warn(
+        [
+            f"at {clock_text(clock_s)}, {text}" + ("" if is_daily else f", first on {first_day}")
+            for clock_s, first_day, text in conflicts_of(railway, services)
+        ],
+        most,
+    )
+    if len(rush := _rush(running)) < len(running):
+        from_s, until_s = rush[0].calls[0].departure_s, rush[-1].calls[0].departure_s
+        print(f"Planning only the {len(rush)} trains from {clock_text(from_s)} to {clock_text(until_s)}.")
+    return [area.run(RunKey(service.train, day.isoformat())) for service in rush]
+
+
+def _rush(services: list[Service]) -> list[Service]:
+    """As many as are planned at once, from the time of day when they start closest together."""
+    if len(services) <= _MOST_TRAINS:
+        return services
+    services = sorted(services, key=lambda service: service.calls[0].departure_s)
+    starts_s = [service.calls[0].departure_s for service in services]
+    first = min(range(len(services) - _MOST_TRAINS), key=lambda n: starts_s[n + _MOST_TRAINS] - starts_s[n])
+    return services[first : first + _MOST_TRAINS]
+
+
+def _warn(texts: list[str], most: int | None) -> None:
+    for text in texts[:most]:
+        print(f"warning: {text}")
+    if most and len(texts) > most:
+        print(f"... and {len(texts) - most} more, which --all lists")

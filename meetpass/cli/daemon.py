@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import os
-import shutil
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -12,9 +11,9 @@ import typer
 from rich.console import Console
 
 from meetpass.adapters.files.area import read_area
+from meetpass.adapters.files.folder import write_new
 from meetpass.adapters.logs import configure_logs
 from meetpass.demo import EXAMPLE, EXAMPLE_FILES
-from meetpass.errors import InputError
 
 
 class Level(StrEnum):
@@ -37,15 +36,7 @@ def demo(
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Write the example's files to a folder, to start from."""
-    for name in EXAMPLE_FILES:
-        if os.path.lexists(folder / name):
-            raise InputError(f"{folder / name}: exists already, so nothing was written")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for name in EXAMPLE_FILES:
-            shutil.copyfile(EXAMPLE / name, folder / name)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
+    write_new(folder, {name: (EXAMPLE / name).read_text("utf-8") for name in EXAMPLE_FILES})
     print(f"Wrote {', '.join(EXAMPLE_FILES)}. Next: meetpass check {folder / 'area.toml'}, and then run")
 
 

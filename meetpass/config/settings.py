@@ -1,17 +1,35 @@
 """The settings of one area, as `area.toml` and the environment give them."""
 
+import re
 from datetime import datetime
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, Self
 from urllib.parse import unquote, urlsplit
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    AwareDatetime,
+    BaseModel,
+    ConfigDict,
+    Field,
+    field_validator,
+    model_validator,
+)
 
+from meetpass.errors import quote
 from meetpass.model.names import Name
 
 _Seconds = Annotated[int, Field(ge=0, le=7 * 86_400)]
 YardObjective = Literal["deviation", "transport_time", "feasible"]
+
+
+def known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError(f"unknown encoding {quote(name)}; expected one such as cp1252") from None
+    return name
 
 
 class Address(NamedTuple):
@@ -35,6 +53,7 @@ class AreaSettings(_Table):
     railway: Path | None = None
     timetable: Path | None = None
     problem: Path | None = None
+    encoding: Annotated[str, AfterValidator(known_encoding)] | None = None
     clock: Literal["wall", "events"] = "wall"
     start: AwareDatetime | None = None
     horizon_s: Annotated[int, Field(ge=60, le=86_400)] = 4 * 3600
@@ -129,6 +148,28 @@ class HttpSettings(_Table):
         return _address(self.listen) if self.listen else None
 
 
+class BridgeSettings(HttpSettings):
+    """A source or a header may hold a key, so no message repeats one."""
+
+    sources: Annotated[tuple[str, ...], Field(repr=False)] = ()
+    header: Annotated[str | None, Field(repr=False)] = None
+    interval_s: Annotated[float, Field(ge=0.1, le=3600)] = 30.0
+    timeout_s: Annotated[float, Field(gt=0, le=600)] = 10.0
+    stale_s: Annotated[int, Field(ge=1, le=86_400)] = 300
+
+    @field_validator("sources", mode="before")
+    @classmethod
+    def _as_list(cls, sources: object) -> object:
+        return sources.split() if isinstance(sources, str) else sources
+
+    @field_validator("header")
+    @classmethod
+    def _is_header(cls, header: str | None) -> str | None:
+        if header is not None and not re.fullmatch(r"[\w-]+:[ -~]*", header, re.ASCII):
+            raise ValueError('expected one line such as "x-api-key: KEY"')
+        return header
+
+
 class Settings(_Table):
     area: AreaSettings
     reports: ReportSettings = ReportSettings()
@@ -137,6 +178,7 @@ class Settings(_Table):
     yard: YardSettings = YardSettings()
     store: StoreSettings = StoreSettings()
     http: HttpSettings = HttpSettings()
+    bridge: BridgeSettings = BridgeSettings()
 
     @property
     def max_ahead_s(self) -> int:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from meetpass.daemon.situation import Situation
 
+LATE_S = 180
 CAUSES = ("blockage", "deadlock", "infeasible", "timeout", "error")
 YARD_RULES = ("passenger_times", "sidings", "window", "recovery")
 

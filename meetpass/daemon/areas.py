@@ -1,10 +1,10 @@
-"""The two kinds of area: a railway with a daily timetable, and a bare DISPLIB problem.
+"""The two kinds of area: a railway with a timetable, and a bare DISPLIB problem.
 
 An area knows its runs, and turns the names in a message into runs, stages and zones.
 """
 
 from collections.abc import Collection, Iterator, Sequence
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -13,9 +13,11 @@ from meetpass.errors import quote, unknown
 from meetpass.model.bypasses import LayoutBypasses, RouteBypasses
 from meetpass.model.compiler import compile_service
 from meetpass.model.problem import Problem
-from meetpass.model.railway import DAY_S, Railway
+from meetpass.model.railway import DAY_S, Railway, TrainClass
 from meetpass.model.run import Run, RunKey, Zone, runs_of
-from meetpass.model.timetable import Service
+from meetpass.model.timetable import LAST_HOUR, Call, Service
+
+_MARGIN_S = 3 * 3600
 
 
 class Sighting(NamedTuple):
@@ -37,39 +39,64 @@ class RailwayArea:
     def __init__(self, railway: Railway, services: Sequence[Service]) -> None:
         self.railway = railway
         self.services = {service.train: service for service in services}
-        self._zone = ZoneInfo(railway.timezone)
-        self._patterns = {service.train: compile_service(railway, service) for service in services}
+        self.zone = ZoneInfo(railway.timezone)
+        self._patterns: dict[str, Run] = {}
+        self._alike: dict[tuple[TrainClass, tuple[Call, ...]], Run] = {}
         self.bypasses = LayoutBypasses(railway)
         self._sections = {block: section for section in railway.sections for block in section.block_names}
 
-    def has_train(self, train: str) -> bool:
-        return train in self.services
+    @property
+    def last_day(self) -> date:
+        """No train runs after it."""
+        return max(calendar.last_day for calendar in {service.calendar for service in self.services.values()})
+
+    @property
+    def has_expired(self) -> bool:
+        return self.last_day < datetime.now(self.zone).date()
+
+    def has_run(self, key: RunKey) -> bool:
+        service = self.services.get(key.train)
+        return bool(service and key.day and date.fromisoformat(key.day) in service.calendar)
 
     def run(self, key: RunKey) -> Run:
-        return self._patterns[key.train].shifted(key, self.span(key).start_s)
+        return self.pattern(key.train).shifted(key, self.span(key).start_s)
 
     def span(self, key: RunKey) -> Span:
         service = self.services[key.train]
-        start_s = service.start_s(date.fromisoformat(key.day), self._zone)
+        start_s = service.start_s(date.fromisoformat(key.day), self.zone)
         return Span(key, start_s, start_s + service.duration_s)
 
     def spans_near(self, train: str, time_s: int, day: str | None = None) -> list[Span]:
-        """The train's run on `day`, or else its runs from well before `time_s` to the day after, in order."""
+        """The train's run on `day`, or else its runs from well before `time_s` to the day after, in order.
+
+        That is as if it ran every day.
+        """
         if train not in self.services:
             raise RefusalError("unknown_train", unknown("train", train, self.services))
         if day:
             return [self.span(RunKey(train, day))]
-        today = datetime.fromtimestamp(time_s, self._zone).date()
+        today = datetime.fromtimestamp(time_s, self.zone).date()
         offsets = range(-1 - self.services[train].calls[-1].departure_s // DAY_S, 3)
         spans = (self.span(RunKey(train, (today + timedelta(days)).isoformat())) for days in offsets)
         return [span for span in spans if span.start_s >= 0]
 
     def timetabled(self, from_s: int, until_s: int) -> Iterator[Span]:
         """The runs that are under way at some time in this stretch of less than two days."""
-        for train in self.services:
-            yield from (
-                s for s in self.spans_near(train, from_s) if s.end_s >= from_s and s.start_s <= until_s
-            )
+        today = datetime.fromtimestamp(from_s, self.zone).date()
+        for day in (today + timedelta(days) for days in range(-1 - LAST_HOUR // 24, 3)):
+            # A change of the clocks moves a train by less than the margin.
+            midnight_s = int(datetime.combine(day, time(), self.zone).timestamp())
+            least_s, most_s = from_s - midnight_s - _MARGIN_S, until_s - midnight_s + _MARGIN_S
+            for train, service in self.services.items():
+                calls = service.calls
+                if (
+                    calls[-1].departure_s >= least_s
+                    and calls[0].arrival_s <= most_s
+                    and day in service.calendar
+                ):
+                    span = self.span(RunKey(train, day.isoformat()))
+                    if span.end_s >= from_s and 0 <= span.start_s <= until_s:
+                        yield span
 
     def sightings(self, position: Position) -> list[Sighting]:
         """The moves that a report can mean: several only if the train passes the place more than once."""
@@ -81,7 +108,7 @@ class RailwayArea:
             _check_track(position.at, position.track, self._sections[position.at].track_names)
         else:
             self._check_station(position.at, position.track)
-        spots = self._patterns[position.train].spots
+        spots = self.pattern(position.train).spots
         due_s = {spot.stage: spot.due_s for spot in spots}
         step = position.event == "departure"
         stages = sorted(
@@ -130,14 +157,24 @@ class RailwayArea:
         return [name for track, own in place.resources.items() if zone.track in (None, track) for name in own]
 
     def passes(self, train: str, zones: Sequence[Zone]) -> bool:
-        return not self._patterns[train].zones.isdisjoint(zones)
+        return not self.pattern(train).zones.isdisjoint(zones)
 
     def stamp(self, time_s: int) -> str | int:
-        return datetime.fromtimestamp(time_s, self._zone).isoformat()
+        return datetime.fromtimestamp(time_s, self.zone).isoformat()
 
     def clock_text(self, time_s: int, now_s: int) -> str:
-        moment = datetime.fromtimestamp(time_s, self._zone)
+        moment = datetime.fromtimestamp(time_s, self.zone)
         return f"{moment:%H:%M}" if time_s - now_s < DAY_S // 2 else f"{moment:%H:%M on %Y-%m-%d}"
+
+    def pattern(self, train: str) -> Run:
+        """A train is compiled when it is first needed, and once for all that differ only in their start."""
+        if train not in self._patterns:
+            service = self.services[train]
+            shape = (service.train_class, service.calls_from_zero)
+            if shape not in self._alike:
+                self._alike[shape] = compile_service(self.railway, service)
+            self._patterns[train] = self._alike[shape]
+        return self._patterns[train]
 
     def _check_station(self, name: str, track: str | None) -> None:
         if name not in self.railway.station:
@@ -153,8 +190,8 @@ class ProblemArea:
         self._resources = {use.resource for t in problem.trains for op in t.operations for use in op.uses}
         self.bypasses = RouteBypasses(list(self._runs.values()))
 
-    def has_train(self, train: str) -> bool:
-        return train in self._runs
+    def has_run(self, key: RunKey) -> bool:
+        return key.train in self._runs and not key.day
 
     def run(self, key: RunKey) -> Run:
         return self._runs[key.train]

@@ -6,7 +6,16 @@ from collections.abc import Callable, Sequence
 import structlog
 
 from meetpass.daemon.clock import Clock
-from meetpass.daemon.messages import Clear, Message, Position, RefusalError, channel_of, claimed_id, decode
+from meetpass.daemon.messages import (
+    Clear,
+    Message,
+    Position,
+    RefusalError,
+    channel_of,
+    claimed_id,
+    decode,
+    is_routine,
+)
 from meetpass.daemon.ports import Delivery, Entry, Meter, Outlet, Store
 from meetpass.daemon.rendering import encode
 from meetpass.daemon.state import State
@@ -89,7 +98,7 @@ class Intake:
         if isinstance(message, Clear) and not self._state.knows(message.id):
             log.warning("a clear names no known disturbance", id=message.id)
         self._state.apply(message)
-        if not isinstance(message, Position):
+        if not is_routine(message):
             log.info("disturbance", **message.model_dump(by_alias=True, exclude_none=True))
         self._on_accepted(message, received)
 

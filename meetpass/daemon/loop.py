@@ -14,7 +14,7 @@ from meetpass.daemon.answers import Draft, Failure, Proposal, Request
 from meetpass.daemon.areas import Area
 from meetpass.daemon.clock import Clock
 from meetpass.daemon.intake import Intake
-from meetpass.daemon.messages import Message, Position
+from meetpass.daemon.messages import Message, is_routine
 from meetpass.daemon.ports import Delivery, Meter, Outlet, Solver, Store, StoreError
 from meetpass.daemon.publisher import Publisher
 from meetpass.daemon.state import State
@@ -75,7 +75,7 @@ class Daemon:
 
     def _accepted(self, message: Message, received: float) -> None:
         self._uncovered.append((self._state.applied, received))
-        self._disturbed |= not isinstance(message, Position)
+        self._disturbed |= not is_routine(message)
         self._news.set()
         self._solver.interrupt()
 

@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 from contextlib import suppress
-from datetime import date, datetime
+from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -12,6 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from meetpass.config.settings import YardObjective
 from meetpass.daemon.situation import FOREVER
 from meetpass.errors import first_mistake, key_path, quote, unknown
+from meetpass.model.calendar import as_date
 from meetpass.model.names import Name, as_name
 
 MAX_PAYLOAD_BYTES = 65_536
@@ -58,10 +59,7 @@ def _as_time(value: object) -> int:
 
 
 def _as_day(value: object) -> str:
-    with suppress(ValueError, TypeError):
-        if isinstance(value, str) and 1971 <= (day := date.fromisoformat(value)).year <= 2200:
-            return day.isoformat()
-    raise ValueError(f"expected a date such as 2026-03-12, found {quote(value)}")
+    return as_date(value).isoformat()
 
 
 def _check_until(until_s: int | None, time_s: int) -> None:
@@ -176,6 +174,27 @@ class Cancel(_Disturbance):
     date: Day | None = None
 
 
+class Estimate(_Disturbance):
+    """What a feed expects of a train: when it gets to a station or leaves it, and where it will not stop."""
+
+    kind: Literal["estimate"]
+    train: Name
+    date: Day | None = None
+    at: Name | None = None
+    arrival: Time | None = None
+    departure: Time | None = None
+    skips: tuple[Name, ...] | None = None
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if (self.at is None) != (self.arrival is None and self.departure is None):
+            raise ValueError("at goes with an arrival, a departure or both")
+        for name, time_s in (("arrival", self.arrival), ("departure", self.departure)):
+            if time_s is not None and not -86_400 <= time_s - self.time <= 7 * 86_400:
+                raise ValueError(f"{name}: expected a time from a day before time to 7 days after it")
+        return self
+
+
 class Order(Placed):
     kind: Literal["order"]
     first: Name
@@ -192,7 +211,7 @@ class Clear(_Disturbance):
     kind: Literal["clear"]
 
 
-Disturbance = Delay | Blockage | Slowdown | YardClosure | Cancel | Order | Clear
+Disturbance = Delay | Blockage | Slowdown | YardClosure | Cancel | Estimate | Order | Clear
 Message = Position | Disturbance
 
 _KINDS: dict[str, type[Disturbance]] = {
@@ -201,6 +220,7 @@ _KINDS: dict[str, type[Disturbance]] = {
     "slowdown": Slowdown,
     "yard_closure": YardClosure,
     "cancel": Cancel,
+    "estimate": Estimate,
     "order": Order,
     "clear": Clear,
 }
@@ -208,6 +228,11 @@ _KINDS: dict[str, type[Disturbance]] = {
 
 def channel_of(message: Message) -> str:
     return "position" if isinstance(message, Position) else "disturbance"
+
+
+def is_routine(message: Message) -> bool:
+    """Whether it is of the kinds that a feed sends all day, with nothing amiss."""
+    return isinstance(message, Position | Estimate)
 
 
 def decode(channel: str, payload: bytes) -> Message:

@@ -109,6 +109,11 @@ class Outcome:
             "solve_ms": summary.solve_ms,
             "changes": [{"kind": kind, "text": text, "trains": trains} for _, kind, text, trains in changes],
             "ignored": self.memory.ignored,
+            "cancelled": [
+                {"id": key.train, "date": key.day or None}
+                for key in self.memory.cancelled
+                if area.span(key).end_s >= situation.now_s or key in self.memory.journeys
+            ],
         }
         # Where two days' runs of a train are in the plan, its topic has the earlier one.
         trains = {part.id: part.text for part in reversed(parts)}

@@ -76,6 +76,7 @@ def _station_calls(area: RailwayArea, run: Run, moves: _Moves) -> list[Json]:
         if spot.kind == "station":
             calls.append(
                 {"at": spot.place, "track": spot.track, "arrival": stamp, "departure": None, "blocks": []}
+                | ({"skipped": True} if spot.skipped else {})
             )
         elif calls:
             calls[-1]["departure"] = calls[-1]["departure"] or stamp

@@ -9,13 +9,15 @@ from functools import lru_cache
 
 from meetpass.config.settings import Settings
 from meetpass.daemon.areas import Area, RailwayArea
+from meetpass.daemon.estimates import as_expected
 from meetpass.daemon.memory import Memory
-from meetpass.daemon.situation import NO_REPORTS, Cancellation, Closure, Precedence, Situation
+from meetpass.daemon.situation import NO_REPORTS, Cancellation, Closure, Expectation, Precedence, Situation
 from meetpass.daemon.state import KEPT_S
 from meetpass.daemon.trail import Trail
 from meetpass.model.run import Run, RunKey
 
 _CACHED_RUNS = 4096
+_CACHED_ESTIMATES = 1024
 
 _LOOK_BACK_S = 6 * 3600
 """A run that was never planned may still be waiting this long after its timetabled end."""
@@ -32,20 +34,21 @@ class Roster:
             lambda hour_s: list(area.timetabled(hour_s - _LOOK_BACK_S, hour_s + 3600 + self._horizon_s))
         )
         self._cut_short = lru_cache(_CACHED_RUNS)(Run.cut_short)
+        self._as_expected = lru_cache(_CACHED_ESTIMATES)(self._expected_run)
 
     def find(self, key: RunKey) -> Run | None:
         """The run, unless the area's files have been edited since its key was stored."""
-        is_known = bool(key.day) == isinstance(self._area, RailwayArea) and self._area.has_train(key.train)
-        return self.run(key) if is_known else None
+        return self.run(key) if self._area.has_run(key) else None
 
     def runs(self, situation: Situation, memory: Memory) -> list[Run]:
         cancelled = cancelled_in(situation)
+        expected = {effect.run: effect for effect in situation.effects if isinstance(effect, Expectation)}
         runs = []
         for key in dict.fromkeys(self._candidates(situation, memory)):
             if key in memory.gone and situation.mentioned.get(key, 0) <= memory.gone[key]:
                 continue
             if key not in cancelled:
-                runs.append(self.run(key))
+                runs.append(self._as_expected(expected[key]) if key in expected else self.run(key))
             elif (stage := self._next_station(key, cancelled[key], situation, memory)) is not None:
                 runs.append(self._cut_short(self.run(key), stage))
         return runs
@@ -66,6 +69,11 @@ class Roster:
             if not self.is_shown(trail) and all(free_s <= situation.now_s for _, free_s in trail.releases):
                 gone[trail.run.key] = situation.applied
         return gone
+
+    def _expected_run(self, expectation: Expectation) -> Run:
+        assert isinstance(self._area, RailwayArea)
+        key = expectation.run
+        return as_expected(self.run(key), self._area.services[key.train].calls, expectation)
 
     def _candidates(self, situation: Situation, memory: Memory) -> Iterator[RunKey]:
         now_s, until_s = situation.now_s, situation.now_s + self._horizon_s

@@ -53,6 +53,16 @@ class Cancellation(NamedTuple):
     from_s: int
 
 
+class Expectation(NamedTuple):
+    """An estimate. Its numbers count the train's calls, and a time that it does not give is 0."""
+
+    run: RunKey
+    call: int = 0
+    arrival_s: int = 0
+    departure_s: int = 0
+    skipped: frozenset[int] = frozenset()
+
+
 class Precedence(NamedTuple):
     id: str
     time_s: int
@@ -61,7 +71,7 @@ class Precedence(NamedTuple):
     zones: frozenset[Zone]
 
 
-Effect = Hold | Closure | Restriction | Cancellation | Precedence
+Effect = Hold | Closure | Restriction | Cancellation | Expectation | Precedence
 
 
 @dataclass(frozen=True)

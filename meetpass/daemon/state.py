@@ -1,12 +1,14 @@
 """What the accepted messages add up to. It is a pure function of the journal, so a restart replays it."""
 
-from meetpass.daemon.areas import Area, Sighting, Span
+from meetpass.daemon.areas import Area, RailwayArea, Sighting, Span
+from meetpass.daemon.estimates import expectation_of
 from meetpass.daemon.messages import (
     Blockage,
     Cancel,
     Clear,
     Delay,
     Disturbance,
+    Estimate,
     Message,
     Order,
     Position,
@@ -19,6 +21,7 @@ from meetpass.daemon.situation import (
     Cancellation,
     Closure,
     Effect,
+    Expectation,
     Hold,
     Precedence,
     Reports,
@@ -107,6 +110,7 @@ class State:
         span = min(
             spans, key=lambda s: min(surprise(s, each, self._late_s.get(s.key, 0)) for each in sightings)
         )
+        self._running([span])
         if not span.start_s - KEPT_S <= position.time <= span.end_s + KEPT_S:
             raise RefusalError(
                 "bad_field",
@@ -151,7 +155,7 @@ class State:
         self._disturbances.pop(message.id, None)
         self._disturbances[message.id] = versions
         for changed in (effect, known.live):
-            if isinstance(changed, Hold | Cancellation):
+            if isinstance(changed, Hold | Cancellation | Expectation):
                 self._mentioned[changed.run] = self.applied
 
     def _effect(self, message: Disturbance) -> Effect | None:
@@ -163,6 +167,8 @@ class State:
                 return Hold(self._run(message.train, message.time, message.date), message.time, until_s)
             case Cancel():
                 return Cancellation(self._run(message.train, message.time, message.date), message.time)
+            case Estimate():
+                return self._expectation(message)
             case Order():
                 return self._precedence(message)
             case Blockage() | Slowdown():
@@ -177,6 +183,12 @@ class State:
             case Clear():
                 return None
 
+    def _expectation(self, estimate: Estimate) -> Expectation:
+        if not isinstance(self._area, RailwayArea):
+            raise RefusalError("unsupported", "a DISPLIB problem has no stations; send a delay")
+        key = self._run(estimate.train, estimate.time, estimate.date)
+        return expectation_of(estimate, self._area, key, self._reports.get(key, NO_REPORTS))
+
     def _yard_closure(self, message: YardClosure) -> Closure:
         window_s, recovery_s = (
             None if s is None else round(s) for s in (message.window_s, message.recovery_s)
@@ -186,7 +198,7 @@ class State:
 
     def _precedence(self, order: Order) -> Precedence:
         second = self._area.span(self._run(order.second, order.time, None))
-        spans = self._area.spans_near(order.first, second.start_s)
+        spans = self._running(self._area.spans_near(order.first, second.start_s))
         first = min(spans, key=lambda span: abs(span.start_s - second.start_s))
         zones = self._area.zones(order)
         for train in (order.first, order.second):
@@ -197,14 +209,21 @@ class State:
     def _run(self, train: str, time_s: int, day: str | None) -> RunKey:
         """The run that is under way at `time_s`, or may be, or else the next one."""
         spans = self._area.spans_near(train, time_s, day)
-        for span in spans:
-            if time_s <= span.end_s + max(0, self._late_s.get(span.key, 0)) + _LATE_S:
-                return span.key
-        return spans[-1].key
+        open_spans = [s for s in spans if time_s <= s.end_s + max(0, self._late_s.get(s.key, 0)) + _LATE_S]
+        return self._running(open_spans or spans[-1:])[0].key
+
+    def _running(self, spans: list[Span]) -> list[Span]:
+        """Those that are in the train's calendar, of which there must be one."""
+        if running := [span for span in spans if self._area.has_run(span.key)]:
+            return running
+        days = " or ".join(span.key.day for span in spans)
+        raise RefusalError("unknown_train", f"train {spans[0].key.train} does not run on {days}")
 
     def _end_s(self, effect: Effect) -> int:
         if isinstance(effect, Cancellation):
             return self._area.span(effect.run).end_s + KEPT_S
+        if isinstance(effect, Expectation):
+            return max(self._area.span(effect.run).end_s, effect.arrival_s, effect.departure_s)
         if isinstance(effect, Precedence):
             return self._area.span(effect.second).end_s + KEPT_S
         if isinstance(effect, Closure) and effect.terms:

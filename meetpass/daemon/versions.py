@@ -5,7 +5,15 @@ A move that an earlier version ruled out must not be assumed made. So each is ke
 
 from typing import NamedTuple
 
-from meetpass.daemon.situation import Cancellation, Closure, Effect, Hold, Precedence, Restriction
+from meetpass.daemon.situation import (
+    Cancellation,
+    Closure,
+    Effect,
+    Expectation,
+    Hold,
+    Precedence,
+    Restriction,
+)
 
 _MOST_PAST = 20
 
@@ -24,7 +32,7 @@ class Versions(NamedTuple):
         # Within one second, a clear has the last word, in whichever order they arrive.
         if time_s < self.time_s or (time_s == self.time_s and self.live is None):
             return self
-        if self.live is None or isinstance(self.live, Precedence):
+        if self.live is None or isinstance(self.live, Expectation | Precedence):
             return Versions(time_s, effect, self.past)
         if effect and (prolonged := _prolonged(self.live, effect, time_s)):
             return Versions(time_s, prolonged, self.past)
@@ -35,7 +43,7 @@ def _prolonged(old: Hold | Closure | Restriction | Cancellation, new: Effect, ti
     """One effect for both, if the new version only repeats the old one or moves its end."""
     if isinstance(old, Cancellation):
         return old if isinstance(new, Cancellation) and new.run == old.run else None
-    if isinstance(new, Cancellation | Precedence) or type(new) is not type(old):
+    if isinstance(new, Cancellation | Expectation | Precedence) or type(new) is not type(old):
         return None
     is_seamless = old.from_s <= new.from_s <= time_s <= min(old.until_s, new.until_s)
     is_same = old._replace(from_s=new.from_s, until_s=new.until_s) == new

@@ -89,10 +89,7 @@ def _is_same_section(one: _Stretch, other: _Stretch) -> bool:
 
 
 def _stages(railway: Railway, service: Service) -> Iterator[_Stage]:
-    calls, zero_s = service.calls, service.calls[0].arrival_s
-    calls = tuple(
-        c._replace(arrival_s=c.arrival_s - zero_s, departure_s=c.departure_s - zero_s) for c in calls
-    )
+    calls = service.calls_from_zero
     yield _Stage([_Stretch(Spot(0, "outside", calls[0].station), "outside")])
     for index, call in enumerate(calls):
         if index:
@@ -105,7 +102,7 @@ def _stages(railway: Railway, service: Service) -> Iterator[_Stage]:
 
 def _station_stage(railway: Railway, service: Service, calls: tuple[Call, ...], index: int) -> _Stage:
     call, is_first, is_last = calls[index], index == 0, index == len(calls) - 1
-    stops = is_first or is_last or call.departure_s > call.arrival_s or call.min_dwell_s > 0
+    stops = is_first or is_last or call.is_stop
     route = None if is_first or is_last else (calls[index - 1].station, calls[index + 1].station)
     crossings = tuple(
         f"{junction.at} junction {number}"

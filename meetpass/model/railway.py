@@ -1,18 +1,20 @@
 """A railway: stations, the sections between them, and the classes of train that run there."""
 
-import heapq
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from meetpass.errors import PlacedError, quote, unknown
+from meetpass.model.calendar import Calendar
+from meetpass.model.geography import Lengths, Point, shortest_ways
 from meetpass.model.names import Name
 
 MAX_TRACKS = 100
+MAX_BLOCKS = 50
 DAY_S = 86_400
 
 _Length = Annotated[float, Field(gt=0)]
@@ -21,6 +23,14 @@ _Price = Annotated[int, Field(ge=0, le=10_000)]
 
 def resource_name(place: str, track: str | None) -> str:
     return place if track is None else f"{place} track {track}"
+
+
+def known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(unknown("time zone", name, available_timezones())) from None
+    return name
 
 
 class _Entry(BaseModel):
@@ -39,6 +49,8 @@ class Station(_Entry):
     km: float
     tracks: tuple[Track, ...]
     """Empty where there is room for any number of trains."""
+    lat: Annotated[float, Field(ge=-90, le=90)] | None = None
+    lon: Annotated[float, Field(ge=-180, le=180)] | None = None
 
     @field_validator("tracks", mode="before")
     @classmethod
@@ -52,6 +64,16 @@ class Station(_Entry):
         expected = f'a number from 1 to {MAX_TRACKS}, "unlimited" or a list of tracks'
         raise ValueError(f"expected {expected}, found {quote(tracks)}")
 
+    @model_validator(mode="after")
+    def _whole_point(self) -> Self:
+        if (self.lat is None) != (self.lon is None):
+            raise ValueError("expected both lat and lon, or neither")
+        return self
+
+    @property
+    def point(self) -> Point | None:
+        return None if self.lat is None or self.lon is None else Point(self.lat, self.lon)
+
     @property
     def resources(self) -> dict[str, list[str]]:
         """The resource of each track, alone in a list."""
@@ -63,7 +85,7 @@ class Section(_Entry):
 
     between: tuple[Name, Name]
     tracks: Literal[1, 2] = 1
-    blocks: Annotated[int, Field(ge=1, le=50)] = 1
+    blocks: Annotated[int, Field(ge=1, le=MAX_BLOCKS)] = 1
     length_km: _Length | None = None
 
     @property
@@ -128,22 +150,15 @@ class TrainClass(_Entry):
 
 
 class Railway(_Entry):
-    timezone: str = "UTC"
+    timezone: Annotated[str, AfterValidator(known_zone)] = "UTC"
+    times: Literal["clock", "gtfs"] = "clock"
     headway_s: Annotated[int, Field(ge=0, le=3600)] = 0
     stations: Annotated[tuple[Station, ...], Field(min_length=2)]
     sections: Annotated[tuple[Section, ...], Field(min_length=1)]
     junctions: tuple[Junction, ...] = ()
     bypasses: tuple[Bypass, ...] = ()
     classes: dict[Name, TrainClass] = {}
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            raise ValueError(unknown("time zone", name, available_timezones())) from None
-        return name
+    calendars: dict[Name, Calendar] = {}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -193,16 +208,20 @@ class Railway(_Entry):
         """The stations from one to the other: by their own section if they have one, or the shortest way."""
         if destination in self.section[origin]:
             return [origin, destination]
-        queue, seen = [(0.0, [origin])], set()
-        while queue:
-            distance_m, path = heapq.heappop(queue)
-            if path[-1] == destination:
-                return path
-            if path[-1] not in seen:
-                seen.add(path[-1])
-                for neighbour, section in self.section[path[-1]].items():
-                    heapq.heappush(queue, (distance_m + self.length_m(section), [*path, neighbour]))
-        return None
+        if (origin, destination) not in self._paths:
+            ways = shortest_ways(self._lengths_m, origin)
+            self._paths[origin, destination] = next((way for _, way in ways if way[-1] == destination), None)
+        return self._paths[origin, destination]
+
+    @cached_property
+    def _paths(self) -> dict[tuple[str, str], list[str] | None]:
+        return {}
+
+    @cached_property
+    def _lengths_m(self) -> Lengths:
+        return {
+            one: {other: self.length_m(s) for other, s in own.items()} for one, own in self.section.items()
+        }
 
     def _station_mistakes(self) -> Iterator[PlacedError]:
         seen = set()

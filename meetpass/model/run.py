@@ -42,6 +42,7 @@ class Spot(NamedTuple):
     spare: tuple[int, ...] = ()  # successors on tracks that are not meant for this train
     detour_of: frozenset[Zone] = frozenset()  # a blockage of one of these opens this spare track
     stops: bool = False  # by the timetable
+    skipped: bool = False  # by an estimate
     berth: Berth | None = "siding"  # None where the train must not be left waiting
 
 
@@ -70,6 +71,11 @@ class Run:
     def zones(self) -> frozenset[Zone]:
         """Every zone that bears on some operation."""
         return frozenset().union(*[spot.zones for spot in self.spots])
+
+    @cached_property
+    def station_stages(self) -> list[int]:
+        """The stage of each call."""
+        return sorted({spot.stage for spot in self.spots if spot.kind == "station"})
 
     @cached_property
     def last_deadline(self) -> int:

@@ -1,11 +1,14 @@
-"""A timetable: the trains of every day, with their calls in seconds on the clock since midnight."""
+"""A timetable: the trains, with their days and their calls in seconds on the clock since midnight."""
 
 from datetime import date, datetime, time, timedelta
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from meetpass.model.railway import Railway, TrainClass
+from meetpass.model.calendar import EVERY_DAY, Calendar
+from meetpass.model.railway import DAY_S, Railway, TrainClass
+
+LAST_HOUR = 95
 
 
 class Call(NamedTuple):
@@ -18,28 +21,51 @@ class Call(NamedTuple):
     min_dwell_s: int
     track: str | None = None
     listed: bool = True  # False where the train passes without a row in the timetable
+    gtfs_stop: str | None = None
+    gtfs_sequence: int | None = None
+
+    @property
+    def is_stop(self) -> bool:
+        """GTFS lists only stops, and often gives them no time."""
+        return self.departure_s > self.arrival_s or self.min_dwell_s > 0 or self.gtfs_stop is not None
 
 
 class Service(NamedTuple):
-    """A train that runs every day. Each call is at a neighbour of the one before."""
+    """A train on all its days. Each call is at a neighbour of the one before."""
 
     train: str
     train_class: TrainClass
     calls: tuple[Call, ...]
+    calendar: Calendar = EVERY_DAY
+    counts_from_noon: bool = False
+    gtfs_trip: str | None = None
+    gtfs_exact_times: bool | None = None  # None unless the trip repeats, by frequencies.txt
 
     def start_s(self, day: date, zone: ZoneInfo) -> int:
         """When the train takes its first track on `day`, in seconds since 1970.
 
         The clock fixes the first departure, and all other times keep their distance from it. So a train
-        that is under way when the clocks change neither gains nor loses an hour.
+        that is under way when the clocks change neither gains nor loses an hour. In GTFS, it fixes noon.
         """
         first = self.calls[0]
-        departure = datetime.combine(day, time(), zone) + timedelta(seconds=first.departure_s)
-        return int(departure.timestamp()) - (first.departure_s - first.arrival_s)
+        fixed_s = DAY_S // 2 if self.counts_from_noon else first.departure_s
+        fixed = datetime.combine(day, time(), zone) + timedelta(seconds=fixed_s)
+        return int(fixed.timestamp()) - fixed_s + first.arrival_s
+
+    @property
+    def calls_from_zero(self) -> tuple[Call, ...]:
+        zero_s = self.calls[0].arrival_s
+        return tuple(
+            Call(c.station, c.arrival_s - zero_s, c.departure_s - zero_s, *c[3:]) for c in self.calls
+        )
 
     @property
     def duration_s(self) -> int:
         return self.calls[-1].departure_s - self.calls[0].arrival_s
+
+
+def clock_text(clock_s: int) -> str:
+    return f"{clock_s // 3600:02}:{clock_s // 60 % 60:02}:{clock_s % 60:02}"
 
 
 def calls_up_to(railway: Railway, before: Call, call: Call) -> list[Call] | None:
@@ -50,6 +76,8 @@ def calls_up_to(railway: Railway, before: Call, call: Call) -> list[Call] | None
     path = railway.path(before.station, call.station)
     if path is None:
         return None
+    if len(path) == 2:
+        return [call]
     reached_m = list(
         accumulate((railway.length_m(railway.section[a][b]) for a, b in pairwise(path)), initial=0)
     )

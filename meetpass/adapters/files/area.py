@@ -1,6 +1,6 @@
-"""`area.toml`, with its overrides from the environment, and the files that it names."""
+"""`area.toml`, with its overrides, and the files that it names."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from meetpass.adapters.files.timetable import read_timetable
 from meetpass.adapters.files.toml import TomlFile
 from meetpass.config.settings import Settings
 from meetpass.daemon.areas import Area, ProblemArea, RailwayArea
-from meetpass.errors import InputError, unknown
+from meetpass.errors import InputError, quote, unknown
 from meetpass.model.railway import Railway
 
 _PREFIX = "MEETPASS_"
@@ -19,31 +19,49 @@ class AreaFiles(NamedTuple):
     settings: Settings
     area: Area
     store: Path
+    folder: Path = Path()
+    ignored: Sequence[str] = ()  # columns of the timetable
 
 
-def read_area(path: Path, environment: Mapping[str, str]) -> AreaFiles:
+def read_area(path: Path, environment: Mapping[str, str], assignments: Sequence[str] = ()) -> AreaFiles:
+    """`assignments`, such as `solver.budget_s=1`, override the environment, and that overrides the file."""
     path = path / "area.toml" if path.is_dir() else path
-    settings = _read_settings(path, environment)
+    settings = _read_settings(path, environment, assignments)
     folder, named = path.parent, settings.area
-    area: Area
-    if named.railway and named.timetable:
-        railway = TomlFile(folder / named.railway).as_model(Railway)
-        area = RailwayArea(railway, read_timetable(folder / named.timetable, railway))
-    else:
-        assert named.problem
-        area = ProblemArea(read_problem(folder / named.problem))
-    return AreaFiles(settings, area, folder / (settings.store.path or f"{named.name}.db"))
+    store = folder / (settings.store.path or f"{named.name}.db")
+    if named.problem:
+        return AreaFiles(settings, ProblemArea(read_problem(folder / named.problem)), store, folder)
+    assert named.railway
+    assert named.timetable
+    railway = TomlFile(folder / named.railway, named.encoding).as_model(Railway)
+    services, ignored = read_timetable(folder / named.timetable, railway, named.encoding)
+    return AreaFiles(settings, RailwayArea(railway, services), store, folder, ignored)
 
 
-def _read_settings(path: Path, environment: Mapping[str, str]) -> Settings:
+def _read_settings(path: Path, environment: Mapping[str, str], assignments: Sequence[str]) -> Settings:
     file = TomlFile(path)
-    for variable, value in environment.items():
-        table, separator, key = variable.removeprefix(_PREFIX).lower().partition("__")
-        if not (variable.startswith(_PREFIX) and separator):
-            continue
+    for source, table, key, value in _overrides(environment, assignments):
         if table not in Settings.model_fields:
-            raise InputError(f"{variable}: {unknown('table', table, Settings.model_fields)}")
+            raise InputError(f"{source}: {unknown('table', table, Settings.model_fields)}")
         if isinstance(file.data.setdefault(table, {}), dict):
             file.data[table][key] = value
-            file.sources[table, key] = variable
+            file.sources[table, key] = source
     return file.as_model(Settings)
+
+
+def _overrides(
+    environment: Mapping[str, str], assignments: Sequence[str]
+) -> Iterator[tuple[str, str, str, str]]:
+    """Each with its source, table, key and value."""
+    for variable, value in environment.items():
+        table, separator, key = variable.removeprefix(_PREFIX).lower().partition("__")
+        if variable.startswith(_PREFIX) and separator:
+            yield variable, table, key, value
+    for assignment in assignments:
+        name, equals, value = (part.strip() for part in assignment.partition("="))
+        table, dot, key = name.partition(".")
+        if not (equals and dot):
+            raise InputError(
+                f"--set: expected a setting such as solver.budget_s=1, found {quote(assignment)}"
+            )
+        yield f"--set {name}", table, key, value

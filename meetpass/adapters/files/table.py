@@ -1,94 +1,102 @@
-"""A CSV file as people really save it: any common separator, a title above the header, empty rows."""
+"""A table as people really save it: any common separator, a title above the header, empty rows."""
 
 import csv
-import io
 import re
-from collections.abc import Collection, Iterator
-from pathlib import Path
+from collections.abc import Collection, Iterable, Iterator
+from itertools import chain, islice
 from typing import NamedTuple
 
-from meetpass.adapters.files.text import EncodingError, read_text
 from meetpass.errors import InputError, closest, quote, unknown
 
-LIMIT_MIB = 32
+Record = tuple[int, list[str]]
+"""A line's number and its cells."""
 
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN = 20
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+class Columns(NamedTuple):
+    required: Collection[str]
+    optional: Collection[str] = ()  # a column that looks like one of these misspelt is a mistake
 
 
 class Row(NamedTuple):
-    path: Path
+    source: str
     line: int
     cells: dict[str, str]  # by column; empty cells are left out
 
     def mistake(self, column: str, text: str) -> InputError:
-        return InputError(f"{self.path}, line {self.line}, column {column}: {text}")
+        return InputError(f"{self.source}, line {self.line}, column {column}: {text}")
 
 
-class Table(NamedTuple):
-    rows: list[Row]
-    guessed_encoding: bool
+def csv_rows(source: str, lines: Iterable[str], columns: Columns) -> Iterator[Row]:
+    """The rows under the header, by the separator that finds the most of its columns."""
+    lines = iter(lines)
+    top = list(islice(lines, _HEADER_WITHIN))
+    separator = max(_SEPARATORS, key=lambda each: header_fit(_records(source, top, each), columns))
+    return rows_of(source, _records(source, chain(top, lines), separator), columns)
 
 
-def read_table(path: Path, required: Collection[str], optional: Collection[str]) -> Table:
-    """Read the rows under the header. Other columns are ignored, unless they look like misspelt ones."""
-    try:
-        text, guessed = read_text(path, LIMIT_MIB), False
-    except EncodingError:
-        text, guessed = read_text(path, LIMIT_MIB, "cp1252"), True
-    separator, header_line, header = _find_header(path, text, required)
-    _check_header(f"{path}, line {header_line}", header, required, optional)
-    rows = []
-    for line, cells in _records(path, text, separator):
-        if line <= header_line or not any(cells) or _as_header(cells) == header:
+def header_fit(records: Iterable[Record], columns: Columns) -> int:
+    """How many of the required columns the best of the first rows names."""
+    return max((_fit(record, columns) for record in islice(records, _HEADER_WITHIN)), default=0)
+
+
+def rows_of(source: str, records: Iterator[Record], columns: Columns) -> Iterator[Row]:
+    top = list(islice(records, _HEADER_WITHIN))
+    if not header_fit(top, columns):
+        expected = f"expected a row with the columns {', '.join(columns.required)}"
+        raise InputError(f"{source}: has no header; {expected}")
+    header_line, cells = max(top, key=lambda record: _fit(record, columns))
+    header = _as_header(cells)
+    _check_header(f"{source}, line {header_line}", header, columns)
+    initial = header[0][:1]
+    for line, cells in chain(top, records):
+        if line <= header_line or not any(cells):
             continue
-        if cells[0].startswith("#") and not any(cells[1:]):
+        first = cells[0].lstrip("\ufeff")[:1].casefold()
+        if (first == initial and _as_header(cells) == header) or (first == "#" and not any(cells[1:])):
             continue
         if any(cells[len(header) :]):
-            raise InputError(f"{path}, line {line}: has more cells than the header has columns")
-        rows.append(
-            Row(path, line, {column: cell for column, cell in zip(header, cells, strict=False) if cell})
-        )
-    return Table(rows, guessed)
+            raise InputError(f"{source}, line {line}: has more cells than the header has columns")
+        yield Row(source, line, {column: cell for column, cell in zip(header, cells, strict=False) if cell})
 
 
-def _records(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+def shielded(text: str) -> str:
+    """Text for a cell, which no spreadsheet takes for a formula."""
+    return f"'{text}" if text.lstrip("'").startswith(_FORMULA_STARTS) else text
+
+
+def unshielded(cell: str) -> str:
+    return cell.removeprefix("'") if cell.lstrip("'").startswith(_FORMULA_STARTS) else cell
+
+
+def _records(source: str, lines: Iterable[str], separator: str) -> Iterator[Record]:
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
             yield reader.line_num, [cell.strip() for cell in cells]
     except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: is not CSV: {error}") from None
+        raise InputError(f"{source}, line {reader.line_num}: is not CSV: {error}") from None
 
 
 def _as_header(cells: list[str]) -> list[str]:
-    return [re.sub(r"[\s-]+", "_", cell.lstrip("\ufeff").casefold()) for cell in cells]
+    return [re.sub(r"[\s-]+", "_", cell.strip('\ufeff" ').casefold()) for cell in cells]
 
 
-def _find_header(path: Path, text: str, required: Collection[str]) -> tuple[str, int, list[str]]:
-    """The separator, line and columns of the first row that names the most required columns."""
-    top = "\n".join(text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN])
-    candidates = [
-        (separator, line, _as_header(cells))
-        for separator in _SEPARATORS
-        for line, cells in _records(path, top, separator)
-        if set(required) & set(_as_header(cells))
-    ]
-    if not candidates:
-        raise InputError(f"{path}: has no header; expected a row with the columns {', '.join(required)}")
-    return max(candidates, key=lambda candidate: len(set(required) & set(candidate[2])))
+def _fit(record: Record, columns: Columns) -> int:
+    return len(set(columns.required) & set(_as_header(record[1])))
 
 
-def _check_header(
-    place: str, header: list[str], required: Collection[str], optional: Collection[str]
-) -> None:
-    known = [*required, *optional]
+def _check_header(place: str, header: list[str], columns: Columns) -> None:
+    known = [*columns.required, *columns.optional]
     absent = [column for column in known if column not in header]
     for column in header:
         if column in known and header.count(column) > 1:
             raise InputError(f"{place}: the column {quote(column)} appears twice")
         if column not in known and closest(column, absent, cutoff=0.8):
             raise InputError(f"{place}: {unknown('column', column, absent)}")
-    for column in required:
+    for column in columns.required:
         if column in absent:
             raise InputError(f"{place}: the column {quote(column)} is missing")

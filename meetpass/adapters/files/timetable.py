@@ -1,51 +1,118 @@
-"""`timetable.csv`: one row for each train at each station, in the order in which it gets there."""
+"""The timetable: one row for each train at each station, in the order in which it gets there."""
 
-import re
+import io
 from collections import defaultdict
+from collections.abc import Collection, Mapping
 from pathlib import Path
+from typing import NamedTuple, TypeVar
 
-from meetpass.adapters.files.table import Row, read_table
+from meetpass.adapters.files import cells
+from meetpass.adapters.files.code_pages import guessed_rows
+from meetpass.adapters.files.table import Columns, Row, csv_rows, unshielded
+from meetpass.adapters.files.text import EncodingError, as_text, is_zip, read_bytes
+from meetpass.adapters.files.workbook import workbook_rows
 from meetpass.errors import InputError, quote, unknown
-from meetpass.model.names import as_name
+from meetpass.model.calendar import EVERY_DAY
 from meetpass.model.railway import DAY_S, Railway, TrainClass
 from meetpass.model.timetable import Call, Service, calls_up_to
 
-LAST_HOUR = 95
+LIMIT_MIB = 128
+MAX_SEQUENCE = 2**32 - 1
 
-_LONGEST_WRAP_S = 6 * 3600
 _REQUIRED = ("train", "station", "arrival", "departure")
 _OPTIONAL = ("class", "track", "min_run_s", "min_dwell_s")
-_CLOCK = re.compile(r"(\d{1,2})(?::(\d\d?)|\.(\d\d))(?:[:.](\d\d)(?:\.0+)?)?\s*(?:([ap])\.?m\.?)?", re.I)
-_NOTHING = ("-", "\N{EN DASH}", "\N{EM DASH}")
+_GTFS = ("gtfs_trip", "gtfs_exact_times", "gtfs_stop", "gtfs_sequence")
+_MOST_MISTAKES = 10
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+_NO_CLASS = TrainClass()
+
+_T = TypeVar("_T")
 
 
-def read_timetable(path: Path, railway: Railway) -> tuple[Service, ...]:
-    table = read_table(path, _REQUIRED, _OPTIONAL)
+class Timetable(NamedTuple):
+    services: tuple[Service, ...]
+    ignored: list[str]  # the columns that hold something, and are not read
+
+
+def read_timetable(path: Path, railway: Railway, encoding: str | None = None) -> Timetable:
+    """A mistake ends the reading of its train. The first few trains' are reported together."""
+    columns = Columns(_REQUIRED, (*_OPTIONAL, *["calendar"] * bool(railway.calendars)))
     trains: dict[str, list[Row]] = defaultdict(list)
-    for row in table.rows:
-        train = _name(row, "train")
-        # The railway vouches for a station's name, but nothing does for a train's.
-        if table.guessed_encoding and not train.isascii():
-            raise row.mistake("train", "the file is not UTF-8, so this name may be misread; save it as UTF-8")
-        trains[train].append(row)
+    filled: set[str] = set()
+    for row in _rows(path, railway, columns, encoding):
+        trains[cells.name(row, "train")].append(row)
+        filled.update(row.cells)
     if not trains:
         raise InputError(f"{path}: has no trains; expected a row for each call under the header")
-    return tuple(
-        Service(train, _class(rows, railway), _calls(rows, railway)) for train, rows in trains.items()
+    services, mistakes = [], []
+    for train, rows in trains.items():
+        try:
+            services.append(_service(train, rows, railway))
+        except InputError as mistake:
+            mistakes.append(str(mistake))
+            if len(mistakes) == _MOST_MISTAKES:
+                break
+    if mistakes:
+        raise InputError("\n".join(mistakes))
+    return Timetable(tuple(services), sorted(filled - {*_REQUIRED, *columns.optional, *_GTFS, "note"}))
+
+
+def _rows(path: Path, railway: Railway, columns: Columns, encoding: str | None) -> list[Row]:
+    data = read_bytes(path, LIMIT_MIB)
+    if is_zip(data):
+        return workbook_rows(path, data, columns)
+    if data.startswith(_OLD_WORKBOOK):
+        raise InputError(f"{path}: is an .xls workbook, or has a password; save it as plain .xlsx or CSV")
+    try:
+        return list(csv_rows(str(path), io.StringIO(as_text(path, data, encoding)), columns))
+    except EncodingError:
+        if encoding:
+            raise
+    vouched: dict[str, Collection[str]] = {
+        "station": railway.station,
+        "class": railway.classes,
+        "calendar": railway.calendars,
+        "track": {track.id for station in railway.stations for track in station.tracks},
+    }
+    return guessed_rows(
+        path,
+        data,
+        columns,
+        known=lambda row: sum(row.cells.get(column, "") in names for column, names in vouched.items()),
+        unvouched=("train", "station", "gtfs_trip", "gtfs_stop"),
     )
 
 
-def _class(rows: list[Row], railway: Railway) -> TrainClass:
-    """A train's class may stand on any of its rows. It is a mere label if the railway defines none."""
-    named = [(row, _name(row, "class")) for row in rows if "class" in row.cells]
-    for row, name in named:
-        if railway.classes and name not in railway.classes:
-            raise row.mistake("class", unknown("class", name, railway.classes))
-        if name != named[0][1]:
-            raise row.mistake(
-                "class", f"line {named[0][0].line} gave this train the class {quote(named[0][1])}"
-            )
-    return railway.classes[named[0][1]] if named and railway.classes else TrainClass()
+def _service(train: str, rows: list[Row], railway: Railway) -> Service:
+    trip, exact = (_row_with(rows, column) for column in ("gtfs_trip", "gtfs_exact_times"))
+    return Service(
+        train=train,
+        train_class=_chosen(rows, "class", railway.classes, _NO_CLASS),
+        calls=_calls(rows, railway),
+        calendar=_chosen(rows, "calendar", railway.calendars, EVERY_DAY) if railway.calendars else EVERY_DAY,
+        counts_from_noon=railway.times == "gtfs",
+        gtfs_trip=_id(trip, "gtfs_trip") if trip else None,
+        gtfs_exact_times=bool(cells.whole(exact, "gtfs_exact_times", 1)) if exact else None,
+    )
+
+
+def _row_with(rows: list[Row], column: str) -> Row | None:
+    """What holds for a whole train may stand on any of its rows, and those that have it must agree."""
+    first = next((row for row in rows if column in row.cells), None)
+    for row in rows:
+        if first and column in row.cells and row.cells[column] != first.cells[column]:
+            text = f"line {first.line} gave this train the {column} {quote(first.cells[column])}"
+            raise row.mistake(column, text)
+    return first
+
+
+def _chosen(rows: list[Row], column: str, defined: Mapping[str, _T], default: _T) -> _T:
+    """The train's class or calendar. The cell is a mere label if the railway defines none."""
+    for row in rows if defined else ():
+        if column in row.cells and (name := cells.name(row, column)) not in defined:
+            raise row.mistake(column, unknown(column, name, defined))
+    named = _row_with(rows, column)
+    return defined[cells.name(named, column)] if named and defined else default
 
 
 def _calls(rows: list[Row], railway: Railway) -> tuple[Call, ...]:
@@ -53,29 +120,38 @@ def _calls(rows: list[Row], railway: Railway) -> tuple[Call, ...]:
         raise rows[0].mistake("train", f"{quote(rows[0].cells['train'])} has one row; expected at least two")
     calls: list[Call] = []
     for row, min_run_s in zip(rows, _running_times(rows), strict=True):
-        station, left_s = _station(row, railway), calls[-1].departure_s if calls else None
-        arrival_s, departure_s = _times(row, left_s)
-        min_dwell_s = _seconds(row, "min_dwell_s")
-        call = Call(
-            station=station,
-            arrival_s=arrival_s,
-            departure_s=departure_s,
-            min_run_s=arrival_s - (arrival_s if left_s is None else left_s)
-            if min_run_s is None
-            else min_run_s,
-            min_dwell_s=departure_s - arrival_s if min_dwell_s is None else min_dwell_s,
-            track=_track(row, railway, station),
-        )
+        call = _call(row, railway, calls[-1].departure_s if calls else None, min_run_s)
         if not calls:
             # The first stop takes its time before the departure, not after it.
-            calls.append(call._replace(arrival_s=min(arrival_s, departure_s - call.min_dwell_s)))
-        elif station == calls[-1].station:
-            raise row.mistake("station", f"the train is at {station} already; expected one row for the call")
+            calls.append(call._replace(arrival_s=min(call.arrival_s, call.departure_s - call.min_dwell_s)))
+        elif call.station == calls[-1].station:
+            text = f"the train is at {call.station} already; expected one row for the call"
+            raise row.mistake("station", text)
         elif onward := calls_up_to(railway, calls[-1], call):
             calls.extend(onward)
         else:
-            raise row.mistake("station", f"no sections lead from {calls[-1].station} to {station}")
+            raise row.mistake("station", f"no sections lead from {calls[-1].station} to {call.station}")
     return tuple(calls)
+
+
+def _call(row: Row, railway: Railway, left_s: int | None, min_run_s: int | None) -> Call:
+    station = cells.name(row, "station")
+    if station not in railway.station:
+        raise row.mistake("station", unknown("station", station, railway.station))
+    if not (times_s := cells.times_s(row, ("arrival", "departure"), left_s)):
+        raise row.mistake("arrival", "expected an arrival or a departure")
+    arrival_s, departure_s = times_s
+    min_dwell_s = _seconds(row, "min_dwell_s")
+    return Call(
+        station=station,
+        arrival_s=arrival_s,
+        departure_s=departure_s,
+        min_run_s=arrival_s - (arrival_s if left_s is None else left_s) if min_run_s is None else min_run_s,
+        min_dwell_s=departure_s - arrival_s if min_dwell_s is None else min_dwell_s,
+        track=_track(row, railway, station) if cells.has(row, "track") else None,
+        gtfs_stop=_id(row, "gtfs_stop"),
+        gtfs_sequence=cells.whole(row, "gtfs_sequence", MAX_SEQUENCE),
+    )
 
 
 def _running_times(rows: list[Row]) -> list[int | None]:
@@ -88,18 +164,10 @@ def _running_times(rows: list[Row]) -> list[int | None]:
     return [None, *times_s[:-1]] if times_s[0] else times_s
 
 
-def _station(row: Row, railway: Railway) -> str:
-    station = _name(row, "station")
-    if station not in railway.station:
-        raise row.mistake("station", unknown("station", station, railway.station))
-    return station
-
-
 def _track(row: Row, railway: Railway, station: str) -> str | None:
-    tracks = [track.id for track in railway.station[station].tracks]
-    if not tracks or row.cells.get("track", "-") in _NOTHING:
+    if not (tracks := [track.id for track in railway.station[station].tracks]):
         return None
-    track = _name(row, "track")
+    track = cells.name(row, "track")
     # A column with gaps comes out of a data frame as 1.0 and 2.0.
     for spelling in (track, track.removesuffix(".0")):
         if spelling in tracks:
@@ -107,54 +175,9 @@ def _track(row: Row, railway: Railway, station: str) -> str | None:
     raise row.mistake("track", f"{station} has no track {quote(track)}; expected one of {', '.join(tracks)}")
 
 
-def _times(row: Row, left_s: int | None) -> tuple[int, int]:
-    """The row's arrival and departure. One that is left out equals the other."""
-    times_s = []
-    for column in ("arrival", "departure"):
-        if (time_s := _clock(row, column)) is None:
-            continue
-        # 00:10 after 23:50 is the next day, but 07:50 after 08:10 is a mistake.
-        if left_s is not None and time_s < left_s and (time_s - left_s) % DAY_S <= _LONGEST_WRAP_S:
-            time_s = left_s + (time_s - left_s) % DAY_S
-        if left_s is not None and time_s < left_s:
-            raise row.mistake(
-                column,
-                f"{row.cells[column]} is earlier than the time before it; for the next day, add 24 hours",
-            )
-        if time_s // 3600 > LAST_HOUR:
-            raise row.mistake(column, f"a train must end before {LAST_HOUR + 1}:00")
-        times_s.append(left_s := time_s)
-    if not times_s:
-        raise row.mistake("arrival", "expected an arrival or a departure")
-    return times_s[0], times_s[-1]
-
-
-def _clock(row: Row, column: str) -> int | None:
-    text = row.cells.get(column, "-")
-    if text in _NOTHING:
-        return None
-    if match := _CLOCK.fullmatch(text):
-        hours, minutes, seconds = int(match[1]), int(match[2] or match[3]), int(match[4] or 0)
-        if minutes < 60 and seconds < 60 and (not match[5] or 1 <= hours <= 12):
-            if match[5]:
-                hours = hours % 12 + (12 if match[5].lower() == "p" else 0)
-            return 3600 * hours + 60 * minutes + seconds
-    raise row.mistake(column, f"expected a time such as 08:05 or 08:05:30, found {quote(text)}")
-
-
 def _seconds(row: Row, column: str) -> int | None:
-    text = row.cells.get(column, "-")
-    if text in _NOTHING:
-        return None
-    # 1.000 might be a thousand, so at most two zeros may follow the point.
-    match = re.fullmatch(r"(\d{1,5})(?:[.,]00?)?", text)
-    if not match or int(match[1]) > DAY_S:
-        raise row.mistake(column, f"expected whole seconds from 0 to {DAY_S}, found {quote(text)}")
-    return int(match[1])
+    return cells.whole(row, column, DAY_S, "whole seconds")
 
 
-def _name(row: Row, column: str) -> str:
-    try:
-        return as_name(row.cells.get(column, ""))
-    except ValueError as error:
-        raise row.mistake(column, str(error)) from None
+def _id(row: Row, column: str) -> str | None:
+    return unshielded(row.cells[column]) if column in row.cells else None

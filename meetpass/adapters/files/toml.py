@@ -21,8 +21,8 @@ _KEY = re.compile(r"\s*([\w.\"' -]+?)\s*=")
 
 
 class TomlFile:
-    def __init__(self, path: Path) -> None:
-        self._path, self._text = path, read_text(path, LIMIT_MIB)
+    def __init__(self, path: Path, encoding: str | None = None) -> None:
+        self._path, self._text = path, read_text(path, LIMIT_MIB, encoding)
         self.sources: dict[_Place, str] = {}
         """Where a value in `data` came from, if not from the file."""
         try:

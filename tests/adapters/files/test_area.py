@@ -18,7 +18,7 @@ def test_paths_are_relative_to_the_file_and_the_environment_overrides_it(folder)
         "MEETPASS_MQTT__URL": "mqtts://me:p%40ss@localhost",
         "MEETPASS_X": "1",
     }
-    settings, _, store = read_area(folder / "area.toml", environment)
+    settings, _, store, *_ = read_area(folder / "area.toml", environment)
     assert (store, settings.solver.budget_s) == (folder / "valley.db", 0.5)
     assert settings.mqtt.broker == (("localhost", 8883), True, "me", "p@ss")
 

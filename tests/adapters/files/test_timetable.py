@@ -22,7 +22,7 @@ def read(tmp_path):
     def read(content):
         path = tmp_path / "timetable.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_timetable(path, RAILWAY)
+        return read_timetable(path, RAILWAY).services
 
     return read
 

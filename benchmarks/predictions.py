@@ -1,0 +1,101 @@
+"""How well plans predict Caltrain's recorded days, beside "the delay stays as it is".
+
+Usage: python -m benchmarks.predictions GTFS_FOLDER [--days 12] [--double-track] [--speed 600]
+
+Each snapshot goes through the bridge's translator, and its messages through `meetpass replay`'s engine. Every plan
+is judged. At each snapshot, each train under way is scored at the stop that it really reached nearest to 10 and
+to 30 minutes later. The other prediction adds the delay at the train's next stop, as the feed has it just then.
+"""
+
+import argparse
+import json
+import statistics
+import tempfile
+from bisect import bisect
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from meetpass.daemon.areas import RailwayArea
+from meetpass.daemon.replay import Replay
+from meetpass.daemon.review import Review
+from meetpass.model.run import RunKey
+from tests.desk import seconds
+from tests.recorded_days import actual_times, digests, faults, imported, recording
+
+LEADS_S = (600, 1800)
+WITHIN_S = 150
+LATE_S = 300
+
+
+class Score(NamedTuple):
+    lead_s: int
+    delay_s: int  # when the prediction was made
+    ours_s: int  # predicted less actual
+    theirs_s: int
+
+
+def scores(area: RailwayArea, snapshots: list[Any], plans: list[Any]) -> Iterator[Score]:
+    """A train that the plan has dropped is predicted to be there already."""
+    actual_s, times_s = actual_times(snapshots), [seconds(plan["time"]) for plan in plans]
+    for now_s, trains in snapshots:
+        plan = plans[max(0, bisect(times_s, now_s) - 1)]
+        for train, (next_stop, expected_s) in trains.items():
+            calls = area.services[train].calls
+            span = min(area.spans_near(train, now_s), key=lambda span: abs(span.start_s - now_s))
+            due_s = {c.gtfs_stop: span.start_s + c.arrival_s - calls[0].arrival_s for c in calls if c.listed}
+            planned_s = _planned_s(area, plan, span.key)
+            delay_s = expected_s - due_s[next_stop]
+            for lead_s in LEADS_S if next_stop != calls[0].gtfs_stop else ():
+                reached = [(t, stop) for stop in due_s for t in actual_s[train, stop]]
+                time_s, stop = min(reached, key=lambda r: abs(r[0] - now_s - lead_s), default=(0, None))
+                if abs(time_s - now_s - lead_s) <= WITHIN_S:
+                    yield Score(lead_s, delay_s, planned_s.get(stop, now_s) - time_s, due_s[stop] + delay_s - time_s)
+
+
+def _planned_s(area: RailwayArea, plan: Any, key: RunKey) -> dict[str | None, int]:
+    planned = next((own["calls"] for own in plan["trains"] if (own["id"], own["date"]) == key), [])
+    pairs = zip(area.services[key.train].calls, planned, strict=False)
+    return {call.gtfs_stop: seconds(ours["arrival"]) for call, ours in pairs if ours["arrival"]}
+
+
+def print_errors(found: list[Score]) -> None:
+    groups = defaultdict(list)
+    for score in found:
+        groups[score.lead_s, "all"].append(score)
+        if score.delay_s >= LATE_S:
+            groups[score.lead_s, "late"].append(score)
+    print("| Ahead | Trains | Predictions | Plan: mean, median, bias | Same delay: mean, median, bias |")
+    for (lead_s, trains), own in sorted(groups.items()):
+        cells = [
+            f"{statistics.mean(map(abs, errors)):.0f}, {statistics.median(map(abs, errors)):.0f}, "
+            f"{statistics.mean(errors):+.0f}"
+            for errors in ([s.ours_s for s in own], [s.theirs_s for s in own])
+        ]
+        print(f"| {lead_s // 60} min | {trains} | {len(own)} | {cells[0]} | {cells[1]} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--days", nargs="+", default=["08", "10", "12"], help="of March 2026")
+    parser.add_argument("--double-track", action="store_true")
+    parser.add_argument("--speed", type=float, default=600)
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        source, folder = arguments.folder / "caltrain.zip", Path(scratch, "caltrain")
+        settings, area, *_ = imported(source, folder, is_double=arguments.double_track)
+    for day in arguments.days:
+        snapshots = list(digests(arguments.folder / f"caltrain-2026-03-{day}.ndjson"))
+        replay, review, plans = Replay(area, settings, 10, arguments.speed), Review(), []
+        for resolve in replay.run(recording(area, snapshots)):
+            review.add(resolve)
+            plans += resolve.plans
+        invalid = sum(bool(faults(area, plan)) for plan in plans)
+        print(f"March {day}:", json.dumps({"invalid": invalid, **replay.messages, **review.as_json()}))
+        print_errors(list(scores(area, snapshots, plans)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,57 @@
+"""Messages to replay: a store's journal, or a file with a message on each line."""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from meetpass.adapters.files.text import read_text
+from meetpass.adapters.store import is_database, read_journal
+from meetpass.daemon.replay import Recorded
+from meetpass.errors import InputError
+
+LIMIT_MIB = 512
+
+_TOPIC = re.compile(r"(meetpass/v1/[^/]+/.*?)\s+(?=[{])")  # as `mosquitto_sub -v` prints it
+
+
+def read_recording(path: Path) -> Iterator[Recorded]:
+    if is_database(path):
+        for number, entry in enumerate(read_journal(path), 1):
+            yield Recorded(
+                f"{path}, message {number}", entry.channel, entry.payload.encode(), is_accepted=True
+            )
+        return
+    text = read_text(path, LIMIT_MIB)
+    if text.lstrip().startswith("["):
+        lines = [(f"message {number}", json.dumps(item)) for number, item in enumerate(_items(path, text), 1)]
+    else:
+        lines = [(f"line {number}", line.strip()) for number, line in enumerate(text.split("\n"), 1)]
+    for place, line in lines:
+        topic, payload = _parts(line)
+        if line and not line.startswith("#") and re.match(r"(meetpass/v1/[^/]+/)?in/", topic):
+            yield Recorded(f"{path}, {place}", topic.rpartition("in/")[2], payload.encode(errors="replace"))
+
+
+def _items(path: Path, text: str) -> list[object]:
+    try:
+        return list(json.loads(text))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is not JSON: {error}") from None
+
+
+def _parts(line: str) -> tuple[str, str]:
+    """The topic and the payload. A bare message is a disturbance if it has a `kind`."""
+    if line.startswith("meetpass/v1/"):
+        match = _TOPIC.match(line)
+        return (match[1], line[match.end() :]) if match else (line.split()[0], "")
+    fields = None
+    with suppress(ValueError, RecursionError):
+        fields = json.loads(line)
+    match fields:
+        case {"topic": str(topic), "payload": payload}:
+            return topic, payload if isinstance(payload, str) else json.dumps(payload)
+        case {"kind": _}:
+            return "in/disturbance", line
+    return "in/position", line

@@ -1,0 +1,112 @@
+"""The tables of a GTFS feed, in a zip or a folder. They are streamed, as most rows may be about buses."""
+
+import codecs
+import io
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path, PurePath
+from typing import IO
+
+from meetpass.adapters.files.table import Columns, Row, csv_rows
+from meetpass.adapters.files.text import MEBIBYTE, encodings
+from meetpass.errors import InputError
+
+ZIP_LIMIT_MIB = 512
+TABLE_LIMIT_MIB = 2048
+LONGEST_LINE = 2**16
+
+_KEY_TABLE = "stop_times.txt"
+
+
+class Archive:
+    def __init__(self, path: Path, packed: zipfile.ZipFile | None, encoding: str | None) -> None:
+        self.path, self._zip, self._encoding = path, packed, encoding
+        if packed:
+            sizes = {member.filename: member.file_size for member in packed.infolist()}
+        else:
+            files = (file for depth in ("*", "*/*") for file in path.glob(depth) if file.is_file())
+            sizes = {str(file.relative_to(path)): file.stat().st_size for file in files}
+        folders = {PurePath(name).parent for name in sizes if PurePath(name).name.lower() == _KEY_TABLE}
+        if not folders:
+            raise InputError(f"{path}: has no {_KEY_TABLE}; expected a GTFS feed")
+        if len(folders) > 1 and PurePath() not in folders:
+            raise InputError(f"{path}: has feeds in several folders; name one of them, unpacked")
+        self._members = {
+            PurePath(name).name.lower(): (name, size)
+            for name, size in sizes.items()
+            if PurePath(name).parent == min(folders)
+        }
+        self._check_size(_KEY_TABLE)
+
+    def has(self, table: str) -> bool:
+        return table in self._members
+
+    def rows(self, table: str, *required: str, may_lack: bool = False) -> Iterator[Row]:
+        """A table that the feed may lack can also be an empty file."""
+        if may_lack and (not self.has(table) or self._is_blank(table)):
+            return
+        if not self.has(table):
+            raise InputError(f"{self.path}: has no {table}, which a GTFS feed needs")
+        self._check_size(table)
+        source = f"{self.path}/{self._members[table][0]}"
+        yield from csv_rows(source, self._lines(source, table), Columns(required))
+
+    def _check_size(self, table: str) -> None:
+        if self._members[table][1] > TABLE_LIMIT_MIB * MEBIBYTE:
+            raise InputError(f"{self.path}: {table} is larger than the limit of {TABLE_LIMIT_MIB} MiB")
+
+    def _is_blank(self, table: str) -> bool:
+        with self._open(table) as file:
+            return not file.read(100).strip(b"\0\r\n \xef\xbb\xbf\xfe\xff")
+
+    def _lines(self, source: str, table: str) -> Iterator[str]:
+        with self._open(table) as file:
+            first, *fallback = encodings(file.read(4), self._encoding)
+        encoding = fallback[0] if fallback and not self._decodes(table, first) else first
+        with self._open(table) as file:
+            text = io.TextIOWrapper(file, encoding, errors="surrogateescape")
+            for number, line in enumerate(iter(partial(text.readline, LONGEST_LINE), ""), 1):
+                if len(line) == LONGEST_LINE:
+                    raise InputError(f"{source}, line {number}: is longer than {LONGEST_LINE} characters")
+                if not line.isascii() and any("\udc80" <= letter <= "\udcff" for letter in line):
+                    advice = "name its code page, as in --encoding cp1252"
+                    raise InputError(f"{source}, line {number}: is not {encoding.upper()} text; {advice}")
+                yield line.lstrip("\ufeff").removesuffix("\x1a")
+
+    def _decodes(self, table: str, encoding: str) -> bool:
+        with self._open(table) as file:
+            try:
+                for _ in codecs.iterdecode(iter(partial(file.read, MEBIBYTE), b""), encoding):
+                    pass
+            except UnicodeDecodeError:
+                return False
+        return True
+
+    @contextmanager
+    def _open(self, table: str) -> Iterator[IO[bytes]]:
+        """zipfile stops at the size that a member declares, so the limits hold for one that lies."""
+        name = self._members[table][0]
+        try:
+            with self._zip.open(name) if self._zip else (self.path / name).open("rb") as file:
+                yield file
+        except (OSError, EOFError, RuntimeError, UnicodeError, zipfile.BadZipFile, zlib.error) as error:
+            raise InputError(f"{self.path}/{name}: cannot be read: {error}") from None
+
+
+@contextmanager
+def open_archive(path: Path, encoding: str | None = None) -> Iterator[Archive]:
+    with ExitStack() as stack:
+        try:
+            if not path.is_dir() and path.stat().st_size > ZIP_LIMIT_MIB * MEBIBYTE:
+                raise InputError(f"{path}: is larger than the limit of {ZIP_LIMIT_MIB} MiB")
+            archive = Archive(
+                path, None if path.is_dir() else stack.enter_context(zipfile.ZipFile(path)), encoding
+            )
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+        except (zipfile.BadZipFile, NotImplementedError, UnicodeError):
+            raise InputError(f"{path}: is not a whole zip file; expected a GTFS zip or its folder") from None
+        yield archive

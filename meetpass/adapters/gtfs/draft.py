@@ -1,0 +1,139 @@
+"""The text of an area's three files, from a feed and its layout. Each guess says so where it stands."""
+
+import csv
+import io
+import json
+from collections.abc import Iterator
+from datetime import date
+from itertools import compress
+
+from meetpass.adapters.files.table import shielded
+from meetpass.adapters.gtfs.feed import Feed, Trip
+from meetpass.adapters.gtfs.layout import Guess, Layout
+from meetpass.model.calendar import EVERY_DAY, WEEKDAYS, Calendar, busiest_day
+from meetpass.model.railway import DAY_S
+from meetpass.model.timetable import clock_text
+
+FILES = ("area.toml", "railway.toml", "timetable.csv")
+
+_COLUMNS = (
+    *("train", "station", "arrival", "departure", "gtfs_stop", "gtfs_sequence"),
+    *("calendar", "gtfs_trip", "gtfs_exact_times", "note"),
+)
+_HORIZONS_S = (4 * 3600, 2 * 3600, 3600, 1800, 900)
+_MOST_PLANNED = 200
+
+_AREA = """\
+# Drafted from a GTFS feed. Paths are relative to this file.
+
+[area]
+name = {name}
+railway = "railway.toml"
+timetable = "timetable.csv"
+horizon_s = {horizon_s}
+
+[mqtt]
+# url = "mqtt://127.0.0.1:1883"   # left out, the embedded broker runs on loopback
+
+[http]
+listen = "127.0.0.1:8080"
+
+[bridge]
+# sources = ["https://example.org/trip-updates"]   # GTFS-Realtime, for meetpass bridge
+listen = "127.0.0.1:8081"
+"""
+
+_RAILWAY = """\
+# Drafted from a GTFS feed, which has no tracks. This is the least on which its timetable runs.
+# Correct each guess, and then run meetpass check. Plans know only the tracks that are written here.
+
+timezone = {timezone}
+times = "gtfs"
+headway_s = 0  # guess: the feed does not say"""
+
+
+def draft(name: str, feed: Feed, layout: Layout) -> dict[str, str]:
+    """By file name."""
+    area = _AREA.format(name=_toml(name), horizon_s=_horizon_s(feed))
+    railway = "\n".join(_railway(feed, layout)) + "\n"
+    return dict(zip(FILES, (area, railway, _timetable(feed, layout)), strict=True))
+
+
+def _toml(value: str | list[str]) -> str:
+    """JSON's strings and lists are TOML's too."""
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _horizon_s(feed: Feed) -> int:
+    """The longest in which few enough trains start for a re-solve to be quick."""
+    calendars = {
+        name: feed.calendars.get(trip.calendar or "", EVERY_DAY) for name, trip in feed.trains.items()
+    }
+    day = busiest_day(calendars.values())
+    starts_s = sorted(
+        trip.calls[0].departure_s for name, trip in feed.trains.items() if day in calendars[name]
+    )
+    rush_s = min((b - a for a, b in zip(starts_s, starts_s[_MOST_PLANNED:], strict=False)), default=DAY_S)
+    return next((horizon_s for horizon_s in _HORIZONS_S if horizon_s <= rush_s), _HORIZONS_S[-1])
+
+
+def _railway(feed: Feed, layout: Layout) -> Iterator[str]:
+    yield _RAILWAY.format(timezone=_toml(feed.timezone))
+    for name, km in layout.network.km.items():
+        yield f"\n[[stations]]\nid = {_toml(name)}\nkm = {km}"
+        if point := feed.points[name]:
+            yield f"lat = {point.lat:.6f}\nlon = {point.lon:.6f}"
+        yield _guessed("tracks", layout.station_tracks[name])
+    for section in layout.sections:
+        measure = "a straight line" if all(map(feed.points.get, section.between)) else "by running time"
+        yield f"\n[[sections]]\nbetween = {_toml(list(section.between))}"
+        yield f"length_km = {section.length_km}  # guess: {measure}"
+        yield _guessed("tracks", layout.section_tracks[section.between])
+        yield _guessed("blocks", layout.blocks[section.between])
+    for name, calendar in feed.calendars.items():
+        yield f"\n[calendars.{_toml(name)}]"
+        yield from _calendar(calendar)
+
+
+def _guessed(key: str, guess: Guess) -> str:
+    return f"{key} = {guess.value}  # guess: {guess.reason}"
+
+
+def _calendar(calendar: Calendar) -> Iterator[str]:
+    yield f"weekdays = {_toml([WEEKDAYS[day][:3] for day in sorted(calendar.weekdays)])}"
+    if calendar.begins:
+        yield f"from = {calendar.begins}\nuntil = {calendar.until}"
+    for key, days in (("also", calendar.also), ("except", calendar.but)):
+        if days:
+            yield f"{key} = [{', '.join(map(date.isoformat, sorted(days)))}]"
+
+
+def _timetable(feed: Feed, layout: Layout) -> str:
+    rows = [row for name, trip in feed.trains.items() for row in _rows(name, trip, layout)]
+    used = [any(row[column] for row in rows) for column in range(len(_COLUMNS))]
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(compress(row, used) for row in (_COLUMNS, *rows))
+    # The mark makes a spreadsheet read accents right.
+    return text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue()
+
+
+def _rows(name: str, trip: Trip, layout: Layout) -> Iterator[tuple[str, ...]]:
+    """What holds for the whole train stands on its first row."""
+    exact = "" if trip.is_exact is None else str(int(trip.is_exact))
+    whole = (shielded(trip.calendar or ""), "" if trip.id == name else shielded(trip.id), exact)
+    for index, call in enumerate(trip.calls):
+        passed = layout.passes.get((trip.calls[index - 1].station, call.station)) if index else None
+        notes = ["the times"] * (index in trip.guessed) + [
+            f"it came through {', '.join(passed or ())}"
+        ] * bool(passed)
+        yield (
+            *(
+                shielded(name),
+                shielded(call.station),
+                clock_text(call.arrival_s),
+                clock_text(call.departure_s),
+            ),
+            *(shielded(call.gtfs_stop or ""), str(call.gtfs_sequence)),
+            *(("", "", "") if index else whole),
+            f"guess: {'; '.join(notes)}" if notes else "",
+        )

@@ -1,0 +1,119 @@
+"""The least track on which a feed's timetable runs as written, with a reason for each guess."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import NamedTuple
+
+from meetpass.adapters.gtfs.feed import Feed, Trip
+from meetpass.adapters.gtfs.network import Network, network_of
+from meetpass.model.calendar import EVERY_DAY
+from meetpass.model.occupancy import (
+    Occupancy,
+    Stay,
+    crowding,
+    encounters,
+    keeps_behind,
+    needs_own_track,
+    overlap,
+)
+from meetpass.model.railway import MAX_BLOCKS, MAX_TRACKS, Railway, Section, Station, TrainClass
+from meetpass.model.timetable import Service, calls_up_to, clock_text
+
+_SHORTEST_BLOCK_M = 200
+_FEW_BLOCKS = 4  # which any section may have
+_NO_CLASS = TrainClass()
+
+
+class Guess(NamedTuple):
+    value: int
+    reason: str
+
+
+class Layout(NamedTuple):
+    network: Network
+    sections: list[Section]
+    station_tracks: dict[str, Guess]
+    section_tracks: dict[tuple[str, str], Guess]
+    blocks: dict[tuple[str, str], Guess]
+    passes: dict[tuple[str, str], list[str]]  # the stations between two stops
+
+
+def layout_of(feed: Feed, *, is_double: bool = False) -> Layout:
+    network = network_of(feed.points, feed.trains.values())
+    bare = _bare_railway(network)
+    occupancy = Occupancy(bare, [_service(name, trip, feed, bare) for name, trip in feed.trains.items()])
+    tracks, blocks, sections = {}, {}, []
+    for section in bare.sections:
+        key = section.between
+        pairs = [(other, stay) for stay, others in encounters(occupancy.on[key], 0) for other in others]
+        tracks[key] = Guess(2, "every section was to have two") if is_double else _section_tracks(pairs)
+        blocks[key] = _blocks(pairs, bare.length_m(section))
+        sections.append(Section(between=key, tracks=tracks[key].value, length_km=section.length_km))
+    joined = Railway(stations=bare.stations, sections=tuple(sections)).section
+    hops = {(a.station, b.station) for trip in feed.trains.values() for a, b in pairwise(trip.calls)}
+    return Layout(
+        network=network,
+        sections=sections,
+        station_tracks={name: _station_tracks(occupancy.at[name], joined[name]) for name in network.km},
+        section_tracks=tracks,
+        blocks=blocks,
+        passes={hop: way[1:-1] for hop in hops if (way := bare.path(*hop)) and len(way) > 2},
+    )
+
+
+def _bare_railway(network: Network) -> Railway:
+    order = {name: number for number, name in enumerate(network.km)}
+    return Railway(
+        stations=tuple(Station(id=name, km=km, tracks="unlimited") for name, km in network.km.items()),
+        sections=tuple(
+            Section(between=(other, name), length_km=length_m / 1000)
+            for name in order
+            for other, length_m in network.lengths_m[name].items()
+            if order[other] < order[name]
+        ),
+    )
+
+
+def _service(name: str, trip: Trip, feed: Feed, railway: Railway) -> Service:
+    calls = [trip.calls[0]]
+    for before, call in pairwise(trip.calls):
+        calls += calls_up_to(railway, before, call) or ()
+    return Service(
+        name, _NO_CLASS, tuple(calls), feed.calendars[trip.calendar] if trip.calendar else EVERY_DAY
+    )
+
+
+def _section_tracks(pairs: list[tuple[Stay, Stay]]) -> Guess:
+    for first, second in pairs:
+        if first.towards != second.towards and overlap(first, second, 0):
+            return Guess(2, f"{second.train} meets {first.train} here at {clock_text(second.enter_s)}")
+    return Guess(1, "no trains meet here")
+
+
+def _blocks(pairs: list[tuple[Stay, Stay]], length_m: float) -> Guess:
+    """Trains that are closer than any likely block stay a conflict, for `check` to list."""
+    most = min(MAX_BLOCKS, max(_FEW_BLOCKS, int(length_m // _SHORTEST_BLOCK_M)))
+    following = [pair for pair in pairs if pair[0].towards == pair[1].towards and overlap(*pair, 0)]
+    fitting = [pair for pair in following if keeps_behind(*pair, most, 0)]
+    guess = Guess(1, "no train follows another here" if not following else "more would not part the trains")
+    while close := next((pair for pair in fitting if not keeps_behind(*pair, guess.value, 0)), None):
+        leader, follower = close
+        guess = Guess(
+            guess.value + 1, f"{follower.train} follows {leader.train} at {clock_text(follower.enter_s)}"
+        )
+    return guess
+
+
+def _station_tracks(stays: list[Stay], sections: Mapping[str, Section]) -> Guess:
+    is_on_double = any(section.tracks > 1 for section in sections.values())
+    guess = Guess(2, "it is on double track") if is_on_double else Guess(1, "no two trains are here at once")
+    for stay, near in encounters(stays, 0):
+        if len(near) >= guess.value:
+            count = len(
+                crowding(stay, (other for other in near if needs_own_track(other, stay, 0, sections)))
+            )
+            if guess.value < count <= MAX_TRACKS:
+                guess = Guess(
+                    count, f"so many trains are here when {stay.train} comes at {clock_text(stay.enter_s)}"
+                )
+    return guess

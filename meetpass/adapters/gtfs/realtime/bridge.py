@@ -1,0 +1,129 @@
+"""The bridge: poll each source, translate what is new, and pass the messages on in order.
+
+No failure of a source or of the broker ends it. While the broker is away, messages wait in a bounded queue,
+and once that is full, so does the polling. None that was made is dropped.
+"""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Sequence
+from typing import TextIO
+
+import aiohttp
+import aiomqtt
+import structlog
+
+from meetpass.adapters.gtfs.realtime.meter import BridgeMeter
+from meetpass.adapters.gtfs.realtime.sources import PollError, Result, Source
+from meetpass.adapters.gtfs.realtime.translator import Translator
+from meetpass.adapters.mqtt import new_client
+from meetpass.config.settings import Settings
+from meetpass.daemon.areas import RailwayArea
+from meetpass.daemon.rendering import Json, encode
+
+MOST_WAITING = 100_000
+
+_RETRY_S = 1.0
+
+log = structlog.get_logger()
+
+
+class Bridge:
+    def __init__(self, area: RailwayArea, settings: Settings, sources: Sequence[Source]) -> None:
+        self._settings, self._sources = settings, sources
+        self._translator = Translator(area, settings.bridge.stale_s)
+        self._queue = asyncio.Queue[Json](MOST_WAITING)
+        self._unconfirmed: Json | None = None
+        self._results: dict[int, Result] = {}
+        self.meter = BridgeMeter(sources)
+
+    async def keep_polling(self) -> None:
+        """Each source has its own pace, so one that hangs holds up no other."""
+
+        async def follow(number: int) -> None:
+            while True:
+                await asyncio.gather(self._poll(session, number, number), asyncio.sleep(interval_s))
+
+        interval_s = self._settings.bridge.interval_s
+        async with aiohttp.ClientSession(trust_env=True) as session, asyncio.TaskGroup() as tasks:
+            for number in range(1, len(self._sources) + 1):
+                tasks.create_task(follow(number))
+
+    async def poll_once(self) -> bool:
+        """Read the sources in order, as one feed's snapshots, and say whether all could be used."""
+        async with aiohttp.ClientSession(trust_env=True) as session:
+            for number in range(1, len(self._sources) + 1):
+                await self._poll(session, number, 0)
+        await self._queue.join()
+        return all(result in ("ok", "empty") for result in self._results.values())
+
+    async def write_to(self, file: TextIO) -> None:
+        async def write(message: Json) -> None:
+            print(encode(message), file=file, flush=self._queue.empty())
+
+        while True:
+            await self._pass_on(write)
+
+    async def publish(self, *, is_patient: bool) -> None:
+        """Without patience, a lost broker raises `MqttError`."""
+        broker, is_failing = self._settings.mqtt.broker, False
+        while True:
+            try:
+                async with new_client(broker) as client:
+                    log.info("connected to the broker", broker=f"{broker.address.host}:{broker.address.port}")
+                    self.meter.connection(True)
+                    is_failing = False
+                    await self._publish_on(client)
+            except* aiomqtt.MqttError as errors:
+                if not is_patient:
+                    raise errors.exceptions[0] from None
+                if not is_failing:
+                    log.error("no connection to the broker", reason=str(errors.exceptions[0]))
+                is_failing = True
+            self.meter.connection(False)
+            await asyncio.sleep(_RETRY_S)
+
+    async def _publish_on(self, client: aiomqtt.Client) -> None:
+        async def send(message: Json) -> None:
+            channel = "disturbance" if "kind" in message else "position"
+            await client.publish(
+                f"meetpass/v1/{self._settings.area.name}/in/{channel}", encode(message), qos=1
+            )
+
+        async def send_all() -> None:
+            while True:
+                await self._pass_on(send)
+
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(send_all())
+            async for _ in client.messages:  # this is what raises when the connection ends
+                pass
+
+    async def _pass_on(self, send: Callable[[Json], Awaitable[None]]) -> None:
+        """A message that may not have arrived is sent again. The daemon drops a duplicate."""
+        self._unconfirmed = self._unconfirmed or await self._queue.get()
+        await send(self._unconfirmed)
+        self._unconfirmed = None
+        self._queue.task_done()
+        self.meter.message()
+
+    async def _poll(self, session: aiohttp.ClientSession, number: int, feed: int) -> None:
+        source = self._sources[number - 1]
+        try:
+            snapshot = await source.poll(session)
+        except PollError as error:
+            if self._results.get(number) != error.result:
+                log.warning("source gives nothing", source=number, at=source.name, reason=str(error))
+            self._note(number, error.result)
+            return
+        self._note(number, "ok" if snapshot else "unchanged")
+        if snapshot:
+            translation = self._translator.translate(*snapshot, feed)
+            self.meter.translation(translation)
+            count = len(translation.messages)
+            log.info("snapshot", source=number, time=snapshot.time_s, messages=count, entities=translation.fates)
+            for message in translation.messages:
+                await self._queue.put(message)
+
+    def _note(self, number: int, result: Result) -> None:
+        self._results[number] = result
+        self.meter.poll(number, result)

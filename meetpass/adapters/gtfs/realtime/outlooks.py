@@ -1,0 +1,96 @@
+"""What one TripUpdate or VehiclePosition says of a run, as times for its events."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+from meetpass.adapters.gtfs.realtime.matching import Course, Matcher, Proto
+from meetpass.model.geography import Point
+
+_NEAR_STATION_M = 200
+_OFF_THE_LINE_M = 1500  # or half the way between two stops, as tracks bend
+_MOST_EARLY_S = 300
+_MOST_LATE_S = 86_400
+
+
+class Outlook(NamedTuple):
+    stated_s: dict[int, int]  # the times that the feed gives
+    implied_s: dict[int, int]  # those that follow from them
+    skipped: frozenset[int] = frozenset()  # stops
+    unknown_stops: int = 0
+
+
+def trip_outlook(update: Proto, course: Course, matcher: Matcher) -> Outlook:
+    """A time counts before a delay. A delay holds for the stops after it, up to one with no data."""
+    stated_s, skipped, blank, first, unknown = {}, set(), set(), 0, 0
+    for part in update.stop_time_update:
+        sequence = part.stop_sequence if part.HasField("stop_sequence") else None
+        if (stop := matcher.stop(course, part.stop_id, sequence, first)) is None:
+            unknown += 1
+            continue
+        first = stop + 1
+        if part.schedule_relationship == part.SKIPPED:
+            skipped.add(stop)
+        elif part.schedule_relationship == part.NO_DATA:
+            blank.add(stop)
+        else:
+            for event, given in enumerate((part.arrival, part.departure), 2 * stop):
+                if (time_s := _time_s(given, course.due_s[event])) is not None:
+                    stated_s[event] = time_s
+    implied_s = {}
+    delay_s = update.delay if update.HasField("delay") and abs(update.delay) <= _MOST_LATE_S else None
+    for event, due_s in enumerate(course.due_s):
+        if event in stated_s:
+            delay_s = stated_s[event] - due_s
+        elif event // 2 in blank:
+            delay_s = None
+        elif delay_s is not None and event // 2 not in skipped:
+            implied_s[event] = due_s + delay_s
+    return Outlook(stated_s, implied_s, frozenset(skipped), unknown)
+
+
+def _time_s(event: Proto, due_s: int) -> int | None:
+    """A time of 0 is how some feeds leave it out."""
+    time_s: int | None = event.time or (due_s + event.delay if event.HasField("delay") else None)
+    return time_s if time_s and abs(time_s - due_s) <= _MOST_LATE_S else None
+
+
+def vehicle_outlook(vehicle: Proto, course: Course, matcher: Matcher, seen_s: int) -> Outlook | None:
+    """The rest of the run at the timetable's pace. None if the vehicle is not, or not yet, on its way."""
+    sequence = vehicle.current_stop_sequence if vehicle.HasField("current_stop_sequence") else None
+    stop = matcher.stop(course, vehicle.stop_id, sequence)
+    if stop is not None and vehicle.current_status == vehicle.STOPPED_AT:
+        event, left_s, stated_s = 2 * stop + 1, 0, {2 * stop: seen_s}
+    elif place := _place(vehicle, course, matcher, stop, seen_s):
+        (event, left_s), stated_s = place, {}
+    elif stop is not None:
+        event, left_s, stated_s = 2 * stop, 0, {}
+    else:
+        return None
+    late_s = seen_s + max(1, left_s) - course.due_s[event]
+    if late_s > _MOST_LATE_S or (event > 1 and stop is None and late_s < -_MOST_EARLY_S):
+        return None
+    implied_s = {e: due_s + max(0, late_s) for e, due_s in enumerate(course.due_s) if e >= event}
+    return Outlook(stated_s, implied_s)
+
+
+def _place(
+    vehicle: Proto, course: Course, matcher: Matcher, towards: int | None, seen_s: int
+) -> tuple[int, int] | None:
+    """The next event by the vehicle's coordinates, and the running time to there."""
+    here = Point(vehicle.position.latitude, vehicle.position.longitude)
+    points = [matcher.area.railway.station[stop.station].point for stop in course.stops]
+    if not (any(here) and abs(here.lat) <= 90 and abs(here.lon) <= 180):
+        return None
+    found = []
+    for stop, (start, end) in enumerate(pairwise(points), 1):
+        if not (start and end and towards in (None, stop)):
+            continue
+        share, off_m = here.beside(start, end)
+        if off_m > max(_OFF_THE_LINE_M, start.distance_m(end) / 2):
+            continue
+        event, left_s = 2 * stop, round((1 - share) * (course.due_s[2 * stop] - course.due_s[2 * stop - 1]))
+        if towards is None and min(here.distance_m(start), here.distance_m(end)) <= _NEAR_STATION_M:
+            event, left_s = event + (1 if share > 0.5 else -1), 0
+        # Where a train runs over one line twice, the time tells the two apart.
+        found.append((round(off_m), abs(seen_s - course.due_s[event]), event, left_s))
+    return min(found)[2:] if found else None

@@ -1,0 +1,74 @@
+"""A plan as GTFS-Realtime TripUpdates."""
+
+import json
+from datetime import datetime
+
+from google.transit import gtfs_realtime_pb2 as gtfs
+
+from meetpass.adapters.gtfs.realtime.matching import Proto
+from meetpass.daemon.areas import RailwayArea
+from meetpass.daemon.rendering import Json
+from meetpass.model.run import RunKey
+from meetpass.model.timetable import Service, clock_text
+
+
+def trip_updates(area: RailwayArea, plan_text: str) -> bytes:
+    plan, feed = json.loads(plan_text), gtfs.FeedMessage()
+    feed.header.gtfs_realtime_version = "2.0"
+    feed.header.incrementality = feed.header.FULL_DATASET
+    feed.header.timestamp = _seconds(plan["time"])
+    for train in plan["trains"]:
+        if not train["cancelled"]:
+            key = RunKey(train["id"], train["date"])
+            update = _trip_update(feed, key, area.services[key.train])
+            _add_stops(update, train["calls"], area.services[key.train], area.span(key).start_s)
+    for train in plan["cancelled"]:
+        trip = _trip_update(feed, RunKey(train["id"], train["date"]), area.services[train["id"]]).trip
+        trip.schedule_relationship = trip.CANCELED
+    return bytes(feed.SerializeToString())
+
+
+def _trip_update(feed: Proto, key: RunKey, service: Service) -> Proto:
+    update = feed.entity.add(id=f"{key.day}/{key.train}").trip_update
+    update.timestamp, trip = feed.header.timestamp, update.trip
+    trip.trip_id, trip.start_date = service.gtfs_trip or service.train, key.day.replace("-", "")
+    trip.schedule_relationship = trip.UNSCHEDULED if service.gtfs_exact_times is False else trip.SCHEDULED
+    if service.gtfs_exact_times is not None:
+        trip.start_time = clock_text(service.calls[0].departure_s)
+    return update
+
+
+def _add_stops(update: Proto, planned: list[Json], service: Service, start_s: int) -> None:
+    """Beyond where a train is held there is no data. A trip with no exact times has no delays."""
+    zero_s, has_times = start_s - service.calls[0].arrival_s, service.gtfs_exact_times is not False
+    for number, call in enumerate(service.calls):
+        if not (call.is_stop or (call.listed and not service.calls[0].gtfs_stop)):
+            continue
+        stop = update.stop_time_update.add(
+            stop_id=call.gtfs_stop or call.station, stop_sequence=call.gtfs_sequence
+        )
+        ours = planned[number] if number < len(planned) else {}
+        if ours.get("skipped"):
+            stop.schedule_relationship = stop.SKIPPED
+        elif times_s := _times_s(ours, is_last=number == len(service.calls) - 1):
+            stop.schedule_relationship = stop.SCHEDULED if has_times else stop.UNSCHEDULED
+            for event, time_s, due_s in zip(
+                (stop.arrival, stop.departure), times_s, (call.arrival_s, call.departure_s), strict=False
+            ):
+                event.time = time_s
+                if has_times:
+                    event.delay = time_s - zero_s - due_s
+        else:
+            stop.schedule_relationship = stop.NO_DATA
+            return
+
+
+def _times_s(call: Json, *, is_last: bool) -> list[int]:
+    """The arrival and the departure, or the arrival alone for a train that is held there."""
+    arrival, departure = call.get("arrival"), call.get("departure")
+    stamps = (arrival or departure, departure or (arrival if is_last else None))
+    return [_seconds(stamp) for stamp in stamps if stamp]
+
+
+def _seconds(stamp: str) -> int:
+    return int(datetime.fromisoformat(stamp).timestamp())

@@ -1,0 +1,98 @@
+"""A feed's stops as stations. Platforms join their parent, or else a namesake close by."""
+
+import math
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Collection
+from typing import NamedTuple, TypeVar
+
+from meetpass.adapters.files.table import Row
+from meetpass.adapters.gtfs.archive import Archive
+from meetpass.errors import quote
+from meetpass.model.geography import Point
+from meetpass.model.names import MAX_NAME
+
+_SAME_STATION_M = 300
+
+_Key = TypeVar("_Key")
+
+
+class Place(NamedTuple):
+    name: str
+    point: Point | None
+
+
+def read_stops(archive: Archive) -> dict[str, Row]:
+    return {row.cells.get("stop_id", ""): row for row in archive.rows("stops.txt", "stop_id", "stop_name")}
+
+
+def places_of(stops: dict[str, Row], used: Collection[str]) -> dict[str, Place]:
+    """The station of each stop that is used. No two have one name."""
+    top = {stop: _topmost(stop, stops) for stop in used}
+    namesakes: dict[str, dict[str, Point | None]] = defaultdict(dict)
+    merged: dict[str, tuple[str, str]] = {}  # a name, and the first stop of it in that spot
+    for stop in sorted(top, key=lambda stop: stops[top[stop]].line):
+        row = stops[top[stop]]
+        name, point = (
+            tidy(row.cells.get("stop_name", "")) or tidy(top[stop]),
+            _point(row) or _point(stops[stop]),
+        )
+        near = (
+            other
+            for other, there in namesakes[name].items()
+            if other == top[stop] or (point and there and point.distance_m(there) <= _SAME_STATION_M)
+        )
+        merged[stop] = (name, next(near, top[stop]))
+        namesakes[name].setdefault(merged[stop][1], point)
+    names = unique_names(
+        {key: key[0] if len(namesakes[key[0]]) == 1 else f"{key[0]} ({key[1]})" for key in merged.values()}
+    )
+    return {stop: Place(names[key], namesakes[key[0]][key[1]]) for stop, key in merged.items()}
+
+
+def tidy(text: str) -> str:
+    """A feed's text on one line, with nothing that a name cannot hold."""
+    if not text.isprintable():
+        text = "".join(" " if unicodedata.category(c) in ("Cc", "Cs", "Cn") else c for c in text)
+    return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+def unique_names(wishes: dict[_Key, str]) -> dict[_Key, str]:
+    """The names that were wished for, cut and numbered only where they must be."""
+    names: dict[_Key, str] = {}
+    taken: set[str] = set()
+    tries: Counter[str] = Counter()
+    for key, wish in wishes.items():
+        name = base = tidy(tidy(wish)[:MAX_NAME]) or "unnamed"
+        while name in taken:
+            tries[base] += 1
+            name = f"{base[: MAX_NAME - 10].rstrip()} ({tries[base] + 1})"
+        taken.add(names.setdefault(key, name))
+    return names
+
+
+def _topmost(stop: str, stops: dict[str, Row]) -> str:
+    """A boarding area's parent is a platform, and that one's is the station."""
+    for _ in range(2):
+        parent = stops[stop].cells.get("parent_station")
+        stop = parent if parent and parent in stops else stop
+    return stop
+
+
+def _point(row: Row) -> Point | None:
+    if "stop_lat" not in row.cells or "stop_lon" not in row.cells:
+        return None
+    point = Point(_degrees(row, "stop_lat", 90), _degrees(row, "stop_lon", 180))
+    return point if any(point) else None  # 0, 0 stands for unknown
+
+
+def _degrees(row: Row, column: str, most: int) -> float:
+    try:
+        degrees = float(row.cells[column].replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        degrees = math.nan
+    if not abs(degrees) <= most:
+        raise row.mistake(
+            column, f"expected degrees from -{most} to {most}, found {quote(row.cells[column])}"
+        )
+    return degrees

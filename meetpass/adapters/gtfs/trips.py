@@ -1,0 +1,110 @@
+"""One trip of a feed as trains: its calls with every time filled in, and a train for each of its starts."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from meetpass.adapters.files import cells
+from meetpass.adapters.files.table import Row
+from meetpass.adapters.files.timetable import MAX_SEQUENCE
+from meetpass.adapters.gtfs.stations import Place
+from meetpass.errors import quote, unknown
+from meetpass.model.railway import DAY_S
+from meetpass.model.timetable import LAST_HOUR, Call
+
+TIMES = ("arrival_time", "departure_time")
+
+
+class Pattern(NamedTuple):
+    calls: tuple[Call, ...]  # only where it stops
+    guessed: frozenset[int]  # the calls for which the feed has no time
+
+
+class Period(NamedTuple):
+    """Of a trip that repeats."""
+
+    starts_s: range
+    is_exact: bool
+
+
+def pattern_of(trip: Row, rows: Sequence[Row], places: Mapping[str, Place]) -> Pattern:
+    """`trip` is its row in trips.txt, and `rows` are its stop times. Raise `InputError` if it cannot run."""
+    ordered = _in_order(rows)
+    for row in ordered.values():
+        if (stop := row.cells.get("stop_id", "")) not in places:
+            raise row.mistake("stop_id", unknown("stop", stop, ()))
+    at = [places[row.cells["stop_id"]] for row in ordered.values()]
+    if len(set(at)) < 2:
+        raise trip.mistake("trip_id", f"{quote(trip.cells['trip_id'])} stops at fewer than two stations")
+    given = _given_times_s(list(ordered.values()))
+    times_s = given | dict(_times_between(given, at))
+    calls: list[Call] = []
+    guessed = set()
+    for index, (sequence, row) in enumerate(ordered.items()):
+        (arrival_s, departure_s), station = times_s[index], at[index].name
+        if calls and calls[-1].station == station:  # two platforms of one station
+            calls[-1] = calls[-1]._replace(
+                departure_s=departure_s, min_dwell_s=departure_s - calls[-1].arrival_s
+            )
+            continue
+        guessed |= set() if index in given else {len(calls)}
+        run_s, dwell_s = arrival_s - calls[-1].departure_s if calls else 0, departure_s - arrival_s
+        stop = row.cells["stop_id"]
+        calls.append(
+            Call(station, arrival_s, departure_s, run_s, dwell_s, gtfs_stop=stop, gtfs_sequence=sequence)
+        )
+    return Pattern(tuple(calls), frozenset(guessed))
+
+
+def period_of(row: Row, calls: Sequence[Call]) -> Period:
+    """From a row of frequencies.txt. No train starts at the period's very end."""
+    start_s, end_s = (cells.clock_s(row, column) for column in ("start_time", "end_time"))
+    if start_s is None or end_s is None or end_s < start_s:
+        raise row.mistake("end_time", "expected a start_time, and an end_time after it")
+    if (end_s + calls[-1].departure_s - calls[0].departure_s) // 3600 > LAST_HOUR:
+        raise row.mistake("end_time", f"a train must end before {LAST_HOUR + 1}:00")
+    if not (headway_s := cells.whole(row, "headway_secs", 4 * DAY_S)):
+        raise row.mistake("headway_secs", "expected at least a second")
+    return Period(
+        range(start_s, max(end_s, start_s + 1), headway_s), bool(cells.whole(row, "exact_times", 1))
+    )
+
+
+def starting_at(calls: Sequence[Call], start_s: int) -> tuple[Call, ...]:
+    by_s = start_s - calls[0].departure_s
+    return tuple(Call(c.station, max(0, c.arrival_s + by_s), c.departure_s + by_s, *c[3:]) for c in calls)
+
+
+def _in_order(rows: Sequence[Row]) -> dict[int, Row]:
+    by_sequence: dict[int, Row] = {}
+    for row in rows:
+        if (sequence := cells.whole(row, "stop_sequence", MAX_SEQUENCE)) is None:
+            raise row.mistake("stop_sequence", "is empty")
+        if (first := by_sequence.setdefault(sequence, row)).cells != row.cells:
+            raise row.mistake("stop_sequence", f"line {first.line} has the same trip and sequence")
+    return dict(sorted(by_sequence.items()))
+
+
+def _given_times_s(rows: Sequence[Row]) -> dict[int, tuple[int, int]]:
+    given, left_s = {}, None
+    for index, row in enumerate(rows):
+        if times_s := cells.times_s(row, TIMES, left_s):
+            given[index], left_s = times_s, times_s[1]
+        elif index in (0, len(rows) - 1):
+            raise row.mistake("arrival_time", "a trip's first and last stop need a time")
+    return given
+
+
+def _times_between(
+    given: Mapping[int, tuple[int, int]], at: Sequence[Place]
+) -> Iterator[tuple[int, tuple[int, int]]]:
+    """Share the time out by distance, or evenly where that is not known."""
+    for first, last in pairwise(given):
+        if last > first + 1:
+            points = [place.point for place in at[first : last + 1]]
+            hops_m = [a.distance_m(b) if a and b else None for a, b in pairwise(points)]
+            reached = list(accumulate((m or 0) + 1 if None not in hops_m else 1 for m in hops_m))
+            left_s, due_s = given[first][1], given[last][0]
+            for index, way in zip(range(first + 1, last), reached, strict=False):
+                time_s = left_s + round((due_s - left_s) * way / reached[-1])
+                yield index, (time_s, time_s)

@@ -1,0 +1,78 @@
+"""`meetpass import`."""
+
+import re
+import sys
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+import typer
+
+from meetpass.adapters.files.folder import check_free, write_new
+from meetpass.adapters.gtfs.archive import open_archive
+from meetpass.adapters.gtfs.draft import FILES, draft
+from meetpass.adapters.gtfs.feed import Choice, Feed, read_feed
+from meetpass.adapters.gtfs.layout import layout_of
+from meetpass.adapters.gtfs.stations import tidy
+from meetpass.config.settings import known_encoding
+from meetpass.errors import InputError
+from meetpass.model.calendar import as_date
+from meetpass.model.names import MAX_NAME
+
+_MOST_WARNINGS = 20
+
+_T = TypeVar("_T")
+
+formats = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Draft an area from another format.")
+
+
+@formats.command()
+def gtfs(
+    source: Annotated[Path, typer.Argument(metavar="FEED", help="A GTFS zip, or its folder.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The area is named after it.")],
+    date: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM-DD", help="Take only this day's trains, to run every day.")
+    ] = None,
+    route: Annotated[
+        list[str] | None, typer.Option(help="Take only routes with this id or short name.")
+    ] = None,
+    route_type: Annotated[list[int] | None, typer.Option(help="Take routes of this type, not rail.")] = None,
+    double_track: Annotated[
+        bool, typer.Option("--double-track", help="Give every section two tracks.")
+    ] = False,
+    encoding: Annotated[
+        str | None, typer.Option(help="For files that are not UTF-8, such as cp1252.")
+    ] = None,
+) -> None:
+    """Draft an area from a GTFS feed. Options that take a route or a type can be repeated."""
+    choice = Choice(_option("--date", as_date, date), route or (), route_type or ())
+    check_free(folder, FILES)
+    with open_archive(source, _option("--encoding", known_encoding, encoding)) as archive:
+        feed = read_feed(archive, choice)
+    layout = layout_of(feed, is_double=double_track)
+    name = tidy(re.sub("[+#/]", "-", folder.resolve().name)[:MAX_NAME]) or "area"
+    write_new(folder, draft(name, feed, layout))
+    for warning in _warnings(feed):
+        print(f"warning: {warning}", file=sys.stderr)
+    print(f"{name}: {len(feed.points)} stations, {len(layout.sections)} sections, {len(feed.trains)} trains")
+    single = sum(section.tracks == 1 for section in layout.sections)
+    print(f"Tracks are guessed, with {single} single sections. Correct them in {folder / 'railway.toml'}")
+    print(f"Next: meetpass check {folder / 'area.toml'}")
+
+
+def _warnings(feed: Feed) -> Iterator[str]:
+    for mistake in feed.left_out[:_MOST_WARNINGS]:
+        yield f"a trip is left out: {mistake}"
+    if len(feed.left_out) > _MOST_WARNINGS:
+        yield f"{len(feed.left_out)} trips are left out in all"
+    last_day = max((calendar.last_day for calendar in feed.calendars.values()), default=None)
+    if last_day and last_day < datetime.now(UTC).date():
+        yield f"the feed ends on {last_day}; with --date, one day's trains run every day"
+
+
+def _option(flag: str, parse: Callable[[str], _T], value: str | None) -> _T | None:
+    try:
+        return None if value is None else parse(value)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None

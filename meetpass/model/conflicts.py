@@ -1,0 +1,78 @@
+"""Where the timetable itself asks more of the railway than it has. Trains' lengths are not counted."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from typing import NamedTuple
+
+from meetpass.model.occupancy import (
+    Occupancy,
+    Stay,
+    crowding,
+    encounters,
+    keeps_behind,
+    needs_own_track,
+    overlap,
+)
+from meetpass.model.railway import Junction, Railway, Section, Station
+from meetpass.model.timetable import Service
+
+_Found = tuple[int, int, str]  # the time, the days, and the conflict in words
+
+
+class Conflict(NamedTuple):
+    clock_s: int
+    first_day: date
+    text: str
+
+
+def conflicts_of(railway: Railway, services: Sequence[Service]) -> list[Conflict]:
+    """On any day, in the order of the clock."""
+    occupancy = Occupancy(railway, services)
+    found: list[_Found] = []
+    for section in railway.sections:
+        found += _on_section(section, occupancy.on[section.between], railway.headway_s)
+    for station in railway.stations:
+        found += _at_station(station, occupancy.at[station.id], railway)
+    for junction in railway.junctions:
+        found += _at_junction(junction, occupancy.at[junction.at], railway.headway_s)
+    return sorted(Conflict(clock_s, occupancy.first_day(days), text) for clock_s, days, text in found)
+
+
+def _on_section(section: Section, stays: list[Stay], headway_s: int) -> Iterator[_Found]:
+    for stay, others in encounters(stays, headway_s):
+        for other in others:
+            if other.towards != stay.towards:
+                if section.tracks > 1 or not overlap(other, stay, headway_s):
+                    continue
+                text = f"{stay.train} runs against {other.train} on the single track {section.name}"
+            elif stay.leave_s < other.leave_s:
+                text = f"{stay.train} overtakes {other.train} on {section.name}"
+            elif not keeps_behind(other, stay, section.blocks, headway_s):
+                text = f"{stay.train} is less than a block behind {other.train} on {section.name}"
+            else:
+                continue
+            yield stay.enter_s, stay.days & other.days, text
+
+
+def _at_station(station: Station, stays: list[Stay], railway: Railway) -> Iterator[_Found]:
+    room, headway_s, sections = len(station.tracks), railway.headway_s, railway.section[station.id]
+    for stay, near in encounters(stays if room else (), headway_s):
+        others = [other for other in near if needs_own_track(other, stay, headway_s, sections)]
+        if len(days := crowding(stay, others)) > room:
+            day = days[room] & -days[room]
+            names = " and ".join(other.train for other in others if other.days & day)
+            yield stay.enter_s, day, f"{stay.train} finds no free track at {station.id}, for {names}"
+            continue
+        for other in others:
+            if stay.track and stay.track == other.track:
+                text = f"{stay.train} and {other.train} both have track {stay.track} at {station.id}"
+                yield stay.enter_s, stay.days & other.days, text
+
+
+def _at_junction(junction: Junction, stays: list[Stay], headway_s: int) -> Iterator[_Found]:
+    crossing = [stay for stay in stays if (stay.origin, stay.towards) in junction.routes]
+    for stay, others in encounters(crossing, headway_s):
+        for other in others:
+            if overlap(other, stay, headway_s):
+                text = f"{stay.train} and {other.train} both need the junction at {junction.at}"
+                yield stay.enter_s, stay.days & other.days, text

@@ -1,0 +1,97 @@
+"""Where the timetable puts its trains, on all days at once.
+
+Times are folded into one day, and a stay has a bit for each date on which it happens. Two stays meet only if
+their times overlap and they share a bit. So one sweep of each place covers the whole calendar.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date
+from itertools import pairwise
+from typing import NamedTuple
+
+from meetpass.model.calendar import telling_days
+from meetpass.model.railway import DAY_S, Railway, Section
+from meetpass.model.timetable import Service
+
+
+class Stay(NamedTuple):
+    """A train at a station or on a section."""
+
+    enter_s: int
+    leave_s: int
+    days: int
+    train: str
+    origin: str | None  # the station that it comes from, unless it starts here
+    towards: str | None
+    track: str | None = None
+
+
+class Occupancy:
+    def __init__(self, railway: Railway, services: Sequence[Service]) -> None:
+        self._railway = railway
+        calendars = {service.calendar for service in services}
+        self._days = telling_days(calendars)
+        bits = {c: sum(1 << n for n, day in enumerate(self._days) if day in c) for c in calendars}
+        self.at: dict[str, list[Stay]] = defaultdict(list)
+        self.on: dict[tuple[str, str], list[Stay]] = defaultdict(list)  # by a section's `between`
+        for service in services:
+            self._add(service, bits[service.calendar])
+
+    def first_day(self, days: int) -> date:
+        return self._days[min((days & -days).bit_length(), len(self._days)) - 1]
+
+    def _add(self, service: Service, days: int) -> None:
+        way = [None, *(call.station for call in service.calls), None]
+        for call, origin, towards in zip(service.calls, way, way[2:], strict=False):
+            stay = Stay(call.arrival_s, call.departure_s, days, service.train, origin, towards, call.track)
+            self.at[call.station].append(stay)
+        for one, other in pairwise(service.calls):
+            stay = Stay(one.departure_s, other.arrival_s, days, service.train, one.station, other.station)
+            self.on[self._railway.section[one.station][other.station].between].append(stay)
+
+
+def encounters(stays: Iterable[Stay], headway_s: int) -> Iterator[tuple[Stay, list[Stay]]]:
+    """Each stay that begins while others are there, or within the headway after them, and those others."""
+    folded = []
+    for stay in stays:
+        for later in range(stay.enter_s // DAY_S, (stay.leave_s + headway_s) // DAY_S + 1):
+            by_s, days = later * DAY_S, stay.days << later if later >= 0 else stay.days >> -later
+            folded.append(Stay(stay.enter_s - by_s, stay.leave_s - by_s, days, *stay[3:]) if later else stay)
+    present: list[Stay] = []
+    for stay in sorted(folded, key=lambda stay: stay[:2]):
+        present = [other for other in present if other.leave_s + headway_s >= stay.enter_s]
+        if stay.enter_s >= 0 and (others := [other for other in present if other.days & stay.days]):
+            yield stay, others
+        present.append(stay)
+
+
+def crowding(stay: Stay, others: Iterable[Stay]) -> list[int]:
+    """The days on which the stay is with at least none of the others, at least one, and so on."""
+    days = [stay.days]
+    for other in others:
+        days = [more | fewer & other.days for more, fewer in zip([*days, 0], [0, *days], strict=True)]
+        days = days if days[-1] else days[:-1]
+    return days
+
+
+def overlap(first: Stay, second: Stay, headway_s: int) -> bool:
+    """Whether the two cannot use one track, in either order."""
+    return second.enter_s < first.leave_s + headway_s and first.enter_s < second.leave_s + headway_s
+
+
+def needs_own_track(first: Stay, second: Stay, headway_s: int, sections: Mapping[str, Section]) -> bool:
+    """At a station with these sections. A train cannot hand its track to one that is in its way out."""
+
+    def can_go_first(one: Stay, other: Stay) -> bool:
+        swaps = one.towards is not None and one.towards == other.origin and sections[one.towards].tracks == 1
+        return one.leave_s + headway_s + (swaps and not headway_s) <= other.enter_s
+
+    return not (can_go_first(first, second) or can_go_first(second, first))
+
+
+def keeps_behind(leader: Stay, follower: Stay, blocks: int, headway_s: int) -> bool:
+    """Whether the follower finds each block free, if both run at an even speed."""
+    leader_s, follower_s = leader.leave_s - leader.enter_s, follower.leave_s - follower.enter_s
+    gap_s = follower.enter_s - leader.enter_s - headway_s
+    return all(leader_s * (n + 1) // blocks - follower_s * n // blocks <= gap_s for n in range(blocks))

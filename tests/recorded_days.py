@@ -1,0 +1,65 @@
+"""Caltrain's recorded days. A line of such a file is a digest of a snapshot: each train's next stop and time."""
+
+import json
+from collections import defaultdict
+
+from google.transit import gtfs_realtime_pb2 as gtfs
+
+from meetpass.adapters.files.area import read_area
+from meetpass.adapters.files.folder import write_new
+from meetpass.adapters.gtfs.archive import open_archive
+from meetpass.adapters.gtfs.draft import draft
+from meetpass.adapters.gtfs.feed import Choice, read_feed
+from meetpass.adapters.gtfs.layout import layout_of
+from meetpass.adapters.gtfs.realtime.translator import Translator
+from meetpass.daemon.replay import Recorded
+from tests import judge
+from tests.desk import seconds
+
+
+def imported(source, folder, *, is_double=False, **choice):
+    with open_archive(source) as archive:
+        feed = read_feed(archive, Choice(**choice))
+    write_new(folder, draft(folder.name, feed, layout_of(feed, is_double=is_double)))
+    return read_area(folder, {})
+
+
+def digests(path):
+    """Each snapshot's time, and its trains' next stops with their times."""
+    for line in map(json.loads, path.read_text().splitlines()):
+        trains = json.loads(line["data"])
+        yield line["timestamp"], {train: (own["s"], own["t"]) for train, own in trains.items() if "s" in own}
+
+
+def as_feed(area, time_s, trains):
+    """The snapshot as TripUpdates again. A time is a departure at a train's origin, and else an arrival."""
+    feed = gtfs.FeedMessage(header={"gtfs_realtime_version": "2.0", "timestamp": time_s})
+    for train, (stop, expected_s) in trains.items():
+        event = "departure" if area.services[train].calls[0].gtfs_stop == stop else "arrival"
+        update = {"trip": {"trip_id": train}, "stop_time_update": [{"stop_id": stop, event: {"time": expected_s}}]}
+        feed.entity.add(id=train, trip_update=update)
+    return feed
+
+
+def recording(area, snapshots):
+    translator = Translator(area, stale_s=300)
+    for time_s, trains in snapshots:
+        for message in translator.translate(as_feed(area, time_s, trains), time_s).messages:
+            yield Recorded("", "disturbance" if "kind" in message else "position", json.dumps(message).encode())
+
+
+def actual_times(snapshots):
+    """When each train was at each stop: the last time given, kept between the two snapshots around the event."""
+    found = defaultdict(list)
+    for (before_s, before), (after_s, after) in zip(snapshots, snapshots[1:], strict=False):
+        for train, (stop, time_s) in before.items():
+            if after.get(train, (None,))[0] != stop and time_s <= after_s + 300:
+                is_end = train not in after  # the feed keeps a train for a while after it has arrived
+                found[train, stop].append(min(time_s if is_end else max(time_s, before_s), after_s))
+    return found
+
+
+def faults(area, plan):
+    """What the independent judge finds wrong with the plan's future."""
+    stays, now_s = judge.planned_stays(plan), seconds(plan["time"])
+    return judge.conflicts(area, stays, now_s) + judge.too_fast(area, stays, now_s)
