@@ -51,7 +51,9 @@ def scores(area: RailwayArea, snapshots: list[Any], plans: list[Any]) -> Iterato
                 reached = [(t, stop) for stop in due_s for t in actual_s[train, stop]]
                 time_s, stop = min(reached, key=lambda r: abs(r[0] - now_s - lead_s), default=(0, None))
                 if abs(time_s - now_s - lead_s) <= WITHIN_S:
-                    yield Score(lead_s, delay_s, planned_s.get(stop, now_s) - time_s, due_s[stop] + delay_s - time_s)
+                    yield Score(
+                        lead_s, delay_s, planned_s.get(stop, now_s) - time_s, due_s[stop] + delay_s - time_s
+                    )
 
 
 def _planned_s(area: RailwayArea, plan: Any, key: RunKey) -> dict[str | None, int]:

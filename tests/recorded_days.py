@@ -36,7 +36,10 @@ def as_feed(area, time_s, trains):
     feed = gtfs.FeedMessage(header={"gtfs_realtime_version": "2.0", "timestamp": time_s})
     for train, (stop, expected_s) in trains.items():
         event = "departure" if area.services[train].calls[0].gtfs_stop == stop else "arrival"
-        update = {"trip": {"trip_id": train}, "stop_time_update": [{"stop_id": stop, event: {"time": expected_s}}]}
+        update = {
+            "trip": {"trip_id": train},
+            "stop_time_update": [{"stop_id": stop, event: {"time": expected_s}}],
+        }
         feed.entity.add(id=train, trip_update=update)
     return feed
 
@@ -45,7 +48,9 @@ def recording(area, snapshots):
     translator = Translator(area, stale_s=300)
     for time_s, trains in snapshots:
         for message in translator.translate(as_feed(area, time_s, trains), time_s).messages:
-            yield Recorded("", "disturbance" if "kind" in message else "position", json.dumps(message).encode())
+            yield Recorded(
+                "", "disturbance" if "kind" in message else "position", json.dumps(message).encode()
+            )
 
 
 def actual_times(snapshots):

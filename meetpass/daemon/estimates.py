@@ -1,6 +1,6 @@
 """Estimates: a feed's word that a train comes later, or passes a stop. The solver gets a run that says so.
 
-An estimate is no fact. It only keeps moves from being planned or assumed too soon, and a report overrules it.
+An estimate is no fact. It moves what is planned and assumed, and a report overrules it.
 """
 
 from collections.abc import Sequence
@@ -30,30 +30,37 @@ def expectation_of(estimate: Estimate, area: RailwayArea, key: RunKey, reports: 
     return Expectation(key, call, estimate.arrival or 0, estimate.departure or 0, skipped)
 
 
-def as_expected(run: Run, calls: Sequence[Call], expectation: Expectation) -> Run:
-    floors_s = _floors_s(run, calls, expectation)
-    skipped = {run.station_stages[call] for call in expectation.skipped}
-    operations, spots = list(run.operations), list(run.spots)
-    for op, spot in enumerate(spots):
-        if (floor_s := floors_s.get(spot.stage, 0)) > operations[op].earliest_s:
-            operations[op] = operations[op]._replace(earliest_s=floor_s)
-        if spot.stage in skipped:
-            operations[op], spots[op] = operations[op]._replace(min_duration_s=0), spot._replace(skipped=True)
-    return replace(run, operations=tuple(operations), spots=tuple(spots))
-
-
-def _floors_s(run: Run, calls: Sequence[Call], expectation: Expectation) -> dict[int, int]:
-    """The earliest start of each stage that the estimate bears on.
-
-    A train that arrives late is late all the way from its last stop. At its origin, it takes no track early.
-    """
-    _, call, arrival_s, departure_s, _ = expectation
+def as_expected(run: Run, calls: Sequence[Call], expectation: Expectation, last: tuple[int, int]) -> Run:
+    """`last` is the furthest stage that is reported, and its time."""
+    _, call, arrival_s, departure_s, skipped_calls = expectation
+    stages = run.station_stages
+    skipped = {stages[number] for number in skipped_calls}
     min_s = {spot.stage: op.min_duration_s for op, spot in zip(run.operations, run.spots, strict=True)}
-    stage = run.station_stages[call]
-    floors_s = {stage: arrival_s, stage + 1: departure_s}
-    if call == 0:
-        return floors_s | {stage: max(arrival_s, departure_s - min_s[stage])}
-    last_stop = max(number for number in range(call) if calls[number].listed)
-    for earlier in range(stage - 1, run.station_stages[last_stop] + 1, -1):
-        floors_s[earlier] = floors_s[earlier + 1] - min_s[earlier]
-    return floors_s
+    min_s |= dict.fromkeys(skipped, 0)
+    floors_s = {stages[call]: arrival_s, stages[call] + 1: departure_s}
+    if call == 0:  # a late train takes no track early
+        floors_s[stages[0]] = max(arrival_s, departure_s - min_s[stages[0]])
+    elif arrival_s:
+        stop = max(number for number in range(call) if calls[number].listed)
+        hop = range(stages[stop] + 1, stages[call])
+        if last[0] == hop[0]:
+            ahead_s = last[1] + sum(min_s[stage] for stage in hop) - arrival_s
+            min_s |= _hastened({stage: min_s[stage] for stage in range(hop[0], stages[stop + 1])}, ahead_s)
+        # A train that arrives late is late all the way from its last stop.
+        for stage in reversed(hop[1:]):
+            floors_s[stage] = floors_s[stage + 1] - min_s[stage]
+    operations = tuple(
+        op._replace(min_duration_s=min_s[s.stage], earliest_s=max(op.earliest_s, floors_s.get(s.stage, 0)))
+        if s.stage in floors_s or min_s[s.stage] != op.min_duration_s
+        else op
+        for op, s in zip(run.operations, run.spots, strict=True)
+    )
+    spots = tuple(spot._replace(skipped=True) if spot.stage in skipped else spot for spot in run.spots)
+    return replace(run, operations=operations, spots=spots)
+
+
+def _hastened(blocks_s: dict[int, int], by_s: int) -> dict[int, int]:
+    """A train on its way may be beating the section's running time, but not by more than half."""
+    total_s = sum(blocks_s.values())
+    share = max(0.5, 1 - by_s / total_s) if by_s > 0 and total_s else 1
+    return {stage: round(share * block_s) for stage, block_s in blocks_s.items()}

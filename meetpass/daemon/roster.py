@@ -47,8 +47,11 @@ class Roster:
         for key in dict.fromkeys(self._candidates(situation, memory)):
             if key in memory.gone and situation.mentioned.get(key, 0) <= memory.gone[key]:
                 continue
-            if key not in cancelled:
-                runs.append(self._as_expected(expected[key]) if key in expected else self.run(key))
+            if key in expected and key not in cancelled:
+                last = max(situation.reports.get(key, NO_REPORTS).times_s.items(), default=(0, 0))
+                runs.append(self._as_expected(expected[key], last))
+            elif key not in cancelled:
+                runs.append(self.run(key))
             elif (stage := self._next_station(key, cancelled[key], situation, memory)) is not None:
                 runs.append(self._cut_short(self.run(key), stage))
         return runs
@@ -70,10 +73,10 @@ class Roster:
                 gone[trail.run.key] = situation.applied
         return gone
 
-    def _expected_run(self, expectation: Expectation) -> Run:
+    def _expected_run(self, expectation: Expectation, last: tuple[int, int]) -> Run:
         assert isinstance(self._area, RailwayArea)
         key = expectation.run
-        return as_expected(self.run(key), self._area.services[key.train].calls, expectation)
+        return as_expected(self.run(key), self._area.services[key.train].calls, expectation, last)
 
     def _candidates(self, situation: Situation, memory: Memory) -> Iterator[RunKey]:
         now_s, until_s = situation.now_s, situation.now_s + self._horizon_s

@@ -1,6 +1,6 @@
 """The least track on which a feed's timetable runs as written, with a reason for each guess."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -21,7 +21,11 @@ from meetpass.model.timetable import Service, calls_up_to, clock_text
 
 _SHORTEST_BLOCK_M = 200
 _FEW_BLOCKS = 4  # which any section may have
+_LONGEST_GAP = 3  # sections
+_NEAR_MISS_S = 300
 _NO_CLASS = TrainClass()
+
+_Between = tuple[str, str]
 
 
 class Guess(NamedTuple):
@@ -33,8 +37,8 @@ class Layout(NamedTuple):
     network: Network
     sections: list[Section]
     station_tracks: dict[str, Guess]
-    section_tracks: dict[tuple[str, str], Guess]
-    blocks: dict[tuple[str, str], Guess]
+    section_tracks: dict[_Between, Guess]
+    blocks: dict[_Between, Guess]
     passes: dict[tuple[str, str], list[str]]  # the stations between two stops
 
 
@@ -42,13 +46,14 @@ def layout_of(feed: Feed, *, is_double: bool = False) -> Layout:
     network = network_of(feed.points, feed.trains.values())
     bare = _bare_railway(network)
     occupancy = Occupancy(bare, [_service(name, trip, feed, bare) for name, trip in feed.trains.items()])
-    tracks, blocks, sections = {}, {}, []
+    tracks, blocks = {}, {}
     for section in bare.sections:
         key = section.between
-        pairs = [(other, stay) for stay, others in encounters(occupancy.on[key], 0) for other in others]
+        pairs = _pairs(occupancy.on[key], 0)
         tracks[key] = Guess(2, "every section was to have two") if is_double else _section_tracks(pairs)
         blocks[key] = _blocks(pairs, bare.length_m(section))
-        sections.append(Section(between=key, tracks=tracks[key].value, length_km=section.length_km))
+    tracks |= dict(_gaps_closed(bare, tracks, occupancy))
+    sections = [s.model_copy(update={"tracks": tracks[s.between].value}) for s in bare.sections]
     joined = Railway(stations=bare.stations, sections=tuple(sections)).section
     hops = {(a.station, b.station) for trip in feed.trains.values() for a, b in pairwise(trip.calls)}
     return Layout(
@@ -83,11 +88,48 @@ def _service(name: str, trip: Trip, feed: Feed, railway: Railway) -> Service:
     )
 
 
+def _pairs(stays: list[Stay], within_s: int) -> list[tuple[Stay, Stay]]:
+    return [(other, stay) for stay, others in encounters(stays, within_s) for other in others]
+
+
 def _section_tracks(pairs: list[tuple[Stay, Stay]]) -> Guess:
     for first, second in pairs:
         if first.towards != second.towards and overlap(first, second, 0):
             return Guess(2, f"{second.train} meets {first.train} here at {clock_text(second.enter_s)}")
     return Guess(1, "no trains meet here")
+
+
+def _gaps_closed(
+    railway: Railway, tracks: Mapping[_Between, Guess], occupancy: Occupancy
+) -> Iterator[tuple[_Between, Guess]]:
+    """On a double line, a regular timetable leaves a few sections where no trains happen to meet.
+
+    With one track there, the first delay would have trains reported head-on.
+    """
+    for section in railway.sections:
+        if tracks[section.between].value > 1:
+            continue
+        ends = (
+            _sections_to_double(railway, tracks, *way) for way in (section.between, section.between[::-1])
+        )
+        if sum(ends) < _LONGEST_GAP:
+            for first, second in _pairs(occupancy.on[section.between], _NEAR_MISS_S):
+                if first.towards != second.towards:
+                    miss = f"{second.train} misses {first.train} by only {second.enter_s - first.leave_s} s"
+                    yield section.between, Guess(2, f"it lies within double track, and {miss}")
+                    break
+
+
+def _sections_to_double(railway: Railway, tracks: Mapping[_Between, Guess], last: str, station: str) -> int:
+    """How many single sections follow before a double one. Where none comes, too many for a gap."""
+    for count in range(_LONGEST_GAP):
+        onward = {name: section for name, section in railway.section[station].items() if name != last}
+        if any(tracks[section.between].value > 1 for section in onward.values()):
+            return count
+        if len(onward) != 1:
+            break
+        last, station = station, next(iter(onward))
+    return _LONGEST_GAP
 
 
 def _blocks(pairs: list[tuple[Stay, Stay]], length_m: float) -> Guess:

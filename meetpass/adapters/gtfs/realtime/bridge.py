@@ -120,7 +120,9 @@ class Bridge:
             translation = self._translator.translate(*snapshot, feed)
             self.meter.translation(translation)
             count = len(translation.messages)
-            log.info("snapshot", source=number, time=snapshot.time_s, messages=count, entities=translation.fates)
+            log.info(
+                "snapshot", source=number, time=snapshot.time_s, messages=count, entities=translation.fates
+            )
             for message in translation.messages:
                 await self._queue.put(message)
 

@@ -82,10 +82,11 @@ class Tracker:
                 yield {"time": time_s, **self._run(), "event": _EVENTS[event % 2], "at": at}
 
     def _estimate(self, skipped: frozenset[int]) -> Json:
+        """Of a train that has yet to start, only a delay is news."""
         stops, due_s = self._course.stops, self._course.due_s
         estimate: Json = {"kind": "estimate"}
         for event, time_s in self._pending_s.items():
-            if time_s > due_s[event] and event < len(due_s) - 1:
+            if (self._facts_s or time_s > due_s[event]) and event < len(due_s) - 1:
                 estimate |= {"at": stops[event // 2].station, _EVENTS[event % 2]: time_s}
         return estimate | ({"skips": [stops[stop].station for stop in sorted(skipped)]} if skipped else {})
 
