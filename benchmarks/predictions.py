@@ -2,9 +2,10 @@
 
 Usage: python -m benchmarks.predictions GTFS_FOLDER [--days 12] [--double-track] [--speed 600]
 
-Each snapshot goes through the bridge's translator, and its messages through `meetpass replay`'s engine. Every plan
-is judged. At each snapshot, each train under way is scored at the stop that it really reached nearest to 10 and
-to 30 minutes later. The other prediction adds the delay at the train's next stop, as the feed has it just then.
+Each snapshot goes through the bridge's translator, and its messages through `meetpass replay`'s engine. Every
+plan is judged. At each snapshot, each train under way is scored at the stops that it really reached nearest
+to 10 and to 30 minutes later. The other prediction adds the delay that the feed just then gives for the
+train's next stop.
 """
 
 import argparse

@@ -1,7 +1,8 @@
-"""Caltrain's recorded days. A line of such a file is a digest of a snapshot: each train's next stop and time."""
+"""Caltrain's recorded days. Each line is a digest of a snapshot: every train's next stop and time."""
 
 import json
 from collections import defaultdict
+from itertools import pairwise
 
 from google.transit import gtfs_realtime_pb2 as gtfs
 
@@ -54,9 +55,9 @@ def recording(area, snapshots):
 
 
 def actual_times(snapshots):
-    """When each train was at each stop: the last time given, kept between the two snapshots around the event."""
+    """When each train was at each stop: the last time given, kept between the snapshots around it."""
     found = defaultdict(list)
-    for (before_s, before), (after_s, after) in zip(snapshots, snapshots[1:], strict=False):
+    for (before_s, before), (after_s, after) in pairwise(snapshots):
         for train, (stop, time_s) in before.items():
             if after.get(train, (None,))[0] != stop and time_s <= after_s + 300:
                 is_end = train not in after  # the feed keeps a train for a while after it has arrived

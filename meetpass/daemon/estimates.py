@@ -13,6 +13,12 @@ from meetpass.errors import unknown
 from meetpass.model.run import Run, RunKey
 from meetpass.model.timetable import Call
 
+Heard = tuple[tuple[int, int], ...]
+"""The first and the last stage that are reported, with their times, or nothing."""
+
+_UNDER_WAY_S = 120
+"""A train that would have to leave its last stop within this time, to come as estimated, has left it."""
+
 
 def expectation_of(estimate: Estimate, area: RailwayArea, key: RunKey, reports: Reports) -> Expectation:
     """Of several visits to a station, it means the one that is due nearest, of those not reported over."""
@@ -27,28 +33,31 @@ def expectation_of(estimate: Estimate, area: RailwayArea, key: RunKey, reports: 
     visits = [number for number, station in enumerate(stations) if station == estimate.at]
     call = min(visits, key=lambda n: (stages[n] < reached, abs(calls[n].arrival_s - clock_s)), default=0)
     skipped = frozenset(number for number, station in enumerate(stations) if station in skips)
-    return Expectation(key, call, estimate.arrival or 0, estimate.departure or 0, skipped)
+    return Expectation(key, estimate.time, call, estimate.arrival or 0, estimate.departure or 0, skipped)
 
 
-def as_expected(run: Run, calls: Sequence[Call], expectation: Expectation, last: tuple[int, int]) -> Run:
-    """`last` is the furthest stage that is reported, and its time."""
-    _, call, arrival_s, departure_s, skipped_calls = expectation
-    stages = run.station_stages
-    skipped = {stages[number] for number in skipped_calls}
+def as_expected(run: Run, calls: Sequence[Call], expectation: Expectation, heard: Heard) -> Run:
+    skipped = {run.station_stages[call] for call in expectation.skipped}
     min_s = {spot.stage: op.min_duration_s for op, spot in zip(run.operations, run.spots, strict=True)}
     min_s |= dict.fromkeys(skipped, 0)
-    floors_s = {stages[call]: arrival_s, stages[call] + 1: departure_s}
-    if call == 0:  # a late train takes no track early
-        floors_s[stages[0]] = max(arrival_s, departure_s - min_s[stages[0]])
-    elif arrival_s:
+    stages, call = run.station_stages, expectation.call
+    floors_s = {stages[call]: expectation.arrival_s, stages[call] + 1: expectation.departure_s}
+    known = heard[:1]  # the first move of which anything is known
+    if call == 0:
+        floors_s[1] = max(floors_s[1], floors_s[2] - min_s[1])  # a late train takes no track early
+    elif expectation.arrival_s:
         stop = max(number for number in range(call) if calls[number].listed)
         hop = range(stages[stop] + 1, stages[call])
-        if last[0] == hop[0]:
-            ahead_s = last[1] + sum(min_s[stage] for stage in hop) - arrival_s
-            min_s |= _hastened({stage: min_s[stage] for stage in range(hop[0], stages[stop + 1])}, ahead_s)
-        # A train that arrives late is late all the way from its last stop.
-        for stage in reversed(hop[1:]):
-            floors_s[stage] = floors_s[stage + 1] - min_s[stage]
+        leaves_s = expectation.arrival_s - sum(min_s[stage] for stage in hop)
+        if heard and heard[-1][0] == hop[0]:
+            section_s = {stage: min_s[stage] for stage in range(hop[0], stages[stop + 1])}
+            min_s |= _hastened(section_s, heard[-1][1] - leaves_s)
+        elif not heard and leaves_s <= expectation.time_s + _UNDER_WAY_S:
+            known = ((hop[0], min(leaves_s, expectation.time_s)),)
+        floors_s |= _leading_up(min_s, hop[0] + 1, stages[call], expectation.arrival_s)
+    for stage, time_s in known:
+        # A train that is late when first heard of did not stand in the way of those that were on time.
+        floors_s = _leading_up(min_s, 1, stage, time_s) | floors_s
     operations = tuple(
         op._replace(min_duration_s=min_s[s.stage], earliest_s=max(op.earliest_s, floors_s.get(s.stage, 0)))
         if s.stage in floors_s or min_s[s.stage] != op.min_duration_s
@@ -57,6 +66,19 @@ def as_expected(run: Run, calls: Sequence[Call], expectation: Expectation, last:
     )
     spots = tuple(spot._replace(skipped=True) if spot.stage in skipped else spot for spot in run.spots)
     return replace(run, operations=operations, spots=spots)
+
+
+def first_and_last(reports: Reports) -> Heard:
+    times_s = reports.times_s.items()
+    return (min(times_s), max(times_s)) if times_s else ()
+
+
+def _leading_up(min_s: dict[int, int], first: int, last: int, last_s: int) -> dict[int, int]:
+    """The start of each of these stages, for a train that is as late all the way as it is at the last."""
+    starts_s = {last: last_s}
+    for stage in reversed(range(first, last)):
+        starts_s[stage] = starts_s[stage + 1] - min_s[stage]
+    return starts_s
 
 
 def _hastened(blocks_s: dict[int, int], by_s: int) -> dict[int, int]:

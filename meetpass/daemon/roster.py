@@ -9,7 +9,7 @@ from functools import lru_cache
 
 from meetpass.config.settings import Settings
 from meetpass.daemon.areas import Area, RailwayArea
-from meetpass.daemon.estimates import as_expected
+from meetpass.daemon.estimates import Heard, as_expected, first_and_last
 from meetpass.daemon.memory import Memory
 from meetpass.daemon.situation import NO_REPORTS, Cancellation, Closure, Expectation, Precedence, Situation
 from meetpass.daemon.state import KEPT_S
@@ -48,8 +48,8 @@ class Roster:
             if key in memory.gone and situation.mentioned.get(key, 0) <= memory.gone[key]:
                 continue
             if key in expected and key not in cancelled:
-                last = max(situation.reports.get(key, NO_REPORTS).times_s.items(), default=(0, 0))
-                runs.append(self._as_expected(expected[key], last))
+                heard = first_and_last(situation.reports.get(key, NO_REPORTS))
+                runs.append(self._as_expected(expected[key], heard))
             elif key not in cancelled:
                 runs.append(self.run(key))
             elif (stage := self._next_station(key, cancelled[key], situation, memory)) is not None:
@@ -73,10 +73,10 @@ class Roster:
                 gone[trail.run.key] = situation.applied
         return gone
 
-    def _expected_run(self, expectation: Expectation, last: tuple[int, int]) -> Run:
+    def _expected_run(self, expectation: Expectation, heard: Heard) -> Run:
         assert isinstance(self._area, RailwayArea)
         key = expectation.run
-        return as_expected(self.run(key), self._area.services[key.train].calls, expectation, last)
+        return as_expected(self.run(key), self._area.services[key.train].calls, expectation, heard)
 
     def _candidates(self, situation: Situation, memory: Memory) -> Iterator[RunKey]:
         now_s, until_s = situation.now_s, situation.now_s + self._horizon_s

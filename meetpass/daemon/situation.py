@@ -57,6 +57,7 @@ class Expectation(NamedTuple):
     """An estimate. Its numbers count the train's calls, and a time that it does not give is 0."""
 
     run: RunKey
+    time_s: int
     call: int = 0
     arrival_s: int = 0
     departure_s: int = 0
