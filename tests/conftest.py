@@ -24,7 +24,7 @@ def _need(found, what):
 
 @pytest.fixture(scope="session")
 def data():
-    """The folder with the public cases: `displib/`, `displib-small/` and `norway/`."""
+    """The folder with the public cases: `displib/`, `displib-small/`, `norway/` and `gtfs/`."""
     if not os.environ.get("MEETPASS_DATA"):
         pytest.skip("needs the public cases in MEETPASS_DATA")
     return Path(os.environ["MEETPASS_DATA"])
@@ -48,3 +48,8 @@ def mosquitto(tmp_path):
 @pytest.fixture
 def prometheus():
     return _need(shutil.which("prometheus"), "prometheus")
+
+
+@pytest.fixture
+def curl():
+    return _need(shutil.which("curl"), "curl")

@@ -34,12 +34,23 @@ def is_listening(port):
 
 
 def http_get(port, path):
+    status, body = http_bytes(port, path)
+    return status, body.decode()
+
+
+def http_bytes(port, path):
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     try:
         with direct.open(f"http://127.0.0.1:{port}{path}", timeout=10) as response:
-            return response.status, response.read().decode()
+            return response.status, response.read()
     except urllib.error.HTTPError as error:
-        return error.code, error.read().decode()
+        return error.code, error.read()
+
+
+def metric(port, name, **labels):
+    families = text_string_to_metric_families(http_get(port, "/metrics")[1])
+    samples = (sample for family in families for sample in family.samples)
+    return next(s.value for s in samples if s.name == f"meetpass_{name}" and s.labels == labels)
 
 
 class Process:
@@ -100,14 +111,35 @@ class Daemon(Process):
         return http_get(self.http_port, path)
 
     def metric(self, name, **labels):
-        families = text_string_to_metric_families(self.get("/metrics")[1])
-        samples = (sample for family in families for sample in family.samples)
-        return next(s.value for s in samples if s.name == f"meetpass_{name}" and s.labels == labels)
+        return metric(self.http_port, name, **labels)
 
     def logged(self, event):
         """The log's records of an event. Every line of the log must be JSON."""
         records = [json.loads(line) for line in self.log.read_text().split("\n")[:-1]]
         return [record for record in records if record["event"] == event]
+
+
+class Bridge(Process):
+    """`meetpass bridge`, polling a URL on loopback as fast as it may, for an area on the events clock."""
+
+    def __init__(self, area_file, port, url):
+        self.http_port = free_port()
+        environment = {
+            "MEETPASS_AREA__CLOCK": "events",
+            "MEETPASS_MQTT__URL": f"mqtt://127.0.0.1:{port}",
+            "MEETPASS_BRIDGE__LISTEN": f"127.0.0.1:{self.http_port}",
+            "MEETPASS_BRIDGE__INTERVAL_S": "0.1",
+            "no_proxy": "127.0.0.1",
+        }
+        command = [sys.executable, "-m", "meetpass", "bridge", area_file, url]
+        super().__init__(command, area_file.parent / "bridge.log", environment)
+
+    def start(self):
+        super().start()
+        eventually(lambda: is_listening(self.http_port), "the bridge")
+
+    def metric(self, name, **labels):
+        return metric(self.http_port, f"bridge_{name}", **labels)
 
 
 class Peer:

@@ -1,6 +1,8 @@
 """Caltrain's recorded days. Each line is a digest of a snapshot: every train's next stop and time."""
 
+import csv
 import json
+import zipfile
 from collections import defaultdict
 from itertools import pairwise
 
@@ -16,6 +18,8 @@ from meetpass.adapters.gtfs.realtime.translator import Translator
 from meetpass.daemon.replay import Recorded
 from tests import judge
 from tests.desk import seconds
+from tests.gtfs_feeds import feed_server
+from tests.processes import Bridge, Daemon, Peer, eventually, http_bytes
 
 
 def imported(source, folder, *, is_double=False, **choice):
@@ -52,6 +56,55 @@ def recording(area, snapshots):
             yield Recorded(
                 "", "disturbance" if "kind" in message else "position", json.dumps(message).encode()
             )
+
+
+def over_mosquitto(area, area_file, port, snapshots):
+    """Serve each snapshot to a real bridge until the daemon has planned for it, and yield its new plans.
+
+    With them come the TripUpdates that the daemon then serves.
+    """
+    translator, sent, offered, taken = Translator(area, stale_s=300), set(), [b""], [b""]
+
+    def answer(_):
+        taken[0] = offered[0]
+        return 200, taken[0]
+
+    with (
+        feed_server(answer) as url,
+        Daemon(area_file, port, area__clock="events", area__start=area.stamp(snapshots[0][0])) as daemon,
+        Peer(port, area_file.parent.name, "plan") as peer,
+        Bridge(area_file, port, url),
+    ):
+        peer.plan(0)
+        for time_s, trains in snapshots:
+            feed = as_feed(area, time_s, trains)
+            sent.update(map(json.dumps, translator.translate(feed, time_s).messages))
+            offered[0] = feed.SerializeToString()
+            eventually(lambda: taken == offered, "a poll")
+            peer.plan(len(sent))
+            plans = peer.messages("plan")
+            del peer.heard[: len(plans) - 1]
+            yield plans, gtfs.FeedMessage.FromString(http_bytes(daemon.http_port, "/api/trip-updates")[1])
+
+
+def feed_stops(path):
+    """Each trip's stops by their sequence, straight from the feed's zip."""
+    stops = defaultdict(dict)
+    with zipfile.ZipFile(path) as packed:
+        for row in csv.DictReader(packed.read("stop_times.txt").decode("utf-8-sig").splitlines()):
+            stops[row["trip_id"]][int(row["stop_sequence"])] = row["stop_id"]
+    return {trip: sorted(own.items()) for trip, own in stops.items()}
+
+
+def mismatches(served, stops):
+    """The trips that we serve with other stops than the feed has for them, or with times that go back."""
+    found = []
+    for update in (entity.trip_update for entity in served.entity):
+        ours = [(stop.stop_sequence, stop.stop_id) for stop in update.stop_time_update]
+        times_s = [event.time for stop in update.stop_time_update for event in (stop.arrival, stop.departure)]
+        if ours != stops.get(update.trip.trip_id) or times_s != sorted(times_s) or not all(times_s):
+            found.append(update.trip.trip_id)
+    return found
 
 
 def actual_times(snapshots):

@@ -1,9 +1,23 @@
+import json
+import os
 import re
+import subprocess
+import sys
+import time
+from datetime import UTC, datetime
 from pathlib import Path
 
+import pytest
+from google.transit import gtfs_realtime_pb2 as gtfs
+
+from meetpass.adapters.broker import free_port
+from meetpass.adapters.gtfs.realtime.meter import BridgeMeter
 from meetpass.adapters.metrics import Metrics
 from meetpass.config.settings import Settings
+from meetpass.solvers.loading import load
 from tests.desk import Desk, railway_area
+from tests.gtfs_feeds import feed_server, snapshot, stop, update, with_trips, write_zip
+from tests.processes import Process, eventually, http_get, is_listening
 
 DOCS = Path(__file__).parent.parent / "docs"
 
@@ -36,3 +50,51 @@ def test_every_setting_and_metric_is_documented():
     names = [family.name for family in Metrics().registry.collect() if family.name.startswith("meetpass_")]
     assert [key for key in keys if f"`{key}`" not in page] == []
     assert [name for name in names if f"`{name.removeprefix('meetpass_')}" not in page] == []
+
+
+def test_every_metric_of_the_bridge_is_documented():
+    names = [
+        family.name for family in BridgeMeter([]).registry.collect() if family.name.startswith("meetpass_")
+    ]
+    page = (DOCS / "gtfs.md").read_text()
+    assert [name for name in names if f"`{name.removeprefix('meetpass_bridge_')}" not in page] == []
+
+
+@pytest.mark.usefixtures("curl")
+def test_the_how_to_leads_from_a_zip_to_a_live_plan(tmp_path, monkeypatch):
+    load()
+    now, port = datetime.now(UTC), free_port()
+    tables = with_trips(T=f"a {now.hour + 2}:00, b1 {now.hour + 2}:10") | {
+        "agency.txt": "agency_timezone\nUTC\n",
+        "calendar.txt": None,
+        "calendar_dates.txt": f"service_id,date,exception_type\nweek,{now:%Y%m%d},1\n",
+    }
+    write_zip(tmp_path / "feed.zip", tables)
+    draft, run, bridge, read, replay = (
+        ["sh", "-ec", block.replace(":8080", f":{port}")] for block in blocks("from-gtfs.md", "sh")
+    )
+    run[-1], bridge[-1] = f"exec {run[-1]}", f"exec {bridge[-1]}"
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setenv("MEETPASS_HTTP__LISTEN", f"127.0.0.1:{port}")
+    monkeypatch.setenv("MEETPASS_BRIDGE__LISTEN", f"127.0.0.1:{free_port()}")
+    monkeypatch.setenv("MEETPASS_MQTT__EMBEDDED_PORT", str(free_port()))
+
+    assert "The timetable runs without delay." in subprocess.check_output(draft, text=True)
+    late = update("T", stop("a", None, 420))
+    with (
+        feed_server(lambda _: (200, snapshot(int(time.time()), late).SerializeToString())) as url,
+        Process(run, tmp_path / "run.log"),
+    ):
+        eventually(lambda: is_listening(port) and http_get(port, "/readyz")[0] == 200, "the daemon")
+        with Process(bridge, tmp_path / "bridge.log", {"FEED_URL": url}):
+            eventually(lambda: json.loads(http_get(port, "/api/plan")[1])["applied"], "the bridge")
+            subprocess.check_call(read)
+            assert "T: 420 s" in subprocess.check_output(replay, text=True)
+    assert [train["delay_s"] for train in json.loads(Path("plan.json").read_text())["trains"]] == [420]
+    (entity,) = gtfs.FeedMessage.FromString(Path("plan.pb").read_bytes()).entity
+    assert [(s.stop_id, s.arrival.delay) for s in entity.trip_update.stop_time_update] == [
+        ("a", 420),
+        ("b1", 420),
+    ]

@@ -24,6 +24,9 @@ _POLISH_S = 0.005
 """The time for DDD, and then for the search, before the first plan. It spares dispatchers a crude repair, and
 lets plans get better even when messages come too fast for any improvement to finish."""
 
+_CATCH_UP_SHARE = 0.05
+"""Of the budget, for the same on a plan that stands in for the past. No later search can mend that one."""
+
 
 class Replanner:
     def __init__(self, area: Area, settings: Settings) -> None:
@@ -85,7 +88,7 @@ class Replanner:
         scene = self._surveyor.scene(replace(situation, now_s=then_s, reports=known), runs, memory)
         with suppress(NoPlanError):
             solving = self._first_plan(scene, (time.perf_counter() + deadline) / 2)
-            solving.portfolio.polish(_POLISH_S, deadline)
+            solving.portfolio.polish(_CATCH_UP_SHARE * self._settings.solver.budget_s, deadline)
             return self._outcome(scene, solving, memory).memory
         return memory
 

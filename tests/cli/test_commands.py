@@ -9,30 +9,11 @@ from contextlib import suppress
 
 import pytest
 
-from meetpass import Cost, Operation, Problem, Train, Use, write_problem
-from meetpass.cli import main
+from meetpass import Operation, Problem, Train, Use, write_problem
 from meetpass.solvers.loading import load
 from tests.processes import Process, eventually
 
-CROSSING = (Operation(0, (1,)), Operation(10, (2,), (Use("bridge"),)), Operation())
 STANDING = (Operation(10, (1,), (Use("bridge"),), latest_s=0), Operation())
-
-
-@pytest.fixture
-def meetpass(tmp_path, monkeypatch, capsys):
-    """Run a command in a folder that has `p.json`, and return its status, output and errors."""
-    load()
-    monkeypatch.chdir(tmp_path)
-    costs = (Cost(0, 2, 10, per_second=1), Cost(1, 2, 10, per_second=5))
-    write_problem(Problem((Train("0", CROSSING), Train("1", CROSSING)), costs), "p.json")
-
-    def run(line):
-        monkeypatch.setattr(sys, "argv", ["meetpass", *line.split()])
-        with pytest.raises(SystemExit) as ending:
-            main()
-        return ending.value.code, *capsys.readouterr()
-
-    return run
 
 
 def test_solve_prints_its_result_and_writes_a_solution_that_check_accepts(meetpass):
@@ -98,6 +79,7 @@ def test_check_names_the_trains_that_the_timetable_itself_delays(meetpass, tmp_p
     (tmp_path / "timetable.csv").write_text("train,station,arrival,departure\n" + rows)
     status, output, _ = meetpass("check .")
     assert (status, output.splitlines()[-1]) == (0, "warning: B ends 330 s late in the best plan found")
+    assert "warning: at 08:05:00, B runs against A on the single track Dal-Eik\n" in output
 
 
 def test_a_port_that_is_taken_is_bad_input(meetpass):

@@ -95,7 +95,8 @@ def test_a_station_without_a_row_is_passed_in_proportion(read):
         (with_column("class", "fats", "", ""), "line 2, column class: unknown class 'fats'"),
         (with_column("min_dwell_s", "", "1.000", ""), "line 3, column min_dwell_s: expected whole seconds"),
         (with_column("min_run_s", "1", "1", "1"), "line 2, column min_run_s: expected no running time"),
-        (b"PK\x03\x04", "is a workbook"),
+        (b"PK\x03\x04", "is not a workbook that can be read"),
+        (b"\xd0\xcf\x11\xe0", "is an .xls workbook"),
     ],
 )
 def test_a_mistake_names_the_file_the_place_and_what_was_expected(read, content, message):
@@ -103,6 +104,34 @@ def test_a_mistake_names_the_file_the_place_and_what_was_expected(read, content,
         read(content)
 
 
-def test_a_file_beyond_the_limit_is_refused(read):
-    with pytest.raises(InputError, match="larger than the limit of 32 MiB"):
-        read(b"\n" * (32 * 2**20 + 1))
+def test_the_mistakes_of_several_trains_are_told_together(read):
+    with pytest.raises(InputError, match=r"line 3, column station: .*\n.*line 5, column train"):
+        read(CLEAN.replace("Berg", "Breg") + "F,Berg,08:00,\n")
+
+
+@pytest.mark.parametrize(
+    ("station", "train", "page", "named"),
+    [("Łódź", "E", "cp1250", None), ("Тверь", "Сапсан", "cp1251", None), ("Ås", "Øst", "cp1252", "cp1252")],
+)
+def test_a_code_page_is_known_by_the_railways_names_or_by_a_setting(tmp_path, station, train, page, named):
+    railway = Railway.model_validate(tomllib.loads(LINE.replace("Aas", station)))
+    (tmp_path / "t.csv").write_text(CLEAN.replace("Ås", station).replace("E,", f"{train},"), page)
+    (service,) = read_timetable(tmp_path / "t.csv", railway, named).services
+    assert (service.train, service.calls[0].station) == (train, station)
+
+
+def test_a_calendar_is_a_mere_label_until_the_railway_defines_some(tmp_path):
+    (tmp_path / "t.csv").write_text(with_column("calendar", "wek", "", ""))
+    assert read_timetable(tmp_path / "t.csv", RAILWAY).ignored == ["calendar"]
+    railway = tomllib.loads(LINE.replace("Aas", "Ås") + 'calendars.week.weekdays = ["mon"]')
+    with pytest.raises(
+        InputError, match="line 2, column calendar: unknown calendar 'wek'; did you mean 'week'"
+    ):
+        read_timetable(tmp_path / "t.csv", Railway.model_validate(railway))
+
+
+def test_a_file_beyond_the_limit_is_refused(tmp_path):
+    with (tmp_path / "t.csv").open("wb") as file:
+        file.truncate(128 * 2**20 + 1)
+    with pytest.raises(InputError, match="larger than the limit of 128 MiB"):
+        read_timetable(tmp_path / "t.csv", RAILWAY)

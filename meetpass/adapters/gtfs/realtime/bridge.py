@@ -5,6 +5,7 @@ and once that is full, so does the polling. None that was made is dropped.
 """
 
 import asyncio
+import traceback
 from collections.abc import Awaitable, Callable, Sequence
 from typing import TextIO
 
@@ -110,14 +111,18 @@ class Bridge:
         source = self._sources[number - 1]
         try:
             snapshot = await source.poll(session)
+            translation = self._translator.translate(*snapshot, feed) if snapshot else None
         except PollError as error:
             if self._results.get(number) != error.result:
                 log.warning("source gives nothing", source=number, at=source.name, reason=str(error))
             self._note(number, error.result)
             return
+        except Exception:
+            log.error("snapshot failed", source=number, traceback=traceback.format_exc())
+            self._note(number, "invalid")
+            return
         self._note(number, "ok" if snapshot else "unchanged")
-        if snapshot:
-            translation = self._translator.translate(*snapshot, feed)
+        if snapshot and translation:
             self.meter.translation(translation)
             count = len(translation.messages)
             log.info(

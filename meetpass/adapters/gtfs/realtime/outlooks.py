@@ -17,6 +17,7 @@ class Outlook(NamedTuple):
     implied_s: dict[int, int]  # those that follow from them
     skipped: frozenset[int] = frozenset()  # stops
     unknown_stops: int = 0
+    corrects: bool = True  # False where a past time only says by when it had happened
 
 
 def trip_outlook(update: Proto, course: Course, matcher: Matcher) -> Outlook:
@@ -70,7 +71,7 @@ def vehicle_outlook(vehicle: Proto, course: Course, matcher: Matcher, seen_s: in
     if late_s > _MOST_LATE_S or (event > 1 and stop is None and late_s < -_MOST_EARLY_S):
         return None
     implied_s = {e: due_s + max(0, late_s) for e, due_s in enumerate(course.due_s) if e >= event}
-    return Outlook(stated_s, implied_s)
+    return Outlook(stated_s, implied_s, corrects=False)
 
 
 def _place(

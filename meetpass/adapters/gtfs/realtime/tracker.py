@@ -13,6 +13,7 @@ from meetpass.daemon.rendering import Json
 from meetpass.model.names import MAX_NAME
 
 _EVENTS = ("arrival", "departure")
+_AS_TIMETABLED = {"kind": "estimate"}
 
 _NOTABLE_S = 10
 """A time that moves by less is not sent again."""
@@ -20,7 +21,10 @@ _NOTABLE_S = 10
 _LONGEST_GAP_S = 300
 """After a longer pause, it is not known when the events that are gone happened."""
 
-_DROPPED_EARLY_S = 300
+_REPEAT_S = 300
+"""What still holds is said again this often, for a daemon that was not there to hear it."""
+
+_DROPPED_EARLY_S, _ENDED_EARLY_S = 300, 60
 """An event that is dropped longer before its time is one that the feed no longer knows about."""
 
 
@@ -45,7 +49,8 @@ class Tracker:
             return []
         times_s = outlook.implied_s | outlook.stated_s
         past_s = {event: time_s for event, time_s in outlook.stated_s.items() if time_s <= seen_s}
-        dropped_s = self._dropped_s(min(times_s, default=0), seen_s)
+        past_s = past_s if outlook.corrects else past_s | self._facts_s
+        dropped_s = self._dropped_s(min(times_s, default=0), seen_s, _DROPPED_EARLY_S)
         positions = list(self._positions(dropped_s | past_s, outlook.skipped))
         done = max(self._facts_s, default=-1)
         ahead_s = {
@@ -58,18 +63,16 @@ class Tracker:
     def vanish(self, now_s: int) -> list[Json]:
         """Feeds drop a trip when it has ended."""
         end = len(self._course.due_s)
-        dropped_s = self._dropped_s(end, now_s) if end - 2 in self._pending_s else {}
+        dropped_s = self._dropped_s(end, now_s, _ENDED_EARLY_S) if end - 2 in self._pending_s else {}
         self._pending_s = {}
         return list(self._positions(dropped_s, frozenset()))
 
-    def _dropped_s(self, first: int, seen_s: int) -> dict[int, int]:
+    def _dropped_s(self, first: int, seen_s: int, early_s: int) -> dict[int, int]:
         """The events before `first` happened between the last snapshot and this one."""
         return {
             event: min(max(time_s, self._seen_s), seen_s)
             for event, time_s in self._pending_s.items()
-            if event < first
-            and seen_s - self._seen_s <= _LONGEST_GAP_S
-            and time_s <= seen_s + _DROPPED_EARLY_S
+            if event < first and seen_s - self._seen_s <= _LONGEST_GAP_S and time_s <= seen_s + early_s
         }
 
     def _positions(self, times_s: dict[int, int], skipped: frozenset[int]) -> Iterator[Json]:
@@ -84,7 +87,7 @@ class Tracker:
     def _estimate(self, skipped: frozenset[int]) -> Json:
         """Of a train that has yet to start, only a delay is news."""
         stops, due_s = self._course.stops, self._course.due_s
-        estimate: Json = {"kind": "estimate"}
+        estimate: Json = dict(_AS_TIMETABLED)
         for event, time_s in self._pending_s.items():
             if (self._facts_s or time_s > due_s[event]) and event < len(due_s) - 1:
                 estimate |= {"at": stops[event // 2].station, _EVENTS[event % 2]: time_s}
@@ -93,10 +96,11 @@ class Tracker:
     def _disturbance(self, news: Json, now_s: int) -> list[Json]:
         """All of a run's have one id, so each replaces the last, even one from before a restart."""
         sent = self._sent or {}
-        if news.keys() == sent.keys() and all(
+        is_same = news.keys() == sent.keys() and all(
             abs(value - sent[key]) < _NOTABLE_S if key in _EVENTS else value == sent[key]
             for key, value in news.items()
-        ):
+        )
+        if is_same and (news == _AS_TIMETABLED or now_s < self._sent_s + _REPEAT_S):
             return []
         self._sent, self._sent_s = news, max(self._sent_s, now_s)
         train, day = self._course.key

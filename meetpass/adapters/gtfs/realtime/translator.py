@@ -32,7 +32,7 @@ class Translator:
         self._matcher, self._stale_s = Matcher(area), stale_s
         self._trackers: dict[RunKey, Tracker] = {}
         self._updated_s: dict[RunKey, int] = {}
-        self._listed: dict[int, set[RunKey]] = {}  # the runs in each source's last snapshot
+        self._listed: dict[int, set[RunKey]] = {}  # the runs in each source's last TripUpdates
         self._unknown_stops = 0
 
     def translate(self, feed: Proto, now_s: int, source: int = 0) -> Translation:
@@ -65,26 +65,29 @@ class Translator:
         if course is None or (is_update and course.key in listed):
             return "unknown", []
         tracker = self._trackers.setdefault(course.key, Tracker(course))
-        if not is_update and now_s - self._updated_s.get(course.key, 0) <= _UPDATE_RULES_S:
-            return "used", []
+        seen_s = min(part.timestamp or now_s, now_s)
+        if not is_update:
+            return self._vehicle(part, course, seen_s, now_s)
         listed.add(course.key)
         if part.trip.schedule_relationship in _CANCELLED:
             self._updated_s[course.key] = now_s
             return "cancelled", tracker.cancel(now_s)
-        seen_s = min(part.timestamp or now_s, now_s)
-        if is_update:
-            return self._update(part, course, seen_s, now_s)
-        if now_s - seen_s > self._stale_s:
-            return "stale", []
-        outlook = vehicle_outlook(part, course, self._matcher, seen_s)
-        return ("used", tracker.update(outlook, seen_s, now_s)) if outlook else ("unplaced", [])
-
-    def _update(self, update: Proto, course: Course, seen_s: int, now_s: int) -> tuple[Fate, list[Json]]:
-        outlook = trip_outlook(update, course, self._matcher)
+        outlook = trip_outlook(part, course, self._matcher)
         self._unknown_stops += outlook.unknown_stops
         if outlook.stated_s or outlook.implied_s or outlook.skipped:
             self._updated_s[course.key] = now_s
-        return "used", self._trackers[course.key].update(outlook, seen_s, now_s)
+        return "used", tracker.update(outlook, seen_s, now_s)
+
+    def _vehicle(self, vehicle: Proto, course: Course, seen_s: int, now_s: int) -> tuple[Fate, list[Json]]:
+        if now_s - self._updated_s.get(course.key, 0) <= _UPDATE_RULES_S:
+            return "used", []
+        if vehicle.trip.schedule_relationship in _CANCELLED:
+            return "cancelled", self._trackers[course.key].cancel(now_s)
+        if now_s - seen_s > self._stale_s:
+            return "stale", []
+        if outlook := vehicle_outlook(vehicle, course, self._matcher, seen_s):
+            return "used", self._trackers[course.key].update(outlook, seen_s, now_s)
+        return "unplaced", []
 
     def _forget_before(self, time_s: int) -> None:
         self._trackers = {key: own for key, own in self._trackers.items() if own.heard_s >= time_s}

@@ -41,8 +41,9 @@ def _trip_update(feed: Proto, key: RunKey, service: Service) -> Proto:
 def _add_stops(update: Proto, planned: list[Json], service: Service, start_s: int) -> None:
     """Beyond where a train is held there is no data. A trip with no exact times has no delays."""
     zero_s, has_times = start_s - service.calls[0].arrival_s, service.gtfs_exact_times is not False
+    has_ids = any(call.gtfs_stop for call in service.calls)
     for number, call in enumerate(service.calls):
-        if not (call.is_stop or (call.listed and not service.calls[0].gtfs_stop)):
+        if not (call.gtfs_stop if has_ids else call.listed):
             continue
         stop = update.stop_time_update.add(
             stop_id=call.gtfs_stop or call.station, stop_sequence=call.gtfs_sequence

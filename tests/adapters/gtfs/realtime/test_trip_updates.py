@@ -1,0 +1,69 @@
+import json
+
+from google.transit import gtfs_realtime_pb2 as gtfs
+
+from meetpass.adapters.gtfs.realtime.trip_updates import trip_updates
+from tests.desk import Desk, railway_area, seconds
+
+STOP = gtfs.TripUpdate.StopTimeUpdate
+
+
+def served(desk):
+    feed = gtfs.FeedMessage.FromString(trip_updates(desk.area, json.dumps(desk.replan())))
+    assert (feed.IsInitialized(), feed.header.timestamp) == (True, desk.now_s)
+    return {entity.trip_update.trip.trip_id: entity.trip_update for entity in feed.entity}
+
+
+def test_a_plan_has_the_feeds_trips_and_stops_with_times_and_delays(drafted):
+    desk = Desk(drafted(), "08:20")
+    desk.disturb("08:20", "delay", train="E", until="08:25")
+    trips = served(desk)
+    assert [
+        (s.stop_id, s.stop_sequence, s.arrival.delay, s.departure.delay, s.departure.time)
+        for s in trips["E"].stop_time_update
+    ] == [
+        ("a", 1, 0, 0, seconds("08:11")),
+        ("b1", 2, 240, 240, seconds("08:26")),
+        ("d1", 5, 240, 240, seconds("08:37")),
+        ("e", 7, 240, 240, seconds("08:47")),
+    ]
+    assert ([s.stop_id for s in trips["X"].stop_time_update], trips["X"].trip.start_date) == (
+        ["a", "e"],
+        "20260312",
+    )
+
+
+def test_cancelled_trips_and_skipped_stops_are_told(drafted):
+    desk = Desk(drafted(), "07:00")
+    desk.disturb("07:00", "cancel", train="W")
+    desk.disturb("07:00", "estimate", id="e", train="E", skips=["Dal"])
+    trips = served(desk)
+    assert (trips["W"].trip.schedule_relationship, len(trips["W"].stop_time_update)) == (
+        gtfs.TripDescriptor.CANCELED,
+        0,
+    )
+    assert [s.schedule_relationship == STOP.SKIPPED for s in trips["E"].stop_time_update] == [0, 0, 1, 0]
+
+
+def test_nothing_is_promised_beyond_a_safe_place(tmp_path):
+    desk = Desk(railway_area(tmp_path), "08:15")
+    desk.replan()
+    desk.disturb("08:15", "blockage", section=["Dal", "Eik"])
+    *_, place, beyond = served(desk)["E"].stop_time_update
+    assert (place.stop_id, place.HasField("arrival"), place.HasField("departure")) == (
+        desk.holds["E"],
+        True,
+        False,
+    )
+    assert (beyond.schedule_relationship, beyond.HasField("arrival")) == (STOP.NO_DATA, False)
+
+
+def test_a_trip_that_repeats_is_named_by_its_start(drafted):
+    area = drafted({"frequencies.txt": "trip_id,start_time,end_time,headway_secs\nX,13:00:00,13:10:00,900\n"})
+    update = served(Desk(area, "12:00"))["X"]
+    first = update.stop_time_update[0]
+    assert (update.trip.start_time, update.trip.schedule_relationship) == (
+        "13:00:00",
+        update.trip.UNSCHEDULED,
+    )
+    assert (first.schedule_relationship, first.departure.HasField("delay")) == (STOP.UNSCHEDULED, False)

@@ -1,0 +1,26 @@
+import sys
+
+import pytest
+
+from meetpass import Cost, Operation, Problem, Train, Use, write_problem
+from meetpass.cli import main
+from meetpass.solvers.loading import load
+
+CROSSING = (Operation(0, (1,)), Operation(10, (2,), (Use("bridge"),)), Operation())
+
+
+@pytest.fixture
+def meetpass(tmp_path, monkeypatch, capsys):
+    """Run a command in a folder that has `p.json`, and return its status, output and errors."""
+    load()
+    monkeypatch.chdir(tmp_path)
+    costs = (Cost(0, 2, 10, per_second=1), Cost(1, 2, 10, per_second=5))
+    write_problem(Problem((Train("0", CROSSING), Train("1", CROSSING)), costs), "p.json")
+
+    def run(line):
+        monkeypatch.setattr(sys, "argv", ["meetpass", *line.split()])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        return ending.value.code, *capsys.readouterr()
+
+    return run

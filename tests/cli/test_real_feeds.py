@@ -1,0 +1,86 @@
+"""Public feeds, and parts of Caltrain's recorded days. `benchmarks/` runs the days whole."""
+
+import json
+from pathlib import Path
+
+import pytest
+from google.transit import gtfs_realtime_pb2 as gtfs
+
+from meetpass.adapters.files.area import read_area
+from meetpass.adapters.gtfs.realtime.trip_updates import trip_updates
+from meetpass.daemon.replay import Replay
+from meetpass.solvers.loading import load
+from tests.desk import seconds
+from tests.recorded_days import digests, faults, feed_stops, imported, mismatches, over_mosquitto, recording
+
+
+@pytest.fixture
+def feeds(data):
+    return data.resolve() / "gtfs"
+
+
+def between(feeds, begins, ends):
+    day = digests(feeds / f"caltrain-{begins[:10]}.ndjson")
+    return [(time_s, trains) for time_s, trains in day if seconds(begins) <= time_s <= seconds(ends)]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "size"),
+    [
+        ("caltrain", "", "30 stations, 29 sections, 257 trains"),
+        ("bart", "--date 2019-08-11", "48 stations, 48 sections, 729 trains"),
+        ("cdmx", "--route ROUTE_14243 --date 2019-08-11", "20 stations, 19 sections, 680 trains"),
+    ],
+)
+def test_a_feed_imports_and_passes_check(feeds, meetpass, name, options, size):
+    status, output, errors = meetpass(f"import gtfs {feeds / name}.zip {name} {options}")
+    assert (status, output.splitlines()[0], "left out" in errors) == (0, f"{name}: {size}", False)
+    assert meetpass(f"check {name}/area.toml")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "kinds", "entities"),
+    [
+        ("caltrain", ["tripupdates", "vehiclepositions"], {"used": 25}),
+        ("bart", ["tripupdates"], {"used": 65, "added": 8, "unknown": 18}),
+    ],
+)
+def test_real_snapshots_give_a_valid_plan_and_matching_trip_updates(feeds, meetpass, name, kinds, entities):
+    meetpass(f"import gtfs {feeds / name}.zip {name}")
+    sources = " ".join(f"{feeds / name}-{kind}.pb" for kind in kinds)
+    log = meetpass(f"bridge {name} {sources} --once --out day.ndjson")[2]
+    assert json.loads(log.splitlines()[0])["entities"] == entities
+    report = json.loads(
+        meetpass(f"replay {name} day.ndjson --json --plans plans.ndjson --set area.horizon_s=3600")[1]
+    )
+    area, text = read_area(Path(name), {}).area, Path("plans.ndjson").read_text().splitlines()[-1]
+    plan, served = json.loads(text), gtfs.FeedMessage.FromString(trip_updates(area, text))
+    assert (report["rejections"], plan["fallback"], faults(area, plan)) == ([], None, [])
+    assert (len(served.entity) > 20, mismatches(served, feed_stops(feeds / f"{name}.zip"))) == (True, [])
+
+
+def test_the_times_are_right_in_the_night_when_the_clocks_change(feeds, tmp_path):
+    settings, area, *_ = imported(feeds / "caltrain.zip", tmp_path / "caltrain")
+    snapshots = between(feeds, "2026-03-08T00:00:00-08:00", "2026-03-08T07:10:00-07:00")
+    replay, latest = Replay(area, settings, step_s=600, speed=10**6), {}
+    for plan in (plan for resolve in replay.run(recording(area, snapshots)) for plan in resolve.plans):
+        assert (plan["fallback"], faults(area, plan)) == (None, [])
+        latest |= {train["id"]: train for train in plan["trains"]}
+    last, first = latest["668"], latest["601"]
+    assert (last["date"], last["calls"][0]["departure"][:16]) == ("2026-03-07", "2026-03-08T00:05")
+    assert (first["date"], first["calls"][0]["departure"][:16]) == ("2026-03-08", "2026-03-08T06:51")
+    assert [train["calls"][0]["departure"][-6:] for train in (last, first)] == ["-08:00", "-07:00"]
+    assert (max(train["delay_s"] for train in latest.values()) < 900, replay.rejections) == (True, [])
+
+
+def test_a_disturbed_hour_goes_over_mosquitto(feeds, tmp_path, mosquitto):
+    load()
+    area, stops = (
+        imported(feeds / "caltrain.zip", tmp_path / "caltrain").area,
+        feed_stops(feeds / "caltrain.zip"),
+    )
+    snapshots = between(feeds, "2026-03-12T15:40:00-07:00", "2026-03-12T16:40:00-07:00")
+    for plans, served in over_mosquitto(area, tmp_path / "caltrain" / "area.toml", mosquitto.port, snapshots):
+        assert (faults(area, plans[-1]), served.IsInitialized()) == ([], True)
+    assert (plans[-1]["fallback"], mismatches(served, stops)) == (None, [])
+    assert next(train["delay_s"] for train in plans[-1]["trains"] if train["id"] == "141") > 2400
