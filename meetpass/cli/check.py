@@ -80,6 +80,8 @@ def _survey(name: str, area: RailwayArea, ignored: Sequence[str], most: int | No
     print(f"{name}: {size}, {len(services)} {traffic}")
     if ignored:
         print(f"note: these columns of the timetable are not read: {', '.join(map(quote, ignored))}")
+    if hashed := [service.train for service in services if service.train.startswith("#")]:
+        print(f"note: {quote(hashed[0])} is read as a train; a comment has a space after its #")
     if area.has_expired:
         print(f"warning: no train runs after {area.last_day}, so the plan for today is empty")
     _warn(

@@ -16,7 +16,7 @@ from meetpass.adapters.gtfs.feed import Choice, Feed, read_feed
 from meetpass.adapters.gtfs.layout import layout_of
 from meetpass.adapters.gtfs.stations import tidy
 from meetpass.config.settings import known_encoding
-from meetpass.errors import InputError
+from meetpass.errors import InputError, PlacedError
 from meetpass.model.calendar import as_date
 from meetpass.model.names import MAX_NAME
 
@@ -50,7 +50,10 @@ def gtfs(
     check_free(folder, FILES)
     with open_archive(source, _option("--encoding", known_encoding, encoding)) as archive:
         feed = read_feed(archive, choice)
-    layout = layout_of(feed, is_double=double_track)
+    try:
+        layout = layout_of(feed, is_double=double_track)
+    except PlacedError as error:
+        raise InputError(f"{source}: the names of its stops clash: {error.text}") from None
     name = tidy(re.sub("[+#/]", "-", folder.resolve().name)[:MAX_NAME]) or "area"
     write_new(folder, draft(name, feed, layout))
     for warning in _warnings(feed):

@@ -46,14 +46,14 @@ def replay(
         out = stack.enter_context(new_file(plans)) if plans else None
         status = stack.enter_context(Console(stderr=True).status(LOADING))
         replaying, began = Replay(files.area, files.settings, step, speed), time.perf_counter()
-        for resolve in replaying.run(read_recording(source)):
+        for resolve in replaying.run(read_recording(source, files.settings.area.name)):
             review.add(resolve)
             has_plans = True
             status.update(f"Replaying {resolve.plans[-1]['time']}")
             if out:
                 out.writelines(f"{encode(plan)}\n" for plan in resolve.plans)
         if not has_plans:
-            raise InputError(next(iter(replaying.rejections), f"{source}: has no messages"))
+            raise InputError(next(iter(replaying.rejections), f"{source}: has no messages for this area"))
     report = {"messages": replaying.messages, "rejections": replaying.rejections, **review.as_json()}
     report["seconds"] = round(time.perf_counter() - began, 1)
     print(json.dumps(report) if as_json else "\n".join(_lines(report)))

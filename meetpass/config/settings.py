@@ -11,6 +11,7 @@ from pydantic import (
     AfterValidator,
     AwareDatetime,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     field_validator,
@@ -30,6 +31,16 @@ def known_encoding(name: str) -> str:
     except (LookupError, ValueError):
         raise ValueError(f"unknown encoding {quote(name)}; expected one such as cp1252") from None
     return name
+
+
+def _as_secret(value: object) -> str:
+    """The usual message for a wrong type would show the value."""
+    if not isinstance(value, str):
+        raise ValueError("expected text in quotes")
+    return value
+
+
+_Secret = Annotated[str, BeforeValidator(_as_secret)]
 
 
 class Address(NamedTuple):
@@ -92,7 +103,7 @@ class ReportSettings(_Table):
 
 
 class MqttSettings(_Table):
-    url: Annotated[str | None, Field(repr=False)] = None
+    url: Annotated[_Secret | None, Field(repr=False)] = None
     embedded_port: Annotated[int, Field(ge=1, le=65_535)] = 1883
 
     @field_validator("url")
@@ -151,8 +162,8 @@ class HttpSettings(_Table):
 class BridgeSettings(HttpSettings):
     """A source or a header may hold a key, so no message repeats one."""
 
-    sources: Annotated[tuple[str, ...], Field(repr=False)] = ()
-    header: Annotated[str | None, Field(repr=False)] = None
+    sources: Annotated[tuple[_Secret, ...], Field(repr=False)] = ()
+    header: Annotated[_Secret | None, Field(repr=False)] = None
     interval_s: Annotated[float, Field(ge=0.1, le=3600)] = 30.0
     timeout_s: Annotated[float, Field(gt=0, le=600)] = 10.0
     stale_s: Annotated[int, Field(ge=1, le=86_400)] = 300
@@ -160,7 +171,7 @@ class BridgeSettings(HttpSettings):
     @field_validator("sources", mode="before")
     @classmethod
     def _as_list(cls, sources: object) -> object:
-        return sources.split() if isinstance(sources, str) else sources
+        return sources if isinstance(sources, list | tuple) else _as_secret(sources).split()
 
     @field_validator("header")
     @classmethod

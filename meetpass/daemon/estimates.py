@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.messages import Estimate, RefusalError
-from meetpass.daemon.situation import Expectation, Reports
+from meetpass.daemon.situation import Expectation, ExpectedCall, Reports
 from meetpass.errors import unknown
 from meetpass.model.run import Run, RunKey
 from meetpass.model.timetable import Call
@@ -24,37 +24,52 @@ def expectation_of(estimate: Estimate, area: RailwayArea, key: RunKey, reports: 
     """Of several visits to a station, it means the one that is due nearest, of those not reported over."""
     calls, stages = area.services[key.train].calls, area.pattern(key.train).station_stages
     stations, skips = [call.station for call in calls], estimate.skips or ()
-    for name in (estimate.at, *skips):
+    for name in (*(stop.at for stop in estimate.stops), *skips):
         if name and name not in stations:
             text = f"on the way of train {key.train}: {unknown('station', name, stations)}"
             raise RefusalError("unknown_place", text)
-    clock_s = (estimate.arrival or estimate.departure or 0) - area.span(key).start_s + calls[0].arrival_s
-    reached = max(reports.times_s, default=0)
-    visits = [number for number, station in enumerate(stations) if station == estimate.at]
-    call = min(visits, key=lambda n: (stages[n] < reached, abs(calls[n].arrival_s - clock_s)), default=0)
+    zero_s = area.span(key).start_s - calls[0].arrival_s
+    reached = 0 if estimate.retracts else max(reports.times_s, default=0)
+    expected = []
+    for stop in estimate.stops:
+        clock_s = (stop.arrival or stop.departure or 0) - zero_s
+        visits = [number for number, station in enumerate(stations) if station == stop.at]
+        *_, number = min((stages[n] < reached, abs(calls[n].arrival_s - clock_s), n) for n in visits)
+        expected.append(ExpectedCall(number, stop.arrival or 0, stop.departure or 0))
+        reached = stages[number] + 1
     skipped = frozenset(number for number, station in enumerate(stations) if station in skips)
-    return Expectation(key, estimate.time, call, estimate.arrival or 0, estimate.departure or 0, skipped)
+    return Expectation(key, estimate.time, tuple(expected), skipped)
+
+
+def retracted(reports: Reports, expectation: Expectation, run: Run) -> Reports:
+    """Without the moves from the first that the estimate has in its future, unless reported since."""
+    number, arrival_s, _ = expectation.calls[0]
+    first = run.station_stages[number] + (arrival_s <= expectation.time_s)
+    kept_s = {stage: t for stage, t in reports.times_s.items() if stage < first or t > expectation.time_s}
+    return reports._replace(times_s=kept_s)
 
 
 def as_expected(run: Run, calls: Sequence[Call], expectation: Expectation, heard: Heard) -> Run:
-    skipped = {run.station_stages[call] for call in expectation.skipped}
+    stages = run.station_stages
+    skipped = {stages[number] for number in expectation.skipped}
     min_s = {spot.stage: op.min_duration_s for op, spot in zip(run.operations, run.spots, strict=True)}
     min_s |= dict.fromkeys(skipped, 0)
-    stages, call = run.station_stages, expectation.call
-    floors_s = {stages[call]: expectation.arrival_s, stages[call] + 1: expectation.departure_s}
+    floors_s: dict[int, int] = {}
     known = heard[:1]  # the first move of which anything is known
-    if call == 0:
-        floors_s[1] = max(floors_s[1], floors_s[2] - min_s[1])  # a late train takes no track early
-    elif expectation.arrival_s:
-        stop = max(number for number in range(call) if calls[number].listed)
-        hop = range(stages[stop] + 1, stages[call])
-        leaves_s = expectation.arrival_s - sum(min_s[stage] for stage in hop)
-        if heard and heard[-1][0] == hop[0]:
-            section_s = {stage: min_s[stage] for stage in range(hop[0], stages[stop + 1])}
-            min_s |= _hastened(section_s, heard[-1][1] - leaves_s)
-        elif not heard and leaves_s <= expectation.time_s + _UNDER_WAY_S:
-            known = ((hop[0], min(leaves_s, expectation.time_s)),)
-        floors_s |= _leading_up(min_s, hop[0] + 1, stages[call], expectation.arrival_s)
+    for number, arrival_s, departure_s in expectation.calls:
+        floors_s |= {stages[number]: arrival_s, stages[number] + 1: departure_s}
+        if number == 0:
+            floors_s[1] = max(arrival_s, departure_s - min_s[1])  # a late train takes no track early
+        elif arrival_s:
+            stop = max(earlier for earlier in range(number) if calls[earlier].listed)
+            hop = range(stages[stop] + 1, stages[number])
+            leaves_s = arrival_s - sum(min_s[stage] for stage in hop)
+            if heard and heard[-1][0] == hop[0]:
+                section_s = {stage: min_s[stage] for stage in range(hop[0], stages[stop + 1])}
+                min_s |= _hastened(section_s, heard[-1][1] - leaves_s)
+            elif not known and leaves_s <= expectation.time_s + _UNDER_WAY_S:
+                known = ((hop[0], min(leaves_s, expectation.time_s)),)
+            floors_s |= _leading_up(min_s, hop[0] + 1, stages[number], arrival_s)
     for stage, time_s in known:
         # A train that is late when first heard of did not stand in the way of those that were on time.
         floors_s = _leading_up(min_s, 1, stage, time_s) | floors_s

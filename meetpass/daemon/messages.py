@@ -174,24 +174,43 @@ class Cancel(_Disturbance):
     date: Day | None = None
 
 
-class Estimate(_Disturbance):
-    """What a feed expects of a train: when it gets to a station or leaves it, and where it will not stop."""
+class StopTimes(BaseModel):
+    model_config = ConfigDict(frozen=True)
 
-    kind: Literal["estimate"]
-    train: Name
-    date: Day | None = None
     at: Name | None = None
     arrival: Time | None = None
     departure: Time | None = None
-    skips: tuple[Name, ...] | None = None
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
         if (self.at is None) != (self.arrival is None and self.departure is None):
             raise ValueError("at goes with an arrival, a departure or both")
-        for name, time_s in (("arrival", self.arrival), ("departure", self.departure)):
-            if time_s is not None and not -86_400 <= time_s - self.time <= 7 * 86_400:
-                raise ValueError(f"{name}: expected a time from a day before time to 7 days after it")
+        return self
+
+
+class Estimate(_Disturbance, StopTimes):
+    """What a feed expects of a train: when it gets to stations or leaves them, and where it will not stop."""
+
+    kind: Literal["estimate"]
+    train: Name
+    date: Day | None = None
+    later: tuple[StopTimes, ...] | None = None
+    skips: tuple[Name, ...] | None = None
+    retracts: Annotated[bool, Field(strict=True)] | None = None
+
+    @property
+    def stops(self) -> list[StopTimes]:
+        stops: list[StopTimes] = [self, *(self.later or ())]
+        return [stop for stop in stops if stop.at]
+
+    @model_validator(mode="after")
+    def _near(self) -> Self:
+        for stop in self.stops:
+            for name, time_s in (("arrival", stop.arrival), ("departure", stop.departure)):
+                if time_s is not None and not -86_400 <= time_s - self.time <= 7 * 86_400:
+                    raise ValueError(f"{name}: expected a time from a day before time to 7 days after it")
+        if self.retracts and self.at is None:
+            raise ValueError("retracts goes with at")
         return self
 
 

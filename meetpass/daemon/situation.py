@@ -53,15 +53,21 @@ class Cancellation(NamedTuple):
     from_s: int
 
 
+class ExpectedCall(NamedTuple):
+    """A time that is not given is 0."""
+
+    number: int
+    arrival_s: int
+    departure_s: int
+
+
 class Expectation(NamedTuple):
-    """An estimate. Its numbers count the train's calls, and a time that it does not give is 0."""
+    """An estimate. Its numbers count the train's calls."""
 
     run: RunKey
     time_s: int
-    call: int = 0
-    arrival_s: int = 0
-    departure_s: int = 0
-    skipped: frozenset[int] = frozenset()
+    calls: tuple[ExpectedCall, ...]
+    skipped: frozenset[int]
 
 
 class Precedence(NamedTuple):

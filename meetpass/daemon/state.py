@@ -1,7 +1,7 @@
 """What the accepted messages add up to. It is a pure function of the journal, so a restart replays it."""
 
 from meetpass.daemon.areas import Area, RailwayArea, Sighting, Span
-from meetpass.daemon.estimates import expectation_of
+from meetpass.daemon.estimates import expectation_of, retracted
 from meetpass.daemon.messages import (
     Blockage,
     Cancel,
@@ -154,6 +154,9 @@ class State:
             return
         self._disturbances.pop(message.id, None)
         self._disturbances[message.id] = versions
+        if isinstance(message, Estimate) and message.retracts and isinstance(effect, Expectation):
+            reports = self._reports.get(effect.run, NO_REPORTS)
+            self._reports[effect.run] = retracted(reports, effect, self._area.run(effect.run))
         for changed in (effect, known.live):
             if isinstance(changed, Hold | Cancellation | Expectation):
                 self._mentioned[changed.run] = self.applied
@@ -223,7 +226,7 @@ class State:
         if isinstance(effect, Cancellation):
             return self._area.span(effect.run).end_s + KEPT_S
         if isinstance(effect, Expectation):
-            return max(self._area.span(effect.run).end_s, effect.arrival_s, effect.departure_s)
+            return max((self._area.span(effect.run).end_s, *(max(call[1:]) for call in effect.calls)))
         if isinstance(effect, Precedence):
             return self._area.span(effect.second).end_s + KEPT_S
         if isinstance(effect, Closure) and effect.terms:

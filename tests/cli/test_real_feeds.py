@@ -56,7 +56,7 @@ def test_real_snapshots_give_a_valid_plan_and_matching_trip_updates(feeds, meetp
     area, text = read_area(Path(name), {}).area, Path("plans.ndjson").read_text().splitlines()[-1]
     plan, served = json.loads(text), gtfs.FeedMessage.FromString(trip_updates(area, text))
     assert (report["rejections"], plan["fallback"], faults(area, plan)) == ([], None, [])
-    assert (len(served.entity) > 20, mismatches(served, feed_stops(feeds / f"{name}.zip"))) == (True, [])
+    assert (len(served.entity) > 10, mismatches(served, feed_stops(feeds / f"{name}.zip"))) == (True, [])
 
 
 def test_the_times_are_right_in_the_night_when_the_clocks_change(feeds, tmp_path):

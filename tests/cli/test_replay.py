@@ -55,6 +55,7 @@ def outcome(report):
         [json.dumps([message for _, message in MESSAGES], indent=1)],
         [
             f"{ROOT}/plan {{}}",
+            "meetpass/v1/other/in/position {}",
             f"{ROOT}/trains/E (null)",
             *(f"{ROOT}/in/{c} {json.dumps(m)}" for c, m in MESSAGES),
         ],

@@ -44,6 +44,19 @@ def test_an_estimate_undoes_an_assumed_move_but_no_reported_one(desk):
     assert desk.times("E", "Berg") == ("08:14", "08:16")
 
 
+def test_an_estimate_that_retracts_withdraws_the_reports_that_it_belies(desk):
+    desk.report("08:10", "E", "arrival", "Berg")
+    desk.report("08:12", "E", "departure", "Berg")
+    desk.replan("08:13")
+    estimate(desk, "08:13", at="Berg", departure="08:40", retracts=True)
+    assert desk.times("E", "Berg") == ("08:10", "08:40")
+
+
+def test_later_stops_have_their_own_times(desk):
+    estimate(desk, "07:55", at="Aas", departure="08:01", later=[{"at": "Dal", "departure": seconds("08:50")}])
+    assert [desk.times("E", at) for at in ("Berg", "Dal")] == [("08:11", "08:13"), ("08:23", "08:50")]
+
+
 def test_a_train_that_was_assumed_gone_comes_back(desk):
     assert desk.replan("08:40")["trains"] == []
     estimate(desk, "08:41", at="Eik", arrival="08:45")

@@ -37,6 +37,12 @@ def whole(row: Row, column: str, most: int, what: str = "a whole number") -> int
     return int(match[1])
 
 
+def needed(row: Row, column: str, most: int) -> int:
+    if (number := whole(row, column, most)) is None:
+        raise row.mistake(column, "is empty")
+    return number
+
+
 def clock_s(row: Row, column: str) -> int | None:
     if not has(row, column):
         return None

@@ -16,7 +16,7 @@ LIMIT_MIB = 512
 _TOPIC = re.compile(r"(meetpass/v1/[^/]+/.*?)\s+(?=[{])")  # as `mosquitto_sub -v` prints it
 
 
-def read_recording(path: Path) -> Iterator[Recorded]:
+def read_recording(path: Path, area_name: str) -> Iterator[Recorded]:
     if is_database(path):
         for number, entry in enumerate(read_journal(path), 1):
             yield Recorded(
@@ -30,8 +30,9 @@ def read_recording(path: Path) -> Iterator[Recorded]:
         lines = [(f"line {number}", line.strip()) for number, line in enumerate(text.split("\n"), 1)]
     for place, line in lines:
         topic, payload = _parts(line)
-        if line and not line.startswith("#") and re.match(r"(meetpass/v1/[^/]+/)?in/", topic):
-            yield Recorded(f"{path}, {place}", topic.rpartition("in/")[2], payload.encode(errors="replace"))
+        topic = topic.removeprefix(f"meetpass/v1/{area_name}/")
+        if line and not line.startswith("#") and topic.startswith("in/"):
+            yield Recorded(f"{path}, {place}", topic.removeprefix("in/"), payload.encode(errors="replace"))
 
 
 def _items(path: Path, text: str) -> list[object]:

@@ -13,7 +13,7 @@ Record = tuple[int, list[str]]
 
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN = 20
-_FORMULA_STARTS = ("=", "+", "-", "@")
+_FORMULA_STARTS = ("=", "+", "-", "@", "#")
 
 
 class Columns(NamedTuple):
@@ -35,7 +35,7 @@ def csv_rows(source: str, lines: Iterable[str], columns: Columns) -> Iterator[Ro
     lines = iter(lines)
     top = list(islice(lines, _HEADER_WITHIN))
     separator = max(_SEPARATORS, key=lambda each: header_fit(_records(source, top, each), columns))
-    return rows_of(source, _records(source, chain(top, lines), separator), columns)
+    return rows_of(source, _records(source, chain(top, lines), separator, is_whole=True), columns)
 
 
 def header_fit(records: Iterable[Record], columns: Columns) -> int:
@@ -56,7 +56,7 @@ def rows_of(source: str, records: Iterator[Record], columns: Columns) -> Iterato
         if line <= header_line or not any(cells):
             continue
         first = cells[0].lstrip("\ufeff")[:1].casefold()
-        if (first == initial and _as_header(cells) == header) or (first == "#" and not any(cells[1:])):
+        if (first == initial and _as_header(cells) == header) or (first == "#" and _is_comment(cells)):
             continue
         if any(cells[len(header) :]):
             raise InputError(f"{source}, line {line}: has more cells than the header has columns")
@@ -64,7 +64,7 @@ def rows_of(source: str, records: Iterator[Record], columns: Columns) -> Iterato
 
 
 def shielded(text: str) -> str:
-    """Text for a cell, which no spreadsheet takes for a formula."""
+    """Text for a cell, which no spreadsheet takes for a formula, nor we for a comment."""
     return f"'{text}" if text.lstrip("'").startswith(_FORMULA_STARTS) else text
 
 
@@ -72,13 +72,29 @@ def unshielded(cell: str) -> str:
     return cell.removeprefix("'") if cell.lstrip("'").startswith(_FORMULA_STARTS) else cell
 
 
-def _records(source: str, lines: Iterable[str], separator: str) -> Iterator[Record]:
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+def _records(
+    source: str, lines: Iterable[str], separator: str, *, is_whole: bool = False
+) -> Iterator[Record]:
+    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), 0
     try:
         for cells in reader:
-            yield reader.line_num, [cell.strip() for cell in cells]
+            may_run_on = is_whole and cells and (reader.line_num > line + 1 or cells[-1].endswith("\n"))
+            if may_run_on and any(_holds_rows(cell, separator, len(cells)) for cell in cells):
+                raise csv.Error("a quotation mark is not closed in its cell")
+            yield (line := reader.line_num), [cell.strip() for cell in cells]
     except csv.Error as error:
-        raise InputError(f"{source}, line {reader.line_num}: is not CSV: {error}") from None
+        raise InputError(f"{source}, line {line + 1}: is not CSV: {error}") from None
+
+
+def _holds_rows(cell: str, separator: str, columns: int) -> bool:
+    """Whether a quoted cell with a line break is more likely the rest of the table than a remark."""
+    marks = len(re.findall(rf"[{separator}](?! +[^\W\d])", cell))  # prose goes on with a space and a word
+    return "\n" in cell and marks >= (1 if cell.endswith("\n") else max(2, columns // 2))
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """A row such as `#101,Aas,...` is about the train #101."""
+    return cells[0].lstrip("#")[:1] in ("", " ") or not any(cells[1:])
 
 
 def _as_header(cells: list[str]) -> list[str]:

@@ -98,9 +98,9 @@ def _service(train: str, rows: list[Row], railway: Railway) -> Service:
 
 def _row_with(rows: list[Row], column: str) -> Row | None:
     """What holds for a whole train may stand on any of its rows, and those that have it must agree."""
-    first = next((row for row in rows if column in row.cells), None)
+    first = next((row for row in rows if cells.has(row, column)), None)
     for row in rows:
-        if first and column in row.cells and row.cells[column] != first.cells[column]:
+        if first and cells.has(row, column) and row.cells[column] != first.cells[column]:
             text = f"line {first.line} gave this train the {column} {quote(first.cells[column])}"
             raise row.mistake(column, text)
     return first
@@ -109,7 +109,7 @@ def _row_with(rows: list[Row], column: str) -> Row | None:
 def _chosen(rows: list[Row], column: str, defined: Mapping[str, _T], default: _T) -> _T:
     """The train's class or calendar. The cell is a mere label if the railway defines none."""
     for row in rows if defined else ():
-        if column in row.cells and (name := cells.name(row, column)) not in defined:
+        if cells.has(row, column) and (name := cells.name(row, column)) not in defined:
             raise row.mistake(column, unknown(column, name, defined))
     named = _row_with(rows, column)
     return defined[cells.name(named, column)] if named and defined else default
@@ -180,4 +180,4 @@ def _seconds(row: Row, column: str) -> int | None:
 
 
 def _id(row: Row, column: str) -> str | None:
-    return unshielded(row.cells[column]) if column in row.cells else None
+    return unshielded(row.cells[column]) if cells.has(row, column) else None

@@ -43,7 +43,11 @@ def _week(row: Row) -> dict[str, Any]:
     begins, until = _date(row, "start_date"), _date(row, "end_date")
     if until < begins:
         raise row.mistake("end_date", "is earlier than start_date")
-    return {"weekdays": [day for day in WEEKDAYS if cells.whole(row, day, 1)], "from": begins, "until": until}
+    return {
+        "weekdays": [day for day in WEEKDAYS if cells.needed(row, day, 1)],
+        "from": begins,
+        "until": until,
+    }
 
 
 def _date(row: Row, column: str) -> date:

@@ -51,9 +51,11 @@ class Feed(NamedTuple):
 
 def read_feed(archive: Archive, choice: Choice) -> Feed:
     timezone, left_out = _timezone(archive), list[str]()
-    trips = _trips(archive, _routes(archive, choice))
+    trips = _trips(archive, _routes(archive, choice), left_out)
     calendars = read_calendars(archive, {row.cells.get("service_id", "") for row in trips.values()})
     trips = dict(_running(trips, calendars, choice.day, left_out))
+    if calendars and all(calendar.last_day < calendar.first_day for calendar in calendars.values()):
+        raise InputError(f"{archive.path}: its calendars have no day on which a train runs")
     if not trips and choice.day and calendars:
         first, last = (
             min(c.first_day for c in calendars.values()),
@@ -62,10 +64,9 @@ def read_feed(archive: Archive, choice: Choice) -> Feed:
         raise InputError(f"{archive.path}: no train runs on {choice.day}; the feed is for {first} to {last}")
     stop_times = _by_trip(archive, trips, "stop_times.txt", "stop_id", "stop_sequence", *TIMES)
     periods = _by_trip(archive, trips, "frequencies.txt", "start_time", "end_time", "headway_secs")
-    stops = read_stops(archive)
-    places = places_of(
-        stops, stops.keys() & {r.cells.get("stop_id") for own in stop_times.values() for r in own}
-    )
+    called_at = {row.cells.get("stop_id", "") for own in stop_times.values() for row in own}
+    stops = read_stops(archive, called_at)
+    places = places_of(stops, stops.keys() & called_at)
     names = unique_names({service: service for service in calendars})
     trains: list[Trip] = []
     room = MAX_CALLS
@@ -102,29 +103,32 @@ def _timezone(archive: Archive) -> str:
     raise InputError(f"{archive.path}: agency.txt has no agency, and so no time zone")
 
 
-def _routes(archive: Archive, choice: Choice) -> set[str]:
+def _routes(archive: Archive, choice: Choice) -> dict[str, bool]:
+    """Whether each is chosen."""
     rows = list(archive.rows("routes.txt", "route_id", "route_type"))
     names = [{row.cells[key] for key in ("route_id", "route_short_name") if key in row.cells} for row in rows]
     for name in set(choice.routes).difference(*names):
         raise InputError(f"--route: {unknown('route', name, set[str]().union(*names))}")
-    types = [cells.whole(row, "route_type", 9999) for row in rows]
+    types = [cells.needed(row, "route_type", 9999) for row in rows]
     wanted = choice.route_types or (types if choice.routes else RAIL)
     chosen = {
-        row.cells.get("route_id", "")
+        row.cells.get("route_id", ""): kind in wanted
+        and not (choice.routes and own.isdisjoint(choice.routes))
         for row, own, kind in zip(rows, names, types, strict=True)
-        if kind in wanted and (own.intersection(choice.routes) or not choice.routes)
     }
-    if not chosen:
-        found = ", ".join(map(str, sorted({kind for kind in types if kind is not None}))) or "none"
+    if not any(chosen.values()):
+        found = ", ".join(map(str, sorted(set(types)))) or "none"
         what = "no such route" if choice.route_types else "no rail route"
         raise InputError(f"{archive.path}: has {what}; choose by --route-type from its types: {found}")
     return chosen
 
 
-def _trips(archive: Archive, routes: Collection[str]) -> dict[str, Row]:
+def _trips(archive: Archive, routes: Mapping[str, bool], left_out: list[str]) -> dict[str, Row]:
     trips: dict[str, Row] = {}
     for row in archive.rows("trips.txt", "route_id", "service_id", "trip_id"):
-        if row.cells.get("route_id") in routes:
+        if (route := row.cells.get("route_id", "")) not in routes:
+            left_out.append(str(row.mistake("route_id", f"routes.txt has no route {quote(route)}")))
+        elif routes[route]:
             if "trip_id" not in row.cells:
                 raise row.mistake("trip_id", "is empty")
             if (first := trips.setdefault(row.cells["trip_id"], row)).cells != row.cells:

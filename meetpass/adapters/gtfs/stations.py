@@ -22,32 +22,39 @@ class Place(NamedTuple):
     point: Point | None
 
 
-def read_stops(archive: Archive) -> dict[str, Row]:
-    return {row.cells.get("stop_id", ""): row for row in archive.rows("stops.txt", "stop_id", "stop_name")}
+def read_stops(archive: Archive, used: Collection[str]) -> dict[str, Row]:
+    stops: dict[str, Row] = {}
+    for row in archive.rows("stops.txt", "stop_id", "stop_name"):
+        stop = row.cells.get("stop_id", "")
+        if (first := stops.setdefault(stop, row)).cells != row.cells and stop in used:
+            raise row.mistake("stop_id", f"line {first.line} has the same id")
+    stops.pop("", None)
+    return stops
 
 
 def places_of(stops: dict[str, Row], used: Collection[str]) -> dict[str, Place]:
     """The station of each stop that is used. No two have one name."""
     top = {stop: _topmost(stop, stops) for stop in used}
-    namesakes: dict[str, dict[str, Point | None]] = defaultdict(dict)
-    merged: dict[str, tuple[str, str]] = {}  # a name, and the first stop of it in that spot
-    for stop in sorted(top, key=lambda stop: stops[top[stop]].line):
+    namesakes: dict[str, dict[str, Place]] = defaultdict(dict)  # each by the first stop of its station
+    first: dict[str, str] = {}
+    for stop in sorted(top, key=lambda stop: (stops[top[stop]].line, stop)):
         row = stops[top[stop]]
-        name, point = (
-            tidy(row.cells.get("stop_name", "")) or tidy(top[stop]),
-            _point(row) or _point(stops[stop]),
-        )
+        name = tidy(row.cells.get("stop_name", "")) or tidy(top[stop])
+        point, known = _point(row) or _point(stops[stop]), namesakes[name.casefold()]
         near = (
             other
-            for other, there in namesakes[name].items()
+            for other, (_, there) in known.items()
             if other == top[stop] or (point and there and point.distance_m(there) <= _SAME_STATION_M)
         )
-        merged[stop] = (name, next(near, top[stop]))
-        namesakes[name].setdefault(merged[stop][1], point)
-    names = unique_names(
-        {key: key[0] if len(namesakes[key[0]]) == 1 else f"{key[0]} ({key[1]})" for key in merged.values()}
-    )
-    return {stop: Place(names[key], namesakes[key[0]][key[1]]) for stop, key in merged.items()}
+        first[stop] = next(near, top[stop])
+        known.setdefault(first[stop], Place(name, point))
+    places = {
+        stop: place if len(known) == 1 else place._replace(name=f"{place.name} ({stop})")
+        for known in namesakes.values()
+        for stop, place in known.items()
+    }
+    names = unique_names({stop: place.name for stop, place in places.items()})
+    return {stop: Place(names[own], places[own].point) for stop, own in first.items()}
 
 
 def tidy(text: str) -> str:

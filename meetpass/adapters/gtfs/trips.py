@@ -78,8 +78,7 @@ def starting_at(calls: Sequence[Call], start_s: int) -> tuple[Call, ...]:
 def _in_order(rows: Sequence[Row]) -> dict[int, Row]:
     by_sequence: dict[int, Row] = {}
     for row in rows:
-        if (sequence := cells.whole(row, "stop_sequence", MAX_SEQUENCE)) is None:
-            raise row.mistake("stop_sequence", "is empty")
+        sequence = cells.needed(row, "stop_sequence", MAX_SEQUENCE)
         if (first := by_sequence.setdefault(sequence, row)).cells != row.cells:
             raise row.mistake("stop_sequence", f"line {first.line} has the same trip and sequence")
     return dict(sorted(by_sequence.items()))

@@ -112,3 +112,13 @@ def test_a_bypass_names_tracks_that_exist(folder, bypass, message):
         file.write(f"[[bypasses]]\n{bypass}\n")
     with pytest.raises(InputError, match=rf"line \d+: bypasses\[0\].{message}"):
         read_area(folder / "area.toml", {})
+
+
+@pytest.mark.parametrize(
+    "setting",
+    ['bridge.header = { key = "SECRET" }', 'bridge.sources = [{ url = "SECRET" }]', 'mqtt.url = ["SECRET"]'],
+)
+def test_a_secret_of_the_wrong_type_is_not_repeated(tmp_path, setting):
+    (tmp_path / "area.toml").write_text(f'{setting}\n[area]\nname = "a"\nproblem = "p.json"')
+    with pytest.raises(InputError, match=r"expected text in quotes$"):
+        read_area(tmp_path, {})

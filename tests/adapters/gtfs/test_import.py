@@ -228,6 +228,7 @@ def test_a_folder_is_read_like_its_zip(tmp_path):
         (changed("stop_times.txt", "10:24:00,10:24:00", ","), "line 11, column arrival_time: a trip's first"),
         (changed("stop_times.txt", "e,2", "e,1"), "line 11, column stop_sequence: line 10 has the same"),
         (changed("stop_times.txt", "e,2", "a,2"), "trips.txt, line 4, column trip_id: 'X' stops at fewer"),
+        (changed("trips.txt", "x,week", "y,week"), "line 4, column route_id: routes.txt has no route 'y'"),
         (changed("trips.txt", "week,X", "never,X"), "line 4, column service_id: no calendar has"),
         ({"frequencies.txt": FREQUENCIES + "X,13:00:00,14:00:00,0,\n"}, "line 2, column headway_secs"),
     ],
@@ -246,6 +247,10 @@ def test_a_trip_that_cannot_run_is_left_out_and_named(tmp_path, tables, message)
         ({"calendar.txt": None, "calendar_dates.txt": None}, {}, "has neither calendar.txt nor"),
         (changed("agency.txt", "Oslo", "Olso"), {}, "line 2, column agency_timezone: .*mean 'Europe/Oslo'"),
         (changed("calendar.txt", "20260101", "01/02/2026"), {}, "line 2, column start_date: expected a date"),
+        (changed("calendar.txt", "week,1", "week,"), {}, "line 2, column monday: is empty"),
+        (changed("routes.txt", "Local,2", "Local,"), {}, "line 2, column route_type: is empty"),
+        (changed("stops.txt", "s,School", "a,School"), {}, "line 10, column stop_id: line 2 has the same id"),
+        (changed("trips.txt", "week,W", 'week,"W'), {}, "line 3: is not CSV: a quotation mark"),
         (changed("stops.txt", "60.3", "603"), {}, "line 8, column stop_lat: expected degrees"),
         (changed("trips.txt", "week,W", "sat,E"), {}, "line 3, column trip_id: line 2 has the same id"),
         (

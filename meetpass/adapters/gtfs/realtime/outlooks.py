@@ -17,7 +17,7 @@ class Outlook(NamedTuple):
     implied_s: dict[int, int]  # those that follow from them
     skipped: frozenset[int] = frozenset()  # stops
     unknown_stops: int = 0
-    corrects: bool = True  # False where a past time only says by when it had happened
+    has_times: bool = True  # a vehicle has none: it only shows by when something had happened
 
 
 def trip_outlook(update: Proto, course: Course, matcher: Matcher) -> Outlook:
@@ -68,10 +68,12 @@ def vehicle_outlook(vehicle: Proto, course: Course, matcher: Matcher, seen_s: in
     else:
         return None
     late_s = seen_s + max(1, left_s) - course.due_s[event]
-    if late_s > _MOST_LATE_S or (event > 1 and stop is None and late_s < -_MOST_EARLY_S):
+    # A vehicle may be signed on to a trip while it is still on the one before.
+    early_s = -late_s if stop is None else course.due_s[max(0, event - 1)] - seen_s
+    if late_s > _MOST_LATE_S or (event > 1 and early_s > _MOST_EARLY_S):
         return None
     implied_s = {e: due_s + max(0, late_s) for e, due_s in enumerate(course.due_s) if e >= event}
-    return Outlook(stated_s, implied_s, corrects=False)
+    return Outlook(stated_s, implied_s, has_times=False)
 
 
 def _place(

@@ -1,6 +1,7 @@
 """Where snapshots come from: a URL or a file. A URL may hold a key, so only its host is ever told."""
 
 import asyncio
+import re
 import time
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -105,7 +106,7 @@ class Source:
 
 def located(source: str, folder: Path) -> str | Path:
     """A URL as it is, and a file from the folder."""
-    if "://" not in source:
+    if not re.search(r"://|^https?:|[?].*=|^[^/]*:[^/]*@", source):
         return folder / source
     try:
         parts = urlsplit(source)

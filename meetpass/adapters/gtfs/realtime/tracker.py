@@ -1,7 +1,7 @@
 """Follow one run from snapshot to snapshot, and say what is news.
 
-An event is a fact once the feed gives it a time in the past, or drops it at about its time. The first event
-that is no fact is sent as an estimate. The later ones are left to the plan, which knows the other trains.
+An event is a fact once the feed gives it a time in the past, or drops it at about its time. The first stop
+that is no fact is sent as an estimate. Later ones are left to the plan, unless the feed knows of more delay.
 """
 
 from collections.abc import Iterator
@@ -21,6 +21,9 @@ _NOTABLE_S = 10
 _LONGEST_GAP_S = 300
 """After a longer pause, it is not known when the events that are gone happened."""
 
+_JUMP_S = 120
+"""A later stop is passed on if its delay is this much above all before it."""
+
 _REPEAT_S = 300
 """What still holds is said again this often, for a daemon that was not there to hear it."""
 
@@ -33,10 +36,8 @@ class Tracker:
         self._course = course
         self._facts_s: dict[int, int] = {}
         self._pending_s: dict[int, int] = {}  # the events at the next stop, as last expected
-        self._sent: Json | None = None
-        self._sent_s = 0
-        self._seen_s = 0
-        self.heard_s = 0
+        self._sent: Json = {}
+        self._sent_s = self._seen_s = self.heard_s = 0
 
     def cancel(self, now_s: int) -> list[Json]:
         self.heard_s, self._pending_s = now_s, {}
@@ -47,9 +48,10 @@ class Tracker:
         self.heard_s = now_s
         if seen_s < self._seen_s:
             return []
+        retracts = self._retract(outlook, seen_s)
         times_s = outlook.implied_s | outlook.stated_s
         past_s = {event: time_s for event, time_s in outlook.stated_s.items() if time_s <= seen_s}
-        past_s = past_s if outlook.corrects else past_s | self._facts_s
+        past_s = past_s if outlook.has_times else past_s | self._facts_s
         dropped_s = self._dropped_s(min(times_s, default=0), seen_s, _DROPPED_EARLY_S)
         positions = list(self._positions(dropped_s | past_s, outlook.skipped))
         done = max(self._facts_s, default=-1)
@@ -58,7 +60,8 @@ class Tracker:
         }
         stop = next(iter(ahead_s), -1) // 2
         self._seen_s, self._pending_s = seen_s, {e: t for e, t in ahead_s.items() if e // 2 == stop}
-        return self._disturbance(self._estimate(outlook.skipped), now_s) + positions
+        estimate = self._estimate(outlook, ahead_s, is_under_way=bool(self._facts_s) or retracts)
+        return self._disturbance(estimate | ({"retracts": True} if retracts else {}), now_s) + positions
 
     def vanish(self, now_s: int) -> list[Json]:
         """Feeds drop a trip when it has ended."""
@@ -66,6 +69,16 @@ class Tracker:
         dropped_s = self._dropped_s(end, now_s, _ENDED_EARLY_S) if end - 2 in self._pending_s else {}
         self._pending_s = {}
         return list(self._positions(dropped_s, frozenset()))
+
+    def _retract(self, outlook: Outlook, seen_s: int) -> bool:
+        """Forget the facts that were only overdue predictions, as the feed expects them again."""
+        done = max(self._facts_s, default=-1)
+        again = [
+            e for e, time_s in outlook.stated_s.items() if 0 < e <= done and time_s > seen_s + _NOTABLE_S
+        ]
+        if again and not any(e > min(again) and t <= seen_s for e, t in outlook.stated_s.items()):
+            self._facts_s = {event: time_s for event, time_s in self._facts_s.items() if event < min(again)}
+        return done not in self._facts_s and done >= 0
 
     def _dropped_s(self, first: int, seen_s: int, early_s: int) -> dict[int, int]:
         """The events before `first` happened between the last snapshot and this one."""
@@ -84,33 +97,57 @@ class Tracker:
                 at = self._course.stops[event // 2].station
                 yield {"time": time_s, **self._run(), "event": _EVENTS[event % 2], "at": at}
 
-    def _estimate(self, skipped: frozenset[int]) -> Json:
+    def _estimate(self, outlook: Outlook, ahead_s: dict[int, int], *, is_under_way: bool) -> Json:
         """Of a train that has yet to start, only a delay is news."""
         stops, due_s = self._course.stops, self._course.due_s
+        late_s = max((time_s - due_s[event] for event, time_s in self._pending_s.items()), default=0)
         estimate: Json = dict(_AS_TIMETABLED)
-        for event, time_s in self._pending_s.items():
-            if (self._facts_s or time_s > due_s[event]) and event < len(due_s) - 1:
-                estimate |= {"at": stops[event // 2].station, _EVENTS[event % 2]: time_s}
-        return estimate | ({"skips": [stops[stop].station for stop in sorted(skipped)]} if skipped else {})
+        if self._pending_s and (is_under_way or late_s > 0):
+            estimate |= self._times(min(self._pending_s) // 2, ahead_s, outlook)
+        for event, time_s in ahead_s.items():
+            if time_s - due_s[event] >= max(0, late_s) + _JUMP_S:
+                estimate.setdefault("later", []).append(self._times(event // 2, ahead_s, outlook))
+                late_s = max(ahead_s.get(e, 0) - due_s[e] for e in (event, event | 1))
+        # A message names stations, and cannot tell two visits apart.
+        served = {stop.station for number, stop in enumerate(stops) if number not in outlook.skipped}
+        skips = [stop.station for stop in stops if stop.station not in served]
+        return estimate | ({"skips": skips} if skips else {})
+
+    def _times(self, stop: int, ahead_s: dict[int, int], outlook: Outlook) -> Json:
+        """Where a feed has only departures, the train comes in just in time."""
+        call, arrival_s, departure_s = (
+            self._course.stops[stop],
+            ahead_s.get(2 * stop),
+            ahead_s.get(2 * stop + 1),
+        )
+        is_last = stop == len(self._course.stops) - 1
+        if departure_s and not arrival_s and stop and 2 * stop not in self._facts_s and outlook.has_times:
+            arrival_s = departure_s - call.min_dwell_s
+        times = {"arrival": arrival_s, "departure": None if is_last and arrival_s else departure_s}
+        return {"at": call.station} | {name: time_s for name, time_s in times.items() if time_s}
 
     def _disturbance(self, news: Json, now_s: int) -> list[Json]:
         """All of a run's have one id, so each replaces the last, even one from before a restart."""
-        sent = self._sent or {}
-        is_same = news.keys() == sent.keys() and all(
-            abs(value - sent[key]) < _NOTABLE_S if key in _EVENTS else value == sent[key]
-            for key, value in news.items()
-        )
-        if is_same and (news == _AS_TIMETABLED or now_s < self._sent_s + _REPEAT_S):
+        if _is_alike(news, self._sent) and (news == _AS_TIMETABLED or now_s < self._sent_s + _REPEAT_S):
             return []
-        self._sent, self._sent_s = news, max(self._sent_s, now_s)
+        self._sent = {key: value for key, value in news.items() if key != "retracts"}
+        self._sent_s = max(self._sent_s, now_s)
         train, day = self._course.key
-        name = f"gtfs/{day}/{train}"
-        name = (
-            name
-            if len(name) <= MAX_NAME
-            else f"gtfs/{day}/{blake2b(train.encode(), digest_size=16).hexdigest()}"
-        )
+        if len(name := f"gtfs/{day}/{train}") > MAX_NAME:
+            name = f"gtfs/{day}/{blake2b(train.encode(), digest_size=16).hexdigest()}"
         return [{"id": name, "time": self._sent_s, **self._run(), **news}]
 
     def _run(self) -> Json:
         return {"train": self._course.key.train, "date": self._course.key.day}
+
+
+def _is_alike(one: object, other: object) -> bool:
+    """Equal, but for times that differ too little to tell."""
+    match one, other:
+        case dict(), dict():
+            return one.keys() == other.keys() and all(_is_alike(one[key], other[key]) for key in one)
+        case list(), list():
+            return len(one) == len(other) and all(map(_is_alike, one, other))
+        case int(), int():
+            return abs(one - other) < _NOTABLE_S
+    return one == other

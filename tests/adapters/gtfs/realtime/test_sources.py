@@ -73,7 +73,10 @@ async def test_the_header_is_sent_and_follows_no_redirect():
     assert keys == ["k1"]
 
 
-@pytest.mark.parametrize("source", ["ftp://127.0.0.1/feed", "http://", "http://127.0.0.1:port/"])
+@pytest.mark.parametrize(
+    "source",
+    ["ftp://127.0.0.1/feed", "127.0.0.1/feed?key=k", "http:/127.0.0.1", "http://", "http://127.0.0.1:port/"],
+)
 def test_a_url_that_cannot_work_is_bad_input(source, tmp_path):
     with pytest.raises(InputError, match="a source must be a file, or a URL"):
         located(source, tmp_path)

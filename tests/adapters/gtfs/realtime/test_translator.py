@@ -9,7 +9,7 @@ from meetpass.adapters.gtfs.realtime.translator import Translator
 from meetpass.daemon.messages import decode
 from meetpass.daemon.state import State
 from tests.desk import DAY, seconds
-from tests.gtfs_feeds import snapshot, stop, update
+from tests.gtfs_feeds import snapshot, stop, update, with_trips
 
 SKIPPED, NO_DATA = ({"schedule_relationship": name} for name in ("SKIPPED", "NO_DATA"))
 
@@ -58,7 +58,8 @@ def vehicle(trip, lat=None, **fields):
         update("E", {"stop_id": "b1", "arrival": {"time": seconds("08:26"), "delay": 7}}),
         update("E", {"stop_id": "b1", "arrival": {"time": 0, "delay": 300}}),
         update("E", delay=300),
-        update({"trip_id": "E", "start_date": "20260312"}, stop("b1", 300), stop("d1", 900)),
+        update({"trip_id": "E", "start_date": "20260312"}, stop("b1", 300), stop("d1", 400)),
+        update("E", stop("b1", None, 300)),
         update({"trip_id": "E", "start_date": "20260313"}, stop("b1", "08:26")),
     ],
 )
@@ -78,6 +79,29 @@ def test_past_times_are_reported_once_and_again_if_corrected(feed):
     ]
     assert feed("08:24:30", at_berg("08:23")) == []
     assert feed("08:25", at_berg("08:22")) == ["E arrival Berg 08:22"]
+
+
+def test_an_overdue_prediction_is_retracted_when_the_feed_expects_it_again(feed):
+    assert feed("08:11:20", update("E", stop("a", None, 0)))[1:] == ["E departure Aas 08:11"]
+    assert feed("08:12", update("E", stop("a", None, 3600))) == ["E estimate Aas departure 09:11"]
+    assert feed.messages[0]["retracts"] is True
+    assert feed("08:13", update("E", stop("a", None, 3600))) == []
+
+
+def test_a_delay_that_the_feed_foresees_further_on_is_passed_on(feed):
+    feed("08:00", update("E", stop("a", None, 0), stop("b1", 60), stop("d1", 1800), stop("e", 1860)))
+    assert feed.messages[0]["later"] == [
+        {"at": "Dal", "arrival": seconds("09:02"), "departure": seconds("09:03")}
+    ]
+
+
+def test_a_skip_of_one_of_two_visits_is_not_passed_on(drafted):
+    feed = Feed(drafted(with_trips(L="a 8:00, b1 8:10, d1 8:20, b2 8:30, a 8:40")))
+    assert feed("07:00", update("L", stop("b1", stop_sequence=2, **SKIPPED))) == ["L estimate"]
+
+
+def test_a_vehicle_at_a_stop_long_before_its_trip_is_not_on_it(feed):
+    assert feed("07:20", vehicle("E", stop_id="d1", current_status="STOPPED_AT")) == []
 
 
 def test_a_time_is_past_only_if_it_was_when_it_was_measured(feed):
