@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
@@ -44,9 +45,10 @@ def describe(
     # Two trains change their order only if one of them has changed, and is there after the other has set off.
     last_s = max((moves[-1].time_s for pair in changed for moves in (pair.old, pair.new)), default=-1)
     changes = list(_orders([pair for pair in pairs if pair.run.start_s <= last_s], now_s))
+    releases = _Releases(journeys)
     for pair in changed:
         changes += _tracks(pair, now_s)
-        changes += _holds(area, pair, journeys, conditions, now_s)
+        changes += _holds(area, pair, releases, conditions, now_s)
     return sorted(changes)
 
 
@@ -136,7 +138,7 @@ def _what_differs(run: Run, op: int, other: int) -> str:
 
 
 def _holds(
-    area: Area, pair: _Pair, journeys: Sequence[Journey], conditions: Conditions, now_s: int
+    area: Area, pair: _Pair, releases: "_Releases", conditions: Conditions, now_s: int
 ) -> Iterator[Change]:
     run, train = pair.run, pair.run.key.train
 
@@ -156,7 +158,7 @@ def _holds(
             and new_s >= _LEAST_HOLD_S <= abs(new_s - old_s)
             and following.time_s != old_end_s
         ):
-            other = _waited_for(run, following, journeys)
+            other = releases.waited_for(run, following)
             text = f"{train} is held {place} until {area.clock_text(following.time_s, now_s)}"
             trains = (train, other) if other else (train,)
             yield Change(move.time_s, "hold", f"{text}, for {other}" if other else text, trains)
@@ -166,14 +168,22 @@ def _holds(
             yield Change(move.time_s, "hold_lifted", f"{train} is no longer held {place}", (train,))
 
 
-def _waited_for(run: Run, move: Move, journeys: Sequence[Journey]) -> str | None:
-    """The train that frees a resource just when `move` takes it."""
-    resources = run.held[move.op]
-    for other, moves in journeys:
-        for left, following in pairwise(moves) if other is not run else ():
-            if following.time_s > move.time_s:
-                break
-            for resource, release_s in other.operations[left.op].uses:
-                if following.time_s + release_s == move.time_s and resource in resources:
-                    return other.key.train
-    return None
+class _Releases:
+    """Who frees which resource when. Most plans have no new hold, so it is worked out on demand."""
+
+    def __init__(self, journeys: Sequence[Journey]) -> None:
+        self._journeys = journeys
+
+    def waited_for(self, run: Run, move: Move) -> str | None:
+        """The train that frees a resource just when `move` takes it."""
+        leavers = (self._leavers.get((use.resource, move.time_s), ()) for use in run.operations[move.op].uses)
+        return next((other.key.train for own in leavers for other in own if other is not run), None)
+
+    @cached_property
+    def _leavers(self) -> dict[tuple[str, int], list[Run]]:
+        leavers = defaultdict(list)
+        for run, moves in self._journeys:
+            for left, following in pairwise(moves):
+                for resource, release_s in run.operations[left.op].uses:
+                    leavers[resource, following.time_s + release_s].append(run)
+        return leavers
