@@ -57,8 +57,8 @@ class Metrics:
             for result in ("accepted", "duplicate", "rejected"):
                 self._messages.labels(channel, result)
 
-    def message(self, channel: str, result: str) -> None:
-        self._messages.labels(channel, result).inc()
+    def message(self, channel: str, result: str, count: int = 1) -> None:
+        self._messages.labels(channel, result).inc(count)
 
     def rejection(self, cause: str) -> None:
         self._rejections.labels(cause).inc()

@@ -118,7 +118,14 @@ class Link:
                 if f"{topic}/".startswith(prefix):
                     channel = topic.removeprefix(prefix)
                     deliveries.append(
-                        Delivery(topic, channel, message.payload, received, partial(acknowledge, message))
+                        Delivery(
+                            topic,
+                            channel,
+                            message.payload,
+                            received,
+                            partial(acknowledge, message),
+                            message.retain,
+                        )
                     )
                 else:
                     acknowledge(message)

@@ -30,7 +30,7 @@ async def running(files: AreaFiles) -> AsyncIterator[None]:
     """Run the daemon for as long as the block does. If the daemon fails, so does the block."""
     settings, area, store_path, *_ = files
     async with AsyncExitStack() as stack:
-        store = SqliteStore(store_path, settings.area.name)
+        store = SqliteStore(store_path, settings.area.name, files.edition)
         stack.callback(store.close)
         if settings.mqtt.url is None:
             await stack.enter_async_context(embedded_broker(settings.mqtt.embedded_port))
@@ -40,6 +40,7 @@ async def running(files: AreaFiles) -> AsyncIterator[None]:
         guard = Guard(worker, ThreadStandby(area, settings), settings.solver)
         stack.callback(guard.close)
         daemon = Daemon(area, settings, store, outbox, guard, metrics)
+        stack.push_async_callback(daemon.compactor.finish)
         link = Link(settings.mqtt.broker, outbox, daemon.take, metrics)
         if address := settings.http.address:
             await stack.enter_async_context(

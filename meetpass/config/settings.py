@@ -142,6 +142,7 @@ class YardSettings(_Table):
 
 class StoreSettings(_Table):
     path: Path | None = None
+    retention_s: Annotated[int, Field(ge=0, le=100 * 366 * 86_400)] = 2 * 86_400
 
 
 class HttpSettings(_Table):

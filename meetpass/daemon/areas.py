@@ -5,6 +5,7 @@ An area knows its runs, and turns the names in a message into runs, stages and z
 
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date, datetime, time, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -18,6 +19,7 @@ from meetpass.model.run import Run, RunKey, Zone, runs_of
 from meetpass.model.timetable import LAST_HOUR, Call, Service
 
 _MARGIN_S = 3 * 3600
+_CACHED = 2**15
 
 
 class Sighting(NamedTuple):
@@ -42,8 +44,15 @@ class RailwayArea:
         self.zone = ZoneInfo(railway.timezone)
         self._patterns: dict[str, Run] = {}
         self._alike: dict[tuple[TrainClass, tuple[Call, ...]], Run] = {}
+        self.span = lru_cache(_CACHED)(self._span)
+        self._spans_around = lru_cache(_CACHED)(self._spans_around_day)
+        self._sightings = lru_cache(_CACHED)(self._sightings_at)
         self.bypasses = LayoutBypasses(railway)
         self._sections = {block: section for section in railway.sections for block in section.block_names}
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """The caches stay behind. They may be changing while another thread sends the area to a worker."""
+        return RailwayArea, (self.railway, tuple(self.services.values()))
 
     @property
     def last_day(self) -> date:
@@ -61,7 +70,7 @@ class RailwayArea:
     def run(self, key: RunKey) -> Run:
         return self.pattern(key.train).shifted(key, self.span(key).start_s)
 
-    def span(self, key: RunKey) -> Span:
+    def _span(self, key: RunKey) -> Span:
         service = self.services[key.train]
         start_s = service.start_s(date.fromisoformat(key.day), self.zone)
         return Span(key, start_s, start_s + service.duration_s)
@@ -75,7 +84,9 @@ class RailwayArea:
             raise RefusalError("unknown_train", unknown("train", train, self.services))
         if day:
             return [self.span(RunKey(train, day))]
-        today = datetime.fromtimestamp(time_s, self.zone).date()
+        return self._spans_around(train, datetime.fromtimestamp(time_s, self.zone).date())
+
+    def _spans_around_day(self, train: str, today: date) -> list[Span]:
         offsets = range(-1 - self.services[train].calls[-1].departure_s // DAY_S, 3)
         spans = (self.span(RunKey(train, (today + timedelta(days)).isoformat())) for days in offsets)
         return [span for span in spans if span.start_s >= 0]
@@ -102,20 +113,21 @@ class RailwayArea:
         """The moves that a report can mean: several only if the train passes the place more than once."""
         if position.event is None or position.at is None:
             raise RefusalError("bad_field", "expected event and at, as this area is a railway")
-        if position.event == "enter":
-            if position.at not in self._sections:
-                raise RefusalError("unknown_place", unknown("block", position.at, self._sections))
-            _check_track(position.at, position.track, self._sections[position.at].track_names)
+        return self._sightings(position.train, position.event, position.at, position.track)
+
+    def _sightings_at(self, train: str, event: str, at: str, track: str | None) -> list[Sighting]:
+        if event == "enter":
+            if at not in self._sections:
+                raise RefusalError("unknown_place", unknown("block", at, self._sections))
+            _check_track(at, track, self._sections[at].track_names)
         else:
-            self._check_station(position.at, position.track)
-        spots = self.pattern(position.train).spots
+            self._check_station(at, track)
+        spots = self.pattern(train).spots
         due_s = {spot.stage: spot.due_s for spot in spots}
-        step = position.event == "departure"
-        stages = sorted(
-            {spot.stage for spot in spots if spot.place == position.at and spot.kind != "outside"}
-        )
+        step = event == "departure"
+        stages = sorted({spot.stage for spot in spots if spot.place == at and spot.kind != "outside"})
         if not stages:
-            raise RefusalError("unknown_place", f"train {position.train} does not run through {position.at}")
+            raise RefusalError("unknown_place", f"train {train} does not run through {at}")
         return [
             Sighting(
                 stage + step, due_s[stage + step] or due_s[stage] or 0, stage, stage + 1 == spots[-1].stage

@@ -1,6 +1,7 @@
 """The way in: decode, journal, acknowledge, and only then count a message into the state."""
 
 import asyncio
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 import structlog
@@ -14,6 +15,7 @@ from meetpass.daemon.messages import (
     channel_of,
     claimed_id,
     decode,
+    digest_of,
     is_routine,
 )
 from meetpass.daemon.ports import Delivery, Entry, Meter, Outlet, Store
@@ -40,17 +42,6 @@ class Intake:
         self._store, self._outlet, self._meter, self._on_accepted = store, outlet, meter, on_accepted
         self._turn = asyncio.Lock()
 
-    def replay(self) -> None:
-        """Bring the state to where the journal ends."""
-        skipped = 0
-        for entry in self._store.entries():
-            try:
-                self._state.apply(decode(entry.channel, entry.payload.encode()))
-            except RefusalError:
-                skipped += 1
-        if skipped:
-            log.warning("the journal has messages that the area's files no longer fit", skipped=skipped)
-
     async def take(self, deliveries: Sequence[Delivery]) -> None:
         """Handle a batch in one write. If that raises `StoreError`, nothing is acknowledged."""
         # A lost connection cancels its reader, but what is journaled must reach the state too.
@@ -69,16 +60,25 @@ class Intake:
                 else:
                     accepted.append((delivery, message))
                     latest_s = max(latest_s or 0, message.time)
-            entries = [Entry(channel_of(m), m.canonical(), m.digest()) for _, m in accepted]
-            fresh = await self._store.append(entries) if entries else []
-            for (delivery, message), is_new in zip(accepted, fresh, strict=True):
-                self._meter.message(delivery.channel, "accepted" if is_new else "duplicate")
-                if is_new:
-                    self._apply(message, delivery.received)
+            await self._journal(accepted)
             for delivery, refusal in refused:
                 self._reject(delivery, refusal)
             for delivery in deliveries:
                 delivery.acknowledge()
+
+    async def _journal(self, accepted: list[tuple[Delivery, Message]]) -> None:
+        """A retained message can be so old that the journal has dropped it. It must not come back."""
+        fresh = [(d, m) for d, m in accepted if not (d.is_retained and m.time <= self._store.forgotten_s)]
+        entries = [Entry(channel_of(m), text := m.canonical(), digest_of(text)) for _, m in fresh]
+        numbers = await self._store.append(entries) if entries else []
+        results = Counter((delivery.channel, "duplicate") for delivery, _ in accepted)
+        for (delivery, message), number in zip(fresh, numbers, strict=True):
+            if number:
+                results[delivery.channel, "duplicate"] -= 1
+                results[delivery.channel, "accepted"] += 1
+                self._apply(message, number, delivery.received)
+        for (channel, result), count in results.items():
+            self._meter.message(channel, result, count)
 
     def _vetted(self, delivery: Delivery, latest_s: int | None) -> Message:
         message, now_s = decode(delivery.channel, delivery.payload), self._clock.now_s(latest_s)
@@ -94,10 +94,10 @@ class Intake:
         self._state.vet(message)
         return message
 
-    def _apply(self, message: Message, received: float) -> None:
+    def _apply(self, message: Message, number: int, received: float) -> None:
         if isinstance(message, Clear) and not self._state.knows(message.id):
             log.warning("a clear names no known disturbance", id=message.id)
-        self._state.apply(message)
+        self._state.apply(message, number)
         if not is_routine(message):
             log.info("disturbance", **message.model_dump(by_alias=True, exclude_none=True))
         self._on_accepted(message, received)

@@ -17,7 +17,7 @@ from meetpass.daemon.intake import Intake
 from meetpass.daemon.messages import Message, is_routine
 from meetpass.daemon.ports import Delivery, Meter, Outlet, Solver, Store, StoreError
 from meetpass.daemon.publisher import Publisher
-from meetpass.daemon.state import State
+from meetpass.daemon.recovery import Compactor, recovered
 from meetpass.solvers.portfolio import METHODS
 
 _FAULTS = ("error", "timeout")
@@ -31,24 +31,29 @@ class Daemon:
         self, area: Area, settings: Settings, store: Store, outlet: Outlet, solver: Solver, meter: Meter
     ) -> None:
         self._settings, self._solver, self._meter = settings, solver, meter
-        self._state = State(area)
+        self._state = recovered(area, store)
+        self.compactor = Compactor(self._state, store, settings.store.retention_s)
         self._clock = Clock(settings.area, store.created_s)
         self._news = asyncio.Event()
         self._disturbed = self._withheld = False
         self._draft: str | None = None
+        self.refusal: str | None = None
+        """Why the last messages could not be taken in. A plan may fit on a disk where they do not."""
         self._uncovered: deque[tuple[int, float]] = deque(maxlen=_MOST_TIMED)  # number, and when received
         self.publisher = Publisher(settings.area.name, store, outlet, meter)
         self._intake = Intake(
             self._state, self._clock, settings.max_ahead_s, store, outlet, meter, self._accepted
         )
-        self._intake.replay()
 
     async def take(self, deliveries: Sequence[Delivery]) -> None:
         try:
             await self._intake.take(deliveries)
         except StoreError as error:
+            self.refusal = str(error)
             self.publisher.fail("error", str(error))
             raise
+        self.refusal = None
+        self.compactor.note()
 
     async def run(self) -> None:
         """Keep a plan published, until cancelled."""

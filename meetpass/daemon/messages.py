@@ -39,6 +39,10 @@ class RefusalError(Exception):
         self.cause = cause
 
 
+def digest_of(text: str) -> bytes:
+    return hashlib.blake2b(text.encode(), digest_size=16).digest()
+
+
 def _as_time(value: object) -> int:
     seconds: object = value
     if isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d[Tt ]", value):
@@ -82,7 +86,7 @@ class _Message(BaseModel):
         return json.dumps(self.model_dump(by_alias=True, exclude_none=True), sort_keys=True)
 
     def digest(self) -> bytes:
-        return hashlib.blake2b(self.canonical().encode(), digest_size=16).digest()
+        return digest_of(self.canonical())
 
 
 class Position(_Message):

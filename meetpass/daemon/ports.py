@@ -18,6 +18,7 @@ class Delivery(NamedTuple):
     payload: bytes
     received: float  # on the monotonic clock
     acknowledge: Callable[[], None]
+    is_retained: bool = False  # the broker sends it at every subscription
 
 
 class Entry(NamedTuple):
@@ -26,6 +27,7 @@ class Entry(NamedTuple):
     channel: str
     payload: str
     digest: bytes
+    number: int = 0  # once it is there
 
 
 class Checkpoint(NamedTuple):
@@ -36,19 +38,39 @@ class Checkpoint(NamedTuple):
     retained: list[str]  # the trains whose topics may hold a message
 
 
-class Store(Protocol):
-    """A write is durable when it returns."""
+class Compaction(NamedTuple):
+    """A snapshot of the state after the message of this number."""
 
+    number: int
+    latest_s: int
+    text: str
+    needed: list[int]  # the messages that must stay in the journal, however old
+
+
+class Records(Protocol):
     created_s: int
 
-    def entries(self) -> Iterator[Entry]: ...
+    def snapshot(self) -> str | None:
+        """The latest, unless it was made for other files."""
+
+    def entries(self, after: int = 0) -> Iterator[Entry]: ...
 
     def checkpoint(self) -> Checkpoint | None: ...
 
-    async def append(self, entries: Sequence[Entry]) -> list[bool]:
-        """Journal the entries that are new, and say which those are."""
+
+class Store(Records, Protocol):
+    """A write is durable when it returns."""
+
+    forgotten_s: int
+    """A message up to this time may have been in the journal, and be gone from it."""
+
+    async def append(self, entries: Sequence[Entry]) -> list[int]:
+        """Journal the entries that are new. Return each one's number, or 0 for a duplicate."""
 
     async def save(self, checkpoint: Checkpoint) -> None: ...
+
+    async def compact(self, compaction: Compaction, before_s: int) -> None:
+        """Keep the snapshot, and drop the messages that had come by `before_s` and are not needed."""
 
 
 class Outlet(Protocol):
@@ -99,7 +121,7 @@ class Standby(Protocol):
 
 
 class Meter(Protocol):
-    def message(self, channel: str, result: str) -> None: ...
+    def message(self, channel: str, result: str, count: int = 1) -> None: ...
 
     def rejection(self, cause: str) -> None: ...
 

@@ -29,7 +29,7 @@ class Roster:
         self._assumes = settings.reports.missing == "assume"
         # The same run stays the same object, so what is worked out from it can be kept too.
         self.run = lru_cache(_CACHED_RUNS)(area.run)
-        self._span = lru_cache(_CACHED_RUNS)(area.span)
+        self._span = area.span
         self._from_hour = lru_cache(1)(
             lambda hour_s: list(area.timetabled(hour_s - _LOOK_BACK_S, hour_s + 3600 + self._horizon_s))
         )

@@ -29,7 +29,8 @@ from meetpass.daemon.situation import (
     Situation,
     YardTerms,
 )
-from meetpass.daemon.versions import Versions
+from meetpass.daemon.tables import Tables
+from meetpass.daemon.versions import MOST_PAST, Versions
 from meetpass.model.run import RunKey
 
 KEPT_S = 2 * 86_400
@@ -46,16 +47,19 @@ _EARLY_WEIGHT = 3
 
 
 class State:
-    def __init__(self, area: Area) -> None:
-        self._area = area
-        self._reports: dict[RunKey, Reports] = {}
-        self._late_s: dict[RunKey, int] = {}
-        self._disturbances: dict[str, Versions] = {}
-        self._mentioned: dict[RunKey, int] = {}
-        self._swept_s = 0
-        self.applied = 0
-        self.last_id: str | None = None
-        self.latest_s: int | None = None
+    def __init__(self, area: Area, tables: Tables | None = None) -> None:
+        self._area, self.tables = area, tables or Tables()
+
+    @property
+    def applied(self) -> int:
+        return self.tables.applied
+
+    @property
+    def latest_s(self) -> int | None:
+        return self.tables.latest_s
+
+    def copy(self) -> "State":
+        return State(self._area, self.tables.copy())
 
     def vet(self, message: Message) -> None:
         """Raise `RefusalError` if the message names something that the area does not have."""
@@ -64,39 +68,58 @@ class State:
         else:
             self._effect(message)
 
-    def apply(self, message: Message) -> None:
-        """Take in a message. One that no longer fits the area is counted, and raises `RefusalError`."""
-        self.applied += 1
-        self.last_id = message.id
-        self.latest_s = max(message.time, self.latest_s or 0)
-        if self.latest_s > self._swept_s + 3600:
-            self._forget_before(self.latest_s - KEPT_S)
-            self._swept_s = self.latest_s
+    def apply(self, message: Message, number: int | None = None) -> None:
+        """Take in the next message, or that of this number in the journal.
+
+        One that no longer fits the area is counted, and raises `RefusalError`.
+        """
+        tables = self.tables
+        tables.applied, tables.last_id = number or tables.applied + 1, message.id
+        tables.latest_s = max(message.time, tables.latest_s or 0)
+        if tables.latest_s > tables.swept_s + 3600:
+            self._forget_before(tables.latest_s - KEPT_S)
+            tables.swept_s = tables.latest_s
         if isinstance(message, Position):
             self._report(message)
         else:
             self._disturb(message)
 
     def knows(self, disturbance_id: str) -> bool:
-        return disturbance_id in self._disturbances
+        return disturbance_id in self.tables.disturbances
+
+    def live(self, now_s: int) -> dict[str, Effect]:
+        """The disturbances that are in force or yet to come, by id. Estimates are none."""
+        effects = ((name, versions.live) for name, versions in self.tables.disturbances.items())
+        return {
+            name: effect
+            for name, effect in effects
+            if effect and not isinstance(effect, Expectation) and self._due_s(effect) > now_s
+        }
 
     def situation(self, now_s: int) -> Situation:
-        effects = [effect for versions in self._disturbances.values() for effect in versions.effects]
+        effects = [effect for versions in self.tables.disturbances.values() for effect in versions.effects]
         # One that has just ended can still explain where a train is.
         recent = tuple(effect for effect in effects if self._end_s(effect) > now_s - _LATE_S)
         return Situation(
-            now_s, self.applied, self.last_id, dict(self._reports), recent, dict(self._mentioned)
+            now_s,
+            self.applied,
+            self.tables.last_id,
+            dict(self.tables.reports),
+            recent,
+            dict(self.tables.mentioned),
         )
 
     def _report(self, position: Position) -> None:
         span, sighting = self._sighting(position)
-        known = self._reports.get(span.key, NO_REPORTS)
+        known = self.tables.reports.get(span.key, NO_REPORTS)
         tracks = {sighting.track_stage: position.track} if position.track else {}
-        self._reports[span.key] = Reports(
+        self.tables.reports[span.key] = Reports(
             known.times_s | {sighting.stage: position.time}, known.tracks | tracks
         )
-        self._late_s[span.key] = position.time - span.start_s - sighting.after_start_s
-        self._mentioned[span.key] = self.applied
+        self.tables.late_s[span.key] = position.time - span.start_s - sighting.after_start_s
+        self.tables.mentioned[span.key] = self.applied
+        numbers = self.tables.report_numbers
+        numbers[span.key] = numbers.get(span.key, {}) | {sighting.stage: self.applied}
 
     def _sighting(self, position: Position) -> tuple[Span, Sighting]:
         """The run whose expected time is nearest to the report's, and the move that it most likely means."""
@@ -108,7 +131,8 @@ class State:
             return max(late_s, -_EARLY_WEIGHT * late_s)
 
         span = min(
-            spans, key=lambda s: min(surprise(s, each, self._late_s.get(s.key, 0)) for each in sightings)
+            spans,
+            key=lambda s: min(surprise(s, each, self.tables.late_s.get(s.key, 0)) for each in sightings),
         )
         self._running([span])
         if not span.start_s - KEPT_S <= position.time <= span.end_s + KEPT_S:
@@ -118,9 +142,9 @@ class State:
             )
         if len(sightings) == 1:
             return span, sightings[0]
-        known, late_s = self._reports.get(span.key, NO_REPORTS).times_s, self._late_after_holds_s(span)
+        known, late_s = self.tables.reports.get(span.key, NO_REPORTS).times_s, self._late_after_holds_s(span)
         # Behind a blockage a train can wait for any time, so the timetable says nothing of where it is.
-        effects = (effect for versions in self._disturbances.values() for effect in versions.effects)
+        effects = (effect for versions in self.tables.disturbances.values() for effect in versions.effects)
         may_have_waited = any(
             isinstance(e, Closure) and e.from_s < position.time and max(known.values(), default=0) < e.until_s
             for e in effects
@@ -140,26 +164,30 @@ class State:
         return span, min(sightings, key=doubt)
 
     def _late_after_holds_s(self, span: Span) -> int:
-        heard_s = max(self._reports.get(span.key, NO_REPORTS).times_s.values(), default=0)
-        late_s = self._late_s.get(span.key, 0)
-        for versions in self._disturbances.values():
+        heard_s = max(self.tables.reports.get(span.key, NO_REPORTS).times_s.values(), default=0)
+        late_s = self.tables.late_s.get(span.key, 0)
+        for versions in self.tables.disturbances.values():
             for hold in versions.effects:
                 if isinstance(hold, Hold) and hold.run == span.key:
                     late_s += max(0, hold.until_s - max(hold.from_s, heard_s, span.start_s + late_s))
         return late_s
 
     def _disturb(self, message: Disturbance) -> None:
-        effect, known = self._effect(message), self._disturbances.get(message.id, Versions())
+        effect, known = self._effect(message), self.tables.disturbances.get(message.id, Versions())
         if (versions := known.then(message.time, effect)) is known:
             return
-        self._disturbances.pop(message.id, None)
-        self._disturbances[message.id] = versions
+        self.tables.disturbances.pop(message.id, None)
+        self.tables.disturbances[message.id] = versions
+        numbers = self.tables.disturbance_numbers
+        earlier = () if isinstance(effect, Expectation) else numbers.get(message.id, ())
+        # A version that only prolongs the first says nothing of when it began.
+        numbers[message.id] = (*earlier[:1], *earlier[1:][-MOST_PAST:], self.applied)
         if isinstance(message, Estimate) and message.retracts and isinstance(effect, Expectation):
-            reports = self._reports.get(effect.run, NO_REPORTS)
-            self._reports[effect.run] = retracted(reports, effect, self._area.run(effect.run))
+            reports = self.tables.reports.get(effect.run, NO_REPORTS)
+            self.tables.reports[effect.run] = retracted(reports, effect, self._area.run(effect.run))
         for changed in (effect, known.live):
             if isinstance(changed, Hold | Cancellation | Expectation):
-                self._mentioned[changed.run] = self.applied
+                self.tables.mentioned[changed.run] = self.applied
 
     def _effect(self, message: Disturbance) -> Effect | None:
         match message:
@@ -190,7 +218,7 @@ class State:
         if not isinstance(self._area, RailwayArea):
             raise RefusalError("unsupported", "a DISPLIB problem has no stations; send a delay")
         key = self._run(estimate.train, estimate.time, estimate.date)
-        return expectation_of(estimate, self._area, key, self._reports.get(key, NO_REPORTS))
+        return expectation_of(estimate, self._area, key, self.tables.reports.get(key, NO_REPORTS))
 
     def _yard_closure(self, message: YardClosure) -> Closure:
         window_s, recovery_s = (
@@ -212,7 +240,9 @@ class State:
     def _run(self, train: str, time_s: int, day: str | None) -> RunKey:
         """The run that is under way at `time_s`, or may be, or else the next one."""
         spans = self._area.spans_near(train, time_s, day)
-        open_spans = [s for s in spans if time_s <= s.end_s + max(0, self._late_s.get(s.key, 0)) + _LATE_S]
+        open_spans = [
+            s for s in spans if time_s <= s.end_s + max(0, self.tables.late_s.get(s.key, 0)) + _LATE_S
+        ]
         return self._running(open_spans or spans[-1:])[0].key
 
     def _running(self, spans: list[Span]) -> list[Span]:
@@ -221,6 +251,13 @@ class State:
             return running
         days = " or ".join(span.key.day for span in spans)
         raise RefusalError("unknown_train", f"train {spans[0].key.train} does not run on {days}")
+
+    def _due_s(self, effect: Hold | Closure | Restriction | Cancellation | Precedence) -> int:
+        """When it should be over."""
+        if isinstance(effect, Cancellation | Precedence):
+            key = effect.run if isinstance(effect, Cancellation) else effect.second
+            return self._area.span(key).end_s + max(0, self.tables.late_s.get(key, 0))
+        return effect.until_s
 
     def _end_s(self, effect: Effect) -> int:
         if isinstance(effect, Cancellation):
@@ -234,11 +271,10 @@ class State:
         return effect.until_s
 
     def _forget_before(self, time_s: int) -> None:
-        for key in [key for key in self._mentioned if self._area.span(key).end_s < time_s]:
-            for table in (self._mentioned, self._reports, self._late_s):
+        tables = self.tables
+        for key in [key for key in tables.mentioned if self._area.span(key).end_s < time_s]:
+            for table in (tables.mentioned, tables.reports, tables.late_s, tables.report_numbers):
                 table.pop(key, None)
-        self._disturbances = {
-            name: versions
-            for name, versions in self._disturbances.items()
-            if max((versions.time_s, *map(self._end_s, versions.effects))) >= time_s
-        }
+        for name, versions in list(tables.disturbances.items()):
+            if max((versions.time_s, *map(self._end_s, versions.effects))) < time_s:
+                del tables.disturbances[name], tables.disturbance_numbers[name]

@@ -15,7 +15,7 @@ from meetpass.daemon.situation import (
     Restriction,
 )
 
-_MOST_PAST = 20
+MOST_PAST = 20
 
 
 class Versions(NamedTuple):
@@ -36,7 +36,7 @@ class Versions(NamedTuple):
             return Versions(time_s, effect, self.past)
         if effect and (prolonged := _prolonged(self.live, effect, time_s)):
             return Versions(time_s, prolonged, self.past)
-        return Versions(time_s, effect, (*self.past, _ended(self.live, time_s))[-_MOST_PAST:])
+        return Versions(time_s, effect, (*self.past, _ended(self.live, time_s))[-MOST_PAST:])
 
 
 def _prolonged(old: Hold | Closure | Restriction | Cancellation, new: Effect, time_s: int) -> Effect | None:

@@ -7,18 +7,19 @@ import pytest
 
 from meetpass import InputError
 from meetpass.adapters.store import FORMAT_VERSION, SqliteStore
-from meetpass.daemon.messages import decode
+from meetpass.daemon.messages import decode, digest_of
 from meetpass.daemon.ports import Checkpoint, Entry
+from meetpass.daemon.recovery import recovered
 from tests.desk import Desk, railway_area
 
 
 async def test_entries_and_the_checkpoint_are_there_after_reopening(tmp_path):
-    one, two = Entry("position", "{}", b"1"), Entry("disturbance", "{}", b"2")
+    one, two = Entry("position", "1", digest_of("1"), 2), Entry("disturbance", "2", digest_of("2"), 1)
     with closing(SqliteStore(tmp_path / "new" / "a.db", "a")) as store:
-        assert await store.append([two, one, two]) == [True, True, False]
+        assert await store.append([two, one, two]) == [1, 2, 0]
         await store.save(Checkpoint(7, "{}", ["R1"]))
     with closing(SqliteStore(tmp_path / "new" / "a.db", "a")) as store:
-        assert await store.append([one]) == [False]
+        assert await store.append([one]) == [0]
         assert (list(store.entries()), store.checkpoint()) == ([two, one], (7, "{}", ["R1"]))
 
 
@@ -27,36 +28,56 @@ def execute(path, script):
         db.executescript(script)
 
 
+def fixture_store(folder, version):
+    execute(folder / "old.db", (Path(__file__).parent / f"store_format_{version}.sql").read_text())
+    return folder / "old.db"
+
+
+def overwrite(path, offset, data):
+    with path.open("r+b") as file:
+        file.seek(offset)
+        file.write(data)
+
+
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
         (lambda path: execute(path, f"PRAGMA user_version = {FORMAT_VERSION + 1}"), "upgrade meetpass"),
         (lambda path: execute(path, "PRAGMA application_id = 0"), "is not a meetpass store"),
         (lambda path: execute(path, "UPDATE area SET name = 'b'"), "is the store of the area 'b'"),
-        (lambda path: path.write_text("a letter, " * 100), "cannot be opened as a store"),
+        (lambda path: path.write_text("a letter, " * 100), "is damaged .* Restore a copy"),
+        (lambda path: path.write_bytes(path.read_bytes()[:9000]), "is damaged"),
+        (lambda path: overwrite(path, 3 * 4096, b"\xff" * 4096), "is damaged"),
+        (lambda path: execute(path, "DELETE FROM area"), "it names no area"),
+        (lambda path: execute(path, "DROP TABLE journal"), "is damaged"),
+        (lambda path: execute(path, "UPDATE journal SET payload = payload || ' '"), "message 2 is not as it"),
+        (
+            lambda path: execute(path, "UPDATE snapshot SET state = replace(state, '1', '2')"),
+            "the snapshot is not",
+        ),
+        (lambda path: execute(path, "UPDATE checkpoint SET seq = 1"), "the last plan is not"),
     ],
 )
-def test_a_file_that_is_not_this_areas_store_is_refused_and_left_as_it_is(tmp_path, spoil, message):
-    SqliteStore(path := tmp_path / "a.db", "a").close()
-    spoil(path)
+def test_a_file_that_is_not_this_areas_whole_store_is_refused_and_left_as_it_is(tmp_path, spoil, message):
+    spoil(path := fixture_store(tmp_path, FORMAT_VERSION))
     before = path.read_bytes()
     with pytest.raises(InputError, match=message):
-        SqliteStore(path, "a")
+        SqliteStore(path, "line", "fixture")
     assert path.read_bytes() == before
 
 
-def test_a_store_of_format_1_resumes_with_the_same_plan(tmp_path):
-    execute(tmp_path / "old.db", (Path(__file__).parent / "store_format_1.sql").read_text())
-    desk = Desk(railway_area(tmp_path))
-    with closing(SqliteStore(tmp_path / "old.db", "line")) as store:
-        for entry in store.entries():
-            message = decode(entry.channel, entry.payload.encode())
-            assert message.digest() == entry.digest
-            desk.state.apply(message)
-        desk.memory = store.checkpoint().memory
+@pytest.mark.parametrize("edition", ["fixture", "edited"])
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_store_of_every_format_resumes_with_the_same_plan(tmp_path, version, edition):
+    path, desk = fixture_store(tmp_path, version), Desk(railway_area(tmp_path))
+    with closing(SqliteStore(path, "line", edition)) as store:
+        assert [decode(e.channel, e.payload.encode()).digest() == e.digest for e in store.entries()] == [
+            True
+        ] * 2
+        desk.state, (seq, desk.memory, _) = recovered(desk.area, store), store.checkpoint()
     stored = json.loads(desk.memory)["routes"]
     desk.replan("08:22")
-    assert (desk.plan["applied"], desk.plan["cost"], desk.changes) == (2, 1320, [])
+    assert (seq, desk.plan["applied"], desk.plan["cost"], desk.changes) == (3, 2, 1320, [])
     assert json.loads(desk.memory)["routes"] == stored
 
 

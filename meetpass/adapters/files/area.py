@@ -1,5 +1,6 @@
 """`area.toml`, with its overrides, and the files that it names."""
 
+import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -21,6 +22,7 @@ class AreaFiles(NamedTuple):
     store: Path
     folder: Path = Path()
     ignored: Sequence[str] = ()  # columns of the timetable
+    edition: str = ""  # it changes with the railway, the timetable or the problem
 
 
 def read_area(path: Path, environment: Mapping[str, str], assignments: Sequence[str] = ()) -> AreaFiles:
@@ -30,12 +32,22 @@ def read_area(path: Path, environment: Mapping[str, str], assignments: Sequence[
     folder, named = path.parent, settings.area
     store = folder / (settings.store.path or f"{named.name}.db")
     if named.problem:
-        return AreaFiles(settings, ProblemArea(read_problem(folder / named.problem)), store, folder)
+        area = ProblemArea(read_problem(folder / named.problem))
+        return AreaFiles(settings, area, store, folder, (), _edition(folder / named.problem))
     assert named.railway
     assert named.timetable
     railway = TomlFile(folder / named.railway, named.encoding).as_model(Railway)
     services, ignored = read_timetable(folder / named.timetable, railway, named.encoding)
-    return AreaFiles(settings, RailwayArea(railway, services), store, folder, ignored)
+    edition = _edition(folder / named.railway, folder / named.timetable)
+    return AreaFiles(settings, RailwayArea(railway, services), store, folder, ignored, edition)
+
+
+def _edition(*paths: Path) -> str:
+    digest = hashlib.blake2b(digest_size=16)
+    for path in paths:
+        with path.open("rb") as file:
+            digest.update(hashlib.file_digest(file, "blake2b").digest())
+    return digest.hexdigest()
 
 
 def _read_settings(path: Path, environment: Mapping[str, str], assignments: Sequence[str]) -> Settings:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from meetpass.adapters.files.text import read_text
-from meetpass.adapters.store import is_database, read_journal
+from meetpass.adapters.store import is_database, reading
 from meetpass.daemon.replay import Recorded
 from meetpass.errors import InputError
 
@@ -18,10 +18,9 @@ _TOPIC = re.compile(r"(meetpass/v1/[^/]+/.*?)\s+(?=[{])")  # as `mosquitto_sub -
 
 def read_recording(path: Path, area_name: str) -> Iterator[Recorded]:
     if is_database(path):
-        for number, entry in enumerate(read_journal(path), 1):
-            yield Recorded(
-                f"{path}, message {number}", entry.channel, entry.payload.encode(), is_accepted=True
-            )
+        with reading(path) as store:
+            for channel, payload, _, number in store.entries():
+                yield Recorded(f"{path}, message {number}", channel, payload.encode(), is_accepted=True)
         return
     text = read_text(path, LIMIT_MIB)
     if text.lstrip().startswith("["):

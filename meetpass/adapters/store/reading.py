@@ -1,0 +1,114 @@
+"""Read a store of any format, and find out whether it is whole. Nothing here writes to it."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from meetpass.adapters.store.schema import APPLICATION_ID, FORMAT_VERSION, pragma
+from meetpass.daemon.messages import digest_of
+from meetpass.daemon.ports import Checkpoint, Entry
+from meetpass.errors import InputError
+
+_BATCH = 10_000
+_ENTRIES = """SELECT channel, payload, digest, number FROM journal
+    WHERE number > ? AND number <= ? ORDER BY number LIMIT ?"""
+
+
+class Reader:
+    """`edition` stands for the area's files."""
+
+    def __init__(self, path: Path, db: sqlite3.Connection, edition: str) -> None:
+        self._path, self._db, self._edition = path, db, edition
+        if pragma(db, "application_id") != APPLICATION_ID:
+            raise InputError(f"{path}: is not a meetpass store; set store.path to another file")
+        self._version = version = pragma(db, "user_version")
+        if version > FORMAT_VERSION:
+            text = f"has format {version}, and this meetpass reads up to {FORMAT_VERSION}; upgrade meetpass"
+            raise InputError(f"{path}: {text}")
+        if not (version and (row := db.execute("SELECT name, created_s FROM area").fetchone())):
+            raise damaged(path, "it names no area")
+        self.area_name: str = row[0]
+        self.created_s: int = row[1]
+
+    def snapshot(self) -> str | None:
+        query = "SELECT state FROM snapshot WHERE edition = ?"
+        row = self._db.execute(query, (self._edition,)).fetchone() if self._version > 1 else None
+        return row[0] if row else None
+
+    def entries(self, after: int = 0) -> Iterator[Entry]:
+        """Those that are there now. No read stays open for long, as that would make the daemon's log grow."""
+        (last,) = self._db.execute("SELECT max(number) FROM journal").fetchone()
+        while batch := self._db.execute(_ENTRIES, (after, last, _BATCH)).fetchall():
+            yield from map(Entry._make, batch)
+            after = batch[-1][-1]
+
+    def checkpoint(self) -> Checkpoint | None:
+        row = self._db.execute("SELECT seq, memory, retained FROM checkpoint").fetchone()
+        return Checkpoint(row[0], row[1], json.loads(row[2])) if row else None
+
+    def verify(self) -> None:
+        """SQLite checks its structure. What a restart reads is checked against its digests too."""
+        (verdict,) = self._db.execute("PRAGMA quick_check(1)").fetchone()
+        if verdict != "ok":
+            raise damaged(self._path, " ".join(verdict.split()))
+        if part := next(self._altered_parts(), None):
+            raise damaged(self._path, f"{part} is not as it was written")
+
+    def _altered_parts(self) -> Iterator[str]:
+        db, covered = self._db, 0
+        if db.execute(
+            "SELECT 1 FROM checkpoint WHERE NOT json_valid(memory) OR NOT json_valid(retained)"
+        ).fetchone():
+            yield "the last plan"
+        if self._version > 1:
+            for seq, memory, digest in db.execute("SELECT seq, memory, digest FROM checkpoint").fetchall():
+                if digest not in (None, digest_of(f"{seq} {memory}")):
+                    yield "the last plan"
+            for number, edition, state, digest in db.execute(
+                "SELECT number, edition, state, digest FROM snapshot"
+            ).fetchall():
+                covered = number if edition == self._edition else 0
+                if digest != digest_of(str(state)):
+                    yield "the snapshot"
+        for entry in self.entries(after=covered):
+            if entry.digest != digest_of(str(entry.payload)):
+                yield f"message {entry.number}"
+
+
+@contextmanager
+def reading(path: Path, edition: str = "") -> Iterator[Reader]:
+    """Its daemon may be running."""
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as db:
+            yield Reader(path, db, edition)
+    except sqlite3.Error as error:
+        raise unreadable(path, error) from None
+
+
+def is_database(path: Path) -> bool:
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(16) == b"SQLite format 3\0"
+    return False
+
+
+def damaged(path: Path, how: str) -> InputError:
+    advice = (
+        "Restore a copy, or move it and its -wal file away to start afresh, and send the disturbances again"
+    )
+    return InputError(
+        f"{path}: cannot be opened as a store, as it is damaged ({how}); it was left as it is. {advice}"
+    )
+
+
+def unreadable(path: Path, error: Exception) -> InputError:
+    """A full disk or a missing right is no damage."""
+    name = getattr(error, "sqlite_errorname", "SQLITE_ERROR")
+    if isinstance(error, sqlite3.Error) and name.startswith(
+        ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")
+    ):
+        return damaged(path, str(error)[:100])
+    return InputError(f"{path}: cannot be opened as a store ({error}); it was left as it is")

@@ -1,0 +1,46 @@
+"""The store's tables, format by format. A new store is made by the same steps that upgrade an old one."""
+
+import sqlite3
+import time
+
+APPLICATION_ID = int.from_bytes(b"meet")
+
+_STEPS = (
+    (
+        "CREATE TABLE area (name TEXT NOT NULL, created_s INTEGER NOT NULL)",
+        """CREATE TABLE journal (
+            number INTEGER PRIMARY KEY, received_s REAL NOT NULL,
+            channel TEXT NOT NULL, payload TEXT NOT NULL, digest BLOB NOT NULL UNIQUE)""",
+        """CREATE TABLE checkpoint (
+            only INTEGER PRIMARY KEY CHECK (only = 1),
+            seq INTEGER NOT NULL, memory TEXT NOT NULL, retained TEXT NOT NULL)""",
+    ),
+    (
+        """CREATE TABLE snapshot (
+            only INTEGER PRIMARY KEY CHECK (only = 1),
+            number INTEGER NOT NULL, edition TEXT NOT NULL, state TEXT NOT NULL, digest BLOB NOT NULL)""",
+        # How far the messages' clock had come at each snapshot.
+        "CREATE TABLE marks (number INTEGER PRIMARY KEY, latest_s INTEGER NOT NULL)",
+        "ALTER TABLE area ADD COLUMN forgotten_s INTEGER NOT NULL DEFAULT -1",
+        "ALTER TABLE checkpoint ADD COLUMN digest BLOB",
+    ),
+)
+
+FORMAT_VERSION = len(_STEPS)
+
+
+def pragma(db: sqlite3.Connection, name: str) -> int:
+    return int(db.execute(f"PRAGMA {name}").fetchone()[0])
+
+
+def upgrade(db: sqlite3.Connection, area_name: str) -> None:
+    """In one transaction, so that a crash leaves the old format whole."""
+    if (version := pragma(db, "user_version")) < FORMAT_VERSION:
+        with db:
+            db.execute("BEGIN")
+            for statement in (statement for step in _STEPS[version:] for statement in step):
+                db.execute(statement)
+            if not version:
+                db.execute("INSERT INTO area (name, created_s) VALUES (?, ?)", (area_name, int(time.time())))
+            db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+            db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
