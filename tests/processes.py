@@ -1,5 +1,6 @@
 """Real processes on loopback and free ports: a Mosquitto, the daemon, and a client to talk to them."""
 
+import getpass
 import json
 import os
 import shutil
@@ -80,10 +81,12 @@ class Process:
 
 
 class Mosquitto(Process):
-    def __init__(self, folder):
+    def __init__(self, folder, settings="allow_anonymous true"):
         self.port = free_port()
         config = folder / "mosquitto.conf"
-        config.write_text(f"listener {self.port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n")
+        # As root it would change to a user who cannot read the folder.
+        start = f"user {getpass.getuser()}\nlistener {self.port} 127.0.0.1\nset_tcp_nodelay true"
+        config.write_text(f"{start}\n{settings}\n")
         super().__init__([MOSQUITTO, "-c", config], folder / "mosquitto.log")
 
     def start(self):
@@ -145,7 +148,7 @@ class Bridge(Process):
 class Peer:
     """A client that records all that is published in an area, by topic."""
 
-    def __init__(self, port, area, topics="#"):
+    def __init__(self, port, area, topics="#", set_up=lambda client: None):
         self._root, self._changed = f"meetpass/v1/{area}/", threading.Condition()
         self.heard = []
         subscribed = threading.Event()
@@ -153,6 +156,8 @@ class Peer:
         client.on_connect = lambda *_: client.subscribe(self._root + topics, qos=1)
         client.on_subscribe = lambda *_: subscribed.set()
         client.on_message = self._record
+        client.reconnect_delay_set(0.05, 0.5)
+        set_up(client)
         client.connect("127.0.0.1", port)
         client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         client.loop_start()
@@ -165,9 +170,18 @@ class Peer:
         self._client.disconnect()
         self._client.loop_stop()
 
-    def send(self, channel, message, retain=False):
+    def post(self, channel, message, retain=False, qos=1):
+        """At QoS 1 the client keeps the message until the broker has it, over reconnections too."""
         payload = message if isinstance(message, bytes) else json.dumps(message)
-        self._client.publish(f"{self._root}in/{channel}", payload, 1, retain).wait_for_publish(PATIENCE_S)
+        return self._client.publish(f"{self._root}in/{channel}", payload, qos, retain)
+
+    def send(self, channel, message, retain=False):
+        self.post(channel, message, retain).wait_for_publish(PATIENCE_S)
+
+    def ask(self, name, request):
+        """Send a request, and return its response."""
+        self._client.publish(f"{self._root}request/{name}", json.dumps(request), 1)
+        return self.wait(f"response/{name}", lambda response: response["id"] == request.get("id"))
 
     def messages(self, topic):
         return [message for heard, message, _ in list(self.heard) if heard == topic]
@@ -189,7 +203,7 @@ class Peer:
 
     def _record(self, _client, _data, message):
         received, topic = time.perf_counter(), message.topic.removeprefix(self._root)
-        if not topic.startswith("in/"):
+        if not topic.startswith(("in/", "request/")):
             with self._changed:
                 self.heard.append((topic, json.loads(message.payload or "null"), received))
                 self._changed.notify_all()

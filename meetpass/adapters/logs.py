@@ -2,9 +2,19 @@
 
 import logging
 import sys
+from contextlib import suppress
 
 import structlog
 from structlog.typing import Processor
+
+
+class _Logger(structlog.WriteLogger):
+    def msg(self, message: str) -> None:
+        """The log may be on the disk that is full, and that must not end the daemon."""
+        with suppress(OSError):
+            super().msg(message)
+
+    debug = info = warning = error = critical = msg
 
 
 def configure_logs(level: int = logging.INFO) -> None:
@@ -15,7 +25,7 @@ def configure_logs(level: int = logging.INFO) -> None:
     structlog.configure(
         processors=[*shared, *rendering],
         wrapper_class=structlog.make_filtering_bound_logger(level),
-        logger_factory=structlog.PrintLoggerFactory(sys.stderr),
+        logger_factory=lambda *_: _Logger(sys.stderr),
     )
     # Libraries log through the standard module, and their warnings take the same form.
     handler = logging.StreamHandler(sys.stderr)
@@ -25,6 +35,6 @@ def configure_logs(level: int = logging.INFO) -> None:
     )
     logging.basicConfig(handlers=[handler], level=max(level, logging.WARNING), force=True)
     logging.captureWarnings(True)
-    # These two report every client that comes and goes, and every failure that is raised anyway.
-    for name in ("amqtt", "mqtt"):
+    # These report every client that comes and goes, and every failure that is raised anyway.
+    for name in ("amqtt", "mqtt", "distributed"):
         logging.getLogger(name).setLevel(logging.CRITICAL)

@@ -5,8 +5,9 @@ from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
-from meetpass.daemon.answers import CAUSES, LATE_S, YARD_RULES, Summary
+from meetpass.daemon.answers import CAUSES, LATE_S, YARD_RULES, ClusterNews, Summary
 from meetpass.daemon.messages import Cause
+from meetpass.daemon.questions import REQUEST_RESULTS
 
 _BUCKETS_S = (0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 
@@ -45,9 +46,23 @@ class Metrics:
         self._planned = time.monotonic()
         age = Gauge("plan_age_seconds", "Time since the last plan, or since the start", **where)
         age.set_function(lambda: time.monotonic() - self._planned)
+        self._heard = time.monotonic()
+        silence = Gauge(
+            "message_age_seconds", "Time since a message was accepted, or since the start", **where
+        )
+        silence.set_function(lambda: time.monotonic() - self._heard)
+        self.disturbances = Gauge("live_disturbances", "Disturbances in force or yet to come", **where)
+        self.store_size = Gauge("store_bytes", "Size of the store's files", **where)
+        self.store_error = Gauge("store_error", "1 while messages cannot be journaled", **where)
+        self._requests = Counter("requests", "Requests answered", ["name", "result"], **where)
+        self._workers = Gauge("cluster_workers", "Dask workers at the last re-solve", **where)
+        self._searches = Counter("cluster_searches", "Searches on Dask workers that gave a plan", **where)
+        self._gains = Counter("cluster_gains", "Those whose plan was the best so far", **where)
         # A counter that is there from the start shows its first increase too.
         for cause in get_args(Cause):
             self._rejections.labels(cause)
+        for result in REQUEST_RESULTS:
+            self._requests.labels("what_if", result)
         for fallback in CAUSES:
             self._fallbacks.labels(fallback)
         for method in ("search", "ddd", "bigm"):
@@ -59,6 +74,17 @@ class Metrics:
 
     def message(self, channel: str, result: str, count: int = 1) -> None:
         self._messages.labels(channel, result).inc(count)
+
+    def heard(self) -> None:
+        self._heard = time.monotonic()
+
+    def request(self, name: str, result: str) -> None:
+        self._requests.labels(name, result).inc()
+
+    def cluster(self, news: ClusterNews) -> None:
+        self._workers.set(news.workers)
+        self._searches.inc(news.searches)
+        self._gains.inc(news.gains)
 
     def rejection(self, cause: str) -> None:
         self._rejections.labels(cause).inc()

@@ -41,6 +41,9 @@ class Outbox:
         self._notices.append(Letter(self.topic(topic), message, retain=False))
         self._filled.set()
 
+    def retained(self, topic: Sequence[str]) -> Letter | None:
+        return self._retained.get(self.topic(topic))
+
     def is_pending(self, topic: Sequence[str]) -> bool:
         return self.topic(topic) in self._pending
 
@@ -51,7 +54,7 @@ class Outbox:
 
     def waiting(self, most: int) -> list[Letter]:
         """The next letters to send, the status and the plan first. They stay until they are confirmed."""
-        urgent = (self.topic(["plan"]), self.topic(["status"]))
+        urgent = {self.topic([name]) for name in ("plan", "status", "owner")}
         retained = sorted(self._pending.values(), key=lambda letter: letter.topic not in urgent)
         return [*retained[:most], *islice(self._notices, most)]
 

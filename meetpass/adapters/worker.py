@@ -7,6 +7,7 @@ import asyncio
 import ctypes
 import gc
 import multiprocessing
+import os
 import signal
 import time
 import traceback
@@ -19,8 +20,9 @@ from typing import NamedTuple
 
 import structlog
 
+from meetpass.adapters.cluster import Cluster
 from meetpass.adapters.logs import configure_logs
-from meetpass.config.settings import Settings
+from meetpass.config.settings import BridgeSettings, HttpSettings, MqttSettings, Settings
 from meetpass.daemon.answers import Answer, Failure, Request
 from meetpass.daemon.areas import Area
 from meetpass.daemon.fallback import rehearse
@@ -34,6 +36,7 @@ _FIRST_START_S, _RESTART_S = 600.0, 60.0
 """The first start compiles the kernels, which takes minutes on a small machine. Later ones take seconds."""
 
 _FULL_COLLECTION_EVERY = 1000
+_NICENESS = 19
 
 log = structlog.get_logger()
 _context = multiprocessing.get_context("spawn")
@@ -45,8 +48,11 @@ class _Crash(NamedTuple):
 
 
 class Worker:
-    def __init__(self, area: Area, settings: Settings) -> None:
-        self._area, self._settings = area, settings
+    def __init__(self, area: Area, settings: Settings, *, is_live: bool = True) -> None:
+        """One that is not for live planning yields the processor, and leaves the cluster alone."""
+        secrets = {"mqtt": MqttSettings(), "http": HttpSettings(), "bridge": BridgeSettings()}
+        self._area, self._settings, self._is_live = area, settings.model_copy(update=secrets), is_live
+        self._log = log if is_live else log.bind(purpose="requests")
         self._interrupted = _context.RawValue(ctypes.c_bool)
         self._process: multiprocessing.process.BaseProcess | None = None
         self._pipe: Connection
@@ -63,25 +69,30 @@ class Worker:
 
     async def start(self) -> None:
         if self._process:
-            log.warning("solver died while idle", pid=self.pid, status=self._process.exitcode)
+            self._log.warning("solver died while idle", pid=self.pid, status=self._process.exitcode)
         self.stop()
         self._pipe, far_end = _context.Pipe()
-        self._process = _context.Process(target=_serve, args=(far_end, self._interrupted), daemon=True)
+        self._process = _context.Process(
+            target=_serve, args=(far_end, self._interrupted, self._is_live), daemon=True
+        )
         with _signals_blocked():
             self._process.start()
         far_end.close()
-        log.info("solver starting", pid=self.pid, note="the first start compiles it, in about a minute")
+        if not self._is_live and self.pid:
+            with suppress(OSError):
+                os.setpriority(os.PRIO_PROCESS, self.pid, _NICENESS)
+        self._log.info("solver starting", pid=self.pid, note="the first start compiles it, in about a minute")
         try:
             async with asyncio.timeout(self._start_s):
                 await asyncio.to_thread(self._pipe.send, (self._area, self._settings))
                 await asyncio.to_thread(self._pipe.recv)
         except (EOFError, OSError):  # a time-out is one too
-            log.error("solver did not start", pid=self.pid, status=self._process.exitcode)
+            self._log.error("solver did not start", pid=self.pid, status=self._process.exitcode)
             self.stop()
             self._start_s = min(2 * self._start_s, _FIRST_START_S)
         else:
             self._has_started, self._start_s = True, _RESTART_S
-            log.info("solver ready", pid=self.pid)
+            self._log.info("solver ready", pid=self.pid)
 
     def stop(self) -> None:
         """End the process. A thread that is waiting on its pipe then returns."""
@@ -100,19 +111,19 @@ class Worker:
         try:
             while True:
                 if not await _is_done_by(reply, deadline + GRACE_S):
-                    log.error("solver hung", pid=self.pid)
+                    self._log.error("solver hung", pid=self.pid)
                     self.stop()
                     return
                 answer = reply.result()
                 if answer is None:
                     return
                 if isinstance(answer, _Crash):
-                    log.error("solver failed", traceback=answer.traceback)
+                    self._log.error("solver failed", traceback=answer.traceback)
                     answer = Failure("error", f"the solver failed: {answer.summary}")
                 reply = asyncio.ensure_future(asyncio.to_thread(self._pipe.recv))
                 yield answer
         except (EOFError, OSError):
-            log.error("solver died", pid=self.pid)
+            self._log.error("solver died", pid=self.pid)
             self.stop()
             yield Failure("error", "the solver's process died")
         finally:
@@ -141,11 +152,12 @@ def _signals_blocked() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _serve(pipe: Connection, interrupted: ctypes.c_bool) -> None:
+def _serve(pipe: Connection, interrupted: ctypes.c_bool, is_live: bool) -> None:
     with suppress(EOFError, BrokenPipeError, ConnectionResetError):
         area, settings = pipe.recv()
         configure_logs()
-        replanner = Replanner(area, settings)
+        cluster = Cluster(settings.cluster) if is_live and settings.cluster.address else None
+        replanner = Replanner(area, settings, cluster)
         load(settings.solver.method, settings.solver.backend)
         rehearse(settings)
         # A collection in mid-solve can take longer than the solve, so they run in between.
@@ -160,5 +172,7 @@ def _serve(pipe: Connection, interrupted: ctypes.c_bool) -> None:
                     pipe.send(answer)
             except Exception as error:
                 pipe.send(_Crash(repr(error), traceback.format_exc()))
+            if cluster:
+                pipe.send(cluster.news())
             pipe.send(None)
             gc.collect(0 if number % _FULL_COLLECTION_EVERY else 2)

@@ -11,6 +11,7 @@ from meetpass.cli.bridge import bridge
 from meetpass.cli.check import check
 from meetpass.cli.daemon import demo, init, run
 from meetpass.cli.importing import formats
+from meetpass.cli.plot import plot
 from meetpass.cli.replay import replay
 from meetpass.cli.solve import solve
 from meetpass.errors import InputError
@@ -18,7 +19,7 @@ from meetpass.errors import InputError
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (demo, init, run, bridge, replay, solve, check):
+for command in (demo, init, run, bridge, replay, plot, solve, check):
     app.command()(command)
 app.add_typer(formats, name="import")
 

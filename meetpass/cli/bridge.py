@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from meetpass.adapters.files.area import read_area
+from meetpass.adapters.files.secrets import with_secrets
 from meetpass.adapters.files.text import new_file
 from meetpass.adapters.logs import configure_logs
 from meetpass.cli.daemon import Level
@@ -41,8 +42,9 @@ def bridge(
     if not named:
         raise InputError(f"{area}: has no bridge.sources; set them, or name a URL or a file after the area")
     places = [located(source, folder) for source in named]
+    settings = files.settings if out else with_secrets(files.settings, files.folder)
     configure_logs(logging.getLevelNamesMapping()[log_level.name])
     with new_file(out) if out else nullcontext() as file:
-        is_good = asyncio.run(run_bridge(files.area, files.settings, places, file, once=once))
+        is_good = asyncio.run(run_bridge(files.area, settings, places, file, once=once))
     if not is_good:
         raise typer.Exit(1)

@@ -4,8 +4,7 @@ import re
 from datetime import datetime
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated, Literal, NamedTuple, Self
-from urllib.parse import unquote, urlsplit
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -18,6 +17,7 @@ from pydantic import (
     model_validator,
 )
 
+from meetpass.config.addresses import Address, Broker, address_of, broker_at
 from meetpass.errors import quote
 from meetpass.model.names import Name
 
@@ -41,18 +41,6 @@ def _as_secret(value: object) -> str:
 
 
 _Secret = Annotated[str, BeforeValidator(_as_secret)]
-
-
-class Address(NamedTuple):
-    host: str
-    port: int
-
-
-class Broker(NamedTuple):
-    address: Address
-    tls: bool = False
-    username: str | None = None
-    password: str | None = None
 
 
 class _Table(BaseModel):
@@ -105,17 +93,35 @@ class ReportSettings(_Table):
 class MqttSettings(_Table):
     url: Annotated[_Secret | None, Field(repr=False)] = None
     embedded_port: Annotated[int, Field(ge=1, le=65_535)] = 1883
+    username: str | None = None
+    password: Annotated[_Secret | None, Field(repr=False)] = None
+    password_file: Path | None = None
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
 
     @field_validator("url")
     @classmethod
     def _parses(cls, url: str | None) -> str | None:
         if url is not None:
-            _broker(url)
+            broker_at(url)
         return url
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if (self.ca_file or self.cert_file) and not self.broker.tls:
+            raise ValueError("ca_file and cert_file need a url that begins with mqtts://")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs a cert_file")
+        if (self.password or self.password_file) and not self.broker.username:
+            raise ValueError("a password needs a username")
+        return self
 
     @property
     def broker(self) -> Broker:
-        return _broker(self.url) if self.url else Broker(Address("127.0.0.1", self.embedded_port))
+        broker = broker_at(self.url) if self.url else Broker(Address("127.0.0.1", self.embedded_port))
+        account = (self.username or broker.username, self.password or broker.password)
+        return Broker(broker.address, broker.tls, *account, self.ca_file, self.cert_file, self.key_file)
 
 
 class SolverSettings(_Table):
@@ -145,22 +151,46 @@ class StoreSettings(_Table):
     retention_s: Annotated[int, Field(ge=0, le=100 * 366 * 86_400)] = 2 * 86_400
 
 
-class HttpSettings(_Table):
-    listen: str | None = None
+class LimitSettings(_Table):
+    messages_per_s: Annotated[int, Field(ge=1)] = 20_000
+    disturbances: Annotated[int, Field(ge=1, le=100_000)] = 10_000
+
+
+class ClusterSettings(_Table):
+    address: str | None = None
+    searches: Annotated[int, Field(ge=1, le=1000)] = 8
+
+    @field_validator("address")
+    @classmethod
+    def _is_usable(cls, address: str | None) -> str | None:
+        if address and not re.fullmatch(r"((tcp|tls)://)?[^/@\s]+:\d+", address):
+            raise ValueError("expected a Dask scheduler, such as tcp://HOST:8786")
+        if address and not find_spec("distributed"):
+            raise ValueError("needs Dask: install meetpass with its cluster extra")
+        return address
+
+
+class _Listening(_Table):
+    listen: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
 
     @field_validator("listen")
     @classmethod
     def _parses(cls, listen: str | None) -> str | None:
         if listen is not None:
-            _address(listen)
+            address_of(listen)
         return listen
 
     @property
     def address(self) -> Address | None:
-        return _address(self.listen) if self.listen else None
+        return address_of(self.listen) if self.listen else None
 
 
-class BridgeSettings(HttpSettings):
+class HttpSettings(_Listening):
+    token: Annotated[_Secret | None, Field(repr=False)] = None
+    token_file: Path | None = None
+
+
+class BridgeSettings(_Listening):
     """A source or a header may hold a key, so no message repeats one."""
 
     sources: Annotated[tuple[_Secret, ...], Field(repr=False)] = ()
@@ -191,6 +221,8 @@ class Settings(_Table):
     store: StoreSettings = StoreSettings()
     http: HttpSettings = HttpSettings()
     bridge: BridgeSettings = BridgeSettings()
+    limits: LimitSettings = LimitSettings()
+    cluster: ClusterSettings = ClusterSettings()
 
     @property
     def max_ahead_s(self) -> int:
@@ -198,35 +230,3 @@ class Settings(_Table):
         if self.reports.max_ahead_s is not None:
             return self.reports.max_ahead_s
         return 600 if self.area.clock == "wall" else 7 * 86_400
-
-
-def _broker(url: str) -> Broker:
-    # The URL may hold a password, so no message repeats it.
-    mistake = ValueError(
-        "expected mqtt://HOST:PORT or mqtts://HOST:PORT, with @ / # ? % in a password percent-encoded"
-    )
-    try:
-        parts = urlsplit(url)
-        port = parts.port
-    except ValueError:
-        raise mistake from None
-    if (
-        parts.scheme not in ("mqtt", "mqtts")
-        or not parts.hostname
-        or parts.path.strip("/")
-        or "?" in url
-        or "#" in url
-    ):
-        raise mistake
-    tls = parts.scheme == "mqtts"
-    username, password = (
-        None if text is None else unquote(text) for text in (parts.username, parts.password)
-    )
-    return Broker(Address(parts.hostname, port or (8883 if tls else 1883)), tls, username, password)
-
-
-def _address(listen: str) -> Address:
-    host, _, port = listen.rpartition(":")
-    if not (host and port.isdecimal() and int(port) <= 65_535):
-        raise ValueError("expected HOST:PORT, such as 127.0.0.1:8080")
-    return Address(host.strip("[]"), int(port))

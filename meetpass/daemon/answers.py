@@ -14,6 +14,7 @@ class Request(NamedTuple):
     published: str | None  # the memory of the last plan published
     draft: str | None = None  # a better plan than the published one, overtaken before it went out
     allowance_s: float = 0  # how long a first plan may take, if that is more than the budget
+    is_hypothetical: bool = False  # then only the best plan is given, with its changes from the published one
 
 
 class Notice(NamedTuple):
@@ -85,6 +86,14 @@ class Draft(NamedTuple):
     memory: str
 
 
+class ClusterNews(NamedTuple):
+    """Since the last such news."""
+
+    workers: int
+    searches: int  # that have given a plan
+    gains: int  # those whose plan was the best so far
+
+
 class Failure(NamedTuple):
     outcome: str  # infeasible, timeout or error
     text: str
@@ -92,4 +101,4 @@ class Failure(NamedTuple):
 
 TIMEOUT = Failure("timeout", "no plan was found within the budget")
 
-Answer = Proposal | Draft | Failure
+Answer = Proposal | Draft | ClusterNews | Failure

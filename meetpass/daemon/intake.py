@@ -3,9 +3,11 @@
 import asyncio
 from collections import Counter
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import structlog
 
+from meetpass.config.settings import Settings
 from meetpass.daemon.clock import Clock
 from meetpass.daemon.messages import (
     Clear,
@@ -19,6 +21,7 @@ from meetpass.daemon.messages import (
     is_routine,
 )
 from meetpass.daemon.ports import Delivery, Entry, Meter, Outlet, Store
+from meetpass.daemon.quota import Quota
 from meetpass.daemon.rendering import encode
 from meetpass.daemon.state import State
 
@@ -27,46 +30,55 @@ _OLDEST_S = 366 * 86_400
 log = structlog.get_logger()
 
 
+class Receipt(NamedTuple):
+    accepted: int  # and new
+    refusals: list[RefusalError]
+
+
 class Intake:
     def __init__(
         self,
         state: State,
         clock: Clock,
-        max_ahead_s: int,
+        settings: Settings,
         store: Store,
         outlet: Outlet,
         meter: Meter,
         on_accepted: Callable[[Message, float], None],
     ) -> None:
-        self._state, self._clock, self._max_ahead_s = state, clock, max_ahead_s
+        self._state, self._clock, self._max_ahead_s = state, clock, settings.max_ahead_s
+        self._most_live = settings.limits.disturbances
         self._store, self._outlet, self._meter, self._on_accepted = store, outlet, meter, on_accepted
         self._turn = asyncio.Lock()
 
-    async def take(self, deliveries: Sequence[Delivery]) -> None:
+    async def take(self, deliveries: Sequence[Delivery]) -> Receipt:
         """Handle a batch in one write. If that raises `StoreError`, nothing is acknowledged."""
         # A lost connection cancels its reader, but what is journaled must reach the state too.
-        await asyncio.shield(self._take(deliveries))
+        return await asyncio.shield(self._take(deliveries))
 
-    async def _take(self, deliveries: Sequence[Delivery]) -> None:
+    async def _take(self, deliveries: Sequence[Delivery]) -> Receipt:
         async with self._turn:
             accepted: list[tuple[Delivery, Message]] = []
             refused: list[tuple[Delivery, RefusalError]] = []
             latest_s = self._state.latest_s
+            quota = Quota(self._state, self._most_live, self._clock.now_s(latest_s))
             for delivery in deliveries:
                 try:
                     message = self._vetted(delivery, latest_s)
+                    quota.admit(message)
                 except RefusalError as error:
                     refused.append((delivery, error))
                 else:
                     accepted.append((delivery, message))
                     latest_s = max(latest_s or 0, message.time)
-            await self._journal(accepted)
+            count = await self._journal(accepted)
             for delivery, refusal in refused:
                 self._reject(delivery, refusal)
             for delivery in deliveries:
                 delivery.acknowledge()
+            return Receipt(count, [refusal for _, refusal in refused])
 
-    async def _journal(self, accepted: list[tuple[Delivery, Message]]) -> None:
+    async def _journal(self, accepted: list[tuple[Delivery, Message]]) -> int:
         """A retained message can be so old that the journal has dropped it. It must not come back."""
         fresh = [(d, m) for d, m in accepted if not (d.is_retained and m.time <= self._store.forgotten_s)]
         entries = [Entry(channel_of(m), text := m.canonical(), digest_of(text)) for _, m in fresh]
@@ -79,6 +91,7 @@ class Intake:
                 self._apply(message, number, delivery.received)
         for (channel, result), count in results.items():
             self._meter.message(channel, result, count)
+        return sum(map(bool, numbers))
 
     def _vetted(self, delivery: Delivery, latest_s: int | None) -> Message:
         message, now_s = decode(delivery.channel, delivery.payload), self._clock.now_s(latest_s)

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from meetpass.config.settings import Settings
-from meetpass.daemon.answers import Draft, Failure, Proposal, Request
+from meetpass.daemon.answers import ClusterNews, Draft, Failure, Proposal, Request
 from meetpass.daemon.areas import Area
 from meetpass.daemon.clock import Clock
-from meetpass.daemon.intake import Intake
+from meetpass.daemon.intake import Intake, Receipt
 from meetpass.daemon.messages import Message, is_routine
 from meetpass.daemon.ports import Delivery, Meter, Outlet, Solver, Store, StoreError
 from meetpass.daemon.publisher import Publisher
@@ -31,8 +31,8 @@ class Daemon:
         self, area: Area, settings: Settings, store: Store, outlet: Outlet, solver: Solver, meter: Meter
     ) -> None:
         self._settings, self._solver, self._meter = settings, solver, meter
-        self._state = recovered(area, store)
-        self.compactor = Compactor(self._state, store, settings.store.retention_s)
+        self.state = recovered(area, store)
+        self.compactor = Compactor(self.state, store, settings.store.retention_s)
         self._clock = Clock(settings.area, store.created_s)
         self._news = asyncio.Event()
         self._disturbed = self._withheld = False
@@ -41,19 +41,24 @@ class Daemon:
         """Why the last messages could not be taken in. A plan may fit on a disk where they do not."""
         self._uncovered: deque[tuple[int, float]] = deque(maxlen=_MOST_TIMED)  # number, and when received
         self.publisher = Publisher(settings.area.name, store, outlet, meter)
-        self._intake = Intake(
-            self._state, self._clock, settings.max_ahead_s, store, outlet, meter, self._accepted
-        )
+        self._intake = Intake(self.state, self._clock, settings, store, outlet, meter, self._accepted)
 
-    async def take(self, deliveries: Sequence[Delivery]) -> None:
+    @property
+    def now_s(self) -> int:
+        return self._clock.now_s(self.state.latest_s)
+
+    async def take(self, deliveries: Sequence[Delivery]) -> Receipt:
         try:
-            await self._intake.take(deliveries)
+            receipt = await self._intake.take(deliveries)
         except StoreError as error:
             self.refusal = str(error)
             self.publisher.fail("error", str(error))
             raise
-        self.refusal = None
-        self.compactor.note()
+        if receipt.accepted:
+            self.refusal = None
+            self._meter.heard()
+            self.compactor.note()
+        return receipt
 
     async def run(self) -> None:
         """Keep a plan published, until cancelled."""
@@ -73,13 +78,13 @@ class Daemon:
     async def _burst_over(self) -> None:
         """Messages come in bursts. A re-solve for the first alone would double the wait of the others."""
         for _ in range(_MOST_LULLS):
-            applied = self._state.applied
+            applied = self.state.applied
             await asyncio.sleep(_LULL_S)
-            if self._state.applied == applied:
+            if self.state.applied == applied:
                 return
 
     def _accepted(self, message: Message, received: float) -> None:
-        self._uncovered.append((self._state.applied, received))
+        self._uncovered.append((self.state.applied, received))
         self._disturbed |= not is_routine(message)
         self._news.set()
         self._solver.interrupt()
@@ -88,7 +93,7 @@ class Daemon:
         """Return the outcome, or None if a message came before there was any."""
         self._news.clear()
         self._disturbed = False
-        situation = self._state.situation(self._clock.now_s(self._state.latest_s))
+        situation = self.state.situation(self.now_s)
         request, self._draft = Request(situation, self.publisher.memory, self._draft), None
         began, outcome, is_first = time.monotonic(), None, True
         method: str = "search" if self._settings.solver.method == "auto" else self._settings.solver.method
@@ -100,6 +105,8 @@ class Daemon:
                     method = answer.summary.method if answer.summary.method in METHODS else method
                 case Draft():
                     self._draft = answer.memory
+                case ClusterNews():
+                    self._meter.cluster(answer)
                 case Failure():
                     outcome = answer.outcome
                     self.publisher.fail(*answer)

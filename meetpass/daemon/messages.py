@@ -16,6 +16,7 @@ from meetpass.model.calendar import as_date
 from meetpass.model.names import Name, as_name
 
 MAX_PAYLOAD_BYTES = 65_536
+MAX_DEPTH = 100
 LAST_TIME_S = 7_289_654_400  # the start of the year 2201
 
 Cause = Literal[
@@ -27,6 +28,7 @@ Cause = Literal[
     "unknown_place",
     "future",
     "too_old",
+    "too_many",
     "unsupported",
 ]
 
@@ -262,7 +264,10 @@ def decode(channel: str, payload: bytes) -> Message:
     """Decode what came on the topic `in/<channel>`, or raise `RefusalError`."""
     if channel not in ("position", "disturbance"):
         raise RefusalError("bad_topic", "expected the topic in/position or in/disturbance")
-    fields = _fields(payload)
+    return message_of(channel, fields_of(payload))
+
+
+def message_of(channel: str, fields: dict[str, Any]) -> Message:
     model: type[Message] = Position if channel == "position" else _disturbance_model(fields.get("kind"))
     try:
         return model.model_validate(fields)
@@ -274,11 +279,11 @@ def decode(channel: str, payload: bytes) -> Message:
 def claimed_id(payload: bytes) -> str | None:
     """The id of a message that was refused, if that much of it can be read."""
     with suppress(RefusalError, ValueError):
-        return as_name(_fields(payload).get("id"))
+        return as_name(fields_of(payload).get("id"))
     return None
 
 
-def _fields(payload: bytes) -> dict[str, Any]:
+def fields_of(payload: bytes) -> dict[str, Any]:
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise RefusalError(
             "too_large", f"too large: {len(payload)} bytes, and the limit is {MAX_PAYLOAD_BYTES}"
@@ -289,7 +294,17 @@ def _fields(payload: bytes) -> dict[str, Any]:
         raise RefusalError("bad_json", f"not JSON: {error}") from None
     if not isinstance(fields, dict):
         raise RefusalError("bad_json", f"expected a JSON object, found {quote(fields)}")
+    if payload.count(b"[") + payload.count(b"{") > MAX_DEPTH and _is_too_deep(fields):
+        raise RefusalError("bad_json", f"nested deeper than the limit of {MAX_DEPTH}")
     return fields
+
+
+def _is_too_deep(fields: dict[str, Any]) -> bool:
+    level: list[Any] = [fields]
+    for _ in range(MAX_DEPTH):
+        members = (member for own in level for member in (own.values() if isinstance(own, dict) else own))
+        level = [member for member in members if isinstance(member, dict | list)]
+    return bool(level)
 
 
 def _disturbance_model(kind: object) -> type[Disturbance]:

@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-from meetpass.daemon.answers import Answer, Failure, Proposal, Request, Summary
+from meetpass.daemon.answers import Answer, ClusterNews, Failure, Proposal, Request, Summary
 
 
 class StoreError(Exception):
@@ -14,7 +14,7 @@ class Delivery(NamedTuple):
     """A message from the broker, which sends it again until `acknowledge` is called."""
 
     topic: str
-    channel: str  # what follows `in/` in the topic
+    channel: str  # what follows `in/` or `request/` in the topic
     payload: bytes
     received: float  # on the monotonic clock
     acknowledge: Callable[[], None]
@@ -122,6 +122,13 @@ class Standby(Protocol):
 
 class Meter(Protocol):
     def message(self, channel: str, result: str, count: int = 1) -> None: ...
+
+    def heard(self) -> None:
+        """A message has been accepted."""
+
+    def request(self, name: str, result: str) -> None: ...
+
+    def cluster(self, news: ClusterNews) -> None: ...
 
     def rejection(self, cause: str) -> None: ...
 

@@ -3,6 +3,7 @@
 import structlog
 
 from meetpass.daemon.answers import Notice, Proposal, Summary, YardNotice
+from meetpass.daemon.board import Board
 from meetpass.daemon.ports import Checkpoint, Meter, Outlet, Store
 from meetpass.daemon.rendering import encode, joined
 
@@ -13,11 +14,13 @@ class Publisher:
     def __init__(self, area_name: str, store: Store, outlet: Outlet, meter: Meter) -> None:
         self._area_name, self._store, self._outlet, self._meter = area_name, store, outlet, meter
         checkpoint = store.checkpoint()
-        self._seq = checkpoint.seq if checkpoint else 0
+        self.seq = checkpoint.seq if checkpoint else 0
         # What each train's topic holds; None where that is unknown.
         self._trains: dict[str, str | None] = dict.fromkeys(checkpoint.retained if checkpoint else ())
         self.memory = checkpoint.memory if checkpoint else None
         self.plan: str | None = None
+        self.cost: int | None = None
+        self.board = Board()
         self.error: str | None = None
         self._cleared: set[str] = set()
         self._fallback: Notice | None = None
@@ -28,11 +31,13 @@ class Publisher:
         trains = proposal.trains
         self._cleared = {train for train in self._cleared if self._outlet.is_pending(["trains", train])}
         retained = sorted(self._trains.keys() | self._cleared | trains.keys())
-        await self._store.save(Checkpoint(self._seq + 1, proposal.memory, retained))
-        self._seq += 1
+        await self._store.save(Checkpoint(self.seq + 1, proposal.memory, retained))
+        self.seq += 1
         self.memory = proposal.memory
-        self.plan = plan = joined(encode({"area": self._area_name, "seq": self._seq}), proposal.body)
+        self.plan = plan = joined(encode({"area": self._area_name, "seq": self.seq}), proposal.body)
         self._outlet.retain(["plan"], plan)
+        self.cost = proposal.summary.cost
+        self.board = self.board.after(plan, trains, has_changes=bool(proposal.summary.changes))
         for train, entry in trains.items():
             if entry != self._trains.get(train):
                 self._outlet.retain(["trains", train], entry)
@@ -46,18 +51,18 @@ class Publisher:
 
     def fail(self, outcome: str, text: str) -> None:
         """Say that the published plan is out of date, and that there is no new one."""
-        log.error("no plan", outcome=outcome, reason=text, last_seq=self._seq)
+        log.error("no plan", outcome=outcome, reason=text, last_seq=self.seq)
         self._set_error(text)
 
     def _log(self, summary: Summary) -> None:
         """A notice stands in many plans in a row, and is logged with the first."""
         facts, fallback, yard = summary._asdict(), summary.fallback, summary.yard
         if facts.pop("fallback") != self._fallback and fallback:
-            log.warning("safe places", seq=self._seq, **fallback._asdict())
+            log.warning("safe places", seq=self.seq, **fallback._asdict())
         if facts.pop("yard") != self._yard and yard:
-            (log.warning if yard.relaxed else log.info)("yard closure", seq=self._seq, **yard.as_json())
+            (log.warning if yard.relaxed else log.info)("yard closure", seq=self.seq, **yard.as_json())
         self._fallback, self._yard = fallback, yard
-        log.info("plan published", seq=self._seq, trains=len(facts.pop("delays_s")), **facts)
+        log.info("plan published", seq=self.seq, trains=len(facts.pop("delays_s")), **facts)
 
     def _set_error(self, text: str | None) -> None:
         if text != self.error:

@@ -4,9 +4,10 @@ This is all that the worker does. It does no I/O, so the worker and the tests ru
 """
 
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
+from typing import Protocol
 
 from meetpass.config.settings import Settings
 from meetpass.daemon.answers import Answer, Draft, Failure, Proposal, Request
@@ -18,7 +19,7 @@ from meetpass.daemon.remainder import NoPlanError
 from meetpass.daemon.scene import Scene, Surveyor
 from meetpass.daemon.situation import Reports, Situation
 from meetpass.model.run import Run
-from meetpass.solvers.portfolio import Experience
+from meetpass.solvers.portfolio import Experience, Portfolio
 
 _POLISH_S = 0.005
 """The time for DDD, and then for the search, before the first plan. It spares dispatchers a crude repair, and
@@ -28,9 +29,21 @@ _CATCH_UP_SHARE = 0.05
 """Of the budget, for the same on a plan that stands in for the past. No later search can mend that one."""
 
 
+class Helpers(Protocol):
+    def helping(
+        self, portfolio: Portfolio, pins: Mapping[int, int], deadline: float
+    ) -> AbstractContextManager[None]:
+        """Offer the portfolio plans from elsewhere while the block runs. Neither end of it may wait."""
+
+
+class _NoHelpers:
+    def helping(self, *_: object) -> AbstractContextManager[None]:
+        return nullcontext()
+
+
 class Replanner:
-    def __init__(self, area: Area, settings: Settings) -> None:
-        self._area, self._settings = area, settings
+    def __init__(self, area: Area, settings: Settings, helpers: Helpers | None = None) -> None:
+        self._area, self._settings, self._helpers = area, settings, helpers or _NoHelpers()
         self._surveyor = Surveyor(area, settings)
         self._experience = Experience()
 
@@ -48,14 +61,20 @@ class Replanner:
             yield Failure(error.outcome, str(error))
             return
         portfolio = solving.portfolio
-        portfolio.pin(solving.snapshot.committed(portfolio.plan(), published, solver.commit_s))
+        pins = solving.snapshot.committed(portfolio.plan(), published, solver.commit_s)
+        portfolio.pin(pins)
         portfolio.polish(_POLISH_S, (began + latest) / 2)
         polished, offered, bound = time.perf_counter(), portfolio.cost, solving.lower_bound
         outcome = self._outcome(scene, solving, published)
+        if request.is_hypothetical:
+            portfolio.improve(deadline - (time.perf_counter() - polished), interrupted)
+            yield self._proposal(self._outcome(scene, solving, published), solving, began)
+            return
         first = self._proposal(outcome, solving, began)
         yield first
         deadline -= time.perf_counter() - polished  # the second proposal takes as long to make
-        portfolio.improve(deadline, interrupted)
+        with self._helpers.helping(portfolio, pins, deadline):
+            portfolio.improve(deadline, interrupted)
         self._experience = portfolio.experience()
         gain, avoidable = offered - portfolio.cost, offered - portfolio.free_cost
         if gain > 0 and gain >= solver.min_gain * avoidable:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import structlog
 
 from meetpass.config.settings import Settings
-from meetpass.daemon.answers import Draft, Failure, Proposal, Request
+from meetpass.daemon.answers import ClusterNews, Draft, Failure, Proposal, Request
 from meetpass.daemon.areas import Area
 from meetpass.daemon.fallback import Fallback, rehearse
 from meetpass.daemon.messages import Message, RefusalError, decode
@@ -110,6 +110,7 @@ class Replay:
             for answer in self._replanner.replan(request, lambda: time.perf_counter() > until):
                 if isinstance(answer, Failure):
                     answer = self._fallback.safe_places(request, answer, self._settings.solver.budget_s)
+                assert not isinstance(answer, ClusterNews)
                 has_answered = True
                 yield answer
         except Exception as error:

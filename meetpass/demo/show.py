@@ -33,6 +33,7 @@ OVERRIDES = {
 """How the example's settings change for a simulated day, in which every move is reported."""
 
 _BUDGET_S = 0.5
+_WATCHED_SPEED = 30
 _MOST_LINES = 6
 _STYLES = {"meet_moved": "cyan", "order_changed": "cyan", "safe_place": "magenta", "halted": "red"}
 
@@ -55,13 +56,14 @@ async def run_demo(console: Console, duration_s: float | None, speed: float, see
         traffic = Traffic(
             area, DAY, draw_incidents(area.services.values(), seed), draw_disruptions(area, DAY, seed)
         )
-        async with running(files), new_client(broker) as client:
+        async with running(files, is_demo=True) as site, new_client(broker) as client:
             console.print(
                 f"The valley line: {len(area.railway.stations)} stations and {len(area.services)} trains, "
                 f"at up to {speed:g} times real speed. Ctrl-C ends the day early.\n"
-                f"MQTT on 127.0.0.1:{broker.address.port}, metrics on http://{listen}/metrics"
+                f"MQTT on 127.0.0.1:{broker.address.port}, metrics on http://{listen}/metrics\n"
+                f"Train graph on http://{listen}/ (the clock slows down while it is open)"
             )
-            simulator = Simulator(client, files.settings.area.name, traffic)
+            simulator = Simulator(client, files.settings.area.name, traffic, lambda: site.control.accepted)
             with console.status(LOADING):
                 await _until(stop, simulator.connect())
             if not simulator.plan:
@@ -70,9 +72,15 @@ async def run_demo(console: Console, duration_s: float | None, speed: float, see
             simulator.on_incident, simulator.on_plan = commentary.incident, commentary.plan
             if duration_s is not None:
                 asyncio.get_running_loop().call_later(duration_s, stop.set)
-            await _until(stop, simulator.run(speed, stop, ponder_s=_BUDGET_S), grace_s=2.0)
+
+            def pace() -> float:
+                return min(speed, _WATCHED_SPEED) if site.is_watched else speed
+
+            await _until(stop, simulator.run(pace, stop, ponder_s=_BUDGET_S), grace_s=2.0)
         console.print()
         console.print(_comparison(area, traffic, simulator.plan))
+        if site.control.accepted:
+            console.print("Only meetpass had the disturbances that were sent from the page.")
 
 
 async def _until(stop: asyncio.Event, work: Coroutine[None, None, None], grace_s: float = 0.0) -> None:

@@ -19,7 +19,11 @@ class SimulationError(Exception):
 
 
 class Simulator:
-    def __init__(self, client: aiomqtt.Client, area_name: str, traffic: Traffic) -> None:
+    def __init__(
+        self, client: aiomqtt.Client, area_name: str, traffic: Traffic, others: Callable[[], int] = int
+    ) -> None:
+        """`others` counts the messages that the daemon has accepted from elsewhere."""
+        self._others = others
         self._client, self._root, self._traffic = client, f"meetpass/v1/{area_name}", traffic
         self._sent = 0
         self.plan: Json = {}
@@ -31,11 +35,11 @@ class Simulator:
         await self._client.subscribe([(f"{self._root}/{topic}", 1) for topic in ("plan", "rejected")])
         await self._covered()
 
-    async def run(self, speed: float, stop: asyncio.Event, ponder_s: float = 0.0) -> None:
+    async def run(self, speed: Callable[[], float], stop: asyncio.Event, ponder_s: float = 0.0) -> None:
         """Run to the end of the day, or until `stop`. After an incident the clock rests for `ponder_s`."""
         now_s, ticked = self._traffic.next_time_s(self.plan) or 0, time.monotonic()
         while not stop.is_set() and (next_s := self._traffic.next_time_s(self.plan)) is not None:
-            if await self._listen(ticked + (next_s - now_s) / speed):
+            if await self._listen(ticked + (next_s - now_s) / speed()):
                 continue
             now_s, ticked, known = next_s, time.monotonic(), len(self._traffic.news)
             messages = self._traffic.advance(self.plan)
@@ -52,7 +56,7 @@ class Simulator:
                     pass
 
     async def _covered(self) -> None:
-        while not self.plan or self.plan["applied"] < self._sent:
+        while not self.plan or self.plan["applied"] < self._sent + self._others():
             await self._receive()
 
     async def _listen(self, until: float) -> bool:

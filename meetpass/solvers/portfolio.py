@@ -12,17 +12,20 @@ from contextlib import closing
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from meetpass.model.problem import Event, Plan, Problem
 from meetpass.solvers.annealing import Batches
 from meetpass.solvers.exact import Lessons, Precedent, exact_cost, inherited_bound
 from meetpass.solvers.flat.arrays import Arrays, arrays_of
-from meetpass.solvers.flat.network import EXACT_COST
+from meetpass.solvers.flat.network import EXACT_COST, NONE
 from meetpass.solvers.flat.schedule import copied, in_order
 from meetpass.solvers.halt import Halt, Stop
 from meetpass.solvers.ledger import Ledger
 from meetpass.solvers.pins import Pins
 from meetpass.solvers.prover import Prover, Task
 from meetpass.solvers.search import Repair, Search
+from meetpass.solvers.search.workspace import Workspace
 
 METHODS = ("auto", "search", "ddd", "bigm")
 
@@ -76,7 +79,7 @@ class Portfolio:
         experience: Experience | None = None,
         seed: int = 0,
     ) -> None:
-        self._problem, self._method, self._backend, self._seed = problem, method, backend, seed
+        self.problem, self._method, self._backend, self._seed = problem, method, backend, seed
         self._arrays = arrays = arrays_of(problem)
         self._search = Search(arrays, hint, seed, yielding)
         self._anneals = method in ("auto", "search")
@@ -135,7 +138,7 @@ class Portfolio:
         precedent = None
         if self._search.has_plan:
             plan = copied(self._search.best)
-            precedent = Precedent(self._problem, self._arrays, plan, self.lower_bound, self._proof.prover)
+            precedent = Precedent(self.problem, self._arrays, plan, self.lower_bound, self._proof.prover)
         return Experience(precedent, self._latest_lessons())
 
     def find_first(self, deadline: float) -> bool:
@@ -149,6 +152,17 @@ class Portfolio:
         """Keep each train's first plan up to the operation given. Call it before the plan is improved."""
         self._search.pin(operations)
         self._pins = Pins(self._arrays, self._search.best, operations)
+
+    def offer(self, events: Sequence[Event]) -> bool:
+        """Take a valid plan from any thread, if it keeps the pins and is the best so far."""
+        work, op_from = Workspace(self._arrays), self._arrays.net.op_from
+        _, trains, operations = np.array(events, np.int64).reshape(-1, 3).T
+        if work.follow(op_from[trains] + operations) != NONE or work.plan.cost.sum() >= self._ledger.cost:
+            return False
+        if self._pins and not self._pins.are_kept_by(work.plan):
+            return False
+        self._ledger.offer(work.plan, "search")
+        return True
 
     def polish(self, each_s: float, deadline: float) -> None:
         """Give DDD a moment, and then the search if that was not enough. No thread is started."""
@@ -180,7 +194,7 @@ class Portfolio:
         return self._search.rounds.is_confirmed or closed >= _NEAR_SHARE * avoidable
 
     def _new_provers(self, arrays: Arrays) -> list[Prover]:
-        task = Task(self._problem, arrays, self._ledger, self._seed)
+        task = Task(self.problem, arrays, self._ledger, self._seed)
         if self._method != "auto":
             return [] if self._anneals else [Prover(self._method, self._backend, task, self._lessons)]
         # Where seconds are paid for, MaxSAT proves most too, but big-M has the better bounds on the rest.

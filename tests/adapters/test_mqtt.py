@@ -4,7 +4,7 @@ import json
 from meetpass.adapters.metrics import Metrics
 from meetpass.adapters.mqtt import Link
 from meetpass.adapters.outbox import Outbox
-from meetpass.config.settings import Address, Broker
+from meetpass.config.addresses import Address, Broker
 from meetpass.daemon.ports import StoreError
 from tests.processes import Peer, eventually
 

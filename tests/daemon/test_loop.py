@@ -126,7 +126,7 @@ async def test_a_message_that_cannot_be_journaled_is_neither_acknowledged_nor_ap
     rig.store._db.execute("PRAGMA query_only = ON")
     with pytest.raises(StoreError):
         await rig.send("disturbance", id="1", kind="cancel", train="W")
-    assert (rig.acknowledged, rig.daemon._state.applied) == ([], 0)
+    assert (rig.acknowledged, rig.daemon.state.applied) == ([], 0)
     assert "cannot be written" in rig.daemon.publisher.error
 
 
@@ -141,7 +141,7 @@ async def test_a_message_is_applied_even_if_its_connection_drops_during_the_writ
     await asyncio.sleep(0)
     sending.cancel()
     await rig.send("disturbance", id="1", kind="cancel", train="W")
-    assert rig.daemon._state.applied == 1
+    assert rig.daemon.state.applied == 1
 
 
 def test_the_wall_clock_never_runs_back(monkeypatch):

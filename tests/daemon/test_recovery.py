@@ -48,7 +48,7 @@ class Life:
         settings = Settings(area=named, store={"retention_s": retention_s})
         self.store = SqliteStore(self.path, "t", "first")
         self.daemon = Daemon(self.area, settings, self.store, Outbox("t"), self, Metrics())
-        self.state = self.daemon._state
+        self.state = self.daemon.state
 
     def interrupt(self):
         pass

@@ -35,7 +35,7 @@ async def test_a_simulated_day_on_mosquitto_has_no_conflict_and_every_train_arri
         async with asyncio.timeout(280), new_client(Broker(Address("127.0.0.1", mosquitto.port))) as client:
             simulator = Simulator(client, "valley", traffic)
             await simulator.connect()
-            await simulator.run(float("inf"), asyncio.Event())
+            await simulator.run(lambda: float("inf"), asyncio.Event())
         assert daemon.logged("no plan") == []
         assert daemon.metric("fallbacks_total", cause="blockage") > 0
         assert any(record["affected"] for record in daemon.logged("yard closure"))

@@ -70,7 +70,7 @@ class Bridge:
         while True:
             try:
                 async with new_client(broker) as client:
-                    log.info("connected to the broker", broker=f"{broker.address.host}:{broker.address.port}")
+                    log.info("connected to the broker", broker=repr(broker))
                     self.meter.connection(True)
                     is_failing = False
                     await self._publish_on(client)

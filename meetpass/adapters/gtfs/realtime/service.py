@@ -12,6 +12,7 @@ import structlog
 from meetpass.adapters.gtfs.realtime.bridge import Bridge
 from meetpass.adapters.gtfs.realtime.sources import Source
 from meetpass.adapters.http import listening
+from meetpass.adapters.mqtt import check_tls
 from meetpass.adapters.service import stop_signal
 from meetpass.config.settings import Settings
 from meetpass.daemon.areas import RailwayArea
@@ -23,12 +24,14 @@ async def run_bridge(
     area: RailwayArea, settings: Settings, places: Sequence[str | Path], file: TextIO | None, *, once: bool
 ) -> bool:
     """Run until told to stop, or until all is read once. Return whether that went well."""
+    if not file:
+        check_tls(settings.mqtt.broker)
     is_live = settings.area.clock == "wall" and not once
     bridge = Bridge(area, settings, [Source(place, settings.bridge, is_live=is_live) for place in places])
     async with AsyncExitStack() as stack:
         stop = stack.enter_context(stop_signal())
         if (address := settings.bridge.address) and not once:
-            await stack.enter_async_context(listening("bridge.listen", address, bridge.meter.registry, {}))
+            await stack.enter_async_context(listening("bridge.listen", address, bridge.meter.registry))
         tasks = [
             asyncio.create_task(bridge.poll_once() if once else bridge.keep_polling()),
             asyncio.create_task(bridge.write_to(file) if file else bridge.publish(is_patient=not once)),
@@ -41,6 +44,5 @@ async def run_bridge(
     try:
         return all(task.result() for task in done) and not (once and stop.is_set())
     except aiomqtt.MqttError as error:
-        host, port = settings.mqtt.broker.address
-        log.error("no connection to the broker", broker=f"{host}:{port}", reason=str(error))
+        log.error("no connection to the broker", broker=repr(settings.mqtt.broker), reason=str(error))
         return False

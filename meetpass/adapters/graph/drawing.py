@@ -1,0 +1,264 @@
+"""Draw a picture on a grid. Styles are attributes, so the drawing needs no style sheet."""
+
+import cmath
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import groupby, pairwise
+
+from meetpass.adapters.graph.grid import INK, Frame, Grid
+from meetpass.adapters.graph.picture import Path, Picture, Visit, timetabled
+from meetpass.adapters.graph.svg import element, text
+from meetpass.daemon.answers import LATE_S
+from meetpass.daemon.areas import RailwayArea
+from meetpass.daemon.situation import FOREVER, Closure, Restriction
+from meetpass.model.run import Zone
+
+_BLUE, _BROWN, _RED, _AMBER, _PURPLE, _YELLOW = (
+    "#1667c0",
+    "#7a5c2e",
+    "#d12d2d",
+    "#d98200",
+    "#8a3ffc",
+    "#ffe066",
+)
+_DASHES = "7 3"
+
+
+def draw(area: RailwayArea, picture: Picture, frame: Frame) -> str:
+    grid = Grid(area, frame)
+    now_s = picture.now_s
+    now_x = grid.left if now_s is None else min(max(grid.x(now_s), grid.left), grid.right)
+    faint = (timetabled(area, span) for span in area.timetabled(frame.from_s, frame.until_s))
+    paths = [(path, route) for path in picture.paths if (route := _route(grid, path.visits))]
+    drawing = [
+        *(shape for spell in picture.spells for shape in _spell(grid, spell)),
+        *(_timetabled(grid, path, is_alone=now_s is None) for path in faint),
+        *(
+            _stroke(
+                _route(grid, p.visits),
+                _AMBER,
+                1.3,
+                class_="before",
+                stroke_dasharray="2 3",
+                clip_path="url(#ahead)",
+            )
+            for p in picture.before
+        ),
+        *(_train(grid, path, route, path.key.train in picture.changed) for path, route in paths),
+        *_meets(grid, picture),
+        *_holds(grid, picture),
+    ]
+    return element(
+        "svg",
+        _definitions(grid, now_x),
+        element("rect", width="100%", height="100%", fill="#fff"),
+        element(
+            "rect",
+            x=grid.left,
+            width=now_x - grid.left,
+            y=grid.top - 14,
+            height=grid.bottom - grid.top + 24,
+            fill="#f5f7fa",
+        ),
+        *grid.paper(),
+        element("g", *drawing, clip_path="url(#frame)", fill="none", stroke_linejoin="round"),
+        *(_now(grid, now_s) if now_s is not None and frame.from_s <= now_s <= frame.until_s else ()),
+        xmlns="http://www.w3.org/2000/svg",
+        width=frame.width,
+        height=grid.height,
+        font_family="system-ui, sans-serif",
+        font_size=12,
+        role="img",
+        aria_label=f"Train graph of {frame.line.name}",
+        data_left=grid.left,
+        data_right=grid.right,
+    )
+
+
+def _definitions(grid: Grid, now_x: float) -> str:
+    edges = {"frame": (grid.left, grid.right), "past": (grid.left, now_x), "ahead": (now_x, grid.right)}
+    clips = (
+        element("clipPath", element("rect", x=left, width=right - left, height="100%"), id=name)
+        for name, (left, right) in edges.items()
+    )
+    stripes = element("path", d="M-1 1l2-2M0 8l8-8M7 9l2-2", stroke=_RED, opacity=0.45)
+    return element(
+        "defs",
+        *clips,
+        element("pattern", stripes, id="closed", width=8, height=8, patternUnits="userSpaceOnUse"),
+    )
+
+
+def _route(grid: Grid, visits: Sequence[Visit]) -> str:
+    """The parts of a path that are on the line and in the frame. Where it leaves the line, it ends."""
+    if not visits or visits[-1].departure_s < grid.frame.from_s or visits[0].arrival_s > grid.frame.until_s:
+        return ""
+    stations, steps = grid.frame.line.stations, []
+    for is_on, group in groupby(visits, key=lambda visit: visit.station in grid.y):
+        part = list(group)
+        if is_on and len(part) > 1:
+            jumps = [
+                True,
+                *(abs(stations.index(a.station) - stations.index(b.station)) > 1 for a, b in pairwise(part)),
+            ]
+            for visit, is_jump in zip(part, jumps, strict=True):
+                steps.append(
+                    f"{'M' if is_jump else 'L'}{grid.x(visit.arrival_s):.1f} {grid.y[visit.station]:.1f}"
+                )
+                steps += [f"H{grid.x(visit.departure_s):.1f}"] * (visit.departure_s > visit.arrival_s)
+    return "".join(steps)
+
+
+def _stroke(route: str, colour: str, width: float, **attributes: object) -> str:
+    return element("path", d=route, stroke=colour, stroke_width=width, **attributes) if route else ""
+
+
+def _timetabled(grid: Grid, path: Path, *, is_alone: bool) -> str:
+    """With no plan, the timetable is what there is to see."""
+    route = _route(grid, path.visits)
+    if route and is_alone:
+        return _stroke(route, _colour(grid, path), 1.5, class_="timetable") + _label(grid, path)
+    return _stroke(route, "#c3cad3", 1, class_="timetable", data_train=path.key.train)
+
+
+def _colour(grid: Grid, path: Path) -> str:
+    is_passenger = grid.area.services[path.key.train].train_class.passenger
+    return _RED if path.delay_s >= LATE_S else _BLUE if is_passenger else _BROWN
+
+
+def _train(grid: Grid, path: Path, route: str, is_changed: bool) -> str:
+    colour = _colour(grid, path)
+    return element(
+        "g",
+        _stroke(
+            route if is_changed else "", _YELLOW, 8, class_="changed", clip_path="url(#ahead)", opacity=0.7
+        ),
+        _stroke(route, colour, 2.4, class_="past", clip_path="url(#past)"),
+        _stroke(route, colour, 1.6, class_="ahead", clip_path="url(#ahead)", stroke_dasharray=_DASHES),
+        _stroke(route, "#000", 12, class_="reach", opacity=0, pointer_events="stroke"),
+        _label(grid, path),
+        class_="train",
+        data_train=path.key.train,
+        data_date=path.key.day,
+    )
+
+
+def _label(grid: Grid, path: Path) -> str:
+    """Along the line, on the longest of its first few sections in the frame."""
+    legs = [
+        (complex(grid.x(a.departure_s), grid.y[a.station]), complex(grid.x(b.arrival_s), grid.y[b.station]))
+        for a, b in pairwise(path.visits)
+        if a.station in grid.y and b.station in grid.y
+    ]
+    inside = [
+        (start, end) for start, end in legs if grid.left + 12 < (start + end).real / 2 < grid.right - 12
+    ]
+    if not inside:
+        return ""
+    start, end = max(inside[:3], key=lambda leg: abs(leg[1] - leg[0]))
+    middle, degrees = (start + end) / 2, math.degrees(cmath.phase(end - start))
+    late = f" +{path.delay_s // 60}" if path.delay_s >= 60 else ""
+    place = f"translate({middle.real:.1f} {middle.imag:.1f}) rotate({degrees:.0f})"
+    return _note(path.key.train + late, _colour(grid, path), y=-4, transform=place, text_anchor="middle")
+
+
+def _note(words: str, colour: str, **attributes: object) -> str:
+    halo = {"stroke": "#fff", "stroke_width": 3, "paint_order": "stroke"}
+    return element("text", text(words), fill=colour, font_size=11, font_weight=600, **halo, **attributes)
+
+
+def _holds(grid: Grid, picture: Picture) -> Iterator[str]:
+    """A train that waits has a line to the edge. One that is halted on a section is shown half way."""
+    waiting: Counter[float] = Counter()
+    for path in picture.paths:
+        if not path.hold or (last := path.visits[-1]).station not in grid.y:
+            continue
+        x, y, at = grid.x(last.departure_s), grid.y[last.station], path.hold["at"]
+        if at != last.station:
+            if not (section := next((s for s in grid.sections if at in s.block_names), None)):
+                continue
+            y = sum(grid.y[name] for name in section.between) / 2
+        colour, word = (_RED, "is halted") if path.hold["halted"] else (_PURPLE, "waits")
+        y, waiting[y] = y + 4 * waiting[y], waiting[y] + 1
+        yield element(
+            "g",
+            _stroke(
+                f"M{x:.1f} {grid.y[last.station]:.1f}V{y:.1f}H{grid.right}", colour, 2, stroke_dasharray="2 3"
+            ),
+            element("rect", x=x - 5, y=y - 5, width=10, height=10, fill=colour, stroke="#fff"),
+            _note(f"{path.key.train} {word}", colour, x=max(x, grid.left) + 8, y=y - 5),
+            class_="train hold",
+            data_train=path.key.train,
+            data_date=path.key.day,
+        )
+
+
+def _meets(grid: Grid, picture: Picture) -> Iterator[str]:
+    for station, time_s, (one, other) in picture.meets:
+        if station in grid.y and grid.frame.from_s <= time_s <= grid.frame.until_s:
+            title = element("title", text(f"{one} meets {other} at {station}, {grid.clock(time_s)}"))
+            yield element(
+                "circle",
+                title,
+                cx=grid.x(time_s),
+                cy=grid.y[station],
+                r=3.5,
+                fill="#fff",
+                stroke=INK,
+                stroke_width=1.3,
+                class_="meet",
+            )
+
+
+def _spell(grid: Grid, spell: Closure | Restriction) -> Iterator[str]:
+    left, right = max(grid.x(spell.from_s), grid.left), min(grid.x(spell.until_s), grid.right)
+    if isinstance(spell, Restriction):
+        kind, words, colour, fill = "slowdown", f"{spell.factor:g} times as slow", _AMBER, "#ffe8b866"
+    else:
+        kind, words, colour, fill = (
+            "blockage",
+            "closed to freight" if spell.terms else "blocked",
+            _RED,
+            "url(#closed)",
+        )
+        words += ", no known end" * (spell.until_s == FOREVER)
+    bands = {band: zone.track for zone in spell.zones for band in _bands(grid, zone)}
+    for (top, bottom), track in sorted(bands.items()) if left < right else ():
+        box = element(
+            "rect",
+            x=left,
+            y=top,
+            width=right - left,
+            height=bottom - top,
+            fill=fill,
+            stroke=colour,
+            stroke_width=0.7,
+        )
+        note = _note(
+            f"track {track} {words}" if track else words,
+            colour,
+            x=(left + right) / 2,
+            y=(top + bottom) / 2 + 4,
+            text_anchor="middle",
+        )
+        yield element("g", box, note if right - left > 40 else "", class_=kind)
+
+
+def _bands(grid: Grid, zone: Zone) -> Iterator[tuple[float, float]]:
+    for name, y in grid.y.items():
+        tracks = grid.area.railway.station[name].resources.values()
+        if [zone.name] in tracks if zone.kind == "resource" else zone.kind != "section" and zone.name == name:
+            yield y - 7, y + 7
+    for section in grid.sections:
+        blocks = [block for track in section.resources.values() for block in track]
+        if zone.name in blocks if zone.kind == "resource" else zone[:2] == ("section", section.name):
+            one, other = (grid.y[name] for name in section.between)
+            yield min(one, other), max(one, other)
+
+
+def _now(grid: Grid, now_s: int) -> Iterator[str]:
+    x = grid.x(now_s)
+    yield element("line", x1=x, x2=x, y1=18, y2=grid.bottom + 10, stroke=INK, stroke_width=1.3, class_="now")
+    yield element("rect", x=x - 23, y=2, width=46, height=17, rx=3, fill=INK)
+    yield element("text", grid.clock(now_s), x=x, y=15, fill="#fff", text_anchor="middle", font_weight=600)

@@ -1,0 +1,58 @@
+// The train under the pointer stands out, and in the graph its next calls are shown.
+
+import { byId, clock, duration, get, make } from "./dom.js";
+
+const MOST_CALLS = 14;
+
+const tip = byId("tip");
+let chosen = null;
+let now = "";
+
+export function setNow(stamp) {
+  now = stamp;
+}
+
+export function restoreFocus() {
+  let isDrawn = false;
+  for (const node of byId("graph").querySelectorAll("[data-train]")) {
+    isDrawn = node.classList.toggle("chosen", node.dataset.train === chosen) || isDrawn;
+  }
+  byId("graph").classList.toggle("focus", isDrawn);
+}
+
+async function describe(id, date) {
+  tip.replaceChildren(make("b", {}, id));
+  const train = await get(`page/train?${new URLSearchParams({ id })}`).then((r) => r.json(), () => null);
+  if (chosen !== id || train?.date !== date) return;
+  const next = train.calls.findIndex((call) => Date.parse(call.departure ?? call.arrival) >= Date.parse(now));
+  const calls = train.calls.slice(next < 0 ? -1 : Math.max(0, next - 1)).slice(0, MOST_CALLS);
+  const row = (tag, cells) => make("tr", {}, ...cells.map((cell) => make(tag, {}, cell ?? "")));
+  tip.append(
+    train.delay_s ? ` ends ${duration(train.delay_s)} late` : " is on time",
+    train.hold ? `, and is held at ${train.hold.at}` : "",
+    make("table", {}, row("th", ["Station", "Track", "Arr.", "Dep."]),
+      ...calls.map((call) => row("td", [call.at, call.track, clock(call.arrival), clock(call.departure)]))),
+  );
+  place();
+}
+
+let pointer = { clientX: 0, clientY: 0 };
+function place() {
+  const { clientX, clientY } = pointer;
+  const fitsRight = clientX + 16 + tip.offsetWidth < innerWidth;
+  tip.style.left = `${Math.max(0, fitsRight ? clientX + 16 : clientX - 16 - tip.offsetWidth)}px`;
+  tip.style.top = `${Math.max(0, Math.min(clientY + 12, innerHeight - tip.offsetHeight - 8))}px`;
+}
+
+addEventListener("pointermove", (event) => {
+  const node = event.target.closest?.(".train, li[data-train]");
+  const id = node?.dataset.train ?? null;
+  pointer = event;
+  tip.hidden = !node?.matches(".train");
+  if (id !== chosen) {
+    chosen = id;
+    restoreFocus();
+    if (!tip.hidden) describe(id, node.dataset.date);
+  }
+  place();
+});

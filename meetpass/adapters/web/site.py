@@ -1,0 +1,145 @@
+"""The routes."""
+
+import time
+from collections.abc import Awaitable, Callable
+from functools import partial
+from pathlib import Path
+
+from aiohttp import web
+from pydantic import BaseModel, Field, ValidationError
+
+from meetpass.adapters.graph import Frame
+from meetpass.adapters.web.control import Control
+from meetpass.adapters.web.views import BusyError, Views
+from meetpass.config.settings import Settings
+from meetpass.daemon.areas import Area, RailwayArea
+from meetpass.daemon.loop import Daemon
+from meetpass.daemon.messages import LAST_TIME_S
+from meetpass.errors import first_mistake, key_path
+
+_PAGE = Path(__file__).parent / "page"
+_WATCHED_S = 3.0
+
+_Handler = Callable[[web.Request], Awaitable[web.Response]]
+
+
+class _GraphQuery(BaseModel):
+    line: int = Field(0, ge=0)
+    from_s: int | None = Field(None, ge=2 * 86_400, lt=LAST_TIME_S)
+    span_s: int = Field(3 * 3600, ge=300, le=86_400)
+    width: int = Field(1400, ge=300, le=8000)
+    height: int = Field(800, ge=200, le=8000)
+
+
+class Site:
+    def __init__(
+        self,
+        area: Area,
+        settings: Settings,
+        daemon: Daemon,
+        is_connected: Callable[[], bool],
+        *,
+        is_demo: bool,
+    ) -> None:
+        self._area, self._settings, self._daemon, self._is_connected = area, settings, daemon, is_connected
+        self._views = Views(area, daemon)
+        self._watched = -_WATCHED_S
+        self.control = Control(daemon, settings.http.token, is_open=is_demo)
+
+    @property
+    def is_watched(self) -> bool:
+        """Whether somebody has the page open."""
+        return time.monotonic() - self._watched < _WATCHED_S
+
+    def routes(self) -> list[web.RouteDef]:
+        """Those under `/page` are the page's own, and may change with it."""
+        files = {f"/page/{path.name}": path for path in _PAGE.iterdir()} | {"/": _PAGE / "index.html"}
+        views = {
+            "/api/trip-updates": self._trip_updates,
+            "/page/area": self._description,
+            "/page/panel": self._panel,
+            "/page/graph": self._graph,
+        }
+        return [
+            web.get("/readyz", self._readiness),
+            web.get("/api/plan", self._plan),
+            web.get("/page/train", self._train),
+            web.post("/api/disturbances", self.control.post),
+            *(web.get(path, partial(_unless_busy, view)) for path, view in views.items()),
+            *(web.get(path, partial(_file, file)) for path, file in files.items()),
+        ]
+
+    def _plan_trouble(self) -> str | None:
+        publisher = self._daemon.publisher
+        return publisher.error or (None if publisher.plan else "there is no plan yet")
+
+    def _trouble(self) -> str | None:
+        connection = None if self._is_connected() else "there is no connection to the broker"
+        return self._daemon.refusal or self._plan_trouble() or connection
+
+    async def _readiness(self, _: web.Request) -> web.Response:
+        if error := self._trouble():
+            return web.json_response({"ready": False, "error": error}, status=503)
+        return web.json_response({"ready": True})
+
+    async def _plan(self, _: web.Request) -> web.Response:
+        if error := self._plan_trouble():
+            return _error(503, error)
+        return web.json_response(text=self._daemon.publisher.plan)
+
+    async def _trip_updates(self, _: web.Request) -> web.Response:
+        if not isinstance(self._area, RailwayArea):
+            return _error(404, "a DISPLIB problem has no trips")
+        if error := self._plan_trouble():
+            return _error(503, error)
+        body = await self._views.trip_updates(self._area, self._daemon.publisher.plan or "")
+        return web.Response(body=body, content_type="application/x-protobuf")
+
+    async def _description(self, _: web.Request) -> web.Response:
+        sections = self._area.railway.sections if isinstance(self._area, RailwayArea) else ()
+        description = {
+            "name": self._settings.area.name,
+            "lines": [line.name for line in await self._views.lines()],
+            "sections": [section.between for section in sections],
+            "control": self.control.mode,
+        }
+        return web.json_response(description)
+
+    async def _panel(self, _: web.Request) -> web.Response:
+        self._watched, panel = time.monotonic(), await self._views.panel()
+        board, now_s = self._daemon.publisher.board, self._daemon.now_s
+        age_s = round(time.monotonic() - board.published) if board.plan else None
+        now = {"now_s": now_s, "now": self._area.stamp(now_s), "age_s": age_s, "trouble": self._trouble()}
+        return web.json_response(panel | now)
+
+    async def _train(self, request: web.Request) -> web.Response:
+        entry = self._daemon.publisher.board.trains.get(request.query.get("id", ""))
+        return web.json_response(text=entry) if entry else web.json_response(None)
+
+    async def _graph(self, request: web.Request) -> web.Response:
+        try:
+            query = _GraphQuery.model_validate(dict(request.query))
+        except ValidationError as error:
+            place, mistake = first_mistake(error)
+            return _error(400, f"{key_path(place)}: {mistake}")
+        lines = await self._views.lines()
+        if not isinstance(self._area, RailwayArea) or query.line >= len(lines):
+            return _error(404, "there is no such line")
+        from_s = query.from_s or self._daemon.now_s - query.span_s // 4
+        frame = Frame(lines[query.line], from_s, from_s + query.span_s, query.width, query.height)
+        return web.Response(text=await self._views.graph(self._area, frame), content_type="image/svg+xml")
+
+
+async def _file(path: Path, _: web.Request) -> web.FileResponse:
+    return web.FileResponse(path)
+
+
+async def _unless_busy(view: _Handler, request: web.Request) -> web.Response:
+    try:
+        return await view(request)
+    except BusyError:
+        return _error(429, "too many requests are waiting")
+
+
+def _error(status: int, text: str) -> web.Response:
+    return web.json_response({"error": text}, status=status)

@@ -1,0 +1,88 @@
+"""`meetpass plot`."""
+
+import os
+import time
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from meetpass.adapters.files.area import AreaFiles, read_area
+from meetpass.adapters.files.cells import parsed_clock_s
+from meetpass.adapters.files.text import write_text
+from meetpass.adapters.graph import Frame, Line, Picture, draw, lines_of, picture_of
+from meetpass.adapters.store import reading
+from meetpass.daemon.areas import RailwayArea
+from meetpass.daemon.board import Board
+from meetpass.daemon.memory import Memory
+from meetpass.daemon.recovery import recovered
+from meetpass.daemon.rendering import train_part
+from meetpass.daemon.roster import Roster
+from meetpass.errors import InputError, quote
+from meetpass.model.calendar import as_date
+
+
+def plot(
+    area: Annotated[Path, typer.Argument(help="The area's TOML file.")],
+    out: Annotated[Path, typer.Argument(metavar="OUT.svg", help="The file to write.")],
+    line: Annotated[str | None, typer.Option(help="A line's name, or a station on it.")] = None,
+    start: Annotated[
+        str | None,
+        typer.Option("--from", help="Such as 07:30 or 2026-03-12T07:30. By default shortly before now."),
+    ] = None,
+    hours: Annotated[float, typer.Option(min=0.1, max=24, help="How much time it shows.")] = 4,
+) -> None:
+    """Draw the train graph of the last plan in the area's store, or else of its timetable."""
+    files = read_area(area, os.environ)
+    if not isinstance(files.area, RailwayArea):
+        raise InputError(f"{area}: a DISPLIB problem has no stations; expected an area with a railway")
+    if out.suffix.lower() != ".svg":
+        raise InputError(f"{out}: expected a name that ends in .svg")
+    chosen, picture, span_s = _line(files.area, line), _stored(files, files.area), round(hours * 3600)
+    now_s = picture.now_s or files.settings.area.start_s or int(time.time())
+    from_s = _time_s(files.area, start, now_s) if start else now_s - span_s // 4
+    write_text(out, draw(files.area, picture, Frame(chosen, from_s, from_s + span_s)))
+    what = "the timetable" if picture.now_s is None else f"the plan of {files.area.stamp(picture.now_s)}"
+    print(f"Wrote {out}: {what}, on {chosen.name}")
+
+
+def _line(area: RailwayArea, wanted: str | None) -> Line:
+    lines = lines_of(area)
+    named = [line for line in lines if wanted in (None, line.name)]
+    for line in named or [line for line in lines if wanted in line.stations]:
+        return line
+    names = ", ".join(quote(line.name) for line in lines)
+    raise InputError(f"--line: expected a station, or one of {names}; found {quote(wanted)}")
+
+
+def _stored(files: AreaFiles, area: RailwayArea) -> Picture:
+    if not files.store.exists():
+        return Picture(None)
+    with reading(files.store, files.edition) as store:
+        state, checkpoint = recovered(area, store), store.checkpoint()
+    if checkpoint is None:
+        return Picture(None)
+    memory = Memory.from_text(checkpoint.memory, Roster(area, files.settings).find)
+    parts = (
+        train_part(area, journey, False, memory.held.get(key), memory.time_s).text
+        for key, journey in memory.journeys.items()
+        if journey.moves
+    )
+    board = Board(plan='{"trains":[' + ",".join(parts) + "]}")
+    return picture_of(area, board, state.situation(memory.time_s).effects, memory.time_s)
+
+
+def _time_s(area: RailwayArea, text: str, now_s: int) -> int:
+    """A time without a date is on the day of now, and one without an offset on the railway's clock."""
+    try:
+        if (clock_s := parsed_clock_s(text)) is not None:
+            midnight = datetime.fromtimestamp(now_s, area.zone).replace(hour=0, minute=0, second=0)
+            return int((midnight + timedelta(seconds=clock_s)).timestamp())
+        moment = datetime.fromisoformat(text)
+        as_date(moment.date())
+    except ValueError:
+        raise InputError(
+            f"--from: expected a time such as 07:30 or 2026-03-12T07:30, found {quote(text)}"
+        ) from None
+    return int(moment.replace(tzinfo=moment.tzinfo or area.zone).timestamp())

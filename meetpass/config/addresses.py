@@ -1,0 +1,55 @@
+"""Where to listen and to connect. A URL may hold a password, so no message repeats one."""
+
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import unquote, urlsplit
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+
+class Broker(NamedTuple):
+    address: Address
+    tls: bool = False
+    username: str | None = None
+    password: str | None = None
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+
+    def __repr__(self) -> str:
+        return f"{self.address.host}:{self.address.port}"
+
+
+def broker_at(url: str) -> Broker:
+    mistake = ValueError(
+        "expected mqtt://HOST:PORT or mqtts://HOST:PORT, with @ / # ? % in a password percent-encoded"
+    )
+    try:
+        parts = urlsplit(url)
+        port = parts.port
+    except ValueError:
+        raise mistake from None
+    if (
+        parts.scheme not in ("mqtt", "mqtts")
+        or not parts.hostname
+        or parts.path.strip("/")
+        or "?" in url
+        or "#" in url
+    ):
+        raise mistake
+    tls = parts.scheme == "mqtts"
+    username, password = (
+        None if text is None else unquote(text) for text in (parts.username, parts.password)
+    )
+    return Broker(Address(parts.hostname, port or (8883 if tls else 1883)), tls, username, password)
+
+
+def address_of(listen: str) -> Address:
+    """A port alone is on loopback."""
+    host, _, port = listen.rpartition(":")
+    if not (port.isdecimal() and int(port) <= 65_535):
+        raise ValueError("expected HOST:PORT, such as 127.0.0.1:8080")
+    return Address(host.strip("[]") or "127.0.0.1", int(port))

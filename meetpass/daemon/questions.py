@@ -1,0 +1,79 @@
+"""Requests, and their responses. They are answered in turn, beside live planning, and never journaled."""
+
+import asyncio
+import traceback
+from collections.abc import Awaitable, Callable, Mapping
+
+import structlog
+from pydantic import BaseModel, ValidationError
+
+from meetpass.daemon.messages import RefusalError, claimed_id, fields_of
+from meetpass.daemon.ports import Delivery, Meter, Outlet
+from meetpass.daemon.rendering import Json, encode, joined
+from meetpass.errors import first_mistake, key_path, unknown
+from meetpass.model.names import Name, as_name
+
+MOST_WAITING = 10
+REQUEST_RESULTS = ("answered", "refused", "busy", "failed")
+
+Answerer = Callable[[Json], Awaitable[str]]
+"""From a request's fields to a JSON object with the response's."""
+
+log = structlog.get_logger()
+
+
+class NoAnswerError(Exception):
+    """The request is in order, but there is no answer to it."""
+
+
+class Question(BaseModel):
+    id: Name
+
+
+class Questions:
+    def __init__(self, answerers: Mapping[str, Answerer], outlet: Outlet, meter: Meter) -> None:
+        self._answerers, self._outlet, self._meter = answerers, outlet, meter
+        self._waiting = asyncio.Queue[Delivery](MOST_WAITING)
+
+    def ask(self, delivery: Delivery) -> None:
+        """A retained request has been answered before, or its asker has long gone."""
+        if delivery.is_retained:
+            return
+        if delivery.channel not in self._answerers:
+            self._refuse(
+                delivery, "refused", "bad_topic", unknown("request", delivery.channel, self._answerers)
+            )
+        elif self._waiting.full():
+            self._refuse(delivery, "busy", "busy", f"{MOST_WAITING} requests are waiting; ask again later")
+        else:
+            self._waiting.put_nowait(delivery)
+
+    async def run(self) -> None:
+        while True:
+            delivery = await self._waiting.get()
+            try:
+                fields = fields_of(delivery.payload)
+                head = encode({"id": Question.model_validate(fields).id, "error": None})
+                response = joined(head, await self._answerers[delivery.channel](fields))
+            except ValidationError as error:
+                place, mistake = first_mistake(error)
+                self._refuse(delivery, "refused", "bad_field", f"{key_path(place)}: {mistake}")
+            except RefusalError as error:
+                self._refuse(delivery, "refused", error.cause, str(error))
+            except NoAnswerError as error:
+                self._refuse(delivery, "failed", "no_answer", str(error))
+            except Exception as error:  # no request may end the daemon
+                log.error("request failed", traceback=traceback.format_exc())
+                self._refuse(delivery, "failed", "no_answer", f"the request failed: {error!r}")
+            else:
+                self._outlet.emit(["response", delivery.channel], response)
+                self._meter.request(delivery.channel, "answered")
+
+    def _refuse(self, delivery: Delivery, result: str, cause: str, reason: str) -> None:
+        response = {"id": claimed_id(delivery.payload), "error": {"cause": cause, "reason": reason}}
+        try:
+            self._outlet.emit(["response", as_name(delivery.channel)], encode(response))
+        except ValueError:
+            self._outlet.emit(["response", "unknown"], encode(response))
+        self._meter.request(delivery.channel if delivery.channel in self._answerers else "other", result)
+        log.warning("request refused", id=response["id"], cause=cause, reason=reason)
