@@ -2,8 +2,8 @@
 
 Usage: python -m benchmarks.flood [--rate 5000] [--seconds 60] [--in-flight 1000]
 
-The sender writes ready-made packets to a socket, so that it takes little of the machine. A message's wait runs
-from when it was due to be sent until the first plan that covers it has arrived.
+The sender writes ready-made packets to a socket, so that it takes little of the machine. A message's wait
+runs from when it was due to be sent until the first plan that covers it has arrived.
 """
 
 import argparse
@@ -92,9 +92,8 @@ def main() -> None:
     )
     print(f"{total} messages at {total / (plans[bisect(applied, total - 1)][1] - began):.0f} a second")
     print(f"wait for a plan: median {statistics.median(waits_s):.3f} s, longest {waits_s[-1]:.3f} s")
-    print(
-        f"plans: {dict(Counter(plan[2] for plan in plans))}, at most {max(b[1] - a[1] for a, b in pairwise(plans)):.2f} s apart"
-    )
+    gap_s = max(later[1] - plan[1] for plan, later in pairwise(plans))
+    print(f"plans: {dict(Counter(plan[2] for plan in plans))}, at most {gap_s:.2f} s apart")
     print(f"share of a core: {shares}")
 
 

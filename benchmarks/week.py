@@ -2,8 +2,8 @@
 
 Usage: python -m benchmarks.week [--days 7] [--repeats 10]
 
-Each move of the example is reported several times, as by a feed that polls, and each hour has a disturbance. The
-daemon runs throughout. The restart is that of a copy of its store, from opening it to the state.
+Each move of the example is reported several times, as by a feed that polls, and each hour has a disturbance.
+The daemon runs throughout. The restart is that of a copy of its store, from opening it to the state.
 """
 
 import argparse

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -52,11 +52,15 @@ class Outbox:
         self._pending.update(self._retained)
         self._filled.set()
 
-    def waiting(self, most: int) -> list[Letter]:
-        """The next letters to send, the status and the plan first. They stay until they are confirmed."""
+    def waiting(self, most: int, but: Container[int] = ()) -> list[Letter]:
+        """The next letters to send, the status and the plan first. They stay until they are confirmed.
+
+        `but` has the `id` of each that is on its way.
+        """
         urgent = {self.topic([name]) for name in ("plan", "status", "owner")}
         retained = sorted(self._pending.values(), key=lambda letter: letter.topic not in urgent)
-        return [*retained[:most], *islice(self._notices, most)]
+        unsent = ((letter for letter in own if id(letter) not in but) for own in (retained, self._notices))
+        return [letter for own in unsent for letter in islice(own, most)]
 
     async def filled(self) -> None:
         while not (self._pending or self._notices):

@@ -14,6 +14,7 @@ from meetpass.daemon.memory import Memory
 from meetpass.daemon.situation import NO_REPORTS, Cancellation, Closure, Expectation, Precedence, Situation
 from meetpass.daemon.state import KEPT_S
 from meetpass.daemon.trail import Trail
+from meetpass.model.railway import DAY_S
 from meetpass.model.run import Run, RunKey
 
 _CACHED_RUNS = 4096
@@ -29,7 +30,7 @@ class Roster:
         self._assumes = settings.reports.missing == "assume"
         # The same run stays the same object, so what is worked out from it can be kept too.
         self.run = lru_cache(_CACHED_RUNS)(area.run)
-        self._span = area.span
+        self._span, self._day = area.span, 0
         self._from_hour = lru_cache(1)(
             lambda hour_s: list(area.timetabled(hour_s - _LOOK_BACK_S, hour_s + 3600 + self._horizon_s))
         )
@@ -41,6 +42,10 @@ class Roster:
         return self.run(key) if self._area.has_run(key) else None
 
     def runs(self, situation: Situation, memory: Memory) -> list[Run]:
+        if self._day != (day := situation.now_s // DAY_S):  # or the caches fill with runs that are long over
+            self._day = day
+            for cache in (self.run, self._cut_short, self._as_expected):
+                cache.cache_clear()
         cancelled = cancelled_in(situation)
         expected = {effect.run: effect for effect in situation.effects if isinstance(effect, Expectation)}
         runs = []

@@ -128,12 +128,11 @@ class State:
 
         def surprise(span: Span, sighting: Sighting, expected_late_s: int) -> int:
             late_s = position.time - span.start_s - sighting.after_start_s - expected_late_s
-            return max(late_s, -_EARLY_WEIGHT * late_s)
+            return late_s if late_s >= 0 else -_EARLY_WEIGHT * late_s
 
-        span = min(
-            spans,
-            key=lambda s: min(surprise(s, each, self.tables.late_s.get(s.key, 0)) for each in sightings),
-        )
+        lateness_s = self.tables.late_s
+        surprises = [surprise(s, each, lateness_s.get(s.key, 0)) for s in spans for each in sightings]
+        span = spans[surprises.index(min(surprises)) // len(sightings)]
         self._running([span])
         if not span.start_s - KEPT_S <= position.time <= span.end_s + KEPT_S:
             raise RefusalError(

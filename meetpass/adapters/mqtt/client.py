@@ -1,10 +1,10 @@
 """A client for a broker. This is all that reaches into aiomqtt's private parts."""
 
 import asyncio
+import io
 import socket
 import ssl
 from contextlib import suppress
-from itertools import count
 from typing import Any
 
 import aiomqtt
@@ -13,9 +13,11 @@ from paho.mqtt.client import MQTTMessage
 from meetpass.config.addresses import Broker
 from meetpass.errors import InputError
 
+MOST_IN_FLIGHT = 500
+
 _KEEPALIVE_S = 15
 _MOST_QUEUED, _MOST_QUEUED_BYTES = 5000, 16 * 2**20
-_READS_AT_ONCE = 200
+_READ_BYTES = 2**15  # no less than a record of TLS, of which a rest would not wake the loop again
 
 
 def new_client(broker: Broker, **options: Any) -> aiomqtt.Client:  # noqa: ANN401
@@ -26,6 +28,7 @@ def new_client(broker: Broker, **options: Any) -> aiomqtt.Client:  # noqa: ANN40
         tls_context=check_tls(broker),
         keepalive=_KEEPALIVE_S,
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        max_inflight_messages=MOST_IN_FLIGHT,
         **options,
     )
     client.pending_calls_threshold = 1000
@@ -63,11 +66,13 @@ class Inbox:
         self._messages: list[MQTTMessage] = []
         self._bytes = 0
         self._arrived = asyncio.Event()
-        self._is_paused = False
+        self._is_paused = self._may_read = False
+        self._buffer, self._receive_raw = io.BytesIO(), self._paho._sock_recv
 
     def start(self) -> None:
         """Once connected, read many packets at a time. aiomqtt spends a turn of the loop on each."""
         if connection := self._paho.socket():
+            self._paho._sock_recv = self._receive  # type: ignore[method-assign]
             asyncio.get_running_loop().add_reader(connection.fileno(), self._read)
             self._is_paused = False
 
@@ -106,17 +111,22 @@ class Inbox:
         self._bytes += len(message.payload)
         self._arrived.set()
 
+    def _receive(self, bufsize: int) -> bytes:
+        """paho asks for a packet's head byte by byte. That comes from one read of the socket here."""
+        if data := self._buffer.read(bufsize):
+            return data
+        if not self._may_read:
+            raise BlockingIOError
+        self._buffer, self._may_read = io.BytesIO(self._receive_raw(_READ_BYTES)), False
+        return self._buffer.read(bufsize)
+
     def _read(self) -> None:
         try:
-            for reads in count(1):
-                before = len(self._messages)
+            self._may_read = True
+            while self._may_read or self._buffer.tell() < self._buffer.getbuffer().nbytes:
+                before = (self._buffer, self._buffer.tell())
                 self._paho.loop_read()
-                connection = self._paho.socket()
-                # What TLS has decrypted already would not wake the loop again.
-                is_buffered = isinstance(connection, ssl.SSLSocket) and connection.pending()
-                if not is_buffered and (
-                    len(self._messages) == before or reads >= _READS_AT_ONCE or self._is_full
-                ):
+                if before == (self._buffer, self._buffer.tell()):
                     break
         except Exception as error:
             if not self._client._disconnected.done():

@@ -11,8 +11,8 @@ import aiomqtt
 import structlog
 
 from meetpass.adapters.mqtt.claim import BEAT_S, Claim
-from meetpass.adapters.mqtt.client import Inbox, check_tls, new_client
-from meetpass.adapters.outbox import Outbox
+from meetpass.adapters.mqtt.client import MOST_IN_FLIGHT, Inbox, check_tls, new_client
+from meetpass.adapters.outbox import Letter, Outbox
 from meetpass.config.addresses import Broker
 from meetpass.config.settings import LimitSettings
 from meetpass.daemon.ports import Delivery, Meter, StoreError
@@ -25,8 +25,9 @@ _SETTLE_S = 0.3
 """Of two daemons that start at once, the second throws the first out within this time."""
 
 _FAREWELL_S = 2.0
+_PATIENCE_S, _CONFIRMED_S = 0.25, 60.0
 _MOST_AT_ONCE = 10
-_LARGEST_BATCH = 250
+_LARGEST_BATCH = 500
 
 log = structlog.get_logger()
 
@@ -155,9 +156,23 @@ class Link:
                 await asyncio.sleep(allowed - time.monotonic())
 
     async def _send(self, client: aiomqtt.Client) -> None:
-        while True:
-            await self._outbox.filled()
-            await self._send_some(client)
+        """In a flood, the broker's confirmations are stuck behind its messages. Plans must not wait."""
+        flying: dict[int, Letter] = {}
+
+        async def send(letter: Letter) -> None:
+            await client.publish(letter.topic, letter.payload, 1, letter.retain, timeout=_CONFIRMED_S)
+            self._outbox.confirm(flying.pop(id(letter)))
+
+        async with asyncio.TaskGroup() as tasks:
+            while True:
+                await self._outbox.filled()
+                has_room = len(flying) < MOST_IN_FLIGHT - 2 * _MOST_AT_ONCE
+                letters = self._outbox.waiting(_MOST_AT_ONCE, but=flying) if has_room else []
+                flying |= {id(letter): letter for letter in letters}
+                if sending := [tasks.create_task(send(letter)) for letter in letters]:
+                    await asyncio.wait(sending, timeout=_PATIENCE_S)
+                else:
+                    await asyncio.sleep(_PATIENCE_S / 10)
 
     async def _send_some(self, client: aiomqtt.Client) -> bool:
         letters = self._outbox.waiting(_MOST_AT_ONCE)

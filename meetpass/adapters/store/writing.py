@@ -21,9 +21,10 @@ LEAST_KEPT = 1000
 """So many of the last messages stay in any case. The broker may not have their acknowledgements."""
 
 _MOST_DROPPED = 100_000  # at once, as messages wait meanwhile
+_AT_ONCE = 250
 _WAL_LIMIT_BYTES = 8 * 2**20
 
-_APPEND = "INSERT OR IGNORE INTO journal (received_s, channel, payload, digest) VALUES (?, ?, ?, ?)"
+_APPEND = "INSERT OR IGNORE INTO journal (received_s, channel, payload, digest) VALUES "
 _DROP = """DELETE FROM journal WHERE number IN (SELECT number FROM journal
     WHERE number <= ? AND number NOT IN (SELECT value FROM json_each(?)) LIMIT ?)"""
 
@@ -66,12 +67,18 @@ class SqliteStore(Reader):
         return size
 
     async def append(self, entries: Sequence[Entry]) -> list[int]:
-        def insert() -> list[int]:
-            cursors = (self._db.execute(_APPEND, (now, *entry[:3])) for entry in entries)
-            return [cursor.rowcount and (cursor.lastrowid or 0) for cursor in cursors]
+        parts = [entries[first : first + _AT_ONCE] for first in range(0, len(entries), _AT_ONCE)]
+        return await self._write(lambda: [number for part in parts for number in self._insert(part)])
 
-        now = time.time()
-        return await self._write(insert)
+    def _insert(self, entries: Sequence[Entry]) -> list[int]:
+        """In one statement, as after each this thread must wait for its turn at the interpreter."""
+        values = [time.time(), *(value for entry in entries for value in entry[:3])]
+        cursor = self._db.execute(_APPEND + ",".join(["(?1, ?, ?, ?)"] * len(entries)), values)
+        first = (cursor.lastrowid or 0) - cursor.rowcount + 1
+        if cursor.rowcount in (0, len(entries)):
+            return list(range(first, first + cursor.rowcount)) or [0] * len(entries)
+        numbers = dict(self._db.execute("SELECT digest, number FROM journal WHERE number >= ?", (first,)))
+        return [numbers.pop(entry.digest, 0) for entry in entries]
 
     async def save(self, checkpoint: Checkpoint) -> None:
         def replace() -> None:
