@@ -3,7 +3,7 @@
 import shutil
 from contextlib import contextmanager
 
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
@@ -20,7 +20,21 @@ _FLAGS = [
 
 @contextmanager
 def new_page():
+    expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=_FLAGS)
         yield browser.new_page(viewport={"width": 1440, "height": 810}, timezone_id="Asia/Tokyo")
         browser.close()
+
+
+def point_on(page, train):
+    """A quarter of the way along a train's line, in the window."""
+    line = page.locator(f'.train[data-train="{train}"] .reach')
+    x, y = line.evaluate(
+        """(line) => {
+            const point = line.getPointAtLength(line.getTotalLength() / 4);
+            const { x, y } = point.matrixTransform(line.getScreenCTM());
+            return [x, y];
+        }"""
+    )
+    return x, y

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.browser import CHROMIUM, new_page
 from tests.processes import MOSQUITTO, Mosquitto
 
 settings.register_profile(
@@ -53,3 +54,10 @@ def prometheus():
 @pytest.fixture
 def curl():
     return _need(shutil.which("curl"), "curl")
+
+
+@pytest.fixture
+def page():
+    _need(CHROMIUM, "chromium")
+    with new_page() as page:
+        yield page

@@ -48,7 +48,7 @@ def http_bytes(port, path):
         return error.code, error.read()
 
 
-def metric(port, name, **labels):
+def metric(port, name, /, **labels):
     families = text_string_to_metric_families(http_get(port, "/metrics")[1])
     samples = (sample for family in families for sample in family.samples)
     return next(s.value for s in samples if s.name == f"meetpass_{name}" and s.labels == labels)
@@ -97,8 +97,8 @@ class Mosquitto(Process):
 class Daemon(Process):
     """`meetpass run`, on the broker at `port`, or on the embedded one if there is none."""
 
-    def __init__(self, area_file, port=None, **overrides):
-        self.port, self.http_port = port or free_port(), free_port()
+    def __init__(self, area_file, port=None, http_port=None, **overrides):
+        self.port, self.http_port = port or free_port(), http_port or free_port()
         where = {"mqtt__url": f"mqtt://127.0.0.1:{port}"} if port else {"mqtt__embedded_port": self.port}
         overrides = where | {"http__listen": f"127.0.0.1:{self.http_port}"} | overrides
         environment = {f"MEETPASS_{key.upper()}": str(value) for key, value in overrides.items()}
@@ -113,7 +113,7 @@ class Daemon(Process):
     def get(self, path):
         return http_get(self.http_port, path)
 
-    def metric(self, name, **labels):
+    def metric(self, name, /, **labels):
         return metric(self.http_port, name, **labels)
 
     def logged(self, event):
@@ -141,7 +141,7 @@ class Bridge(Process):
         super().start()
         eventually(lambda: is_listening(self.http_port), "the bridge")
 
-    def metric(self, name, **labels):
+    def metric(self, name, /, **labels):
         return metric(self.http_port, f"bridge_{name}", **labels)
 
 
@@ -178,9 +178,12 @@ class Peer:
     def send(self, channel, message, retain=False):
         self.post(channel, message, retain).wait_for_publish(PATIENCE_S)
 
+    def post_request(self, name, request):
+        self._client.publish(f"{self._root}request/{name}", json.dumps(request), 1)
+
     def ask(self, name, request):
         """Send a request, and return its response."""
-        self._client.publish(f"{self._root}request/{name}", json.dumps(request), 1)
+        self.post_request(name, request)
         return self.wait(f"response/{name}", lambda response: response["id"] == request.get("id"))
 
     def messages(self, topic):

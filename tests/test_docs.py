@@ -49,6 +49,7 @@ def test_every_setting_and_metric_is_documented():
     ]
     names = [family.name for family in Metrics().registry.collect() if family.name.startswith("meetpass_")]
     assert [key for key in keys if f"`{key}`" not in page] == []
+    page = (DOCS / "operating.md").read_text()
     assert [name for name in names if f"`{name.removeprefix('meetpass_')}" not in page] == []
 
 

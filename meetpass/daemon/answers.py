@@ -62,6 +62,7 @@ class Summary(NamedTuple):
     held: int = 0  # the trains that do not finish their runs
     halted: int = 0  # those of them that are in no safe place
     yard: YardNotice | None = None
+    running: int = 0  # the trains that are under way, and not held
 
     @property
     def outcome(self) -> str:

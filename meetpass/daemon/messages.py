@@ -73,7 +73,7 @@ def _check_until(until_s: int | None, time_s: int) -> None:
         raise ValueError("until is more than a day before time; expected a time, not a duration")
 
 
-Time = Annotated[int, BeforeValidator(_as_time)]
+Time = Annotated[int, BeforeValidator(_as_time, json_schema_input_type=datetime | float)]
 Day = Annotated[str, BeforeValidator(_as_day)]
 _Duration = Annotated[float, Field(strict=True, ge=0, le=7 * 86_400)]
 
@@ -92,6 +92,8 @@ class _Message(BaseModel):
 
 
 class Position(_Message):
+    """A move that a train has made."""
+
     id: Name | None = None
     train: Name
     date: Day | None = None
@@ -106,6 +108,8 @@ class _Disturbance(_Message):
 
 
 class Delay(_Disturbance):
+    """A train makes no move for a while."""
+
     kind: Literal["delay"]
     train: Name
     date: Day | None = None
@@ -158,15 +162,21 @@ class _Lasting(_Disturbance):
 
 
 class Blockage(_Lasting, Placed):
+    """No train enters a place."""
+
     kind: Literal["blockage"]
 
 
 class Slowdown(_Lasting, Placed):
+    """Running takes longer at a place."""
+
     kind: Literal["slowdown"]
     factor: Annotated[float, Field(strict=True, ge=1, le=100)]
 
 
 class YardClosure(_Lasting):
+    """A yard takes no freight."""
+
     kind: Literal["yard_closure"]
     station: Name
     objective: YardObjective | None = None
@@ -175,6 +185,8 @@ class YardClosure(_Lasting):
 
 
 class Cancel(_Disturbance):
+    """A train does not run."""
+
     kind: Literal["cancel"]
     train: Name
     date: Day | None = None
@@ -221,6 +233,8 @@ class Estimate(_Disturbance, StopTimes):
 
 
 class Order(Placed):
+    """The dispatcher has decided who goes first."""
+
     kind: Literal["order"]
     first: Name
     second: Name
@@ -233,6 +247,8 @@ class Order(Placed):
 
 
 class Clear(_Disturbance):
+    """The disturbance with this id is over."""
+
     kind: Literal["clear"]
 
 

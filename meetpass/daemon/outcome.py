@@ -95,6 +95,7 @@ class Outcome:
             held=len(held),
             halted=sum(held.values()),
             yard=yard,
+            running=sum(bool(trail.held) and trail.run.key not in held for trail in scene.trails),
         )
         head = {
             "time": area.stamp(situation.now_s),

@@ -19,6 +19,8 @@ _LEAST_ALLOWANCE_S = 10.0
 
 
 class WhatIfRequest(Question):
+    """Disturbances to suppose. They need no id or time."""
+
     disturbances: Annotated[list[Json], Field(max_length=MOST_DISTURBANCES)]
 
 

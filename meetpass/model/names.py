@@ -21,4 +21,4 @@ def as_name(value: object) -> str:
     return name
 
 
-Name = Annotated[str, BeforeValidator(as_name)]
+Name = Annotated[str, BeforeValidator(as_name, json_schema_input_type=str | int)]

@@ -11,25 +11,13 @@ import psutil
 import pytest
 from paho.mqtt import publish
 
-from meetpass.adapters.broker import free_port
 from meetpass.solvers.loading import load
-from tests.desk import LINE, MEET, stamp
-from tests.processes import Daemon, Peer, Process, eventually, http_get, is_listening
+from tests.desk import LINE, stamp
+from tests.processes import Daemon, Peer, eventually
+from tests.publications import validate
 
 DELAY = {"id": "d1", "time": stamp("07:40"), "kind": "delay", "train": "W", "until": stamp("08:22")}
 DEPARTURE = {"id": "p1", "time": stamp("08:23"), "train": "W", "event": "departure", "at": "Eik"}
-
-
-@pytest.fixture
-def area(tmp_path):
-    load()
-    (tmp_path / "railway.toml").write_text(LINE)
-    (tmp_path / "timetable.csv").write_text(MEET)
-    files = 'railway = "railway.toml"\ntimetable = "timetable.csv"'
-    clock = f'clock = "events"\nstart = "{stamp("07:30")}"'
-    text = f'[area]\nname = "line"\n{files}\n{clock}\n[solver]\nbudget_s = 0.5'
-    (tmp_path / "area.toml").write_text(text)
-    return tmp_path / "area.toml"
 
 
 def worker_pid(daemon):
@@ -76,6 +64,8 @@ def test_messages_go_in_and_plans_rejections_and_metrics_come_out(area, broker, 
         peer.wait("status", lambda status: status == {"state": "offline"})
         assert not worker.is_running()
         assert len(daemon.logged("message rejected")) == 4
+        for topic, message, _ in peer.heard:
+            validate(topic, message)
 
 
 def test_the_embedded_broker_passes_on_a_burst_whose_sender_leaves_at_once(area):
@@ -183,25 +173,6 @@ def test_on_the_wall_clock_plans_follow_as_time_passes(area):
         peer.wait("rejected", lambda notice: notice["cause"] == "too_old")
 
 
-def test_prometheus_scrapes_the_metrics(area, prometheus, tmp_path):
-    with Daemon(area) as daemon, Peer(daemon.port, "line") as peer:
-        peer.plan(0)
-        peer.send("disturbance", DELAY)
-        job = {"job_name": "meetpass", "static_configs": [{"targets": [f"127.0.0.1:{daemon.http_port}"]}]}
-        config, port = tmp_path / "prometheus.yml", free_port()
-        config.write_text(json.dumps({"global": {"scrape_interval": "200ms"}, "scrape_configs": [job]}))
-        flags = [
-            f"--config.file={config}",
-            f"--storage.tsdb.path={tmp_path}/tsdb",
-            f"--web.listen-address=127.0.0.1:{port}",
-        ]
-        with Process([prometheus, *flags], tmp_path / "prometheus.log"):
-            eventually(lambda: is_listening(port))
-            eventually(
-                lambda: '"1320"' in http_get(port, "/api/v1/query?query=meetpass_plan_cost")[1], "the cost"
-            )
-
-
 def test_the_daemon_on_mosquitto_runs_nor2_1_and_the_real_moves_are_a_valid_solution(
     data, referee, mosquitto, tmp_path
 ):
@@ -230,6 +201,7 @@ def test_the_daemon_on_mosquitto_runs_nor2_1_and_the_real_moves_are_a_valid_solu
                 sent += 1
         assert referee(problem, made) == peer.plan(sent)["cost"]
     assert len(holds) >= 5
+    validate("plan", peer.plan(sent))
     assert all(
         move["time"] >= until
         for since, train, until in holds

@@ -34,7 +34,8 @@ class Claim:
 
     async def is_ours_already(self) -> bool:
         """Return once no other daemon is at work, or raise `InputError` if one is."""
-        guest = new_client(self._broker, identifier=f"{self._root.replace('/', '-')}-{self._instance}")
+        identifier = f"{self._root.replace('/', '-')}-{self._instance}"
+        guest = new_client(self._broker, identifier=identifier, timeout=PATIENCE_S)
         try:
             async with guest:
                 await guest.subscribe([(f"{self._root}/{topic}", 0) for topic in ("owner", "status")])

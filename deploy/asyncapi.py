@@ -1,0 +1,80 @@
+"""The topics and their messages as AsyncAPI. Usage: python -m deploy.asyncapi > docs/asyncapi.json"""
+
+import json
+from typing import Any, NamedTuple, get_args
+
+from pydantic import BaseModel
+from pydantic.json_schema import models_json_schema
+
+from meetpass.daemon import publications as out
+from meetpass.daemon.messages import Disturbance, Position
+from meetpass.daemon.what_if import WhatIfRequest
+
+Json = dict[str, Any]
+
+
+class Channel(NamedTuple):
+    topic: str
+    action: str  # the daemon's
+    models: tuple[type[BaseModel], ...]
+    is_retained: bool = False
+
+
+CHANNELS = {
+    "position": Channel("in/position", "receive", (Position,)),
+    "disturbance": Channel("in/disturbance", "receive", get_args(Disturbance)),
+    "whatIfRequest": Channel("request/what_if", "receive", (WhatIfRequest,)),
+    "whatIfResponse": Channel("response/what_if", "send", (out.WhatIfResponse,)),
+    "plan": Channel("plan", "send", (out.Plan,), is_retained=True),
+    "train": Channel("trains/{train}", "send", (out.Train,), is_retained=True),
+    "status": Channel("status", "send", (out.Status,), is_retained=True),
+    "owner": Channel("owner", "send", (out.Owner,), is_retained=True),
+    "rejected": Channel("rejected", "send", (out.Rejection,)),
+}
+PARAMETERS = {
+    "area": "The area's name.",
+    "train": "Its id, with % / + # percent-encoded. An empty message says that it has gone.",
+}
+
+
+def document() -> Json:
+    models = [(model, "validation") for channel in CHANNELS.values() for model in channel.models]
+    references, schemas = models_json_schema(models, ref_template="#/components/schemas/{model}")
+    channels, operations = {}, {}
+    for name, (topic, action, own, is_retained) in CHANNELS.items():
+        address = f"meetpass/v1/{{area}}/{topic}"
+        channels[name] = {
+            "address": address,
+            "parameters": {
+                key: {"description": text} for key, text in PARAMETERS.items() if f"{{{key}}}" in address
+            },
+            "messages": {
+                m.__name__: {"summary": m.__doc__, "payload": references[m, "validation"]} for m in own
+            },
+        }
+        operations[name] = {
+            "action": action,
+            "channel": {"$ref": f"#/channels/{name}"},
+            "bindings": {"mqtt": {"qos": 1, "retain": is_retained}},
+        }
+    operations["whatIfRequest"]["reply"] = {"channel": {"$ref": "#/channels/whatIfResponse"}}
+    return {
+        "asyncapi": "3.0.0",
+        "info": {"title": "meetpass", "version": "1", "description": "Later releases may add fields."},
+        "defaultContentType": "application/json",
+        "servers": {"local": {"host": "127.0.0.1:1883", "protocol": "mqtt", "protocolVersion": "3.1.1"}},
+        "channels": channels,
+        "operations": operations,
+        "components": {"schemas": as_draft_7(schemas["$defs"])},
+    }
+
+
+def as_draft_7(schema: object) -> object:
+    """AsyncAPI's schemas extend that draft of JSON Schema, in which a tuple's members are its `items`."""
+    if isinstance(schema, dict):
+        return {key.replace("prefixItems", "items"): as_draft_7(value) for key, value in schema.items()}
+    return [as_draft_7(value) for value in schema] if isinstance(schema, list) else schema
+
+
+if __name__ == "__main__":
+    print(json.dumps(document(), indent=1))

@@ -1,0 +1,134 @@
+"""The dashboard. Usage: python -m deploy.grafana.dashboard > deploy/grafana/dashboards/meetpass.json"""
+
+import re
+
+from grafana_foundation_sdk.builders import dashboard, prometheus, stat, timeseries
+from grafana_foundation_sdk.cog.encoder import JSONEncoder
+from grafana_foundation_sdk.models.common import BigValueColorMode, BigValueGraphMode
+from grafana_foundation_sdk.models.dashboard import (
+    DashboardCursorSync,
+    DataSourceRef,
+    Threshold,
+    ThresholdsMode,
+    ValueMap,
+    ValueMappingResult,
+    VariableRefresh,
+)
+
+SOURCE = DataSourceRef("prometheus", "prometheus")
+
+
+def query(expression: str, legend: str = "", number: int = 0) -> prometheus.Dataquery:
+    """Every metric in the expression is narrowed to the chosen daemon."""
+    narrowed = re.sub(r"\b(meetpass|process)_\w+", r'\g<0>{instance="$instance"}', expression)
+    return prometheus.Dataquery().expr(narrowed).legend_format(legend).ref_id(chr(ord("A") + number))
+
+
+def figure(title: str, expression: str, bad_from: float, unit: str = "none") -> stat.Panel:
+    steps = [Threshold(None, "green"), Threshold(bad_from, "red")]
+    return (
+        stat.Panel()
+        .title(title)
+        .datasource(SOURCE)
+        .with_target(query(expression).instant())
+        .unit(unit)
+        .decimals(0)
+        .thresholds(dashboard.ThresholdsConfig().mode(ThresholdsMode.ABSOLUTE).steps(steps))
+        .color_mode(BigValueColorMode.BACKGROUND)
+        .graph_mode(BigValueGraphMode.NONE)
+        .span(4)
+        .height(4)
+    )
+
+
+def lamp(title: str, trouble: str, good: str, bad: str) -> stat.Panel:
+    """`trouble` is 0 or 1."""
+    words = ValueMap({"0": ValueMappingResult(good), "1": ValueMappingResult(bad)})
+    return figure(title, trouble, bad_from=1).mappings([words])
+
+
+def chart(title: str, unit: str, expressions: dict[str, str]) -> timeseries.Panel:
+    panel = timeseries.Panel().title(title).datasource(SOURCE).unit(unit).min(0).span(8).height(8)
+    for number, (legend, expression) in enumerate(expressions.items()):
+        panel.with_target(query(expression, legend, number))
+    return panel
+
+
+def rate(metric: str, by: str) -> dict[str, str]:
+    return {f"{{{{{by}}}}}": f"sum by ({by}) (rate({metric}[$__rate_interval]))"}
+
+
+def quantiles(histogram: str) -> dict[str, str]:
+    buckets = f"sum by (le) (rate({histogram}_bucket[$__rate_interval]))"
+    return {
+        name: f"histogram_quantile({share}, {buckets})" for name, share in (("median", 0.5), ("99%", 0.99))
+    }
+
+
+ROWS = {
+    "Now": [
+        lamp("Plan", "meetpass_plan_safe_place", "full", "safe places"),
+        figure("Age of the plan", "meetpass_plan_age_seconds", 60, "s"),
+        lamp("Broker", "1 - meetpass_broker_connected", "connected", "lost"),
+        figure("Last message", "meetpass_message_age_seconds", 600, "s"),
+        lamp("Store", "meetpass_store_error", "writable", "failing"),
+        figure("Halted trains", "meetpass_plan_halted_trains", 1),
+    ],
+    "Trains": [
+        chart(
+            "Trains",
+            "none",
+            {name: f"meetpass_plan_{name}_trains" for name in ("running", "late", "held", "yard_affected")},
+        ),
+        chart(
+            "Delay",
+            "s",
+            {"total": "meetpass_plan_delay_seconds", "largest": "meetpass_plan_max_delay_seconds"},
+        ),
+        chart("Live disturbances", "none", {"disturbances": "meetpass_live_disturbances"}),
+    ],
+    "Planning": [
+        chart("Cost", "none", {"plan": "meetpass_plan_cost", "lower bound": "meetpass_plan_lower_bound"}),
+        chart("From a message to its plan", "s", quantiles("meetpass_message_to_plan_seconds")),
+        chart("Length of a re-solve", "s", quantiles("meetpass_solve_seconds")),
+        chart("Re-solves", "ops", rate("meetpass_solves_total", "outcome")),
+        chart("Plans of safe places", "ops", rate("meetpass_fallbacks_total", "cause")),
+        chart("Requests", "ops", rate("meetpass_requests_total", "result")),
+    ],
+    "Messages and the machine": [
+        chart("Messages", "ops", rate("meetpass_messages_total", "result")),
+        chart("Rejections", "ops", rate("meetpass_rejections_total", "reason")),
+        chart(
+            "Size",
+            "bytes",
+            {"store": "meetpass_store_bytes", "memory, less the solver's": "process_resident_memory_bytes"},
+        ),
+    ],
+}
+
+
+def as_text() -> str:
+    daemons = (
+        dashboard.QueryVariable("instance")
+        .label("Daemon")
+        .datasource(SOURCE)
+        .query("label_values(meetpass_plans_total, instance)")
+        .refresh(VariableRefresh.ON_TIME_RANGE_CHANGED)
+    )
+    board = (
+        dashboard.Dashboard("meetpass")
+        .uid("meetpass")
+        .refresh("5s")
+        .time("now-1h", "now")
+        .tooltip(DashboardCursorSync.CROSSHAIR)
+        .with_variable(daemons)
+    )
+    for title, panels in ROWS.items():
+        board.with_row(dashboard.Row(title))
+        for panel in panels:
+            board.with_panel(panel)
+    return JSONEncoder(sort_keys=True, indent=1).encode(board.build())
+
+
+if __name__ == "__main__":
+    print(as_text())

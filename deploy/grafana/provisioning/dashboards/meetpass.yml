@@ -1,0 +1,5 @@
+apiVersion: 1
+providers:
+  - name: meetpass
+    type: file
+    options: { path: /etc/dashboards }

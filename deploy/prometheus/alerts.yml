@@ -1,0 +1,64 @@
+# docs/operating.md says what to do about each.
+groups:
+  - name: meetpass
+    rules:
+      - alert: MeetpassDown
+        expr: up{job="meetpass"} == 0
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} does not answer"
+
+      - alert: MeetpassPlanStale
+        expr: meetpass_plan_age_seconds > 60 or meetpass_plan_error == 1
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} has no current plan"
+
+      - alert: MeetpassStoreFailing
+        expr: meetpass_store_error == 1
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} cannot write its store, and takes in no messages"
+
+      - alert: MeetpassBrokerLost
+        expr: meetpass_broker_connected == 0 or meetpass_bridge_broker_connected == 0
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} has no connection to the broker"
+
+      - alert: MeetpassTrainsHalted
+        expr: meetpass_plan_halted_trains > 0
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} has halted trains that reach no safe place"
+
+      - alert: MeetpassSafePlaces
+        expr: meetpass_plan_safe_place == 1
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} is sending trains to safe places"
+
+      - alert: MeetpassFeedSilent
+        expr: meetpass_message_age_seconds > 600 and meetpass_plan_running_trains > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} has had no message for a while, though trains are running"
+
+      - alert: MeetpassFeedStale
+        expr: meetpass_bridge_feed_age_seconds > 300
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "Source {{ $labels.source }} of {{ $labels.instance }} gives nothing new"
+
+      - alert: MeetpassRejections
+        expr: increase(meetpass_rejections_total[10m]) >= 10
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} is rejecting messages as {{ $labels.reason }}"

@@ -1,0 +1,149 @@
+# promtool test rules alerts_test.yml. A test with no exp_alerts expects none.
+rule_files: [alerts.yml]
+evaluation_interval: 30s
+
+tests:
+  - name: a daemon that stops answering
+    interval: 1m
+    input_series:
+      - { series: 'up{instance="a", job="meetpass"}', values: 1 1 0 0 1 }
+    alert_rule_test:
+      - { alertname: MeetpassDown, eval_time: 2m }
+      - { alertname: MeetpassDown, eval_time: 4m }
+      - alertname: MeetpassDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a, job: "meetpass" }
+            exp_annotations: { summary: "a does not answer" }
+
+  - name: a plan that grows old
+    interval: 1m
+    input_series:
+      - { series: 'meetpass_plan_age_seconds{instance="a"}', values: 5 9 69 129 3 }
+    alert_rule_test:
+      - { alertname: MeetpassPlanStale, eval_time: 2m }
+      - { alertname: MeetpassPlanStale, eval_time: 4m }
+      - alertname: MeetpassPlanStale
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations: { summary: "a has no current plan" }
+
+  - name: a re-solve that gives no plan
+    interval: 1m
+    input_series:
+      - { series: 'meetpass_plan_age_seconds{instance="a"}', values: 5x4 }
+      - { series: 'meetpass_plan_error{instance="a"}', values: 0 0 1 1 0 }
+    alert_rule_test:
+      - { alertname: MeetpassPlanStale, eval_time: 2m }
+      - { alertname: MeetpassPlanStale, eval_time: 4m }
+      - alertname: MeetpassPlanStale
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations: { summary: "a has no current plan" }
+
+  - name: a full disk
+    interval: 1m
+    input_series:
+      - { series: 'meetpass_store_error{instance="a"}', values: 0 1 0 }
+    alert_rule_test:
+      - { alertname: MeetpassStoreFailing, eval_time: 0m }
+      - { alertname: MeetpassStoreFailing, eval_time: 2m }
+      - alertname: MeetpassStoreFailing
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations: { summary: "a cannot write its store, and takes in no messages" }
+
+  - name: the daemon's broker
+    interval: 1m
+    input_series:
+      - { series: 'meetpass_broker_connected{instance="a"}', values: 1 0 0 1 }
+    alert_rule_test:
+      - { alertname: MeetpassBrokerLost, eval_time: 1m }
+      - { alertname: MeetpassBrokerLost, eval_time: 3m }
+      - alertname: MeetpassBrokerLost
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations: { summary: "a has no connection to the broker" }
+
+  - name: the bridge's broker
+    interval: 1m
+    input_series:
+      - { series: 'meetpass_bridge_broker_connected{instance="a"}', values: 1 0 0 1 }
+    alert_rule_test:
+      - { alertname: MeetpassBrokerLost, eval_time: 1m }
+      - { alertname: MeetpassBrokerLost, eval_time: 3m }
+      - alertname: MeetpassBrokerLost
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations: { summary: "a has no connection to the broker" }
+
+  - name: halted trains
+    interval: 1m
+    input_series:
+      - { series: 'meetpass_plan_halted_trains{instance="a"}', values: 0 2 2 0 }
+    alert_rule_test:
+      - { alertname: MeetpassTrainsHalted, eval_time: 1m }
+      - { alertname: MeetpassTrainsHalted, eval_time: 3m }
+      - alertname: MeetpassTrainsHalted
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations: { summary: "a has halted trains that reach no safe place" }
+
+  - name: safe places that last
+    interval: 1m
+    input_series:
+      - { series: 'meetpass_plan_safe_place{instance="a"}', values: 0 1 0 1 1 0 }
+    alert_rule_test:
+      - { alertname: MeetpassSafePlaces, eval_time: 90s }
+      - { alertname: MeetpassSafePlaces, eval_time: 5m }
+      - alertname: MeetpassSafePlaces
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a }
+            exp_annotations: { summary: "a is sending trains to safe places" }
+
+  - name: silence at night and then by day
+    interval: 1m
+    input_series:
+      - { series: 'meetpass_message_age_seconds{instance="a"}', values: 0+60x40 }
+      - { series: 'meetpass_plan_running_trains{instance="a"}', values: 0x29 1x10 }
+    alert_rule_test:
+      - { alertname: MeetpassFeedSilent, eval_time: 25m }
+      - { alertname: MeetpassFeedSilent, eval_time: 34m }
+      - alertname: MeetpassFeedSilent
+        eval_time: 36m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a }
+            exp_annotations: { summary: "a has had no message for a while, though trains are running" }
+
+  - name: a source that stands still
+    interval: 1m
+    input_series:
+      - { series: 'meetpass_bridge_feed_age_seconds{instance="a", source="1"}', values: 0+60x9 10 }
+    alert_rule_test:
+      - { alertname: MeetpassFeedStale, eval_time: 7m }
+      - { alertname: MeetpassFeedStale, eval_time: 10m }
+      - alertname: MeetpassFeedStale
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, source: "1" }
+            exp_annotations: { summary: "Source 1 of a gives nothing new" }
+
+  - name: one rejection and then many
+    interval: 1m
+    input_series:
+      - { series: 'meetpass_rejections_total{instance="a", reason="unknown_train"}', values: 0 1x14 5+5x5 30x15 }
+    alert_rule_test:
+      - { alertname: MeetpassRejections, eval_time: 10m }
+      - { alertname: MeetpassRejections, eval_time: 35m }
+      - alertname: MeetpassRejections
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, reason: "unknown_train" }
+            exp_annotations: { summary: "a is rejecting messages as unknown_train" }

@@ -1,0 +1,168 @@
+"""The messages that go out, as models. They are written as text for speed, and tests hold that to these."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from meetpass.daemon.messages import Cause
+
+Stamp = str | int
+
+
+class _Publication(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+
+class Block(_Publication):
+    at: str
+    track: str
+    enter: Stamp
+
+
+class Call(_Publication):
+    """A train at a station, or in a DISPLIB area in an operation."""
+
+    at: str
+    track: str | None
+    arrival: Stamp | None
+    departure: Stamp | None
+    blocks: list[Block] = []
+    """From this station to the next."""
+    skipped: bool = False
+    operation: int | None = None
+
+
+class Hold(_Publication):
+    """Where a train is to wait. One that is halted is in no safe place."""
+
+    halted: bool
+    at: str | None = None
+    track: str | None = None
+    operation: int | None = None
+
+
+class Run(_Publication):
+    id: str
+    date: str | None = None
+
+
+class Train(Run):
+    """One train's part of a plan. Times are RFC 3339, but seconds in a DISPLIB area."""
+
+    delay_s: int
+    hold: Hold | None
+    cancelled: bool = False
+    calls: list[Call]
+
+
+class Change(_Publication):
+    kind: str
+    text: str
+    trains: list[str]
+
+
+class Fallback(_Publication):
+    """Why a plan is one of safe places."""
+
+    cause: str
+    reason: str
+    deadlocked: list[list[str]]
+    facing: list[list[str]]
+    obstructed: list[str]
+
+
+class Relaxation(_Publication):
+    rule: str
+    by_s: int
+    trains: list[str]
+
+
+class Yard(_Publication):
+    """How a plan does under the closure of a yard."""
+
+    stations: list[str]
+    affected: list[str]
+    objective: str
+    value_s: int
+    lower_bound_s: int
+    relaxed: list[Relaxation]
+
+
+class Event(_Publication):
+    time: int
+    train: int
+    operation: int
+
+
+class PlanBody(_Publication):
+    time: Stamp
+    applied: int
+    """The distinct messages that it takes into account, since the store was made."""
+    last_id: str | None
+    status: Literal["optimal", "feasible", "safe_place"]
+    fallback: Fallback | None
+    yard: Yard | None
+    cost: int
+    lower_bound: int
+    method: str
+    solve_ms: int
+    changes: list[Change]
+    ignored: list[str]
+    """The ids of the orders that it does not keep."""
+    cancelled: list[Run]
+    trains: list[Train]
+    events: list[Event] = []
+    """In a DISPLIB area, the solution from time 0."""
+
+
+class Plan(PlanBody):
+    """The whole current plan."""
+
+    area: str
+    seq: int
+    """It only grows, across restarts too."""
+
+
+class Status(_Publication):
+    """Whether the daemon is there."""
+
+    state: Literal["online", "offline", "lost"]
+    error: str | None = None
+    """Why the retained plan is out of date."""
+
+
+class Owner(_Publication):
+    """The heartbeat of the area's one daemon."""
+
+    instance: str
+    host: str
+
+
+class Rejection(_Publication):
+    """A message that was refused."""
+
+    id: str | None
+    topic: str
+    cause: Cause
+    reason: str
+
+
+class Refusal(_Publication):
+    cause: Cause | Literal["busy", "no_answer"]
+    reason: str
+
+
+class Current(_Publication):
+    seq: int
+    cost: int | None
+
+
+class WhatIfResponse(_Publication):
+    """The plan that the disturbances would lead to, or else an error."""
+
+    id: str | None
+    error: Refusal | None
+    cost: int | None = None
+    current: Current | None = None
+    """The published plan that its changes are from."""
+    plan: PlanBody | None = None
