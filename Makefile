@@ -10,7 +10,7 @@ demo: .venv/product
 
 test: .venv/tools
 	$(BIN)/python -c "from meetpass.solvers.loading import load; load()"
-	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 lint: .venv/tools
 	$(BIN)/ruff check .

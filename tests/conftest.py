@@ -1,5 +1,6 @@
 """What the tests need from outside. Without a server they skip, unless CI is set: then they fail."""
 
+import gc
 import os
 import runpy
 import shutil
@@ -15,6 +16,12 @@ settings.register_profile(
     "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    """Else each full collection walks through all that the tests have imported."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def _need(found, what):

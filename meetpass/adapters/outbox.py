@@ -21,6 +21,7 @@ class Letter(NamedTuple):
 class Outbox:
     def __init__(self, area_name: str) -> None:
         self.root = f"meetpass/v1/{area_name}"
+        self.urgent = {self.topic([name]) for name in ("plan", "status", "owner")}
         self._retained: dict[str, Letter] = {}
         self._pending: dict[str, Letter] = {}
         self._notices: deque[Letter] = deque(maxlen=MOST_WAITING)
@@ -57,8 +58,7 @@ class Outbox:
 
         `but` has the `id` of each that is on its way.
         """
-        urgent = {self.topic([name]) for name in ("plan", "status", "owner")}
-        retained = sorted(self._pending.values(), key=lambda letter: letter.topic not in urgent)
+        retained = sorted(self._pending.values(), key=lambda letter: letter.topic not in self.urgent)
         unsent = ((letter for letter in own if id(letter) not in but) for own in (retained, self._notices))
         return [letter for own in unsent for letter in islice(own, most)]
 

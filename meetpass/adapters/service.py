@@ -52,7 +52,13 @@ async def running(files: AreaFiles, *, is_demo: bool = False) -> AsyncIterator[S
         metrics.disturbances.set_function(lambda: len(daemon.state.live(daemon.now_s)))
         questions = Questions({"what_if": WhatIf(daemon, spare).answer}, outbox, metrics)
         link = Link(
-            settings.mqtt.broker, outbox, daemon.take, metrics, questions.ask, settings.limits.messages_per_s
+            settings.mqtt.broker,
+            outbox,
+            daemon.take,
+            metrics,
+            questions.ask,
+            settings.limits.messages_per_s,
+            store.id,
         )
         site = Site(area, settings, daemon, lambda: link.connected, is_demo=is_demo)
         if address := settings.http.address:

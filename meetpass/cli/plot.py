@@ -60,6 +60,7 @@ def _stored(files: AreaFiles, area: RailwayArea) -> Picture:
     if not files.store.exists():
         return Picture(None)
     with reading(files.store, files.edition) as store:
+        store.verify(files.settings.area.name)
         state, checkpoint = recovered(area, store), store.checkpoint()
     if checkpoint is None:
         return Picture(None)

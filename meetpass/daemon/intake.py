@@ -81,6 +81,8 @@ class Intake:
     async def _journal(self, accepted: list[tuple[Delivery, Message]]) -> int:
         """A retained message can be so old that the journal has dropped it. It must not come back."""
         fresh = [(d, m) for d, m in accepted if not (d.is_retained and m.time <= self._store.forgotten_s)]
+        if len(fresh) < len(accepted):
+            log.warning("a retained message is older than the journal, and is ignored")
         entries = [Entry(channel_of(m), text := m.canonical(), digest_of(text)) for _, m in fresh]
         numbers = await self._store.append(entries) if entries else []
         results = Counter((delivery.channel, "duplicate") for delivery, _ in accepted)

@@ -22,6 +22,7 @@ from meetpass.solvers.portfolio import METHODS
 
 _FAULTS = ("error", "timeout")
 _RETRY_S = 1.0
+_REDELIVERED_S = 15.0
 _LULL_S, _MOST_LULLS = 0.003, 4
 _MOST_TIMED = 100_000
 
@@ -37,8 +38,7 @@ class Daemon:
         self._news = asyncio.Event()
         self._disturbed = self._withheld = False
         self._draft: str | None = None
-        self.refusal: str | None = None
-        """Why the last messages could not be taken in. A plan may fit on a disk where they do not."""
+        self._refusal: tuple[str, float] | None = None  # why messages were not taken in, and when
         self._uncovered: deque[tuple[int, float]] = deque(maxlen=_MOST_TIMED)  # number, and when received
         self.publisher = Publisher(settings.area.name, store, outlet, meter)
         self._intake = Intake(self.state, self._clock, settings, store, outlet, meter, self._accepted)
@@ -47,15 +47,22 @@ class Daemon:
     def now_s(self) -> int:
         return self._clock.now_s(self.state.latest_s)
 
+    @property
+    def refusal(self) -> str | None:
+        """A plan may fit on a disk where messages do not. It counts once they would have come again."""
+        if self._refusal and self.publisher.board.published < self._refusal[1] + _REDELIVERED_S:
+            return self._refusal[0]
+        return None
+
     async def take(self, deliveries: Sequence[Delivery]) -> Receipt:
         try:
             receipt = await self._intake.take(deliveries)
         except StoreError as error:
-            self.refusal = str(error)
+            self._refusal = str(error), time.monotonic()
             self.publisher.fail("error", str(error))
             raise
         if receipt.accepted:
-            self.refusal = None
+            self._refusal = None
             self._meter.heard()
             self.compactor.note()
         return receipt

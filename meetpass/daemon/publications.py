@@ -135,6 +135,7 @@ class Owner(_Publication):
     """The heartbeat of the area's one daemon."""
 
     instance: str
+    store: str
     host: str
 
 

@@ -1,5 +1,7 @@
 """What the accepted messages add up to. It is a pure function of the journal, so a restart replays it."""
 
+from typing import Any
+
 from meetpass.daemon.areas import Area, RailwayArea, Sighting, Span
 from meetpass.daemon.estimates import expectation_of, retracted
 from meetpass.daemon.messages import (
@@ -86,6 +88,11 @@ class State:
 
     def knows(self, disturbance_id: str) -> bool:
         return disturbance_id in self.tables.disturbances
+
+    def dated(self, fields: dict[str, Any], now_s: int) -> dict[str, Any]:
+        """Give a disturbance a time if it has none: now, or that of a version from a fast clock."""
+        known = self.tables.disturbances.get(str(fields.get("id")), Versions())
+        return {"time": max(now_s, known.time_s)} | fields
 
     def live(self, now_s: int) -> dict[str, Effect]:
         """The disturbances that are in force or yet to come, by id. Estimates are none."""

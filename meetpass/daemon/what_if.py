@@ -50,7 +50,7 @@ class WhatIf:
         state, now_s = self._daemon.state.copy(), self._daemon.now_s
         for number, fields in enumerate(question.disturbances):
             try:
-                message = message_of("disturbance", {"id": f"what_if/{number}", "time": now_s} | fields)
+                message = message_of("disturbance", {"id": f"what_if/{number}"} | state.dated(fields, now_s))
                 if message.time > now_s + _FURTHEST_S:
                     raise RefusalError("future", "time: more than a day ahead; give a later start as from")
                 state.vet(message)

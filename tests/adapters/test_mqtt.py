@@ -9,7 +9,7 @@ from structlog.testing import capture_logs
 
 from meetpass import InputError
 from meetpass.adapters.metrics import Metrics
-from meetpass.adapters.mqtt import Link, claim, client
+from meetpass.adapters.mqtt import Link, claim, client, sending
 from meetpass.adapters.outbox import Outbox
 from meetpass.config.addresses import Address, Broker
 from meetpass.daemon.ports import StoreError
@@ -88,6 +88,34 @@ async def test_an_owner_that_is_online_but_silent_is_replaced(mosquitto, monkeyp
     async with linked(local(mosquitto.port)) as (link, running):
         await until(lambda: link.connected or running.done())
         assert link.connected
+
+
+async def test_a_daemon_that_comes_back_has_the_area_before_one_with_another_store(mosquitto):
+    broker = local(mosquitto.port)
+    async with client.new_client(broker) as ghost:
+        await ghost.publish("meetpass/v1/a/owner", '{"instance": "killed", "store": "real"}', 1, retain=True)
+        await ghost.publish("meetpass/v1/a/status", '{"state": "lost"}', 1, retain=True)
+    async with linked(broker, store_id="empty") as (newcomer, waiting):
+        await asyncio.sleep(0.7)
+        async with linked(broker, store_id="real") as (real, _):
+            await until(lambda: newcomer.connected or (waiting.done() and real.connected))
+            assert isinstance(waiting.exception(), InputError)
+
+
+async def test_plans_go_out_while_the_brokers_answers_are_stuck_behind_a_flood(tmp_path, monkeypatch):
+    monkeypatch.setattr(client, "_MOST_QUEUED", 5)
+    monkeypatch.setattr(sending, "MOST_IN_FLIGHT", 12)
+    settings = "allow_anonymous true\nmax_inflight_messages 0\nmax_queued_messages 0"
+    with Mosquitto(tmp_path, settings) as broker, Peer(broker.port, "a", "plan") as peer:
+        async with linked(local(broker.port), lambda _: asyncio.Event().wait()) as (link, running):
+            await until(lambda: link.connected)
+            for _ in range(20):
+                peer.send("position", bytes(20_000))
+            for number in range(1, 6):
+                link._outbox.retain(["plan"], str(number))
+                await asyncio.to_thread(peer.wait, "plan", lambda plan, number=number: plan == number)
+            assert link._outbox.is_pending(["plan"])
+            running.cancel()
 
 
 @pytest.mark.parametrize("qos", [0, 1])

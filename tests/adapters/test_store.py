@@ -1,4 +1,5 @@
 import json
+import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -84,3 +85,21 @@ def test_a_store_of_every_format_resumes_with_the_same_plan(tmp_path, version, e
 def test_a_store_has_one_daemon_at_a_time(tmp_path):
     with closing(SqliteStore(tmp_path / "a.db", "a")), pytest.raises(InputError, match="is in use"):
         SqliteStore(tmp_path / "a.db", "a")
+
+
+@pytest.mark.parametrize("blow", ["none", "damage", "moved away"])
+async def test_after_a_crash_a_log_that_has_lost_commits_is_refused(tmp_path, blow):
+    with closing(SqliteStore(tmp_path / "open" / "a.db", "a")) as store:
+        await store.append([Entry("position", "1", digest_of("1"))])
+        path = shutil.copytree(tmp_path / "open", tmp_path / "crashed") / "a.db"
+    if blow == "damage":
+        overwrite(Path(f"{path}-wal"), 200, b"!")
+        with pytest.raises(InputError, match="it had 1 messages and 0 plans, and has lost some"):
+            SqliteStore(path, "a")
+        assert path.with_suffix(".db-wal").read_bytes()[200:201] == b"!"
+        return
+    if blow == "moved away":
+        path.unlink()
+    with closing(SqliteStore(path, "a")) as store:
+        assert len(list(store.entries())) == (blow == "none")
+    assert [file.name for file in path.parent.iterdir()] == ["a.db"]

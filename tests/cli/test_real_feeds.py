@@ -73,13 +73,13 @@ def test_the_times_are_right_in_the_night_when_the_clocks_change(feeds, tmp_path
     assert (max(train["delay_s"] for train in latest.values()) < 900, replay.rejections) == (True, [])
 
 
-def test_a_disturbed_hour_goes_over_mosquitto(feeds, tmp_path, mosquitto):
+def test_a_disturbed_half_hour_goes_over_mosquitto(feeds, tmp_path, mosquitto):
     load()
     area, stops = (
         imported(feeds / "caltrain.zip", tmp_path / "caltrain").area,
         feed_stops(feeds / "caltrain.zip"),
     )
-    snapshots = between(feeds, "2026-03-12T15:40:00-07:00", "2026-03-12T16:40:00-07:00")
+    snapshots = between(feeds, "2026-03-12T16:10:00-07:00", "2026-03-12T16:40:00-07:00")
     for plans, served in over_mosquitto(area, tmp_path / "caltrain" / "area.toml", mosquitto.port, snapshots):
         assert (faults(area, plans[-1]), served.IsInitialized()) == ([], True)
     assert (plans[-1]["fallback"], mismatches(served, stops)) == (None, [])

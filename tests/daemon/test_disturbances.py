@@ -263,3 +263,10 @@ def test_an_order_never_makes_a_train_wait_for_tomorrows(tmp_path):
     desk = desk_for(tmp_path, timetable="train,station,arrival,departure\n" + rows)
     desk.disturb("07:45", "order", first="A", second="B", section=["Aas", "Berg"])
     assert desk.replan()["cost"] == 0
+
+
+def test_a_clear_without_a_time_ends_a_disturbance_from_a_fast_clock(tmp_path):
+    desk = Desk(railway_area(tmp_path))
+    desk.disturb("07:32", "blockage", id="b", station="Berg")
+    desk.send("disturbance", desk.state.dated({"id": "b", "kind": "clear"}, seconds("07:30")))
+    assert desk.state.live(seconds("07:30")) == {}

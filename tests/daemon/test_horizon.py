@@ -117,7 +117,11 @@ def test_what_is_remembered_does_not_grow_with_the_days(desk):
         desk.replan()
         desk.replan(stamp("12:00", f"2026-03-{day}"))
         sizes.append(
-            (len(json.loads(desk.memory)["gone"]), len(desk.state._reports), len(desk.state._disturbances))
+            (
+                len(json.loads(desk.memory)["gone"]),
+                len(desk.state.tables.reports),
+                len(desk.state.tables.disturbances),
+            )
         )
     assert sizes[-1] == sizes[6]
 

@@ -149,3 +149,16 @@ def test_the_wall_clock_never_runs_back(monkeypatch):
     for system_s, area_s in ((1060.5, 60), (1030, 60), (1090, 90)):
         monkeypatch.setattr(time, "time", lambda system_s=system_s: system_s)
         assert clock.now_s(latest_message_s=5000) == area_s
+
+
+async def test_a_plan_that_is_stored_ends_a_refusal_only_once_the_messages_would_have_come_again(
+    rig, monkeypatch
+):
+    rig.store._db.execute("PRAGMA query_only = ON")
+    with pytest.raises(StoreError):
+        await rig.send("disturbance", id="1", kind="cancel", train="W")
+    rig.store._db.execute("PRAGMA query_only = OFF")
+    await rig.answer(proposal(9))
+    assert "cannot be written" in rig.daemon.refusal
+    monkeypatch.setattr("meetpass.daemon.loop._REDELIVERED_S", 0)
+    assert rig.daemon.refusal is None

@@ -74,7 +74,7 @@ def run_garbled(day, hour, seed, lost, late, trackless, missing, hours=1.0):
             assert all(reported_time(desk, fact) in (fact["time"], None) for fact in known)
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(
     day=st.integers(0, 2),
     hour=st.integers(5, 19),

@@ -201,12 +201,13 @@ def test_the_official_infeasible_problems_are_proved_so(data, name):
     assert (result.status, result.plan) == ("infeasible", None)
 
 
-@pytest.mark.parametrize(("folder", "count"), [("displib", 57), ("norway", 117)])
-def test_the_referee_accepts_a_plan_for_every_public_case_at_the_same_cost(data, referee, folder, count):
+@pytest.mark.parametrize(("folder", "count", "every"), [("displib", 57, 4), ("norway", 117, 1)])
+def test_the_referee_accepts_plans_for_public_cases_at_the_same_cost(data, referee, folder, count, every):
+    """`benchmarks/public_cases.py` has the referee judge them all."""
     load()
     paths = sorted((data / folder).glob("*.json"))
     assert len(paths) == count
-    for path in paths:
+    for path in paths[::every]:
         _, plan = searched(read_problem(path), steps=160)
         events = [{"time": time_s, "train": train, "operation": op} for time_s, train, op in plan.events]
         assert referee(json.loads(path.read_text()), events) == plan.cost, path.name

@@ -20,17 +20,17 @@ from meetpass.daemon.rendering import Json, encode
 from meetpass.errors import InputError, quote
 
 BEAT_S = 2.0
-PATIENCE_S = 8.0
-"""A daemon that is online by its status, but has not beaten for this long, is taken to be gone."""
+PATIENCE_S = 12.0
+"""How long another daemon has to show that it is there. It tries to reconnect within 10 s."""
 
 _RETAINED_S = 0.02
 
 
 class Claim:
-    def __init__(self, broker: Broker, root: str) -> None:
-        self._broker, self._root = broker, root
+    def __init__(self, broker: Broker, root: str, store_id: str) -> None:
+        self._broker, self._root, self._store_id = broker, root, store_id
         self._instance = secrets.token_hex(8)
-        self.message = encode({"instance": self._instance, "host": socket.gethostname()})
+        self.message = encode({"instance": self._instance, "store": store_id, "host": socket.gethostname()})
 
     async def is_ours_already(self) -> bool:
         """Return once no other daemon is at work, or raise `InputError` if one is."""
@@ -50,7 +50,10 @@ class Claim:
         status: Json = {}
 
         def is_contested() -> bool:
-            return owner.get("instance", self._instance) != self._instance and status.get("state") == "online"
+            """One that was lost may be on its way back, unless we have its store, and so succeed it."""
+            is_lost = status.get("state") == "lost" and owner.get("store") != self._store_id
+            is_there = status.get("state") == "online" or is_lost
+            return is_there and owner.get("instance", self._instance) != self._instance
 
         with suppress(TimeoutError):
             async with asyncio.timeout(PATIENCE_S):

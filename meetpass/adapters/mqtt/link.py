@@ -1,6 +1,7 @@
 """The link to the broker: a persistent session that reconnects, with messages acknowledged by hand."""
 
 import asyncio
+import math
 import random
 import time
 from collections.abc import Awaitable, Callable, Sequence
@@ -11,8 +12,9 @@ import aiomqtt
 import structlog
 
 from meetpass.adapters.mqtt.claim import BEAT_S, Claim
-from meetpass.adapters.mqtt.client import MOST_IN_FLIGHT, Inbox, check_tls, new_client
-from meetpass.adapters.outbox import Letter, Outbox
+from meetpass.adapters.mqtt.client import Inbox, check_tls, new_client
+from meetpass.adapters.mqtt.sending import AT_ONCE, deliver, keep_sending
+from meetpass.adapters.outbox import Outbox
 from meetpass.config.addresses import Broker
 from meetpass.config.settings import LimitSettings
 from meetpass.daemon.ports import Delivery, Meter, StoreError
@@ -25,8 +27,6 @@ _SETTLE_S = 0.3
 """Of two daemons that start at once, the second throws the first out within this time."""
 
 _FAREWELL_S = 2.0
-_PATIENCE_S, _CONFIRMED_S = 0.25, 60.0
-_MOST_AT_ONCE = 10
 _LARGEST_BATCH = 500
 
 log = structlog.get_logger()
@@ -43,11 +43,12 @@ class Link:
         meter: Meter,
         ask: Callable[[Delivery], None] = lambda _: None,
         most_per_s: int = LimitSettings().messages_per_s,
+        store_id: str = "",
     ) -> None:
         check_tls(broker)
         self._broker, self._outbox, self._meter = broker, outbox, meter
         self._take, self._ask, self._most_per_s = take, ask, most_per_s
-        self._claim = Claim(broker, outbox.root)
+        self._claim = Claim(broker, outbox.root, store_id)
         self._stopping = asyncio.Event()
         self._log = log.bind(broker=repr(broker))
         self.connected = False
@@ -63,9 +64,7 @@ class Link:
                 # After a failed write, a new session is what makes the broker send the messages again.
                 if time.monotonic() - began > _STEADY_S and self.connected:
                     pause_s = _FIRST_PAUSE_S
-                self._log.error(
-                    "no connection to the broker", reason=str(errors.exceptions[0]), retry_s=pause_s
-                )
+                self._log.error("no connection to the broker", reason=str(_first(errors)), retry_s=pause_s)
             self._set_connected(False)
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._stopping.wait(), pause_s * random.uniform(0.5, 1))
@@ -93,44 +92,42 @@ class Link:
                 raise
 
     async def _converse(self, client: aiomqtt.Client, inbox: Inbox, is_ours: bool) -> None:
+        """In a flood, the broker's answers are stuck behind its messages. So nothing waits long for one."""
+        self._outbox.retain(["owner"], self._claim.message)
+        self._outbox.resend()
         async with asyncio.TaskGroup() as tasks:
-            running = [tasks.create_task(work) for work in (inbox.watch(), self._receive(inbox, is_ours))]
-            await self._introduce(client, is_ours)
-            running += [tasks.create_task(work) for work in (self._send(client), self._beat())]
+            # The subscription goes out first, so it is in force before anything says `online`.
+            running = [tasks.create_task(work) for work in (self._subscribe(client), inbox.watch())]
+            await asyncio.wait(running[:1], timeout=_SETTLE_S)
+            if not is_ours:
+                letters = filter(None, (self._outbox.retained([topic]) for topic in ("owner", "status")))
+                running += [tasks.create_task(deliver(client, self._outbox, letter)) for letter in letters]
+                await asyncio.sleep(_SETTLE_S)
+            self._set_connected(True)
+            self._log.info("connected to the broker")
+            works = (self._receive(inbox), keep_sending(client, self._outbox), self._beat())
+            running += map(tasks.create_task, works)
             await self._stopping.wait()
             for task in running:
                 task.cancel()
         self._outbox.retain(["status"], encode({"state": "offline"}))
-        inbox.start()
         with suppress(TimeoutError):
             async with asyncio.timeout(_FAREWELL_S):
-                while await self._send_some(client):
-                    pass
+                while letters_left := self._outbox.waiting(AT_ONCE):
+                    await asyncio.gather(*(deliver(client, self._outbox, letter) for letter in letters_left))
 
-    async def _introduce(self, client: aiomqtt.Client, is_ours: bool) -> None:
-        """Subscribe before anything says that the daemon is online."""
-        root = self._outbox.root
-        granted, _ = await client.subscribe([(f"{root}/in/#", 1), (f"{root}/request/#", 1)])
+    async def _subscribe(self, client: aiomqtt.Client) -> None:
+        topics = [(f"{self._outbox.root}/{way}/#", 1) for way in ("in", "request")]
+        granted, _ = await client.subscribe(topics, timeout=math.inf)
         if granted != 1:
             self._log.error("the broker did not grant the subscription at QoS 1", granted=str(granted))
-        self._outbox.retain(["owner"], self._claim.message)
-        self._outbox.resend()
-        if not is_ours:
-            for topic in ("owner", "status"):
-                if letter := self._outbox.retained([topic]):
-                    await client.publish(letter.topic, letter.payload, 1, retain=True)
-                    self._outbox.confirm(letter)
-            await asyncio.sleep(_SETTLE_S)
-        self._set_connected(True)
-        self._log.info("connected to the broker")
 
     async def _beat(self) -> None:
         while True:
             await asyncio.sleep(BEAT_S)
             self._outbox.retain(["owner"], self._claim.message)
 
-    async def _receive(self, inbox: Inbox, is_ours: bool) -> None:
-        await asyncio.sleep(0 if is_ours else _SETTLE_S)
+    async def _receive(self, inbox: Inbox) -> None:
         root, allowed = self._outbox.root, time.monotonic()
         while True:
             batch = await inbox.batch(min(_LARGEST_BATCH, self._most_per_s))
@@ -155,34 +152,10 @@ class Link:
             if allowed > time.monotonic():
                 await asyncio.sleep(allowed - time.monotonic())
 
-    async def _send(self, client: aiomqtt.Client) -> None:
-        """In a flood, the broker's confirmations are stuck behind its messages. Plans must not wait."""
-        flying: dict[int, Letter] = {}
-
-        async def send(letter: Letter) -> None:
-            await client.publish(letter.topic, letter.payload, 1, letter.retain, timeout=_CONFIRMED_S)
-            self._outbox.confirm(flying.pop(id(letter)))
-
-        async with asyncio.TaskGroup() as tasks:
-            while True:
-                await self._outbox.filled()
-                has_room = len(flying) < MOST_IN_FLIGHT - 2 * _MOST_AT_ONCE
-                letters = self._outbox.waiting(_MOST_AT_ONCE, but=flying) if has_room else []
-                flying |= {id(letter): letter for letter in letters}
-                if sending := [tasks.create_task(send(letter)) for letter in letters]:
-                    await asyncio.wait(sending, timeout=_PATIENCE_S)
-                else:
-                    await asyncio.sleep(_PATIENCE_S / 10)
-
-    async def _send_some(self, client: aiomqtt.Client) -> bool:
-        letters = self._outbox.waiting(_MOST_AT_ONCE)
-        await asyncio.gather(
-            *(client.publish(topic, payload, 1, retain) for topic, payload, retain in letters)
-        )
-        for letter in letters:
-            self._outbox.confirm(letter)
-        return bool(letters)
-
     def _set_connected(self, connected: bool) -> None:
         self.connected = connected
         self._meter.connection(connected)
+
+
+def _first(error: BaseException) -> BaseException:
+    return _first(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error

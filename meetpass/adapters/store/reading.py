@@ -7,6 +7,7 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from meetpass.adapters.store.schema import APPLICATION_ID, FORMAT_VERSION, pragma
+from meetpass.adapters.store.watermark import Level, Watermark
 from meetpass.daemon.messages import digest_of
 from meetpass.daemon.ports import Checkpoint, Entry
 from meetpass.errors import InputError
@@ -48,8 +49,24 @@ class Reader:
         row = self._db.execute("SELECT seq, memory, retained FROM checkpoint").fetchone()
         return Checkpoint(row[0], row[1], json.loads(row[2])) if row else None
 
-    def verify(self) -> None:
+    def level(self) -> Level:
+        query = "SELECT (SELECT max(number) FROM journal), (SELECT seq FROM checkpoint)"
+        return Level(self.created_s, *(value or 0 for value in self._db.execute(query).fetchone()))
+
+    def verify(self, area_name: str) -> None:
         """SQLite checks its structure. What a restart reads is checked against its digests too."""
+        if self.area_name != area_name:
+            text = f"is the store of the area {self.area_name!r}; set store.path to another file"
+            raise InputError(f"{self._path}: {text}")
+        mark, level = Watermark(self._path).read(), self.level()
+        if (
+            mark
+            and mark.created_s == level.created_s
+            and (mark.number > level.number or mark.seq > level.seq)
+        ):
+            raise damaged(
+                self._path, f"it had {mark.number} messages and {mark.seq} plans, and has lost some"
+            )
         (verdict,) = self._db.execute("PRAGMA quick_check(1)").fetchone()
         if verdict != "ok":
             raise damaged(self._path, " ".join(verdict.split()))
@@ -96,9 +113,7 @@ def is_database(path: Path) -> bool:
 
 
 def damaged(path: Path, how: str) -> InputError:
-    advice = (
-        "Restore a copy, or move it and its -wal file away to start afresh, and send the disturbances again"
-    )
+    advice = "Move it away with its -wal and -mark files. Restore a copy, or start afresh"
     return InputError(
         f"{path}: cannot be opened as a store, as it is damaged ({how}); it was left as it is. {advice}"
     )

@@ -13,6 +13,7 @@ from typing import TypeVar
 
 from meetpass.adapters.store.reading import Reader, damaged, reading, unreadable
 from meetpass.adapters.store.schema import pragma, upgrade
+from meetpass.adapters.store.watermark import Watermark
 from meetpass.daemon.messages import digest_of
 from meetpass.daemon.ports import Checkpoint, Compaction, Entry, StoreError
 from meetpass.errors import InputError
@@ -36,9 +37,14 @@ class SqliteStore(Reader):
         try:
             with ExitStack() as stack:
                 path.parent.mkdir(parents=True, exist_ok=True)
+                is_new = not path.exists()
                 # SQLite's own locks are of another kind, so readers are not kept out by this one.
                 fcntl.flock(stack.enter_context(path.open("ab")), fcntl.LOCK_EX | fcntl.LOCK_NB)
-                _check(path, area_name, edition)
+                self._mark = Watermark(path)
+                if not is_new:
+                    _check(path, area_name, edition)
+                self._mark.remove()
+                stack.callback(self._mark.remove)
                 db = stack.enter_context(closing(sqlite3.connect(path, check_same_thread=False)))
                 upgrade(db, area_name)
                 for setting in (
@@ -49,6 +55,9 @@ class SqliteStore(Reader):
                     db.execute(f"PRAGMA {setting}")
                 super().__init__(path, db, edition)
                 self.forgotten_s: int = db.execute("SELECT forgotten_s FROM area").fetchone()[0]
+                self.id = f"{self.created_s}-{path.stat().st_ino}"
+                self._level = self.level()
+                self._mark.write(self._level)
                 self._writer = stack.enter_context(ThreadPoolExecutor(1, "store"))
                 self._resources = stack.pop_all()
         except BlockingIOError:
@@ -68,7 +77,13 @@ class SqliteStore(Reader):
 
     async def append(self, entries: Sequence[Entry]) -> list[int]:
         parts = [entries[first : first + _AT_ONCE] for first in range(0, len(entries), _AT_ONCE)]
-        return await self._write(lambda: [number for part in parts for number in self._insert(part)])
+        numbers = await self._write(lambda: [number for part in parts for number in self._insert(part)])
+        self._raise_mark(number=max((self._level.number, *numbers)))
+        return numbers
+
+    def _raise_mark(self, **reached: int) -> None:
+        self._level = self._level._replace(**reached)
+        self._mark.write(self._level)
 
     def _insert(self, entries: Sequence[Entry]) -> list[int]:
         """In one statement, as after each this thread must wait for its turn at the interpreter."""
@@ -87,6 +102,7 @@ class SqliteStore(Reader):
             self._db.execute("REPLACE INTO checkpoint VALUES (1, ?, ?, ?, ?)", row)
 
         await self._write(replace)
+        self._raise_mark(seq=checkpoint.seq)
 
     async def compact(self, compaction: Compaction, before_s: int) -> None:
         self.forgotten_s = await self._write(lambda: self._compact(compaction, before_s))
@@ -129,7 +145,4 @@ def _check(path: Path, area_name: str, edition: str) -> None:
             raise damaged(path, "it is empty, but has a -wal file")
         return
     with reading(path, edition) as reader:
-        if reader.area_name != area_name:
-            text = f"is the store of the area {reader.area_name!r}; set store.path to another file"
-            raise InputError(f"{path}: {text}")
-        reader.verify()
+        reader.verify(area_name)

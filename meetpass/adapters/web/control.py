@@ -28,9 +28,8 @@ class Control:
         if refusal := self._refusal(request):
             return web.json_response({"error": refusal[1]}, status=refusal[0])
         try:
-            fields = {"id": f"page/{secrets.token_hex(4)}", "time": self._daemon.now_s} | fields_of(
-                await request.read()
-            )
+            fields = {"id": f"page/{secrets.token_hex(4)}"} | fields_of(await request.read())
+            fields = self._daemon.state.dated(fields, self._daemon.now_s)
             payload = encode(fields).encode()
             delivery = Delivery(request.path, "disturbance", payload, time.monotonic(), lambda: None)
             accepted, refusals = await self._daemon.take([delivery])

@@ -20,7 +20,7 @@ def test_paths_are_relative_to_the_file_and_the_environment_overrides_it(folder)
     }
     settings, _, store, *_ = read_area(folder / "area.toml", environment)
     assert (store, settings.solver.budget_s) == (folder / "valley.db", 0.5)
-    assert settings.mqtt.broker == (("localhost", 8883), True, "me", "p@ss")
+    assert settings.mqtt.broker[:4] == (("localhost", 8883), True, "me", "p@ss")
 
 
 @pytest.mark.parametrize(
@@ -41,7 +41,7 @@ def test_paths_are_relative_to_the_file_and_the_environment_overrides_it(folder)
             'start = "2026-03-12T07:00"',
             "area.start: .*timezone",
         ),
-        ("area", '"127.0.0.1:8080"', '"8080"', "http.listen: expected HOST:PORT"),
+        ("area", '"127.0.0.1:8080"', '"localhost"', "http.listen: expected HOST:PORT"),
         ("railway", '"Europe/Oslo"', '"Europe/Olso"', "timezone: unknown time zone .* mean 'Europe/Oslo'"),
         ("railway", 'id = "Dal"', 'id = "Aas"', r"stations\[2\].id: there is already a station 'Aas'"),
         ("railway", "km = 13.0", 'km = "far"', r"stations\[2\].km: expected a valid number"),
