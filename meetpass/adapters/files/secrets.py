@@ -29,7 +29,7 @@ def _secret(key: str, given: str | None, file: Path | None, folder: Path) -> str
         return given
     if given is not None:
         raise InputError(f"{key}: is set, and so is {key}_file; keep one")
-    secret = read_text(folder / file, limit_mib=1).strip("\n")
+    secret = read_text(folder / file, limit_mib=1).strip()
     if not secret or "\n" in secret:
         raise InputError(f"{folder / file}: expected one line, with the secret for {key}")
     return secret

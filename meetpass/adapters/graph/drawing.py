@@ -23,6 +23,7 @@ _BLUE, _BROWN, _RED, _AMBER, _PURPLE, _YELLOW = (
     "#ffe066",
 )
 _DASHES = "7 3"
+_WIDTH_FOR_A_NAME = 22  # with more trains than that allows, their names would hide them
 
 
 def draw(area: RailwayArea, picture: Picture, frame: Frame) -> str:
@@ -31,6 +32,7 @@ def draw(area: RailwayArea, picture: Picture, frame: Frame) -> str:
     now_x = grid.left if now_s is None else min(max(grid.x(now_s), grid.left), grid.right)
     faint = (timetabled(area, span) for span in area.timetabled(frame.from_s, frame.until_s))
     paths = [(path, route) for path in picture.paths if (route := _route(grid, path.visits))]
+    has_room = len(paths) * _WIDTH_FOR_A_NAME <= frame.width
     drawing = [
         *(shape for spell in picture.spells for shape in _spell(grid, spell)),
         *(_timetabled(grid, path, is_alone=now_s is None) for path in faint),
@@ -45,7 +47,7 @@ def draw(area: RailwayArea, picture: Picture, frame: Frame) -> str:
             )
             for p in picture.before
         ),
-        *(_train(grid, path, route, path.key.train in picture.changed) for path, route in paths),
+        *(_train(grid, path, route, path.key.train in picture.changed, has_room) for path, route in paths),
         *_meets(grid, picture),
         *_holds(grid, picture),
     ]
@@ -127,7 +129,7 @@ def _colour(grid: Grid, path: Path) -> str:
     return _RED if path.delay_s >= LATE_S else _BLUE if is_passenger else _BROWN
 
 
-def _train(grid: Grid, path: Path, route: str, is_changed: bool) -> str:
+def _train(grid: Grid, path: Path, route: str, is_changed: bool, is_named: bool) -> str:
     colour = _colour(grid, path)
     return element(
         "g",
@@ -137,7 +139,7 @@ def _train(grid: Grid, path: Path, route: str, is_changed: bool) -> str:
         _stroke(route, colour, 2.4, class_="past", clip_path="url(#past)"),
         _stroke(route, colour, 1.6, class_="ahead", clip_path="url(#ahead)", stroke_dasharray=_DASHES),
         _stroke(route, "#000", 12, class_="reach", opacity=0, pointer_events="stroke"),
-        _label(grid, path),
+        _label(grid, path) if is_named else "",
         class_="train",
         data_train=path.key.train,
         data_date=path.key.day,

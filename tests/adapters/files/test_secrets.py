@@ -19,7 +19,7 @@ def test_secrets_come_from_files_beside_the_area_and_are_never_shown(tmp_path):
     broker = found.mqtt.broker
     assert (broker.username, broker.password, broker.ca_file, found.http.token) == (
         "me",
-        " SECRET ",
+        "SECRET",
         tmp_path / "ca.pem",
         TOKEN,
     )
