@@ -70,6 +70,10 @@ class RailwayArea:
     def run(self, key: RunKey) -> Run:
         return self.pattern(key.train).shifted(key, self.span(key).start_s)
 
+    def zero_s(self, key: RunKey) -> int:
+        """What to add to a time in the timetable, for when that is in this run."""
+        return self.span(key).start_s - self.services[key.train].calls[0].arrival_s
+
     def _span(self, key: RunKey) -> Span:
         service = self.services[key.train]
         start_s = service.start_s(date.fromisoformat(key.day), self.zone)

@@ -28,7 +28,7 @@ def expectation_of(estimate: Estimate, area: RailwayArea, key: RunKey, reports: 
         if name and name not in stations:
             text = f"on the way of train {key.train}: {unknown('station', name, stations)}"
             raise RefusalError("unknown_place", text)
-    zero_s = area.span(key).start_s - calls[0].arrival_s
+    zero_s = area.zero_s(key)
     reached = 0 if estimate.retracts else max(reports.times_s, default=0)
     expected = []
     for stop in estimate.stops:

@@ -18,7 +18,6 @@ class Publisher:
         # What each train's topic holds; None where that is unknown.
         self._trains: dict[str, str | None] = dict.fromkeys(checkpoint.retained if checkpoint else ())
         self.memory = checkpoint.memory if checkpoint else None
-        self.plan: str | None = None
         self.cost: int | None = None
         self.board = Board()
         self.error: str | None = None
@@ -27,6 +26,10 @@ class Publisher:
         self._yard: YardNotice | None = None
         outlet.retain(["status"], encode({"state": "online"}))
 
+    @property
+    def plan(self) -> str | None:
+        return self.board.plan
+
     async def publish(self, proposal: Proposal) -> None:
         trains = proposal.trains
         self._cleared = {train for train in self._cleared if self._outlet.is_pending(["trains", train])}
@@ -34,7 +37,7 @@ class Publisher:
         await self._store.save(Checkpoint(self.seq + 1, proposal.memory, retained))
         self.seq += 1
         self.memory = proposal.memory
-        self.plan = plan = joined(encode({"area": self._area_name, "seq": self.seq}), proposal.body)
+        plan = joined(encode({"area": self._area_name, "seq": self.seq}), proposal.body)
         self._outlet.retain(["plan"], plan)
         self.cost = proposal.summary.cost
         self.board = self.board.after(plan, trains, has_changes=bool(proposal.summary.changes))

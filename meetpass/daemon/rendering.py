@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from datetime import datetime
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -23,6 +24,11 @@ class TrainPart(NamedTuple):
 
 def encode(message: Json) -> str:
     return json.dumps(message, separators=(",", ":"))
+
+
+def seconds_of(stamp: str) -> int:
+    """A time in a railway's plan, in seconds since 1970."""
+    return int(datetime.fromisoformat(stamp).timestamp())
 
 
 def joined(*objects: str) -> str:

@@ -4,10 +4,10 @@ There is no signalling here to catch a wrong plan: if two trains are sent into o
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime
 from typing import Any, NamedTuple
 
 from meetpass.daemon.areas import RailwayArea
+from meetpass.daemon.rendering import seconds_of
 from meetpass.demo.incidents import Disruption, Incident
 from meetpass.model.run import RunKey
 
@@ -101,8 +101,7 @@ class Traffic:
         return self._message(now_s, {"id": place, "kind": "blockage", "section": ends})
 
     def _time_s(self, train: str, clock_s: int) -> int:
-        start_s = self._area.span(RunKey(train, self._day)).start_s
-        return start_s + clock_s - self._area.services[train].calls[0].arrival_s
+        return self._area.zero_s(RunKey(train, self._day)) + clock_s
 
     def _message(self, time_s: int, fields: Json) -> Json:
         self._sent += 1
@@ -112,16 +111,12 @@ class Traffic:
 def _movements(calls: list[Json]) -> Iterator[Movement]:
     for index, call in enumerate(calls):
         if index:
-            yield Movement(_seconds(call["arrival"]), "arrival", call["at"], call["track"], index)
+            yield Movement(seconds_of(call["arrival"]), "arrival", call["at"], call["track"], index)
         for first in call["blocks"][:1]:
             yield Movement(
-                _seconds(first["enter"]), "departure", call["at"], call["track"], index, first["track"]
+                seconds_of(first["enter"]), "departure", call["at"], call["track"], index, first["track"]
             )
         for block in call["blocks"][1:]:
             yield Movement(
-                _seconds(block["enter"]), "enter", block["at"], block["track"], index, block["track"]
+                seconds_of(block["enter"]), "enter", block["at"], block["track"], index, block["track"]
             )
-
-
-def _seconds(stamp: str) -> int:
-    return int(datetime.fromisoformat(stamp).timestamp())

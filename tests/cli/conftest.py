@@ -1,10 +1,12 @@
 import sys
+from pathlib import Path
 
 import pytest
 
 from meetpass import Cost, Operation, Problem, Train, Use, write_problem
 from meetpass.cli import main
 from meetpass.solvers.loading import load
+from tests.desk import LINE, MEET
 
 CROSSING = (Operation(0, (1,)), Operation(10, (2,), (Use("bridge"),)), Operation())
 
@@ -24,3 +26,13 @@ def meetpass(tmp_path, monkeypatch, capsys):
         return ending.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def line_files(meetpass):
+    """The four-station line, in the folder where the commands run."""
+    Path("railway.toml").write_text(LINE)
+    Path("timetable.csv").write_text(MEET)
+    Path("area.toml").write_text(
+        '[area]\nname = "line"\nrailway = "railway.toml"\ntimetable = "timetable.csv"'
+    )

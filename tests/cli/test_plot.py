@@ -5,16 +5,9 @@ from xml.etree import ElementTree
 
 import pytest
 
-from tests.desk import LINE, MEET
-
 
 @pytest.fixture
-def plot(meetpass):
-    Path("railway.toml").write_text(LINE)
-    Path("timetable.csv").write_text(MEET)
-    Path("area.toml").write_text(
-        '[area]\nname = "line"\nrailway = "railway.toml"\ntimetable = "timetable.csv"'
-    )
+def plot(meetpass, line_files):
     return lambda arguments: meetpass(f"plot area.toml {arguments}")
 
 

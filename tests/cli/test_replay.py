@@ -8,7 +8,7 @@ from meetpass.adapters.store import SqliteStore
 from meetpass.daemon.ports import Entry
 from meetpass.daemon.replay import Resolve
 from meetpass.daemon.review import Review
-from tests.desk import LINE, MEET, stamp
+from tests.desk import stamp
 from tests.gtfs_feeds import snapshot, stop, update, write_zip
 
 MESSAGES = [
@@ -24,13 +24,7 @@ ROOT = "meetpass/v1/line"
 
 
 @pytest.fixture
-def replay(meetpass):
-    Path("railway.toml").write_text(LINE)
-    Path("timetable.csv").write_text(MEET)
-    Path("area.toml").write_text(
-        '[area]\nname = "line"\nrailway = "railway.toml"\ntimetable = "timetable.csv"'
-    )
-
+def replay(meetpass, line_files):
     def replay(arguments):
         status, output, errors = meetpass(f"replay area.toml --json {arguments}")
         assert status == 0, errors

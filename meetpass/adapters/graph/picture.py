@@ -3,14 +3,13 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from datetime import datetime
 from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
 from meetpass.daemon.areas import RailwayArea, Span
 from meetpass.daemon.board import Board
-from meetpass.daemon.rendering import Json
+from meetpass.daemon.rendering import Json, seconds_of
 from meetpass.daemon.situation import Closure, Effect, Restriction
 from meetpass.model.run import RunKey
 
@@ -51,7 +50,7 @@ def picture_of(area: RailwayArea, board: Board, effects: Sequence[Effect], now_s
     planned = [_path(train) for train in json.loads(board.plan)["trains"]] if board.plan else []
     paths = {path.key: path for path in (*(_gone(*gone) for gone in board.gone), *planned) if path.visits}
     news = json.loads(board.news[-1]) if board.news else None
-    is_fresh = news and seconds(news["time"]) + HIGHLIGHT_S >= now_s
+    is_fresh = news and seconds_of(news["time"]) + HIGHLIGHT_S >= now_s
     changed = (
         frozenset(train for change in news["changes"] for train in change["trains"])
         if news and is_fresh
@@ -69,22 +68,18 @@ def picture_of(area: RailwayArea, board: Board, effects: Sequence[Effect], now_s
 
 def timetabled(area: RailwayArea, span: Span) -> Path:
     calls = area.services[span.key.train].calls
-    zero_s = span.start_s - calls[0].arrival_s
+    zero_s = area.zero_s(span.key)
     return Path(
         span.key, tuple(Visit(c.station, zero_s + c.arrival_s, zero_s + c.departure_s) for c in calls)
     )
-
-
-def seconds(stamp: str) -> int:
-    return int(datetime.fromisoformat(stamp).timestamp())
 
 
 def _path(train: Json) -> Path:
     visits = (
         Visit(
             c["at"],
-            seconds(c["arrival"] or c["departure"]),
-            seconds(c["departure"] or c["arrival"]),
+            seconds_of(c["arrival"] or c["departure"]),
+            seconds_of(c["departure"] or c["arrival"]),
             c["track"],
         )
         for c in train["calls"]
@@ -96,7 +91,7 @@ def _path(train: Json) -> Path:
 @lru_cache(1024)
 def _gone(entry: str, head: str) -> Path:
     """A train that was cancelled never did what was still planned for it."""
-    path, left_s = _path(json.loads(entry)), seconds(json.loads(head)["time"])
+    path, left_s = _path(json.loads(entry)), seconds_of(json.loads(head)["time"])
     return path._replace(visits=tuple(visit for visit in path.visits if visit.arrival_s <= left_s), hold=None)
 
 

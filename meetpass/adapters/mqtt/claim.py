@@ -6,7 +6,6 @@ daemon listens as a guest, and gives up if it hears another.
 """
 
 import asyncio
-import json
 import secrets
 import socket
 from contextlib import suppress
@@ -16,6 +15,7 @@ from aiomqtt.exceptions import MqttConnectError
 
 from meetpass.adapters.mqtt.client import new_client
 from meetpass.config.addresses import Broker
+from meetpass.daemon.messages import RefusalError, fields_of
 from meetpass.daemon.rendering import Json, encode
 from meetpass.errors import InputError, quote
 
@@ -72,7 +72,6 @@ class Claim:
 
 
 def _fields(payload: bytes) -> Json:
-    with suppress(ValueError, RecursionError):
-        if isinstance(fields := json.loads(payload), dict):
-            return fields
+    with suppress(RefusalError):
+        return fields_of(payload)
     return {}

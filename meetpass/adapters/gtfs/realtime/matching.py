@@ -49,10 +49,7 @@ class Matcher:
             if day and expected_s and _off_s(span, expected_s) > _FURTHEST_S:
                 span = self._nearest(service, near_s, None)
             if self.area.has_run(span.key):
-                stops, zero_s = (
-                    [c for c in service.calls if c.listed],
-                    span.start_s - service.calls[0].arrival_s,
-                )
+                stops, zero_s = [call for call in service.calls if call.listed], self.area.zero_s(span.key)
                 due_s = [zero_s + time_s for stop in stops for time_s in (stop.arrival_s, stop.departure_s)]
                 return Course(span.key, stops, due_s)
         return None

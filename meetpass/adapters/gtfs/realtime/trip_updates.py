@@ -1,13 +1,12 @@
 """A plan as GTFS-Realtime TripUpdates."""
 
 import json
-from datetime import datetime
 
 from google.transit import gtfs_realtime_pb2 as gtfs
 
 from meetpass.adapters.gtfs.realtime.matching import Proto
 from meetpass.daemon.areas import RailwayArea
-from meetpass.daemon.rendering import Json
+from meetpass.daemon.rendering import Json, seconds_of
 from meetpass.model.run import RunKey
 from meetpass.model.timetable import Service, clock_text
 
@@ -16,12 +15,12 @@ def trip_updates(area: RailwayArea, plan_text: str) -> bytes:
     plan, feed = json.loads(plan_text), gtfs.FeedMessage()
     feed.header.gtfs_realtime_version = "2.0"
     feed.header.incrementality = feed.header.FULL_DATASET
-    feed.header.timestamp = _seconds(plan["time"])
+    feed.header.timestamp = seconds_of(plan["time"])
     for train in plan["trains"]:
         if not train["cancelled"]:
             key = RunKey(train["id"], train["date"])
             update = _trip_update(feed, key, area.services[key.train])
-            _add_stops(update, train["calls"], area.services[key.train], area.span(key).start_s)
+            _add_stops(update, train["calls"], area.services[key.train], area.zero_s(key))
     for train in plan["cancelled"]:
         trip = _trip_update(feed, RunKey(train["id"], train["date"]), area.services[train["id"]]).trip
         trip.schedule_relationship = trip.CANCELED
@@ -38,9 +37,9 @@ def _trip_update(feed: Proto, key: RunKey, service: Service) -> Proto:
     return update
 
 
-def _add_stops(update: Proto, planned: list[Json], service: Service, start_s: int) -> None:
+def _add_stops(update: Proto, planned: list[Json], service: Service, zero_s: int) -> None:
     """Beyond where a train is held there is no data. A trip with no exact times has no delays."""
-    zero_s, has_times = start_s - service.calls[0].arrival_s, service.gtfs_exact_times is not False
+    has_times = service.gtfs_exact_times is not False
     has_ids = any(call.gtfs_stop for call in service.calls)
     for number, call in enumerate(service.calls):
         if not (call.gtfs_stop if has_ids else call.listed):
@@ -68,8 +67,4 @@ def _times_s(call: Json, *, is_last: bool) -> list[int]:
     """The arrival and the departure, or the arrival alone for a train that is held there."""
     arrival, departure = call.get("arrival"), call.get("departure")
     stamps = (arrival or departure, departure or (arrival if is_last else None))
-    return [_seconds(stamp) for stamp in stamps if stamp]
-
-
-def _seconds(stamp: str) -> int:
-    return int(datetime.fromisoformat(stamp).timestamp())
+    return [seconds_of(stamp) for stamp in stamps if stamp]
