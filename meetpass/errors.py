@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 UNKNOWN_KEY = "is not a known key"
 
@@ -52,10 +52,23 @@ def first_mistake(error: ValidationError) -> tuple[tuple[int | str, ...], str]:
             text = (
                 f"expected a list of at least {mistake['ctx']['min_length']}, found {quote(mistake['input'])}"
             )
+        case "too_long":
+            text = f"has {len(mistake['input']):,} entries, and the limit is {mistake['ctx']['max_length']:,}"
         case _:
             expected = mistake["msg"].replace("Input should be", "expected")
             text = f"{expected}, found {quote(mistake['input'])}"
     return mistake["loc"], text
+
+
+def with_suggestion(error: ValidationError, model: type[BaseModel]) -> tuple[tuple[int | str, ...], str]:
+    """The same, with the key that was probably meant if it is an unknown one."""
+    place, text = first_mistake(error)
+    if text == UNKNOWN_KEY:
+        schema = model.model_json_schema()
+        keys = {key for table in (schema, *schema["$defs"].values()) for key in table.get("properties", ())}
+        if place[-1] not in keys and (meant := closest(str(place[-1]), keys)):
+            text += f"; did you mean {meant!r}?"
+    return place, text
 
 
 def key_path(place: Iterable[int | str]) -> str:

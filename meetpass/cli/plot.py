@@ -9,7 +9,6 @@ from typing import Annotated
 import typer
 
 from meetpass.adapters.files.area import AreaFiles, read_area
-from meetpass.adapters.files.cells import parsed_clock_s
 from meetpass.adapters.files.text import write_text
 from meetpass.adapters.graph import Frame, Line, Picture, draw, lines_of, picture_of
 from meetpass.adapters.store import reading
@@ -21,6 +20,7 @@ from meetpass.daemon.rendering import train_part
 from meetpass.daemon.roster import Roster
 from meetpass.errors import InputError, quote
 from meetpass.model.calendar import as_date
+from meetpass.model.timetable import parsed_clock_s
 
 
 def plot(

@@ -1,6 +1,8 @@
 """A timetable: the trains, with their days and their calls in seconds on the clock since midnight."""
 
+import re
 from datetime import date, datetime, time, timedelta
+from functools import lru_cache
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -9,6 +11,9 @@ from meetpass.model.calendar import EVERY_DAY, Calendar
 from meetpass.model.railway import DAY_S, Railway, TrainClass
 
 LAST_HOUR = 95
+
+_LONGEST_WRAP_S = 6 * 3600
+_CLOCK = re.compile(r"(\d{1,2})(?::(\d\d?)|\.(\d\d))(?:[:.](\d\d)(?:\.0+)?)?\s*(?:([ap])\.?m\.?)?", re.I)
 
 
 class Call(NamedTuple):
@@ -40,6 +45,7 @@ class Service(NamedTuple):
     counts_from_noon: bool = False
     gtfs_trip: str | None = None
     gtfs_exact_times: bool | None = None  # None unless the trip repeats, by frequencies.txt
+    label: str | None = None  # the name of its class
 
     def start_s(self, day: date, zone: ZoneInfo) -> int:
         """When the train takes its first track on `day`, in seconds since 1970.
@@ -66,6 +72,23 @@ class Service(NamedTuple):
 
 def clock_text(clock_s: int) -> str:
     return f"{clock_s // 3600:02}:{clock_s // 60 % 60:02}:{clock_s % 60:02}"
+
+
+@lru_cache(2**17)
+def parsed_clock_s(text: str) -> int | None:
+    if match := _CLOCK.fullmatch(text):
+        hours, minutes, seconds = int(match[1]), int(match[2] or match[3]), int(match[4] or 0)
+        if minutes < 60 and seconds < 60 and (not match[5] or 1 <= hours <= 12):
+            if match[5]:
+                hours = hours % 12 + (12 if match[5].lower() == "p" else 0)
+            return 3600 * hours + 60 * minutes + seconds
+    return None
+
+
+def rolled_over_s(clock_s: int, before_s: int) -> int:
+    """00:10 after 23:50 is on the next day. 07:50 after 08:10 is a mistake, and stays as it is."""
+    later_s = (clock_s - before_s) % DAY_S
+    return before_s + later_s if clock_s < before_s and later_s <= _LONGEST_WRAP_S else clock_s
 
 
 def calls_up_to(railway: Railway, before: Call, call: Call) -> list[Call] | None:

@@ -6,11 +6,8 @@ from functools import lru_cache
 from meetpass.adapters.files.table import Row, unshielded
 from meetpass.errors import quote
 from meetpass.model.names import as_name
-from meetpass.model.railway import DAY_S
-from meetpass.model.timetable import LAST_HOUR
+from meetpass.model.timetable import LAST_HOUR, parsed_clock_s, rolled_over_s
 
-_LONGEST_WRAP_S = 6 * 3600
-_CLOCK = re.compile(r"(\d{1,2})(?::(\d\d?)|\.(\d\d))(?:[:.](\d\d)(?:\.0+)?)?\s*(?:([ap])\.?m\.?)?", re.I)
 _NOTHING = ("-", "\N{EN DASH}", "\N{EM DASH}")
 
 _as_name = lru_cache(2**16)(lambda cell: as_name(unshielded(cell)))
@@ -58,24 +55,10 @@ def times_s(row: Row, columns: tuple[str, str], left_s: int | None) -> tuple[int
     for column in columns:
         if (time_s := clock_s(row, column)) is None:
             continue
-        # 00:10 after 23:50 is the next day, but 07:50 after 08:10 is a mistake.
-        if left_s is not None and time_s < left_s and (time_s - left_s) % DAY_S <= _LONGEST_WRAP_S:
-            time_s = left_s + (time_s - left_s) % DAY_S
-        if left_s is not None and time_s < left_s:
+        if left_s is not None and (time_s := rolled_over_s(time_s, left_s)) < left_s:
             text = f"{row.cells[column]} is earlier than the time before it; for the next day, add 24 hours"
             raise row.mistake(column, text)
         if time_s // 3600 > LAST_HOUR:
             raise row.mistake(column, f"a train must end before {LAST_HOUR + 1}:00")
         found_s.append(left_s := time_s)
     return (found_s[0], found_s[-1]) if found_s else None
-
-
-@lru_cache(2**17)
-def parsed_clock_s(text: str) -> int | None:
-    if match := _CLOCK.fullmatch(text):
-        hours, minutes, seconds = int(match[1]), int(match[2] or match[3]), int(match[4] or 0)
-        if minutes < 60 and seconds < 60 and (not match[5] or 1 <= hours <= 12):
-            if match[5]:
-                hours = hours % 12 + (12 if match[5].lower() == "p" else 0)
-            return 3600 * hours + 60 * minutes + seconds
-    return None

@@ -3,12 +3,13 @@
 import json
 import os
 from pathlib import Path
-from typing import Annotated, Any, Literal, NotRequired, TypeVar
+from typing import Annotated, Literal, NotRequired, TypeVar
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, with_config
 from typing_extensions import TypedDict
 
-from meetpass.adapters.files.text import read_text, write_text
+from meetpass.adapters.files.document import read_json
+from meetpass.adapters.files.text import write_text
 from meetpass.errors import InputError, first_mistake, key_path
 from meetpass.model.problem import Cost, Event, Operation, Plan, Problem, Train, Use
 
@@ -112,14 +113,7 @@ def write_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
 
 
 def _read(path: Path, shape: TypeAdapter[_Document]) -> _Document:
-    text = read_text(path, LIMIT_MIB)
-    try:
-        document: Any = json.loads(text)
-    except json.JSONDecodeError as error:
-        place = f"line {error.lineno}, column {error.colno}"
-        raise InputError(f"{path}, {place}: is not JSON: {error.msg}") from None
-    except (RecursionError, ValueError):
-        raise InputError(f"{path}: is nested too deeply, or has a number that is too long") from None
+    document = read_json(path, LIMIT_MIB)
     try:
         return shape.validate_python(document)
     except ValidationError as error:

@@ -1,6 +1,7 @@
 """A table as people really save it: any common separator, a title above the header, empty rows."""
 
 import csv
+import io
 import re
 from collections.abc import Collection, Iterable, Iterator
 from itertools import chain, islice
@@ -66,6 +67,13 @@ def rows_of(source: str, records: Iterator[Record], columns: Columns) -> Iterato
 def shielded(text: str) -> str:
     """Text for a cell, which no spreadsheet takes for a formula, nor we for a comment."""
     return f"'{text}" if text.lstrip("'").startswith(_FORMULA_STARTS) else text
+
+
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    # The mark makes a spreadsheet read accents right.
+    return text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue()
 
 
 def unshielded(cell: str) -> str:

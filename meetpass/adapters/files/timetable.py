@@ -3,6 +3,7 @@
 import io
 from collections import defaultdict
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -35,15 +36,18 @@ class Timetable(NamedTuple):
 
 
 def read_timetable(path: Path, railway: Railway, encoding: str | None = None) -> Timetable:
+    if not (rows := read_rows(path, railway, encoding)):
+        raise InputError(f"{path}: has no trains; expected a row for each call under the header")
+    return timetable_of(rows, railway)
+
+
+def timetable_of(all_rows: list[Row], railway: Railway) -> Timetable:
     """A mistake ends the reading of its train. The first few trains' are reported together."""
-    columns = Columns(_REQUIRED, (*_OPTIONAL, *["calendar"] * bool(railway.calendars)))
     trains: dict[str, list[Row]] = defaultdict(list)
     filled: set[str] = set()
-    for row in _rows(path, railway, columns, encoding):
+    for row in all_rows:
         trains[cells.name(row, "train")].append(row)
         filled.update(row.cells)
-    if not trains:
-        raise InputError(f"{path}: has no trains; expected a row for each call under the header")
     services, mistakes = [], []
     for train, rows in trains.items():
         try:
@@ -54,11 +58,17 @@ def read_timetable(path: Path, railway: Railway, encoding: str | None = None) ->
                 break
     if mistakes:
         raise InputError("\n".join(mistakes))
-    return Timetable(tuple(services), sorted(filled - {*_REQUIRED, *columns.optional, *_GTFS, "note"}))
+    return Timetable(
+        tuple(services), sorted(filled - {*_REQUIRED, *_columns(railway).optional, *_GTFS, "note"})
+    )
 
 
-def _rows(path: Path, railway: Railway, columns: Columns, encoding: str | None) -> list[Row]:
-    data = read_bytes(path, LIMIT_MIB)
+def _columns(railway: Railway) -> Columns:
+    return Columns(_REQUIRED, (*_OPTIONAL, *["calendar"] * bool(railway.calendars)))
+
+
+def read_rows(path: Path, railway: Railway, encoding: str | None = None) -> list[Row]:
+    data, columns = read_bytes(path, LIMIT_MIB), _columns(railway)
     if is_zip(data):
         return workbook_rows(path, data, columns)
     if data.startswith(_OLD_WORKBOOK):
@@ -93,7 +103,15 @@ def _service(train: str, rows: list[Row], railway: Railway) -> Service:
         counts_from_noon=railway.times == "gtfs",
         gtfs_trip=_id(trip, "gtfs_trip") if trip else None,
         gtfs_exact_times=bool(cells.whole(exact, "gtfs_exact_times", 1)) if exact else None,
+        label=_label(rows),
     )
+
+
+def _label(rows: list[Row]) -> str | None:
+    """Where the railway defines no classes, the cell need not be a name."""
+    with suppress(InputError):
+        return next((cells.name(row, "class") for row in rows if cells.has(row, "class")), None)
+    return None
 
 
 def _row_with(rows: list[Row], column: str) -> Row | None:

@@ -1,5 +1,6 @@
 """A TOML file as a validated model. A mistake is reported with its line."""
 
+import json
 import re
 import tomllib
 from collections import Counter
@@ -9,7 +10,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from meetpass.adapters.files.text import read_text
-from meetpass.errors import UNKNOWN_KEY, InputError, PlacedError, closest, first_mistake, key_path
+from meetpass.errors import InputError, PlacedError, key_path, with_suggestion
 
 LIMIT_MIB = 8
 
@@ -34,11 +35,7 @@ class TomlFile:
         try:
             return model.model_validate(self.data)
         except ValidationError as error:
-            place, text = first_mistake(error)
-            key, keys = str(place[-1]), _all_keys(model)
-            if key not in keys and (meant := closest(key, keys)) and text == UNKNOWN_KEY:
-                text += f"; did you mean {meant!r}?"
-            raise self._mistake(place, text) from None
+            raise self._mistake(*with_suggestion(error, model)) from None
         except PlacedError as error:
             raise self._mistake(error.place, error.text) from None
 
@@ -69,9 +66,9 @@ class TomlFile:
         return lines
 
 
-def _all_keys(model: type[BaseModel]) -> set[str]:
-    schema = model.model_json_schema()
-    return {key for table in (schema, *schema["$defs"].values()) for key in table.get("properties", ())}
+def toml_value(value: str | list[str]) -> str:
+    """JSON's strings and lists are TOML's too."""
+    return json.dumps(value, ensure_ascii=False)
 
 
 def _keys(dotted: str) -> _Place:

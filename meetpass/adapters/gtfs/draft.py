@@ -1,13 +1,11 @@
 """The text of an area's three files, from a feed and its layout. Each guess says so where it stands."""
 
-import csv
-import io
-import json
 from collections.abc import Iterator
 from datetime import date
 from itertools import compress
 
-from meetpass.adapters.files.table import shielded
+from meetpass.adapters.files.table import csv_text, shielded
+from meetpass.adapters.files.toml import toml_value
 from meetpass.adapters.gtfs.feed import Feed, Trip
 from meetpass.adapters.gtfs.layout import Guess, Layout
 from meetpass.model.calendar import EVERY_DAY, WEEKDAYS, Calendar, busiest_day
@@ -54,14 +52,9 @@ headway_s = 0  # guess: the feed does not say"""
 
 def draft(name: str, feed: Feed, layout: Layout) -> dict[str, str]:
     """By file name."""
-    area = _AREA.format(name=_toml(name), horizon_s=_horizon_s(feed))
+    area = _AREA.format(name=toml_value(name), horizon_s=_horizon_s(feed))
     railway = "\n".join(_railway(feed, layout)) + "\n"
     return dict(zip(FILES, (area, railway, _timetable(feed, layout)), strict=True))
-
-
-def _toml(value: str | list[str]) -> str:
-    """JSON's strings and lists are TOML's too."""
-    return json.dumps(value, ensure_ascii=False)
 
 
 def _horizon_s(feed: Feed) -> int:
@@ -78,20 +71,20 @@ def _horizon_s(feed: Feed) -> int:
 
 
 def _railway(feed: Feed, layout: Layout) -> Iterator[str]:
-    yield _RAILWAY.format(timezone=_toml(feed.timezone))
+    yield _RAILWAY.format(timezone=toml_value(feed.timezone))
     for name, km in layout.network.km.items():
-        yield f"\n[[stations]]\nid = {_toml(name)}\nkm = {km}"
+        yield f"\n[[stations]]\nid = {toml_value(name)}\nkm = {km}"
         if point := feed.points[name]:
             yield f"lat = {point.lat:.6f}\nlon = {point.lon:.6f}"
         yield _guessed("tracks", layout.station_tracks[name])
     for section in layout.sections:
         measure = "a straight line" if all(map(feed.points.get, section.between)) else "by running time"
-        yield f"\n[[sections]]\nbetween = {_toml(list(section.between))}"
+        yield f"\n[[sections]]\nbetween = {toml_value(list(section.between))}"
         yield f"length_km = {section.length_km}  # guess: {measure}"
         yield _guessed("tracks", layout.section_tracks[section.between])
         yield _guessed("blocks", layout.blocks[section.between])
     for name, calendar in feed.calendars.items():
-        yield f"\n[calendars.{_toml(name)}]"
+        yield f"\n[calendars.{toml_value(name)}]"
         yield from _calendar(calendar)
 
 
@@ -100,7 +93,7 @@ def _guessed(key: str, guess: Guess) -> str:
 
 
 def _calendar(calendar: Calendar) -> Iterator[str]:
-    yield f"weekdays = {_toml([WEEKDAYS[day][:3] for day in sorted(calendar.weekdays)])}"
+    yield f"weekdays = {toml_value([WEEKDAYS[day][:3] for day in sorted(calendar.weekdays)])}"
     if calendar.begins:
         yield f"from = {calendar.begins}\nuntil = {calendar.until}"
     for key, days in (("also", calendar.also), ("except", calendar.but)):
@@ -111,10 +104,7 @@ def _calendar(calendar: Calendar) -> Iterator[str]:
 def _timetable(feed: Feed, layout: Layout) -> str:
     rows = [row for name, trip in feed.trains.items() for row in _rows(name, trip, layout)]
     used = [any(row[column] for row in rows) for column in range(len(_COLUMNS))]
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(compress(row, used) for row in (_COLUMNS, *rows))
-    # The mark makes a spreadsheet read accents right.
-    return text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue()
+    return csv_text(compress(row, used) for row in (_COLUMNS, *rows))
 
 
 def _rows(name: str, trip: Trip, layout: Layout) -> Iterator[tuple[str, ...]]:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meetpass.solvers.annealing.chance import below, uniform
 from meetpass.solvers.annealing.graph import DAWN, DUSK, FIRST, Graph, ended, free_after, ready_for
 from meetpass.solvers.annealing.tuning import Tuning
+from meetpass.solvers.flat.chance import below, uniform
 from meetpass.solvers.flat.kernel import Ints, Records, ints, record_type, subkernel
 from meetpass.solvers.flat.network import NONE, Network
 from meetpass.solvers.flat.ticks import BITS, NEVER

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meetpass.solvers.annealing.chance import whim
 from meetpass.solvers.annealing.graph import DAWN, DUSK, FIRST, Graph, ended, free_after, hold_before
+from meetpass.solvers.flat.chance import whim
 from meetpass.solvers.flat.kernel import Records, record_type, subkernel
 from meetpass.solvers.flat.network import NONE, Network, Prices, is_exit, price
 from meetpass.solvers.flat.ticks import BITS, NEVER

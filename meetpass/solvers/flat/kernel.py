@@ -19,6 +19,8 @@ Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Records = NDArray[Any]
 """A structured array. In a kernel, its records' fields are attributes."""
+Record = Any
+"""One of those."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Arrays = TypeVar("_Arrays", bound=tuple[Any, ...])

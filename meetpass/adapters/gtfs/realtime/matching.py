@@ -3,11 +3,10 @@
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-from meetpass.adapters.files.cells import parsed_clock_s
 from meetpass.daemon.areas import RailwayArea, Span
 from meetpass.model.calendar import as_date
 from meetpass.model.run import RunKey
-from meetpass.model.timetable import Call, Service
+from meetpass.model.timetable import Call, Service, parsed_clock_s
 
 Proto = Any
 """A message of the official bindings, which have no types."""

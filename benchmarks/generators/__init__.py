@@ -1,0 +1,1 @@
+"""Seeded cases for the planners, in the shapes of the papers, whose own data is not public."""

@@ -1,0 +1,1 @@
+"""The planners. No re-solve waits for any of them."""

@@ -1,0 +1,84 @@
+"""What the planners' files are made of."""
+
+from collections.abc import Collection, Iterable, Iterator
+from fractions import Fraction
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from meetpass.errors import PlacedError, quote, unknown
+from meetpass.model.timetable import LAST_HOUR, parsed_clock_s
+
+Place = tuple[int | str, ...]
+
+
+def _as_clock(value: object) -> int:
+    clock_s = parsed_clock_s(value.strip()) if isinstance(value, str) else None
+    if clock_s is None or clock_s // 3600 > LAST_HOUR:
+        raise ValueError(f'expected a time such as "08:05" or "08:05:30", found {quote(value)}')
+    return clock_s
+
+
+def _no_truth_value(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError(f"expected a number, found {quote(value)}")
+    return value
+
+
+def _in_hundredths(price: float) -> float:
+    if round(price, 2) != price:
+        raise ValueError(f"expected at most two decimals, found {quote(price)}")
+    return price
+
+
+Clock = Annotated[int, BeforeValidator(_as_clock, json_schema_input_type=str)]
+"""Seconds since midnight."""
+Whole = Annotated[int, Field(ge=0), BeforeValidator(_no_truth_value)]
+Number = Annotated[float, Field(), BeforeValidator(_no_truth_value)]
+Price = Annotated[
+    float, Field(ge=0, le=1_000_000), BeforeValidator(_no_truth_value), AfterValidator(_in_hundredths)
+]
+
+
+def exact(price: float) -> Fraction:
+    return Fraction(round(100 * price), 100)
+
+
+def plain(number: Fraction) -> int | float:
+    """For JSON, and for people."""
+    return int(number) if number.denominator == 1 else round(float(number), 4)
+
+
+class Entry(BaseModel):
+    """A misspelt key would silently drop a rule."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Case(Entry):
+    """A planner's whole file."""
+
+    note: str = ""
+
+    def mistakes(self) -> Iterator[PlacedError]:
+        """Those that show only when its parts are compared. Only the first is ever asked for."""
+        raise NotImplementedError
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if mistake := next(self.mistakes(), None):
+            raise mistake
+        return self
+
+
+def repeats(key: str, names: Iterable[str], what: str, taken: Iterable[str] = ()) -> Iterator[PlacedError]:
+    """The entries of the list under `key` whose id an earlier one has."""
+    seen = set(taken)
+    for index, name in enumerate(names):
+        if name in seen:
+            yield PlacedError((key, index, "id"), f"there is already a {what} {quote(name)}")
+        seen.add(name)
+
+
+def strangers(place: Place, names: Iterable[str], what: str, known: Collection[str]) -> Iterator[PlacedError]:
+    return (PlacedError(place, unknown(what, name, known)) for name in names if name not in known)

@@ -1,0 +1,62 @@
+"""The ways through a network that call at some stations in order, the quickest first."""
+
+import heapq
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from meetpass.model.geography import Lengths, shortest_ways
+
+Times = Mapping[str, Mapping[str, int]]
+"""The seconds from each station to each that comes next."""
+
+_MOST_STEPS = 200_000
+
+
+class TooManyRoutesError(Exception):
+    """The network is too tangled to list them all."""
+
+
+class Route(NamedTuple):
+    detour_s: int  # beyond the quickest way from each call to the next
+    stations: tuple[str, ...]
+    calls: tuple[int, ...]  # which of the stations are the ones asked for
+
+
+def routes(
+    times_s: Times, calls: Sequence[str], most_detour_s: float, *, may_return: bool
+) -> Iterator[Route]:
+    """No route is at a station twice, but one that `may_return` begins anew at each call."""
+    to_call_s = [_times_to_s(times_s, call) for call in calls]
+    if any(one not in to_call_s[number + 1] for number, one in enumerate(calls[:-1])):
+        return
+    queue = [Route(0, (calls[0],), (0,))]
+    for _ in range(_MOST_STEPS):
+        if not queue:
+            return
+        detour_s, stations, made = route = heapq.heappop(queue)
+        if len(made) == len(calls):
+            yield route
+            continue
+        aim, left_s = calls[len(made)], to_call_s[len(made)]
+        barred = stations[made[-1] :] if may_return else (*stations, *calls[len(made) + 1 :])
+        for station, run_s in times_s.get(stations[-1], {}).items():
+            if station in left_s and station not in barred:
+                longer_s = detour_s + run_s + left_s[station] - left_s[stations[-1]]
+                if longer_s <= most_detour_s:
+                    now_made = (*made, len(stations)) if station == aim else made
+                    heapq.heappush(queue, Route(longer_s, (*stations, station), now_made))
+    raise TooManyRoutesError
+
+
+def running_s(times_s: Times, stations: Sequence[str]) -> list[int]:
+    """From the first of the stations to each."""
+    return list(accumulate((times_s[one][other] for one, other in pairwise(stations)), initial=0))
+
+
+def _times_to_s(times_s: Times, destination: str) -> dict[str, int]:
+    backwards: Lengths = {station: {} for station in (destination, *times_s)}
+    for one, onward in times_s.items():
+        for other, run_s in onward.items():
+            backwards.setdefault(other, {})[one] = run_s
+    return {way[-1]: round(time_s) for time_s, way in shortest_ways(backwards, destination)}

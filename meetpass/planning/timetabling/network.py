@@ -1,0 +1,199 @@
+"""The file of `plan paths`: tracks, a fixed timetable on them, and requests for more trains."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
+from typing import Annotated
+
+from pydantic import Field, model_validator
+
+from meetpass.errors import PlacedError, quote
+from meetpass.model.names import Name
+from meetpass.planning.entries import Case, Clock, Entry, Number, Place, Price, Whole, repeats, strangers
+from meetpass.planning.timetabling import parts
+from meetpass.planning.timetabling.corridor import CorridorHeadways, OwnHeadways
+from meetpass.planning.timetabling.parts import Station, Step, Visit
+
+MOST_TRACKS = 10_000
+MOST_FIXED = 50_000
+
+_Margin = Annotated[Whole, Field(le=parts.MOST_HEADWAY_S)]
+_Speed = Annotated[Number, Field(ge=1, le=1000)]
+
+
+class NetworkHeadways(CorridorHeadways):
+    arrival_to_departure_s: _Margin = 0
+    departure_to_arrival_s: _Margin = 0
+
+
+class TrackHeadways(OwnHeadways):
+    arrival_to_departure_s: _Margin | None = None
+    departure_to_arrival_s: _Margin | None = None
+
+
+class Track(Entry):
+    id: Name
+    origin: Annotated[Name, Field(alias="from")]
+    to: Name
+    two_way: bool = False
+    length_km: Annotated[Number, Field(gt=0, le=100_000)] | None = None
+    run_s: dict[Name, Annotated[Whole, Field(ge=1, le=parts.MOST_RUN_S)]] = {}
+    closed_to: tuple[Name, ...] = ()
+    headways: TrackHeadways = TrackHeadways()
+    headways_at: dict[Name, TrackHeadways] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _named(cls, fields: object) -> object:
+        if isinstance(fields, dict) and "id" not in fields:
+            return {"id": f"{fields.get('from')}-{fields.get('to')}"} | fields
+        return fields
+
+    @property
+    def ways(self) -> list[tuple[str, str]]:
+        return [(self.origin, self.to), (self.to, self.origin)][: 1 + self.two_way]
+
+
+class TrainClass(parts.Priced):
+    detour_cost: Price | None = None
+    speed_kmh: _Speed | None = None
+
+
+class FixedCall(parts.Call):
+    leaves_by: Name | None = None
+
+
+class FixedTrain(Entry):
+    id: Name
+    train_class: Annotated[Name | None, Field(alias="class")] = None
+    calls: Annotated[tuple[FixedCall, ...], Field(min_length=2)]
+
+
+class Via(Entry):
+    """Its name alone is a station to pass."""
+
+    at: Name
+    dwell_s: Annotated[Whole, Field(le=parts.MOST_WAIT_S)] = 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spell_out(cls, fields: object) -> object:
+        return {"at": fields} if isinstance(fields, str | int) else fields
+
+
+class Request(parts.Requested, TrainClass):
+    origin: Name
+    destination: Name
+    departure: Clock
+    via: Annotated[tuple[Via, ...], Field(max_length=100)] = ()
+    may_use: tuple[Name, ...] | None = None
+
+    @property
+    def calls(self) -> list[str]:
+        return [self.origin, *(call.at for call in self.via), self.destination]
+
+
+class Network(Case):
+    step_s: Step = 60
+    stations: Annotated[tuple[Station, ...], Field(min_length=2, max_length=parts.MOST_STATIONS)]
+    tracks: Annotated[tuple[Track, ...], Field(min_length=1, max_length=MOST_TRACKS)]
+    headways: NetworkHeadways
+    classes: dict[Name, TrainClass] = {}
+    fixed: Annotated[tuple[FixedTrain, ...], Field(max_length=MOST_FIXED)] = ()
+    requests: Annotated[tuple[Request, ...], Field(min_length=1, max_length=parts.MOST_REQUESTS)]
+
+    @cached_property
+    def station(self) -> dict[str, Station]:
+        return {station.id: station for station in self.stations}
+
+    @cached_property
+    def track(self) -> dict[str, Track]:
+        return {track.id: track for track in self.tracks}
+
+    @cached_property
+    def leading(self) -> dict[tuple[str, str], list[Track]]:
+        """The tracks from one station to another."""
+        tracks = defaultdict(list)
+        for track in self.tracks:
+            for way in track.ways:
+                tracks[way].append(track)
+        return dict(tracks)
+
+    def headways_at(self, track: Track, station: str) -> NetworkHeadways:
+        own = (track.headways, track.headways_at.get(station, TrackHeadways()))
+        return self.headways.model_copy(update={key: s for each in own for key, s in each if s is not None})
+
+    def length_km(self, track: Track) -> float | None:
+        one, other = self.station[track.origin].km, self.station[track.to].km
+        return track.length_km or (None if one is None or other is None else abs(one - other) or None)
+
+    def running_s(self, request: Request) -> dict[str, int]:
+        """For each track that a request may use, rounded up to whole steps."""
+        speed_kmh, times_s = request.settings(self.classes).get("speed_kmh"), {}
+        allowed = self.station.keys() if request.may_use is None else {*request.calls, *request.may_use}
+        for track in self.tracks:
+            if request.train_class not in track.closed_to and track.origin in allowed and track.to in allowed:
+                by_speed_s = 3600 * km / speed_kmh if speed_kmh and (km := self.length_km(track)) else None
+                if not (run_s := track.run_s.get(request.train_class or "", by_speed_s)):
+                    raise PlacedError(
+                        ("requests", self.requests.index(request)),
+                        f"has no running time on the track {quote(track.id)}; expected run_s or closed_to "
+                        "for its class there, or else speed_kmh and the track's length_km",
+                    )
+                if run_s <= parts.MOST_RUN_S:
+                    times_s[track.id] = self.step_s * max(1, math.ceil(round(run_s / self.step_s, 6)))
+        return times_s
+
+    def visits(self, train: FixedTrain) -> list[Visit]:
+        """Each with the track that it leaves by."""
+        tracks = (a.leaves_by or self.leading[a.at, b.at][0].id for a, b in pairwise(train.calls))
+        return [
+            Visit(*visit[:3], track)
+            for visit, track in zip(parts.visits_of(train.calls), (*tracks, None), strict=True)
+        ]
+
+    def mistakes(self) -> Iterator[PlacedError]:
+        yield from repeats("stations", (station.id for station in self.stations), "station")
+        yield from repeats("tracks", (track.id for track in self.tracks), "track")
+        yield from repeats("fixed", fixed := [train.id for train in self.fixed], "train")
+        yield from repeats("requests", (request.id for request in self.requests), "train", fixed)
+        classes = {*self.classes, *(request.train_class or "" for request in self.requests)}
+        for index, track in enumerate(self.tracks):
+            yield from self._track_mistakes(("tracks", index), track, classes)
+        for index, train in enumerate(self.fixed):
+            yield from self._fixed_mistakes(("fixed", index, "calls"), train.calls)
+        for index, request in enumerate(self.requests):
+            yield from self._request_mistakes(("requests", index), request)
+
+    def _track_mistakes(self, place: Place, track: Track, classes: set[str]) -> Iterator[PlacedError]:
+        yield from strangers(place, (track.origin, track.to), "station", self.station)
+        if track.origin == track.to:
+            yield PlacedError(place, "expected two different stations")
+        yield from strangers((*place, "headways_at"), track.headways_at, "end", (track.origin, track.to))
+        yield from strangers(place, (*track.run_s, *track.closed_to), "class", classes)
+
+    def _fixed_mistakes(self, place: Place, calls: tuple[FixedCall, ...]) -> Iterator[PlacedError]:
+        for index, call in enumerate(calls):
+            yield from strangers((*place, index, "at"), [call.at], "station", self.station)
+        for index, (one, other) in enumerate(pairwise(calls)):
+            names = [track.id for track in self.leading.get((one.at, other.at), ())]
+            if not names:
+                text = (
+                    f"no track leads from {one.at} to {other.at}; expected a call at each station on the way"
+                )
+                yield PlacedError((*place, index + 1, "at"), text)
+            if one.leaves_by not in names and (one.leaves_by or len(names) > 1):
+                text = f"expected the track to {other.at}: one of {', '.join(map(quote, names))}"
+                yield PlacedError((*place, index, "leaves_by"), text)
+        yield from parts.time_mistakes(place, calls)
+
+    def _request_mistakes(self, place: Place, request: Request) -> Iterator[PlacedError]:
+        yield from request.price_mistakes(place, self.classes)
+        yield from strangers(place, (*request.calls, *(request.may_use or ())), "station", self.station)
+        if len(set(request.calls)) < len(request.calls):
+            yield PlacedError(place, "names a station twice; ask for a train each way")
+        yield from parts.off_the_step((*place, "departure"), self.step_s, request.departure)
+        yield from parts.off_the_step((*place, "via"), self.step_s, *(call.dwell_s for call in request.via))
+        self.running_s(request)

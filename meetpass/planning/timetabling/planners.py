@@ -1,0 +1,44 @@
+"""Solve a case, and check the answer."""
+
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import partial
+
+from meetpass.planning.budget import Budget
+from meetpass.planning.entries import plain
+from meetpass.planning.result import FaultError, Result, Status
+from meetpass.planning.spacetime.demand import Demand
+from meetpass.planning.spacetime.grid import Layout
+from meetpass.planning.spacetime.solve import pack
+from meetpass.planning.timetabling import corridor_checker, network_checker
+from meetpass.planning.timetabling.corridor import Corridor
+from meetpass.planning.timetabling.network import Network
+from meetpass.planning.timetabling.parts import Visit
+from meetpass.planning.timetabling.reading_off import Reading
+from meetpass.planning.timetabling.routing import demand_of
+from meetpass.planning.timetabling.trips import Timetabling
+
+_Check = Callable[[Sequence[tuple[str, Sequence[Visit]]]], Fraction]
+
+
+def plan_timetable(corridor: Corridor, budget: Budget, seed: int = 0) -> Timetabling:
+    return _planned(corridor.demand(), partial(corridor_checker.check, corridor), budget, seed)
+
+
+def plan_paths(network: Network, budget: Budget, seed: int = 0) -> Timetabling:
+    return _planned(demand_of(network), partial(network_checker.check, network), budget, seed)
+
+
+def _planned(demand: Demand, check: _Check, budget: Budget, seed: int) -> Timetabling:
+    layout = Layout(demand)
+    packed = pack(layout, budget, seed)
+    reading = Reading(layout, packed)
+    trips, rejections = tuple(reading.trips()), tuple(reading.rejections())
+    profit = check([(trip.train, trip.visits) for trip in trips])
+    if profit != (claimed := sum(trip.profit for trip in trips)) or profit > packed.bound:
+        raise FaultError(
+            f"the profit is {profit}, but it was given as {claimed}, with a bound of {packed.bound}"
+        )
+    status: Status = "optimal" if profit == packed.bound else "feasible"
+    result = Result(status, plain(profit), plain(packed.bound), round(budget.spent_s, 3))
+    return Timetabling(result, plain(packed.lagrangian_bound), trips, rejections)

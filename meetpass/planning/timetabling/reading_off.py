@@ -1,0 +1,139 @@
+"""From the solver's offsets to trips, and to what is in the way of the trains without one."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from meetpass.model.railway import DAY_S
+from meetpass.planning.spacetime.booking import booking_of
+from meetpass.planning.spacetime.demand import Passage
+from meetpass.planning.spacetime.grid import UNUSED, Layout, at_cells
+from meetpass.planning.spacetime.pricing import (
+    Labels,
+    Taste,
+    Tolls,
+    best_path,
+    labels_for,
+    profit_of,
+    tolls_of,
+)
+from meetpass.planning.spacetime.solve import Packed
+from meetpass.planning.timetabling.parts import Visit
+from meetpass.planning.timetabling.trips import Cause, Obstacle, Rejection, Rule, Trip
+from meetpass.solvers.flat.kernel import Ints, ints
+
+_SHYNESS = (1.0, 0.2, 0.04, 0.0)
+"""The cost of each conflict, as a share of a profit. The first at which the path still pays is taken."""
+
+
+class Reading:
+    def __init__(self, layout: Layout, packed: Packed) -> None:
+        self._layout, self._demand, self._packed = layout, layout.demand, packed
+        self._booking = booking_of(layout.grid, packed.chosen)
+
+    def trips(self) -> Iterator[Trip]:
+        return (
+            self._trip(train, self._packed.chosen) for train in np.flatnonzero(self._booking.profits).tolist()
+        )
+
+    def rejections(self) -> Iterator[Rejection]:
+        for train in np.flatnonzero(self._booking.profits == 0).tolist():
+            wish = self._demand.wishes[train]
+            if (chosen := self._least_obstructed(train) if wish.legs else None) is None:
+                yield Rejection(wish.train, "no_profit" if wish.legs or wish.is_connected else "no_route")
+            else:
+                cause: Cause = "other_trains" if self._packed.alone[train] else "fixed_trains"
+                yield Rejection(
+                    wish.train, cause, self._obstacles(train, chosen), self._trip(train, chosen).visits
+                )
+
+    def _taken(self, train: int, chosen: Ints) -> Iterator[tuple[int, Passage]]:
+        """The numbers of the legs, and the passages that they make."""
+        grid, name = self._layout.grid, self._demand.wishes[train].train
+        for number in range(grid.trains[train]["first_leg"], grid.trains[train]["end_leg"]):
+            if chosen[number] != UNUSED:
+                departure_s = int(grid.legs[number]["time"] + chosen[number]) * self._demand.step_s
+                yield number, Passage(name, self._layout.legs[number].lane, departure_s)
+
+    def _trip(self, train: int, chosen: Ints) -> Trip:
+        layout, wish, taken = self._layout, self._demand.wishes[train], list(self._taken(train, chosen))
+        first, first_s = taken[0][0], taken[0][1].departure_s
+        arrival_s, wait_s, visits = first_s - wish.nodes[0].dwell_s, 0, []
+        days_s = arrival_s - arrival_s % DAY_S
+        for number, (_, lane, departure_s) in taken:
+            node, track = wish.nodes[layout.legs[number].tail], self._demand.tracks[lane.track].id
+            visits.append(Visit(node.station, arrival_s - days_s, departure_s - days_s, track))
+            arrival_s, wait_s = departure_s + lane.run_s, wait_s + departure_s - arrival_s - node.dwell_s
+        end_s = arrival_s + wish.nodes[-1].dwell_s
+        visits.append(Visit(wish.nodes[-1].station, arrival_s - days_s, end_s - days_s))
+        shift_s = int(chosen[first] - layout.grid.trains[train]["ideal"]) * self._demand.step_s
+        profit = round(profit_of(layout.grid, train, chosen)) * layout.unit
+        return Trip(
+            wish.train, tuple(visits), shift_s, wait_s, end_s - first_s - wait_s - wish.ideal_s, profit
+        )
+
+    def _least_obstructed(self, train: int) -> Ints | None:
+        grid, chosen = self._open.grid, ints(len(self._layout.legs), UNUSED)
+        for share in _SHYNESS:
+            best_path(grid, self._labels, grid.fixed, self._tolls, train, Taste(-1e15, share), chosen)
+            if profit_of(grid, train, chosen) > 0:
+                return chosen
+        return None
+
+    @cached_property
+    def _open(self) -> Layout:
+        """With nothing on the tracks."""
+        return Layout(self._demand._replace(fixed=())) if self._demand.fixed else self._layout
+
+    @cached_property
+    def _labels(self) -> Labels:
+        return labels_for(self._open.grid)
+
+    @cached_property
+    def _tolls(self) -> Tolls:
+        grid = self._open.grid
+        profits = np.repeat(grid.trains["profit"][grid.legs["train"]], grid.legs["width"])
+        return tolls_of(grid, profits * at_cells(grid, self._booking.barred))
+
+    @cached_property
+    def _passages(self) -> dict[int, list[Passage]]:
+        """By track."""
+        trains, passages = range(len(self._demand.wishes)), defaultdict(list)
+        new = (passage for train in trains for _, passage in self._taken(train, self._packed.chosen))
+        for passage in (*self._demand.fixed, *new):
+            passages[passage.lane.track].append(passage)
+        return passages
+
+    def _obstacles(self, train: int, chosen: Ints) -> tuple[Obstacle, ...]:
+        found: dict[str, Obstacle] = {}
+        for _, own in self._taken(train, chosen):
+            ends = self._demand.tracks[own.lane.track].ends
+            for other in self._near(own):
+                if other.train not in found and (rule := self._broken(own, other)):
+                    between = (ends[own.lane.side], ends[1 - own.lane.side])
+                    found[other.train] = Obstacle(other.train, between, own.departure_s % DAY_S, rule)
+        return tuple(found.values())
+
+    def _near(self, own: Passage) -> list[Passage]:
+        """Those on its track that are not clearly far enough away."""
+        most_s = own.lane.run_s + max(map(max, self._demand.tracks[own.lane.track].headways))
+        return [
+            other
+            for other in self._passages[own.lane.track]
+            if not most_s
+            <= (other.departure_s - own.departure_s) % DAY_S
+            <= DAY_S - most_s - other.lane.run_s
+        ]
+
+    def _broken(self, own: Passage, other: Passage) -> Rule | None:
+        later_s = (other.departure_s - own.departure_s + DAY_S // 2) % DAY_S - DAY_S // 2
+        first, second = (own.lane, other.lane) if later_s >= 0 else (other.lane, own.lane)
+        if abs(later_s) >= self._demand.gap_s(first, second):
+            return None
+        if first.side != second.side:
+            return "opposing"
+        if abs(later_s) < self._demand.tracks[first.track].headways[first.side].departure_s:
+            return "departure_headway"
+        return "overtaking" if abs(later_s) + second.run_s < first.run_s else "arrival_headway"

@@ -1,0 +1,8 @@
+import pytest
+
+from meetpass.planning.spacetime.loading import load
+
+
+@pytest.fixture
+def kernels():
+    load()
