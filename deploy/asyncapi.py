@@ -8,6 +8,7 @@ from pydantic.json_schema import models_json_schema
 
 from meetpass.daemon import publications as out
 from meetpass.daemon.messages import Disturbance, Position
+from meetpass.daemon.path_requests import Acceptance, PathRequest
 from meetpass.daemon.what_if import WhatIfRequest
 
 Json = dict[str, Any]
@@ -25,6 +26,10 @@ CHANNELS = {
     "disturbance": Channel("in/disturbance", "receive", get_args(Disturbance)),
     "whatIfRequest": Channel("request/what_if", "receive", (WhatIfRequest,)),
     "whatIfResponse": Channel("response/what_if", "send", (out.WhatIfResponse,)),
+    "pathRequest": Channel("request/path", "receive", (PathRequest,)),
+    "pathResponse": Channel("response/path", "send", (out.PathResponse,)),
+    "acceptPathRequest": Channel("request/accept_path", "receive", (Acceptance,)),
+    "acceptPathResponse": Channel("response/accept_path", "send", (out.AcceptanceResponse,)),
     "plan": Channel("plan", "send", (out.Plan,), is_retained=True),
     "train": Channel("trains/{train}", "send", (out.Train,), is_retained=True),
     "status": Channel("status", "send", (out.Status,), is_retained=True),
@@ -57,7 +62,10 @@ def document() -> Json:
             "channel": {"$ref": f"#/channels/{name}"},
             "bindings": {"mqtt": {"qos": 1, "retain": is_retained}},
         }
-    operations["whatIfRequest"]["reply"] = {"channel": {"$ref": "#/channels/whatIfResponse"}}
+        if name.endswith("Request"):
+            operations[name]["reply"] = {
+                "channel": {"$ref": f"#/channels/{name.replace('Request', 'Response')}"}
+            }
     return {
         "asyncapi": "3.0.0",
         "info": {"title": "meetpass", "version": "1", "description": "Later releases may add fields."},

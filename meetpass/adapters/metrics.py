@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 
 from meetpass.daemon.answers import CAUSES, LATE_S, YARD_RULES, ClusterNews, Summary
 from meetpass.daemon.messages import Cause
-from meetpass.daemon.questions import REQUEST_RESULTS
+from meetpass.daemon.questions import REQUEST_RESULTS, REQUESTS
 
 _BUCKETS_S = (0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 
@@ -62,8 +62,9 @@ class Metrics:
         # A counter that is there from the start shows its first increase too.
         for cause in get_args(Cause):
             self._rejections.labels(cause)
-        for result in REQUEST_RESULTS:
-            self._requests.labels("what_if", result)
+        for name in REQUESTS:
+            for result in REQUEST_RESULTS:
+                self._requests.labels(name, result)
         for fallback in CAUSES:
             self._fallbacks.labels(fallback)
         for method in ("search", "ddd", "bigm"):

@@ -21,6 +21,7 @@ from meetpass.adapters.worker import Worker
 from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.guard import Guard
 from meetpass.daemon.loop import Daemon
+from meetpass.daemon.path_desk import PathDesk
 from meetpass.daemon.questions import Questions
 from meetpass.daemon.what_if import WhatIf
 from meetpass.errors import InputError
@@ -50,7 +51,13 @@ async def running(files: AreaFiles, *, is_demo: bool = False) -> AsyncIterator[S
         metrics.store_size.set_function(store.size_bytes)
         metrics.store_error.set_function(lambda: daemon.refusal is not None)
         metrics.disturbances.set_function(lambda: len(daemon.state.live(daemon.now_s)))
-        questions = Questions({"what_if": WhatIf(daemon, spare).answer}, outbox, metrics)
+        paths = PathDesk(area, daemon)
+        answerers = {
+            "what_if": WhatIf(daemon, spare).answer,
+            "path": paths.offer,
+            "accept_path": paths.accept,
+        }
+        questions = Questions(answerers, outbox, metrics)
         link = Link(
             settings.mqtt.broker,
             outbox,
@@ -70,6 +77,7 @@ async def running(files: AreaFiles, *, is_demo: bool = False) -> AsyncIterator[S
             log.warning("no train runs any more", last_day=area.last_day.isoformat())
         async with asyncio.TaskGroup() as tasks:
             planning, answering, linking = map(tasks.create_task, (daemon.run(), questions.run(), link.run()))
+            tasks.create_task(paths.prepare())
             yield site
             planning.cancel()
             answering.cancel()

@@ -20,6 +20,7 @@ from meetpass.model.timetable import LAST_HOUR, Call, Service
 
 _MARGIN_S = 3 * 3600
 _CACHED = 2**15
+_EXTRAS_KEPT = timedelta(30)
 
 
 class Sighting(NamedTuple):
@@ -38,9 +39,11 @@ class Span(NamedTuple):
 
 
 class RailwayArea:
-    def __init__(self, railway: Railway, services: Sequence[Service]) -> None:
+    def __init__(self, railway: Railway, services: Sequence[Service], extras: Sequence[Service] = ()) -> None:
         self.railway = railway
-        self.services = {service.train: service for service in services}
+        self.timetable = {service.train: service for service in services}
+        self._extras = {service.train: service for service in extras}
+        self.services = self.timetable | self._extras
         self.zone = ZoneInfo(railway.timezone)
         self._patterns: dict[str, Run] = {}
         self._alike: dict[tuple[TrainClass, tuple[Call, ...]], Run] = {}
@@ -52,12 +55,35 @@ class RailwayArea:
 
     def __reduce__(self) -> tuple[object, ...]:
         """The caches stay behind. They may be changing while another thread sends the area to a worker."""
-        return RailwayArea, (self.railway, tuple(self.services.values()))
+        return RailwayArea, (self.railway, tuple(self.timetable.values()), tuple(self._extras.values()))
+
+    def admit(self, extras: Collection[Service]) -> None:
+        """Make these extra trains known. Others stay for a while, as a plan or a picture may still name them.
+
+        Other threads may be reading, so no table is changed in place.
+        """
+        if not (new := {own.train: own for own in extras if self._extras.get(own.train) != own}):
+            return
+        oldest = max(service.calendar.last_day for service in new.values()) - _EXTRAS_KEPT
+        kept = {
+            name: own
+            for name, own in self._extras.items()
+            if own.calendar.last_day >= oldest or own in extras
+        }
+        gone = self._extras.keys() - (kept.keys() - new.keys())
+        self._extras = kept | new
+        self.services = self.timetable | self._extras
+        if gone:
+            self._patterns = {name: run for name, run in self._patterns.copy().items() if name not in gone}
+            for cache in (self.span, self._spans_around, self._sightings):
+                cache.cache_clear()
 
     @property
     def last_day(self) -> date:
         """No train runs after it."""
-        return max(calendar.last_day for calendar in {service.calendar for service in self.services.values()})
+        return max(
+            calendar.last_day for calendar in {service.calendar for service in self.timetable.values()}
+        )
 
     @property
     def has_expired(self) -> bool:
@@ -125,7 +151,7 @@ class RailwayArea:
                 raise RefusalError("unknown_place", unknown("block", at, self._sections))
             _check_track(at, track, self._sections[at].track_names)
         else:
-            self._check_station(at, track)
+            self.check_station(at, track)
         spots = self.pattern(train).spots
         due_s = {spot.stage: spot.due_s for spot in spots}
         step = event == "departure"
@@ -141,7 +167,7 @@ class RailwayArea:
 
     def zones(self, placed: Placed) -> list[Zone]:
         if placed.station:
-            self._check_station(placed.station, placed.track)
+            self.check_station(placed.station, placed.track)
             if placed.track and not self.railway.station[placed.station].tracks:
                 raise RefusalError(
                     "unknown_place", f"{placed.station} has unlimited room, and no named tracks"
@@ -150,7 +176,7 @@ class RailwayArea:
         if placed.section:
             one, other = placed.section
             for name in placed.section:
-                self._check_station(name, None)
+                self.check_station(name, None)
             section = self.railway.section[one].get(other)
             if section is None:
                 raise RefusalError(
@@ -161,7 +187,7 @@ class RailwayArea:
         return _resource_zones(placed, self.railway.resources)
 
     def yard(self, station: str) -> Zone:
-        self._check_station(station, None)
+        self.check_station(station, None)
         return Zone("yard", station)
 
     def resources_in(self, zone: Zone) -> list[str]:
@@ -184,15 +210,16 @@ class RailwayArea:
 
     def pattern(self, train: str) -> Run:
         """A train is compiled when it is first needed, and once for all that differ only in their start."""
-        if train not in self._patterns:
+        if (run := self._patterns.get(train)) is None:
             service = self.services[train]
             shape = (service.train_class, service.calls_from_zero)
-            if shape not in self._alike:
-                self._alike[shape] = compile_service(self.railway, service)
-            self._patterns[train] = self._alike[shape]
-        return self._patterns[train]
+            alike = self._alike if train in self.timetable else {}
+            if shape not in alike:
+                alike[shape] = compile_service(self.railway, service)
+            run = self._patterns[train] = alike[shape]
+        return run
 
-    def _check_station(self, name: str, track: str | None) -> None:
+    def check_station(self, name: str, track: str | None) -> None:
         if name not in self.railway.station:
             raise RefusalError("unknown_place", unknown("station", name, self.railway.station))
         if tracks := self.railway.station[name].tracks:

@@ -11,6 +11,7 @@ from meetpass.config.settings import Settings
 from meetpass.daemon.clock import Clock
 from meetpass.daemon.messages import (
     Clear,
+    ExtraTrain,
     Message,
     Position,
     RefusalError,
@@ -96,7 +97,8 @@ class Intake:
         return sum(map(bool, numbers))
 
     def _vetted(self, delivery: Delivery, latest_s: int | None) -> Message:
-        message, now_s = decode(delivery.channel, delivery.payload), self._clock.now_s(latest_s)
+        message = decode(delivery.channel, delivery.payload, is_own=delivery.is_own)
+        now_s = self._clock.now_s(latest_s)
         if message.time > now_s + self._max_ahead_s:
             text = f"time: {message.time - now_s} s in the future, and the limit is {self._max_ahead_s} s"
             raise RefusalError("future", text)
@@ -113,7 +115,9 @@ class Intake:
         if isinstance(message, Clear) and not self._state.knows(message.id):
             log.warning("a clear names no known disturbance", id=message.id)
         self._state.apply(message, number)
-        if not is_routine(message):
+        if isinstance(message, ExtraTrain):
+            log.info("extra train", id=message.id, train=message.train, time=message.time)
+        elif not is_routine(message):
             log.info("disturbance", **message.model_dump(by_alias=True, exclude_none=True))
         self._on_accepted(message, received)
 

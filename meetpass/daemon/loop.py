@@ -15,6 +15,7 @@ from meetpass.daemon.areas import Area
 from meetpass.daemon.clock import Clock
 from meetpass.daemon.intake import Intake, Receipt
 from meetpass.daemon.messages import Message, is_routine
+from meetpass.daemon.offers import Offers
 from meetpass.daemon.ports import Delivery, Meter, Outlet, Solver, Store, StoreError
 from meetpass.daemon.publisher import Publisher
 from meetpass.daemon.recovery import Compactor, recovered
@@ -38,6 +39,10 @@ class Daemon:
         self._news = asyncio.Event()
         self._disturbed = self._withheld = False
         self._draft: str | None = None
+        self._last_disturbance = self.state.applied  # its number
+        self._covered = -1  # by the published plan
+        self._published = asyncio.Event()
+        self.offers = Offers()
         self._refusal: tuple[str, float] | None = None  # why messages were not taken in, and when
         self._uncovered: deque[tuple[int, float]] = deque(maxlen=_MOST_TIMED)  # number, and when received
         self.publisher = Publisher(settings.area.name, store, outlet, meter)
@@ -67,6 +72,17 @@ class Daemon:
             self.compactor.note()
         return receipt
 
+    async def settled(self) -> str | None:
+        """The memory of a published plan that knows the disturbances so far, unless none comes in time."""
+        wanted = self._last_disturbance
+        with suppress(TimeoutError):
+            async with asyncio.timeout(2 * self._settings.solver.budget_s + _RETRY_S):
+                while self._covered < wanted or self.publisher.error:
+                    self._published.clear()
+                    await self._published.wait()
+                return self.publisher.memory
+        return None
+
     async def run(self) -> None:
         """Keep a plan published, until cancelled."""
         await self._solver.prepare()
@@ -92,7 +108,8 @@ class Daemon:
 
     def _accepted(self, message: Message, received: float) -> None:
         self._uncovered.append((self.state.applied, received))
-        self._disturbed |= not is_routine(message)
+        if not is_routine(message):
+            self._disturbed, self._last_disturbance = True, self.state.applied
         self._news.set()
         self._solver.interrupt()
 
@@ -138,7 +155,8 @@ class Daemon:
         except StoreError as error:
             self.publisher.fail("error", str(error))
             return "error"
-        self._withheld = False
+        self._withheld, self._covered = False, proposal.summary.applied
+        self._published.set()
         while self._uncovered and self._uncovered[0][0] <= proposal.summary.applied:
             self._meter.latency(time.monotonic() - self._uncovered.popleft()[1])
         return proposal.summary.outcome

@@ -55,9 +55,9 @@ class Memory:
         """Leave out the runs and the operations that no longer exist."""
         fields, journeys = json.loads(text), {}
         for train, day, named in fields["routes"]:
-            if run := find(RunKey(train, day)):
+            if run := find(key := RunKey(train, day)):
                 moves = [Move(run.number[name], *when) for name, *when in named if name in run.number]
-                journeys[run.key] = Journey(run, moves)
+                journeys[key] = Journey(run, moves)
         gone = {RunKey(train, day): n for train, day, n in fields["gone"] if find(RunKey(train, day))}
         cancelled = tuple(map(RunKey._make, fields["cancelled"]))
         held = {RunKey(train, day): is_halted for train, day, is_halted in fields.get("held", ())}

@@ -33,10 +33,13 @@ Cause = Literal[
 ]
 
 
+RequestCause = Literal["unknown_offer", "stale_offer"]
+
+
 class RefusalError(Exception):
     """A message cannot be accepted. `cause` is for metrics, and the text for people."""
 
-    def __init__(self, cause: Cause, text: str) -> None:
+    def __init__(self, cause: Cause | RequestCause, text: str) -> None:
         super().__init__(text)
         self.cause = cause
 
@@ -252,8 +255,30 @@ class Clear(_Disturbance):
     kind: Literal["clear"]
 
 
+class ExtraCall(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    at: Name
+    track: Name | None = None
+    arrival: Time
+    departure: Time
+    min_run_s: int
+    min_dwell_s: int
+
+
+class ExtraTrain(_Message):
+    """An offer that was accepted. It comes from the daemon itself, and on no topic."""
+
+    id: Name
+    train: Name
+    label: Name | None = None
+    calls: tuple[ExtraCall, ...]
+
+
 Disturbance = Delay | Blockage | Slowdown | YardClosure | Cancel | Estimate | Order | Clear
-Message = Position | Disturbance
+Message = Position | Disturbance | ExtraTrain
+
+EXTRA_TRAIN = "extra_train"
 
 _KINDS: dict[str, type[Disturbance]] = {
     "delay": Delay,
@@ -265,9 +290,12 @@ _KINDS: dict[str, type[Disturbance]] = {
     "order": Order,
     "clear": Clear,
 }
+_CHANNELS: dict[str, type[Message]] = {"position": Position, EXTRA_TRAIN: ExtraTrain}
 
 
 def channel_of(message: Message) -> str:
+    if isinstance(message, ExtraTrain):
+        return EXTRA_TRAIN
     return "position" if isinstance(message, Position) else "disturbance"
 
 
@@ -276,15 +304,15 @@ def is_routine(message: Message) -> bool:
     return isinstance(message, Position | Estimate)
 
 
-def decode(channel: str, payload: bytes) -> Message:
-    """Decode what came on the topic `in/<channel>`, or raise `RefusalError`."""
-    if channel not in ("position", "disturbance"):
+def decode(channel: str, payload: bytes, *, is_own: bool = False) -> Message:
+    """Decode what came on the topic `in/<channel>`, or from the daemon itself, or raise `RefusalError`."""
+    if channel not in ("position", "disturbance") and not (is_own and channel == EXTRA_TRAIN):
         raise RefusalError("bad_topic", "expected the topic in/position or in/disturbance")
     return message_of(channel, fields_of(payload))
 
 
 def message_of(channel: str, fields: dict[str, Any]) -> Message:
-    model: type[Message] = Position if channel == "position" else _disturbance_model(fields.get("kind"))
+    model = _CHANNELS.get(channel) or _disturbance_model(fields.get("kind"))
     try:
         return model.model_validate(fields)
     except ValidationError as error:

@@ -19,6 +19,7 @@ class Delivery(NamedTuple):
     received: float  # on the monotonic clock
     acknowledge: Callable[[], None]
     is_retained: bool = False  # the broker sends it at every subscription
+    is_own: bool = False  # it comes from the daemon itself
 
 
 class Entry(NamedTuple):

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from meetpass.daemon.messages import Cause
+from meetpass.daemon.messages import Cause, RequestCause
 
 Stamp = str | int
 
@@ -149,7 +149,7 @@ class Rejection(_Publication):
 
 
 class Refusal(_Publication):
-    cause: Cause | Literal["busy", "no_answer"]
+    cause: Cause | RequestCause | Literal["busy", "no_answer"]
     reason: str
 
 
@@ -167,3 +167,49 @@ class WhatIfResponse(_Publication):
     current: Current | None = None
     """The published plan that its changes are from."""
     plan: PlanBody | None = None
+
+
+class OfferedCall(_Publication):
+    at: str
+    track: str | None
+    arrival: str | None
+    departure: str | None
+
+
+class Offer(_Publication):
+    id: str
+    expires: str
+    shift_s: int
+    wait_s: int
+    detour_s: int
+    train: str
+    date: str
+    calls: list[OfferedCall]
+
+
+class Obstacle(_Publication):
+    at: str
+    time: str
+    train: str | None
+    """None for a disturbance."""
+
+
+class PathResponse(_Publication):
+    """An offer, or why there is none, or else an error."""
+
+    id: str | None
+    error: Refusal | None
+    offer: Offer | None = None
+    reason: str | None = None
+    obstacles: list[Obstacle] | None = None
+    nearest_departure: str | None = None
+
+
+class AcceptanceResponse(_Publication):
+    """The train that the offer has become, or else an error."""
+
+    id: str | None
+    error: Refusal | None
+    train: str | None = None
+    date: str | None = None
+    calls: list[OfferedCall] | None = None

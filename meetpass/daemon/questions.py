@@ -1,4 +1,4 @@
-"""Requests, and their responses. They are answered in turn, beside live planning, and never journaled."""
+"""Requests, and their responses. Each kind is answered in turn, beside live planning and the other kinds."""
 
 import asyncio
 import traceback
@@ -14,6 +14,7 @@ from meetpass.errors import first_mistake, key_path, unknown
 from meetpass.model.names import Name, as_name
 
 MOST_WAITING = 10
+REQUESTS = ("what_if", "path", "accept_path")
 REQUEST_RESULTS = ("answered", "refused", "busy", "failed")
 
 Answerer = Callable[[Json], Awaitable[str]]
@@ -33,7 +34,7 @@ class Question(BaseModel):
 class Questions:
     def __init__(self, answerers: Mapping[str, Answerer], outlet: Outlet, meter: Meter) -> None:
         self._answerers, self._outlet, self._meter = answerers, outlet, meter
-        self._waiting = asyncio.Queue[Delivery](MOST_WAITING)
+        self._waiting = {name: asyncio.Queue[Delivery](MOST_WAITING) for name in answerers}
 
     def ask(self, delivery: Delivery) -> None:
         """A retained request has been answered before, or its asker has long gone."""
@@ -43,14 +44,17 @@ class Questions:
             self._refuse(
                 delivery, "refused", "bad_topic", unknown("request", delivery.channel, self._answerers)
             )
-        elif self._waiting.full():
+        elif self._waiting[delivery.channel].full():
             self._refuse(delivery, "busy", "busy", f"{MOST_WAITING} requests are waiting; ask again later")
         else:
-            self._waiting.put_nowait(delivery)
+            self._waiting[delivery.channel].put_nowait(delivery)
 
     async def run(self) -> None:
+        await asyncio.gather(*map(self._answer, self._waiting.values()))
+
+    async def _answer(self, waiting: asyncio.Queue[Delivery]) -> None:
         while True:
-            delivery = await self._waiting.get()
+            delivery = await waiting.get()
             try:
                 fields = fields_of(delivery.payload)
                 head = encode({"id": Question.model_validate(fields).id, "error": None})

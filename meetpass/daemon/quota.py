@@ -1,6 +1,6 @@
 """The limits on how many disturbances the state holds."""
 
-from meetpass.daemon.messages import Clear, Estimate, Message, Position, RefusalError
+from meetpass.daemon.messages import Clear, Estimate, ExtraTrain, Message, Position, RefusalError
 from meetpass.daemon.state import State
 
 MOST_IDS = 200_000
@@ -17,7 +17,7 @@ class Quota:
 
     def admit(self, message: Message) -> None:
         """Raise `RefusalError` if there is no room. A live one can always be replaced or cleared."""
-        if isinstance(message, Position):
+        if isinstance(message, Position | ExtraTrain):
             return
         known, is_live = (
             len(self._state.tables.disturbances) + len(self._batch),

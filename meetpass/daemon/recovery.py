@@ -22,7 +22,7 @@ def recovered(area: Area, records: Records) -> State:
     state, skipped = State(area, Tables.from_text(snapshot) if snapshot else None), 0
     for entry in records.entries(after=state.applied):
         try:
-            state.apply(decode(entry.channel, entry.payload.encode()), entry.number)
+            state.apply(decode(entry.channel, entry.payload.encode(), is_own=True), entry.number)
         except RefusalError:
             skipped += 1
     if skipped:

@@ -74,7 +74,8 @@ class Replay:
 
     def _vetted(self, recorded: Recorded) -> Message | None:
         try:
-            message, latest_s = decode(recorded.channel, recorded.payload), self._state.latest_s
+            message = decode(recorded.channel, recorded.payload, is_own=recorded.is_accepted)
+            latest_s = self._state.latest_s
             if (
                 not recorded.is_accepted
                 and latest_s is not None

@@ -71,7 +71,7 @@ class Roster:
         gone = {
             key: applied
             for key, applied in memory.gone.items()
-            if key not in here and self._span(key).end_s > oldest_s
+            if key not in here and self._area.has_run(key) and self._span(key).end_s > oldest_s
         }
         for trail in trails:
             if not self.is_shown(trail) and all(free_s <= situation.now_s for _, free_s in trail.releases):
@@ -96,13 +96,13 @@ class Roster:
             for s in self._from_hour(now_s - now_s % 3600)
             if s.end_s >= since_s and s.start_s <= until_s
         }
-        keys.update(memory.journeys)
+        keys.update(key for key in memory.journeys if self._area.has_run(key))
         for key in situation.mentioned:
             span = self._span(key)
             if span.end_s > now_s - KEPT_S and (key in situation.reports or span.start_s <= until_s):
                 keys.add(key)
         keys.update(e.first for e in situation.effects if isinstance(e, Precedence) and e.second in keys)
-        keys -= {key for key in memory.held if self._has_lapsed(key, situation, memory)}
+        keys -= {key for key in keys & memory.held.keys() if self._has_lapsed(key, situation, memory)}
         yield from sorted(keys, key=lambda key: (self._span(key).start_s, key))
 
     def _has_lapsed(self, key: RunKey, situation: Situation, memory: Memory) -> bool:

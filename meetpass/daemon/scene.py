@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from meetpass.config.settings import Settings
 from meetpass.daemon.answers import Request
-from meetpass.daemon.areas import Area
+from meetpass.daemon.areas import Area, RailwayArea
 from meetpass.daemon.conditions import Conditions
 from meetpass.daemon.history import trails_of
 from meetpass.daemon.memory import Memory
@@ -41,11 +41,14 @@ class Surveyor:
     """It keeps nothing but caches."""
 
     def __init__(self, area: Area, settings: Settings) -> None:
-        self.roster, self._policy = Roster(area, settings), settings.reports
+        self._area, self.roster, self._policy = area, Roster(area, settings), settings.reports
         self._written: deque[tuple[str, Memory]] = deque(maxlen=4)
         self._deadlocks = lru_cache(1)(lambda runs: Deadlocks(problem_of(runs)))
 
     def published(self, request: Request) -> Memory:
+        """Every plan begins here, so this is where the area learns of extra trains."""
+        if isinstance(self._area, RailwayArea):
+            self._area.admit(request.situation.extras)
         memory = self.recall(request.published) if request.published else Memory()
         return Memory() if memory.time_s > request.situation.now_s + _CLOCK_RESET_S else memory
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from meetpass.model.run import RunKey, Zone
+from meetpass.model.timetable import Service
 
 FOREVER = 1 << 62
 
@@ -89,3 +90,4 @@ class Situation:
     reports: dict[RunKey, Reports] = field(default_factory=dict)
     effects: tuple[Effect, ...] = ()  # the oldest first
     mentioned: dict[RunKey, int] = field(default_factory=dict)  # the last message about each run
+    extras: tuple[Service, ...] = ()  # the trains that have been added to the timetable

@@ -1,9 +1,11 @@
 """What the accepted messages add up to. It is a pure function of the journal, so a restart replays it."""
 
+from copy import copy
 from typing import Any
 
 from meetpass.daemon.areas import Area, RailwayArea, Sighting, Span
 from meetpass.daemon.estimates import expectation_of, retracted
+from meetpass.daemon.extras import railway_area, service_of
 from meetpass.daemon.messages import (
     Blockage,
     Cancel,
@@ -11,6 +13,7 @@ from meetpass.daemon.messages import (
     Delay,
     Disturbance,
     Estimate,
+    ExtraTrain,
     Message,
     Order,
     Position,
@@ -34,6 +37,7 @@ from meetpass.daemon.situation import (
 from meetpass.daemon.tables import Tables
 from meetpass.daemon.versions import MOST_PAST, Versions
 from meetpass.model.run import RunKey
+from meetpass.model.timetable import Service
 
 KEPT_S = 2 * 86_400
 """How long a run is remembered after its timetabled end, and a disturbance after its own."""
@@ -51,6 +55,8 @@ _EARLY_WEIGHT = 3
 class State:
     def __init__(self, area: Area, tables: Tables | None = None) -> None:
         self._area, self.tables = area, tables or Tables()
+        self._extras: tuple[Service, ...] = ()
+        self._admit_extras()
 
     @property
     def applied(self) -> int:
@@ -61,12 +67,16 @@ class State:
         return self.tables.latest_s
 
     def copy(self) -> "State":
-        return State(self._area, self.tables.copy())
+        copied = copy(self)
+        copied.tables = self.tables.copy()
+        return copied
 
     def vet(self, message: Message) -> None:
         """Raise `RefusalError` if the message names something that the area does not have."""
         if isinstance(message, Position):
             self._sighting(message)
+        elif isinstance(message, ExtraTrain):
+            service_of(message, railway_area(self._area))
         else:
             self._effect(message)
 
@@ -83,6 +93,8 @@ class State:
             tables.swept_s = tables.latest_s
         if isinstance(message, Position):
             self._report(message)
+        elif isinstance(message, ExtraTrain):
+            self._add(message)
         else:
             self._disturb(message)
 
@@ -114,7 +126,19 @@ class State:
             dict(self.tables.reports),
             recent,
             dict(self.tables.mentioned),
+            self._extras,
         )
+
+    def _add(self, extra: ExtraTrain) -> None:
+        day = service_of(extra, railway_area(self._area)).calendar.last_day
+        self.tables.extras[extra.train] = self.applied, extra
+        self.tables.mentioned[RunKey(extra.train, day.isoformat())] = self.applied
+        self._admit_extras()
+
+    def _admit_extras(self) -> None:
+        if isinstance(area := self._area, RailwayArea):
+            self._extras = tuple(service_of(extra, area) for _, extra in self.tables.extras.values())
+            area.admit(self._extras)
 
     def _report(self, position: Position) -> None:
         span, sighting = self._sighting(position)
@@ -284,3 +308,10 @@ class State:
         for name, versions in list(tables.disturbances.items()):
             if max((versions.time_s, *map(self._end_s, versions.effects))) < time_s:
                 del tables.disturbances[name], tables.disturbance_numbers[name]
+        if old := {
+            name for name, (_, extra) in tables.extras.items() if extra.calls[-1].departure < time_s - KEPT_S
+        }:
+            effects = (effect for versions in tables.disturbances.values() for effect in versions.effects)
+            named = {field.train for effect in effects for field in effect if isinstance(field, RunKey)}
+            tables.extras = {name: own for name, own in tables.extras.items() if name not in old - named}
+            self._extras = tuple(service for service in self._extras if service.train in tables.extras)

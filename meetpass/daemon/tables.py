@@ -11,6 +11,7 @@ from typing import Any, get_args
 
 from pydantic import TypeAdapter
 
+from meetpass.daemon.messages import ExtraTrain
 from meetpass.daemon.situation import Effect, Reports
 from meetpass.daemon.versions import Versions
 from meetpass.model.run import RunKey
@@ -32,6 +33,7 @@ class Tables:
     disturbances: dict[str, Versions] = field(default_factory=dict)
     report_numbers: dict[RunKey, dict[int, int]] = field(default_factory=dict)  # in the journal, by stage
     disturbance_numbers: dict[str, tuple[int, ...]] = field(default_factory=dict)
+    extras: dict[str, tuple[int, ExtraTrain]] = field(default_factory=dict)  # by train, with the number
 
     def copy(self) -> "Tables":
         return Tables(*map(copy, vars(self).values()))
@@ -41,7 +43,8 @@ class Tables:
         reports = (
             self.report_numbers[key][stage] for key, own in self.reports.items() for stage in own.times_s
         )
-        return [*reports, *(number for own in self.disturbance_numbers.values() for number in own)]
+        disturbances = (number for own in self.disturbance_numbers.values() for number in own)
+        return [*reports, *disturbances, *(number for number, _ in self.extras.values())]
 
     def to_text(self) -> str:
         runs = [
@@ -59,7 +62,9 @@ class Tables:
             for name, own in self.disturbances.items()
         ]
         head = [self.applied, self.last_id, self.latest_s, self.swept_s]
-        return json.dumps({"head": head, "runs": runs, "disturbances": disturbances}, separators=(",", ":"))
+        extras = [[number, extra.model_dump()] for number, extra in self.extras.values()]
+        fields = {"head": head, "runs": runs, "disturbances": disturbances, "extras": extras}
+        return json.dumps(fields, separators=(",", ":"))
 
     @staticmethod
     def from_text(text: str) -> "Tables":
@@ -76,6 +81,8 @@ class Tables:
             live = effects.pop() if is_live else None
             tables.disturbances[name] = Versions(time_s, live, tuple(effects))
             tables.disturbance_numbers[name] = tuple(numbers)
+        for number, extra in fields.get("extras", ()):
+            tables.extras[extra["train"]] = number, ExtraTrain.model_validate(extra)
         return tables
 
 

@@ -51,7 +51,7 @@ def overwrite(path, offset, data):
         (lambda path: overwrite(path, 3 * 4096, b"\xff" * 4096), "is damaged"),
         (lambda path: execute(path, "DELETE FROM area"), "it names no area"),
         (lambda path: execute(path, "DROP TABLE journal"), "is damaged"),
-        (lambda path: execute(path, "UPDATE journal SET payload = payload || ' '"), "message 2 is not as it"),
+        (lambda path: execute(path, "UPDATE journal SET payload = payload || ' '"), "message 4 is not as it"),
         (
             lambda path: execute(path, "UPDATE snapshot SET state = replace(state, '1', '2')"),
             "the snapshot is not",
@@ -71,15 +71,19 @@ def test_a_file_that_is_not_this_areas_whole_store_is_refused_and_left_as_it_is(
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_store_of_every_format_resumes_with_the_same_plan(tmp_path, version, edition):
     path, desk = fixture_store(tmp_path, version), Desk(railway_area(tmp_path))
+    extras = {"X": "19:00", "Y": "21:00"} if version >= 3 else {}
     with closing(SqliteStore(path, "line", edition)) as store:
-        assert [decode(e.channel, e.payload.encode()).digest() == e.digest for e in store.entries()] == [
-            True
-        ] * 2
+        digests = [
+            (decode(e.channel, e.payload.encode(), is_own=True).digest(), e.digest) for e in store.entries()
+        ]
+        assert [found == stored for found, stored in digests] == [True] * (2 + len(extras))
         desk.state, (seq, desk.memory, _) = recovered(desk.area, store), store.checkpoint()
     stored = json.loads(desk.memory)["routes"]
     desk.replan("08:22")
-    assert (seq, desk.plan["applied"], desk.plan["cost"], desk.changes) == (3, 2, 1320, [])
+    assert (seq, desk.plan["applied"], desk.plan["cost"], desk.changes) == (3, 2 + len(extras), 1320, [])
     assert json.loads(desk.memory)["routes"] == stored
+    desk.replan("18:00")
+    assert {train: desk.times(train, "Aas")[1] for train in desk.trains} == extras
 
 
 def test_a_store_has_one_daemon_at_a_time(tmp_path):

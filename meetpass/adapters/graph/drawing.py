@@ -22,6 +22,7 @@ _BLUE, _BROWN, _RED, _AMBER, _PURPLE, _YELLOW = (
     "#8a3ffc",
     "#ffe066",
 )
+_GREEN = "#0b8a4a"
 _DASHES = "7 3"
 _WIDTH_FOR_A_NAME = 22  # with more trains than that allows, their names would hide them
 
@@ -30,7 +31,9 @@ def draw(area: RailwayArea, picture: Picture, frame: Frame) -> str:
     grid = Grid(area, frame)
     now_s = picture.now_s
     now_x = grid.left if now_s is None else min(max(grid.x(now_s), grid.left), grid.right)
-    faint = (timetabled(area, span) for span in area.timetabled(frame.from_s, frame.until_s))
+    offered = {path.key for path in picture.offers}
+    spans = area.timetabled(frame.from_s, frame.until_s)
+    faint = (timetabled(area, span) for span in spans if span.key not in offered)
     paths = [(path, route) for path in picture.paths if (route := _route(grid, path.visits))]
     has_room = len(paths) * _WIDTH_FOR_A_NAME <= frame.width
     drawing = [
@@ -48,6 +51,11 @@ def draw(area: RailwayArea, picture: Picture, frame: Frame) -> str:
             for p in picture.before
         ),
         *(_train(grid, path, route, path.key.train in picture.changed, has_room) for path, route in paths),
+        *(_wish(grid, path, _RED, "refused", "3 3") for path in picture.refused),
+        *(
+            _wish(grid, path, _GREEN, "offer", None if now_s is None else "10 3 2 3")
+            for path in picture.offers
+        ),
         *_meets(grid, picture),
         *_holds(grid, picture),
     ]
@@ -120,12 +128,14 @@ def _timetabled(grid: Grid, path: Path, *, is_alone: bool) -> str:
     """With no plan, the timetable is what there is to see."""
     route = _route(grid, path.visits)
     if route and is_alone:
-        return _stroke(route, _colour(grid, path), 1.5, class_="timetable") + _label(grid, path)
+        colour = _colour(grid, path)
+        return _stroke(route, colour, 1.5, class_="timetable") + _label(grid, path, colour)
     return _stroke(route, "#c3cad3", 1, class_="timetable", data_train=path.key.train)
 
 
 def _colour(grid: Grid, path: Path) -> str:
-    is_passenger = grid.area.services[path.key.train].train_class.passenger
+    service = grid.area.services.get(path.key.train)  # an extra train is forgotten in time
+    is_passenger = service and service.train_class.passenger
     return _RED if path.delay_s >= LATE_S else _BLUE if is_passenger else _BROWN
 
 
@@ -139,14 +149,21 @@ def _train(grid: Grid, path: Path, route: str, is_changed: bool, is_named: bool)
         _stroke(route, colour, 2.4, class_="past", clip_path="url(#past)"),
         _stroke(route, colour, 1.6, class_="ahead", clip_path="url(#ahead)", stroke_dasharray=_DASHES),
         _stroke(route, "#000", 12, class_="reach", opacity=0, pointer_events="stroke"),
-        _label(grid, path) if is_named else "",
+        _label(grid, path, colour) if is_named else "",
         class_="train",
         data_train=path.key.train,
         data_date=path.key.day,
     )
 
 
-def _label(grid: Grid, path: Path) -> str:
+def _wish(grid: Grid, path: Path, colour: str, kind: str, dashes: str | None) -> str:
+    if not (route := _route(grid, path.visits)):
+        return ""
+    line = _stroke(route, colour, 2.2, stroke_dasharray=dashes)
+    return element("g", line, _label(grid, path, colour), class_=kind, data_train=path.key.train)
+
+
+def _label(grid: Grid, path: Path, colour: str) -> str:
     """Along the line, on the longest of its first few sections in the frame."""
     legs = [
         (complex(grid.x(a.departure_s), grid.y[a.station]), complex(grid.x(b.arrival_s), grid.y[b.station]))
@@ -162,7 +179,7 @@ def _label(grid: Grid, path: Path) -> str:
     middle, degrees = (start + end) / 2, math.degrees(cmath.phase(end - start))
     late = f" +{path.delay_s // 60}" if path.delay_s >= 60 else ""
     place = f"translate({middle.real:.1f} {middle.imag:.1f}) rotate({degrees:.0f})"
-    return _note(path.key.train + late, _colour(grid, path), y=-4, transform=place, text_anchor="middle")
+    return _note(path.key.train + late, colour, y=-4, transform=place, text_anchor="middle")
 
 
 def _note(words: str, colour: str, **attributes: object) -> str:

@@ -15,7 +15,7 @@ class Line(NamedTuple):
 def lines_of(area: RailwayArea) -> list[Line]:
     """The longest first. Each runs the way in which the railway lists its stations."""
     order = {station.id: number for number, station in enumerate(area.railway.stations)}
-    routes = {tuple(call.station for call in service.calls) for service in area.services.values()}
+    routes = {tuple(call.station for call in service.calls) for service in area.timetable.values()}
     ways = {way if order[way[0]] < order[way[-1]] else way[::-1] for route in routes for way in _legs(route)}
     kept: list[tuple[tuple[str, ...], set[frozenset[str]]]] = []
     for way in sorted(ways, key=lambda way: (-len(way), [order[station] for station in way])):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from meetpass.daemon.areas import RailwayArea, Span
 from meetpass.daemon.board import Board
+from meetpass.daemon.messages import ExtraTrain
 from meetpass.daemon.rendering import Json, seconds_of
 from meetpass.daemon.situation import Closure, Effect, Restriction
 from meetpass.model.run import RunKey
@@ -44,9 +45,13 @@ class Picture(NamedTuple):
     before: Sequence[Path] = ()  # of the trains that have changed
     meets: Sequence[Meet] = ()
     spells: Sequence[Closure | Restriction] = ()
+    offers: Sequence[Path] = ()  # for new trains
+    refused: Sequence[Path] = ()  # what new trains asked for in vain
 
 
-def picture_of(area: RailwayArea, board: Board, effects: Sequence[Effect], now_s: int) -> Picture:
+def picture_of(
+    area: RailwayArea, board: Board, effects: Sequence[Effect], now_s: int, offers: Sequence[ExtraTrain] = ()
+) -> Picture:
     planned = [_path(train) for train in json.loads(board.plan)["trains"]] if board.plan else []
     paths = {path.key: path for path in (*(_gone(*gone) for gone in board.gone), *planned) if path.visits}
     news = json.loads(board.news[-1]) if board.news else None
@@ -63,6 +68,12 @@ def picture_of(area: RailwayArea, board: Board, effects: Sequence[Effect], now_s
         before=[_path(json.loads(board.before[train])) for train in sorted(changed & board.before.keys())],
         meets=list(_meets(area, planned, now_s)),
         spells=[effect for effect in effects if isinstance(effect, Closure | Restriction)],
+        offers=[
+            Path(
+                RunKey(offer.train), tuple(Visit(c.at, c.arrival, c.departure, c.track) for c in offer.calls)
+            )
+            for offer in offers
+        ],
     )
 
 

@@ -24,6 +24,7 @@ _STEPS = (
         "ALTER TABLE area ADD COLUMN forgotten_s INTEGER NOT NULL DEFAULT -1",
         "ALTER TABLE checkpoint ADD COLUMN digest BLOB",
     ),
+    (),  # The journal and the snapshot may hold extra trains, which an older release would drop.
 )
 
 FORMAT_VERSION = len(_STEPS)

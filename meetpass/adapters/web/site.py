@@ -110,7 +110,7 @@ class Site:
         board, now_s = self._daemon.publisher.board, self._daemon.now_s
         age_s = round(time.monotonic() - board.published) if board.plan else None
         now = {"now_s": now_s, "now": self._area.stamp(now_s), "age_s": age_s, "trouble": self._trouble()}
-        return web.json_response(panel | now)
+        return web.json_response(panel | now | {"offers": list(self._daemon.offers.open(now_s))})
 
     async def _train(self, request: web.Request) -> web.Response:
         entry = self._daemon.publisher.board.trains.get(request.query.get("id", ""))

@@ -48,8 +48,9 @@ class Views:
     async def graph(self, area: RailwayArea, frame: Frame) -> str:
         daemon, now_s, version = self._daemon, self._daemon.now_s, self._version()
         board, effects = daemon.publisher.board, daemon.state.situation(now_s).effects
+        offers = [offer.extra for offer in daemon.offers.open(now_s).values()]
         picture: Picture = await self._made(
-            "picture", version, lambda: picture_of(area, board, effects, now_s)
+            "picture", version, lambda: picture_of(area, board, effects, now_s, offers)
         )
         return await self._made(
             "graph", (version, frame), lambda: draw(area, picture._replace(now_s=now_s), frame)
@@ -59,7 +60,13 @@ class Views:
         return await self._made("trip updates", plan, lambda: trip_updates(area, plan))
 
     def _version(self) -> Hashable:
-        return self._daemon.publisher.seq, self._daemon.state.applied, self._daemon.now_s // 10
+        daemon = self._daemon
+        return (
+            daemon.publisher.seq,
+            daemon.state.applied,
+            daemon.now_s // 10,
+            *daemon.offers.open(daemon.now_s),
+        )
 
     async def _made(self, name: str, version: Hashable, make: Callable[[], _T]) -> _T:
         def is_known() -> bool:

@@ -12,16 +12,17 @@ from meetpass.model.timetable import Service, clock_text
 
 
 def trip_updates(area: RailwayArea, plan_text: str) -> bytes:
+    """Extra trains are left out, as the static feed has no trip for them."""
     plan, feed = json.loads(plan_text), gtfs.FeedMessage()
     feed.header.gtfs_realtime_version = "2.0"
     feed.header.incrementality = feed.header.FULL_DATASET
     feed.header.timestamp = seconds_of(plan["time"])
     for train in plan["trains"]:
-        if not train["cancelled"]:
+        if not train["cancelled"] and train["id"] in area.timetable:
             key = RunKey(train["id"], train["date"])
             update = _trip_update(feed, key, area.services[key.train])
             _add_stops(update, train["calls"], area.services[key.train], area.zero_s(key))
-    for train in plan["cancelled"]:
+    for train in (train for train in plan["cancelled"] if train["id"] in area.timetable):
         trip = _trip_update(feed, RunKey(train["id"], train["date"]), area.services[train["id"]]).trip
         trip.schedule_relationship = trip.CANCELED
     return bytes(feed.SerializeToString())

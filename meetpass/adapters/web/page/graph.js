@@ -27,7 +27,7 @@ export function setLines(lines) {
 
 export function showGraph(panel) {
   nowS = panel.now_s;
-  version = `${panel.plan?.seq} ${Math.floor(nowS / 10)}`;
+  version = `${panel.plan?.seq} ${Math.floor(nowS / 10)} ${panel.offers}`;
   redraw();
 }
 

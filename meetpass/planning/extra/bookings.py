@@ -1,0 +1,63 @@
+"""Who has each track when, and so when it is free for one more train."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from meetpass.model.run import Run
+
+NEVER = 1 << 62
+
+Moves = Sequence[tuple[int, int]]
+"""A run's operations, each with its start."""
+
+
+class Booking(NamedTuple):
+    """With the headway before and after it. Another train may leave at its start, and come at its end."""
+
+    from_s: int
+    until_s: int
+    train: str
+
+
+class Bookings:
+    def __init__(self, headway_s: int) -> None:
+        self._margin_s = max(headway_s, 1)  # or two trains could swap places within a second
+        self._booked: dict[str, list[Booking]] = defaultdict(list)
+
+    def add(self, train: str, run: Run, moves: Moves) -> None:
+        """A train that does not get to its end stays where it is."""
+        for (op, from_s), (_, until_s) in pairwise((*moves, (0, NEVER))):
+            for resource in run.held[op]:
+                self._booked[resource].append(
+                    Booking(from_s - self._margin_s, until_s + self._margin_s, train)
+                )
+
+    def add_timetabled(self, train: str, run: Run, start_s: int) -> None:
+        """At the times of the timetable, and at each station on the first of its tracks that is free."""
+        due_s = {spot.stage: start_s + spot.due_s for spot in run.spots if spot.due_s is not None}
+        leaves_s = max(
+            max(due_s.values()) + run.operations[-2].min_duration_s, start_s + run.operations[-1].earliest_s
+        )
+        moves, op = [], 0
+        while ways := run.successors[op]:
+            from_s, until_s = (due_s.get(run.spots[op].stage + ahead, leaves_s) for ahead in (1, 2))
+            free = (
+                way for way in ways if len(ways) == 1 or not self.in_the_way(run.held[way], from_s, until_s)
+            )
+            moves.append((op := next(free, ways[0]), from_s))
+        self.add(train, run, moves)
+
+    def in_the_way(self, resources: Iterable[str], from_s: int, until_s: int) -> list[Booking]:
+        booked = (booking for resource in resources for booking in self._booked.get(resource, ()))
+        return sorted(booking for booking in booked if booking.from_s < until_s and from_s < booking.until_s)
+
+    def free(self, resources: Iterable[str], from_s: int, until_s: int) -> Iterator[tuple[int, int]]:
+        """The stretches of this time in which a train can have them all, both ends included."""
+        for booking in self.in_the_way(resources, from_s, until_s):
+            if from_s <= booking.from_s:
+                yield from_s, booking.from_s
+            from_s = max(from_s, booking.until_s)
+        if from_s <= until_s:
+            yield from_s, until_s

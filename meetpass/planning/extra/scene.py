@@ -1,0 +1,45 @@
+"""What a new train must fit into, and whether a path does."""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from meetpass.model.run import Run
+from meetpass.planning.extra.bookings import Bookings, Moves
+
+Windows = Callable[[Run, Sequence[int], int, int], Sequence[tuple[int, int, int]]]
+"""For an operation of a run, after any of some others and from a time on: from when until before when it may
+start under the disturbances, and how long it then takes."""
+
+
+class Scene(NamedTuple):
+    bookings: Callable[[int, int], Bookings]  # with all the trains that run between two times
+    windows: Windows
+    closed_yards: Collection[str]
+
+
+class Obstacle(NamedTuple):
+    at: str  # a station or a section
+    time_s: int
+    train: str | None  # None for a disturbance
+
+
+def ways_on(run: Run, op: int) -> list[int]:
+    """The train's own tracks, and those that a blockage may open for it."""
+    return [*run.successors[op], *(way for way in run.spots[op].spare if run.spots[way].detour_of)]
+
+
+def obstacles(scene: Scene, run: Run, moves: Moves, before: int = 0) -> Iterator[Obstacle]:
+    """Check the moves that follow an operation, one by one, without the sweep's arrays."""
+    bookings = scene.bookings(moves[0][1], moves[-1][1])
+    for (op, from_s), (_, until_s) in pairwise(moves):
+        place = run.spots[op].section or run.spots[op].place
+        windows = scene.windows(run, [before], op, from_s) if op in ways_on(run, before) else ()
+        if not any(
+            begins_s <= from_s < ends_s and from_s + takes_s <= until_s
+            for begins_s, ends_s, takes_s in windows
+        ):
+            yield Obstacle(place, from_s, None)
+        for booking in bookings.in_the_way(run.held[op], from_s, until_s):
+            yield Obstacle(place, from_s, booking.train)
+        before = op

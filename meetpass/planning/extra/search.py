@@ -1,0 +1,173 @@
+"""The best path for one more train that moves no other, or else what is in its way.
+
+Best is the least sum of shift, waiting and detour, and then the least waiting. Departures are swept in rings
+around the one that is wanted, until no further ring can be better.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import islice, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from meetpass.model.compiler import compile_service
+from meetpass.model.railway import Railway, TrainClass
+from meetpass.model.run import Run
+from meetpass.model.timetable import Call, Service
+from meetpass.planning.extra.scene import Obstacle, Scene, obstacles, ways_on
+from meetpass.planning.extra.sweep import Sweep
+from meetpass.planning.routes import Route, Times, TooManyRoutesError, routes
+
+MOST_ROUTES = 12
+FURTHEST_S = 6 * 3600
+"""How far from the wanted departure one that works is sought."""
+
+_LEAST_RING_S, _MOST_RING_S = 1800, 3 * 3600
+
+
+class Wish(NamedTuple):
+    stations: tuple[str, ...]  # the origin, the calls and the destination
+    dwells_s: tuple[int, ...]
+    train_class: TrainClass
+    times_s: Times
+    departure_s: int
+    earliest_s: int
+    most_shift_s: int
+    most_wait_s: int
+
+
+class Path(NamedTuple):
+    calls: tuple[Call, ...]  # in seconds since 1970
+    steps: tuple[tuple[str, int], ...]  # the operations by name, and their starts
+    shift_s: int
+    wait_s: int
+    detour_s: int  # with what slowdowns cost
+
+
+class _Candidate(NamedTuple):
+    rank: tuple[int, ...]
+    route: int
+    departure_s: int
+    wait_s: int
+    slowed_s: int
+
+
+class Search:
+    def __init__(self, railway: Railway, wish: Wish, look_up: Callable[[], None]) -> None:
+        """`look_up` is called between sweeps, and may raise to end the search."""
+        self._railway, self._wish, self._look_up = railway, wish, look_up
+        self._runs: dict[int, Run] = {}
+
+    @cached_property
+    def routes(self) -> list[Route]:
+        """The quickest few."""
+        found: list[Route] = []
+        try:
+            found += islice(
+                routes(self._wish.times_s, self._wish.stations, FURTHEST_S, may_return=True), MOST_ROUTES
+            )
+        except TooManyRoutesError:
+            if not found:
+                raise
+        return found
+
+    def best(self, scene: Scene) -> Path | None:
+        best: tuple[_Candidate, Sweep] | None = None
+        for least_shift_s, first_s, last_s in self._rings(0, self._wish.most_shift_s):
+            for number, route in enumerate(self.routes):
+                if best and best[0].rank[0] < least_shift_s + route.detour_s:
+                    break
+                sweep = self._sweep(scene, number, first_s, last_s)
+                if (found := self._best_of(sweep, number)) and (not best or found < best[0]):
+                    best = found, sweep
+        return self._path(*best) if best else None
+
+    def nearest_s(self, scene: Scene) -> int | None:
+        """The nearest departure beyond the allowed shift at which there is a path. Of two, the later."""
+        wanted_s, found = self._wish.departure_s, list[int]()
+        for least_shift_s, first_s, last_s in self._rings(self._wish.most_shift_s + 1, FURTHEST_S):
+            if any(abs(time_s - wanted_s) < least_shift_s for time_s in found):
+                break
+            for number in range(len(self.routes)):
+                times_s = self._sweep(scene, number, first_s, last_s).departures_s.tolist()
+                found += times_s[:1] + times_s[-1:]
+        return min(found, key=lambda time_s: (abs(time_s - wanted_s), -time_s), default=None)
+
+    def in_the_way(self, scene: Scene) -> list[Obstacle]:
+        """Of the quickest route without waiting, as soon as it may leave. Each train or closed place once."""
+        run, time_s = self._run(0), max(self._wish.departure_s, self._wish.earliest_s)
+        found: dict[str, Obstacle] = {}
+        op = 0
+        while (ways := ways_on(run, op)) != [len(run.operations) - 1]:
+            end_s = time_s + run.operations[ways[0]].min_duration_s
+            blocked = {way: list(obstacles(scene, run, [(way, time_s), (0, end_s)], op)) for way in ways}
+            op, time_s = next((way for way in ways if not blocked[way]), ways[0]), end_s
+            for obstacle in blocked[op]:
+                found.setdefault(obstacle.train or obstacle.at, obstacle)
+        return list(found.values())
+
+    def _rings(self, least_s: int, most_s: int) -> Iterator[tuple[int, int, int]]:
+        """Ranges of departures with so much shift, each after the least shift in it."""
+        wanted_s = self._wish.departure_s
+        near_s = least_s
+        while near_s <= most_s:
+            far_s = min(near_s + min(max(near_s, _LEAST_RING_S), _MOST_RING_S), most_s)
+            for first_s, last_s in ((near_s, far_s), (-far_s, -near_s)) if near_s else ((-far_s, far_s),):
+                if wanted_s + last_s >= self._wish.earliest_s:
+                    yield near_s, max(wanted_s + first_s, self._wish.earliest_s), wanted_s + last_s
+            near_s = far_s + 1
+
+    def _sweep(self, scene: Scene, route: int, first_s: int, last_s: int) -> Sweep:
+        self._look_up()
+        return Sweep(scene, self._run(route), first_s, last_s, self._wish.most_wait_s)
+
+    def _best_of(self, sweep: Sweep, route: int) -> _Candidate | None:
+        if not len(sweep.departures_s):
+            return None
+        lost_s = abs(sweep.departures_s - self._wish.departure_s) + sweep.waits_s + sweep.slowed_s
+        ranks = np.stack([lost_s + self.routes[route].detour_s, sweep.waits_s, -sweep.departures_s])
+        best = np.lexsort(ranks[::-1])[0]
+        facts = (int(own[best]) for own in (sweep.departures_s, sweep.waits_s, sweep.slowed_s))
+        return _Candidate(tuple(ranks[:, best].tolist()), route, *facts)
+
+    def _calls(self, number: int) -> list[Call]:
+        """With no waiting, from time 0. As none is listed, none holds the train back."""
+        wish, (_, stations, made) = self._wish, self.routes[number]
+        dwells_s, calls = dict(zip(made, wish.dwells_s, strict=True)), list[Call]()
+        for index, station in enumerate(stations):
+            run_s, dwell_s = (
+                wish.times_s[stations[index - 1]][station] if index else 0,
+                dwells_s.get(index, 0),
+            )
+            arrival_s = calls[-1].departure_s + run_s if index else 0
+            calls.append(Call(station, arrival_s, arrival_s + dwell_s, run_s, dwell_s, listed=False))
+        return calls
+
+    def _run(self, route: int) -> Run:
+        if route not in self._runs:
+            service = Service("", self._wish.train_class, tuple(self._calls(route)))
+            self._runs[route] = compile_service(self._railway, service)
+        return self._runs[route]
+
+    def _path(self, found: _Candidate, sweep: Sweep) -> Path:
+        run, moves = self._run(found.route), sweep.moves(found.departure_s)
+        stays = ((run.spots[op], from_s, until_s) for (op, from_s), (_, until_s) in pairwise(moves))
+        at_stations = (stay for stay in stays if stay[0].kind == "station")
+        calls = (
+            call._replace(arrival_s=from_s, departure_s=until_s, track=spot.track, listed=True)
+            for call, (spot, from_s, until_s) in zip(self._calls(found.route), at_stations, strict=True)
+        )
+        return Path(
+            calls=tuple(calls),
+            steps=tuple((run.operations[op].name, time_s) for op, time_s in moves),
+            shift_s=found.departure_s - self._wish.departure_s,
+            wait_s=found.wait_s,
+            detour_s=self.routes[found.route].detour_s + found.slowed_s,
+        )
+
+
+def recheck(railway: Railway, scene: Scene, train_class: TrainClass, path: Path) -> list[Obstacle]:
+    """What is in the way of a path, as the train that the daemon would make of it."""
+    run = compile_service(railway, Service("", train_class, path.calls))
+    return list(obstacles(scene, run, [(run.number[name], time_s) for name, time_s in path.steps]))
