@@ -11,6 +11,7 @@ from meetpass.cli.bridge import bridge
 from meetpass.cli.check import check
 from meetpass.cli.daemon import demo, init, run
 from meetpass.cli.importing import formats
+from meetpass.cli.plan import planners
 from meetpass.cli.plot import plot
 from meetpass.cli.replay import replay
 from meetpass.cli.solve import solve
@@ -22,6 +23,7 @@ app = typer.Typer(
 for command in (demo, init, run, bridge, replay, plot, solve, check):
     app.command()(command)
 app.add_typer(formats, name="import")
+app.add_typer(planners, name="plan")
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,0 +1,1 @@
+"""The planners' files: what they read, and their tables, JSON and pictures."""

@@ -1,0 +1,69 @@
+"""`meetpass plan`. A planner is imported when it is asked for, as its solvers take long to load."""
+
+import typer
+
+from meetpass.adapters.plans.cases import read_case
+from meetpass.adapters.plans.report import Report
+from meetpass.cli.planning import (
+    BudgetOption,
+    CaseArgument,
+    JsonOption,
+    Options,
+    OutOption,
+    SeedOption,
+    run_planner,
+)
+from meetpass.planning.budget import Budget
+
+BUDGET_S = 60.0
+
+planners = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Plan ahead, from a case's file.")
+
+
+@planners.command()
+def timetable(
+    file: CaseArgument,
+    budget_s: BudgetOption = BUDGET_S,
+    as_json: JsonOption = False,
+    out: OutOption = None,
+    seed: SeedOption = 0,
+) -> None:
+    """Shift, stretch or reject the trains that ask for a corridor."""
+    from meetpass.adapters.plans.new_area import FILES, NewArea
+    from meetpass.adapters.plans.timetabling import report_of
+    from meetpass.planning.spacetime.loading import load
+    from meetpass.planning.timetabling.corridor import Corridor
+    from meetpass.planning.timetabling.planners import plan_timetable
+
+    corridor = read_case(file, Corridor).case
+
+    def planned(budget: Budget) -> Report:
+        plan = plan_timetable(corridor, budget, seed)
+        return report_of(plan, NewArea(corridor, None, plan), has_routes=False)
+
+    run_planner(Options(budget_s, as_json, out), FILES, load, planned)
+
+
+@planners.command()
+def paths(
+    file: CaseArgument,
+    budget_s: BudgetOption = BUDGET_S,
+    as_json: JsonOption = False,
+    out: OutOption = None,
+    seed: SeedOption = 0,
+) -> None:
+    """Choose among requests for new trains, with routes and times, around a fixed timetable."""
+    from meetpass.adapters.plans.network_of_area import network_fields
+    from meetpass.adapters.plans.new_area import FILES, NewArea
+    from meetpass.adapters.plans.timetabling import report_of
+    from meetpass.planning.spacetime.loading import load
+    from meetpass.planning.timetabling.network import Network
+    from meetpass.planning.timetabling.planners import plan_paths
+
+    network, area = read_case(file, Network, network_fields)
+
+    def planned(budget: Budget) -> Report:
+        plan = plan_paths(network, budget, seed)
+        return report_of(plan, NewArea(network, area, plan), has_routes=True)
+
+    run_planner(Options(budget_s, as_json, out), FILES, load, planned)
