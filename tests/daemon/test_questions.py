@@ -16,7 +16,8 @@ async def responses(*requests, is_retained=False):
     for name, payload in requests:
         questions.ask(Delivery("", name, payload.encode(), 0, lambda: None, is_retained))
     running = asyncio.create_task(questions.run())
-    await asyncio.sleep(0)
+    for _ in range(2):  # one turn starts each kind's task, and the next runs it
+        await asyncio.sleep(0)
     running.cancel()
     assert not any(
         "x" in sample.labels.get("name", "")
