@@ -112,6 +112,8 @@ class RailwayArea:
         """
         if train not in self.services:
             raise RefusalError("unknown_train", unknown("train", train, self.services))
+        if extra := self._extras.get(train):
+            day = day or extra.calendar.last_day.isoformat()
         if day:
             return [self.span(RunKey(train, day))]
         return self._spans_around(train, datetime.fromtimestamp(time_s, self.zone).date())

@@ -23,6 +23,7 @@ from meetpass.daemon.path_requests import Acceptance, PathRequest
 from meetpass.daemon.ports import Delivery, StoreError
 from meetpass.daemon.questions import NoAnswerError
 from meetpass.daemon.rendering import Json, encode
+from meetpass.daemon.roster import cancelled_in
 from meetpass.daemon.traffic import Traffic
 from meetpass.errors import quote
 from meetpass.model.railway import DAY_S
@@ -33,7 +34,7 @@ from meetpass.planning.routes import Times, TooManyRoutesError, running_s
 
 NOTICE_S = 60
 """No path leaves sooner, so that there is time to accept it."""
-MOST_AHEAD_S = 7 * DAY_S
+MOST_AGO_S, MOST_AHEAD_S = 3 * 3600, 7 * DAY_S
 MOST_WORK_S = 10.0
 
 _MOST_NAMED = 5
@@ -78,8 +79,14 @@ class PathDesk:
     async def accept(self, fields: Json) -> str:
         """An offer that has been accepted already gets the same answer again."""
         wanted, daemon = Acceptance.model_validate(fields).offer, self._daemon
-        for _, extra in daemon.state.tables.extras.values():
+        for extra in daemon.state.extras(daemon.now_s).values():
             if extra.id == wanted:
+                if any(
+                    key.train == extra.train for key in cancelled_in(daemon.state.situation(daemon.now_s))
+                ):
+                    raise RefusalError(
+                        "stale_offer", f"{extra.train} was accepted, and has been cancelled since"
+                    )
                 return encode(self._accepted(extra))
         traffic, _ = await self._traffic()
         if not (offer := daemon.offers.open(daemon.now_s).get(wanted)):
@@ -110,13 +117,14 @@ class PathDesk:
             raise RefusalError(
                 "bad_field", "expected each of origin, via and destination to differ from the next"
             )
-        if not -DAY_S <= request.departure - self._daemon.now_s <= MOST_AHEAD_S:
-            raise RefusalError("bad_field", "departure: expected a time from a day ago to 7 days ahead")
+        if not -MOST_AGO_S <= request.departure - self._daemon.now_s <= MOST_AHEAD_S:
+            raise RefusalError("bad_field", "departure: expected a time from 3 hours ago to 7 days ahead")
         class_of(self._area, request.label)
         self._vet_name(request.train or request.id)
 
     def _vet_name(self, train: str) -> None:
-        if train in self._area.timetable or train in (extras := self._daemon.state.tables.extras):
+        extras = self._daemon.state.extras(self._daemon.now_s)
+        if train in self._area.timetable or train in extras:
             raise RefusalError("bad_field", f"train: there is already a train {quote(train)}")
         if len(extras) >= MOST_EXTRAS:
             raise RefusalError("too_many", f"there are {MOST_EXTRAS} extra trains, which is the limit")
@@ -150,14 +158,13 @@ class PathDesk:
             return None, self._no_path("no sections lead there by way of those stations", [], None)
         if running_s(wish.times_s, routes[0].stations)[-1] + sum(wish.dwells_s) > DAY_S:
             raise RefusalError("bad_field", "the journey would take more than a day, which is the limit")
-        scene = traffic({station for route in routes for station in route.stations}).scene(
-            wish.train_class.passenger
-        )
+        others = traffic({station for route in routes for station in route.stations})
+        scene = others.scene(wish.train_class.passenger)
         if path := search.best(scene):
             if obstacles := recheck(area.railway, scene, wish.train_class, path):
                 raise NoAnswerError(f"the path failed its check, which is a bug: {self._in_words(obstacles)}")
-            offer = Offer(_extra(request, path, now_s), path)
-            return offer, {"offer": self._terms(offer)}
+            offer, ends_s = Offer(_extra(request, path, now_s), path), (path.steps[0][1], path.steps[-1][1])
+            return offer, {"offer": self._terms(offer) | {"provisional": others.is_in_doubt(*ends_s)}}
         if wish.departure_s + wish.most_shift_s < wish.earliest_s:
             return None, self._no_path(
                 f"no path leaves sooner than {NOTICE_S} s from now", [], search.nearest_s(scene)

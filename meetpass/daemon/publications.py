@@ -182,6 +182,8 @@ class Offer(_Publication):
     shift_s: int
     wait_s: int
     detour_s: int
+    provisional: bool
+    """A disturbance holds up trains near it that no plan has yet, so their times are guesses."""
     train: str
     date: str
     calls: list[OfferedCall]

@@ -1,11 +1,12 @@
 """The state from the store, and the snapshots that keep that quick."""
 
 import asyncio
+import json
 
 import structlog
 
 from meetpass.daemon.areas import Area
-from meetpass.daemon.messages import RefusalError, decode
+from meetpass.daemon.messages import EXTRA_TRAIN, RefusalError, decode
 from meetpass.daemon.ports import Compaction, Records, Store, StoreError
 from meetpass.daemon.state import State
 from meetpass.daemon.tables import Tables
@@ -23,8 +24,12 @@ def recovered(area: Area, records: Records) -> State:
     for entry in records.entries(after=state.applied):
         try:
             state.apply(decode(entry.channel, entry.payload.encode(), is_own=True), entry.number)
-        except RefusalError:
+        except RefusalError as error:
             skipped += 1
+            if entry.channel == EXTRA_TRAIN:
+                log.error(
+                    "an extra train is dropped", train=json.loads(entry.payload)["train"], reason=str(error)
+                )
     if skipped:
         log.warning("the journal has messages that the area's files no longer fit", skipped=skipped)
     return state

@@ -115,6 +115,11 @@ class State:
             if effect and not isinstance(effect, Expectation) and self._due_s(effect) > now_s
         }
 
+    def extras(self, now_s: int) -> dict[str, ExtraTrain]:
+        """The extra trains whose names are still taken, by name."""
+        extras = (extra for _, extra in self.tables.extras.values())
+        return {extra.train: extra for extra in extras if extra.calls[-1].departure >= now_s - 2 * KEPT_S}
+
     def situation(self, now_s: int) -> Situation:
         effects = [effect for versions in self.tables.disturbances.values() for effect in versions.effects]
         # One that has just ended can still explain where a train is.
@@ -308,9 +313,7 @@ class State:
         for name, versions in list(tables.disturbances.items()):
             if max((versions.time_s, *map(self._end_s, versions.effects))) < time_s:
                 del tables.disturbances[name], tables.disturbance_numbers[name]
-        if old := {
-            name for name, (_, extra) in tables.extras.items() if extra.calls[-1].departure < time_s - KEPT_S
-        }:
+        if old := tables.extras.keys() - self.extras(time_s + KEPT_S).keys():
             effects = (effect for versions in tables.disturbances.values() for effect in versions.effects)
             named = {field.train for effect in effects for field in effect if isinstance(field, RunKey)}
             tables.extras = {name: own for name, own in tables.extras.items() if name not in old - named}

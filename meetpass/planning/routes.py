@@ -10,17 +10,28 @@ from meetpass.model.geography import Lengths, shortest_ways
 Times = Mapping[str, Mapping[str, int]]
 """The seconds from each station to each that comes next."""
 
-_MOST_STEPS = 200_000
+_MOST_STEPS = 100_000
 
 
 class TooManyRoutesError(Exception):
-    """The network is too tangled to list them all."""
+    """The network is too tangled to list them all. Those not listed have at least this detour."""
+
+    def __init__(self, detour_s: int) -> None:
+        super().__init__(detour_s)
+        self.detour_s = detour_s
 
 
 class Route(NamedTuple):
     detour_s: int  # beyond the quickest way from each call to the next
     stations: tuple[str, ...]
     calls: tuple[int, ...]  # which of the stations are the ones asked for
+
+
+class _Begun(NamedTuple):
+    detour_s: int
+    rank: int  # among equals the longest goes on, so that one gets to the end
+    stations: tuple[str, ...]
+    calls: tuple[int, ...]
 
 
 def routes(
@@ -30,23 +41,43 @@ def routes(
     to_call_s = [_times_to_s(times_s, call) for call in calls]
     if any(one not in to_call_s[number + 1] for number, one in enumerate(calls[:-1])):
         return
-    queue = [Route(0, (calls[0],), (0,))]
+    queue = [_Begun(0, 0, (calls[0],), (0,))]
     for _ in range(_MOST_STEPS):
         if not queue:
             return
-        detour_s, stations, made = route = heapq.heappop(queue)
+        detour_s, _, stations, made = heapq.heappop(queue)
         if len(made) == len(calls):
-            yield route
+            yield Route(detour_s, stations, made)
             continue
         aim, left_s = calls[len(made)], to_call_s[len(made)]
-        barred = stations[made[-1] :] if may_return else (*stations, *calls[len(made) + 1 :])
-        for station, run_s in times_s.get(stations[-1], {}).items():
-            if station in left_s and station not in barred:
+        barred = set(stations[made[-1] :] if may_return else (*stations, *calls[len(made) + 1 :]))
+        onward = {
+            name: s
+            for name, s in times_s.get(stations[-1], {}).items()
+            if name in left_s and name not in barred
+        }
+        for station, run_s in onward.items():
+            if len(onward) == 1 or _can_reach(times_s, station, aim, barred, left_s):
                 longer_s = detour_s + run_s + left_s[station] - left_s[stations[-1]]
                 if longer_s <= most_detour_s:
                     now_made = (*made, len(stations)) if station == aim else made
-                    heapq.heappush(queue, Route(longer_s, (*stations, station), now_made))
-    raise TooManyRoutesError
+                    heapq.heappush(queue, _Begun(longer_s, -len(stations), (*stations, station), now_made))
+    if queue:
+        raise TooManyRoutesError(queue[0].detour_s)
+
+
+def _can_reach(times_s: Times, origin: str, aim: str, barred: set[str], left_s: Mapping[str, int]) -> bool:
+    """Or else a route that has shut itself off would still wander all over the rest."""
+    stack, seen = [origin], {origin}
+    while stack and aim not in seen:
+        new = [
+            name
+            for name in times_s.get(stack.pop(), ())
+            if name in left_s and name not in seen and name not in barred
+        ]
+        seen.update(new)
+        stack += sorted(new, key=left_s.__getitem__, reverse=True)
+    return aim in seen
 
 
 def running_s(times_s: Times, stations: Sequence[str]) -> list[int]:

@@ -55,7 +55,7 @@ def test_names_stay_text_in_the_table_the_timetable_and_the_graph(meetpass):
     assert name in table
     assert name in read_area(Path("new"), {}).area.services
     assert f'"\'{name}"' in Path("new/timetable.csv").read_text()
-    assert name in {element.text for element in ET.parse("new/graph.svg").iter()}
+    assert name in {element.text for path in Path("new").glob("*.svg") for element in ET.parse(path).iter()}
 
 
 def test_paths_are_found_around_the_timetable_of_an_area(meetpass, line_files):
@@ -72,6 +72,27 @@ def test_paths_are_found_around_the_timetable_of_an_area(meetpass, line_files):
         ["E", "W", "X"],
         [],
     )
+
+
+def test_with_an_area_own_speeds_and_headways_add_to_what_is_borrowed(meetpass, line_files):
+    wish = {
+        "class": "extra",
+        "profit": 100,
+        "shift_cost": 1,
+        "stretch_cost": 9,
+        "origin": "Aas",
+        "destination": "Berg",
+    }
+    requests = [
+        wish | {"id": "X", "departure": "08:32"},
+        wish | {"id": "Y", "departure": "12:00", "speed_kmh": 20},
+    ]
+    headways = {"arrival_s": 60, "departure_s": 60}
+    Path("case.json").write_text(
+        json.dumps({"area": "area.toml", "headways": headways, "requests": requests})
+    )
+    trains = json.loads(meetpass("plan paths case.json --json")[1])["trains"]
+    assert [train["calls"][-1]["arrival"] for train in trains] == ["08:43:00", "12:30:00"]
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 import json
 import random
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -13,7 +14,7 @@ from meetpass.daemon.offers import Offers
 from meetpass.daemon.path_desk import PathDesk
 from meetpass.daemon.state import State
 from meetpass.daemon.tables import Tables
-from tests.desk import LINE, Desk, railway_area, seconds, stamp
+from tests.desk import LINE, Desk, example_area, railway_area, seconds, stamp
 from tests.publications import validate
 from tests.random_railways import disturb_at_random, random_area
 
@@ -220,3 +221,42 @@ async def check_on_a_random_railway(seed, folder):
 async def test_on_random_railways_an_accepted_train_runs_as_offered_and_moves_no_other(tmp_path):
     for seed in range(12):
         await check_on_a_random_railway(seed, tmp_path)
+
+
+async def test_it_waits_for_the_end_of_a_slowdown_if_that_is_quicker_and_allowed(desk):
+    desk.disturb("07:30", "slowdown", section=["Berg", "Dal"], from_="09:00", until="10:11", factor=4)
+    assert way(await desk.ask("10:00", max_shift_s=0)).endswith(
+        "Berg 10:10:00-10:11:00, Dal 10:21:00, Eik 10:31:00"
+    )
+    assert way(await desk.ask("10:00", max_shift_s=0, max_wait_s=59)).endswith("Eik 11:00:00")
+
+
+async def test_beyond_the_horizon_a_delayed_train_is_taken_to_be_late_and_the_offer_says_so(tmp_path):
+    desk = Counter(railway_area(tmp_path), "03:00")
+    desk.disturb("03:00", "delay", train="E", until="09:00")
+    wish = {"origin": "Eik", "destination": "Aas", "max_shift_s": 0}
+    near, far = await desk.ask("09:00", **wish), await desk.ask("15:00", **wish)
+    assert (near["offer"]["wait_s"], near["offer"]["provisional"], far["offer"]["provisional"]) == (
+        690,
+        True,
+        False,
+    )
+
+
+async def test_beyond_the_horizon_two_extra_trains_do_not_share_the_track_around_a_blockage():
+    desk = Counter(RailwayArea(*example_area().__reduce__()[1]), "22:30", horizon_s=60)
+    night = partial(stamp, day="2026-03-13")
+    desk.disturb(
+        "22:30", "blockage", section=["Aas", "Berg"], track="1", from_=night("01:00"), until=night("04:00")
+    )
+    await desk.accept(await desk.ask(night("02:00"), "Aas", "Berg", id="P"))
+    assert not (await desk.ask(night("02:00"), "Berg", "Aas", id="Q", max_shift_s=0))["offer"]
+
+
+async def test_an_extra_train_is_cancelled_without_its_date_and_its_name_frees_itself(desk):
+    await desk.accept(answer := await desk.ask(stamp("09:00", "2026-03-17")))
+    desk.disturb("07:30", "cancel", train="X")
+    with pytest.raises(RefusalError, match="has been cancelled"):
+        await desk.accept(answer)
+    desk.now_s = seconds(stamp("07:30", "2026-03-22"))
+    assert (await desk.ask(stamp("09:00", "2026-03-22")))["offer"]

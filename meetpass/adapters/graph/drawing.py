@@ -168,7 +168,7 @@ def _label(grid: Grid, path: Path, colour: str) -> str:
     legs = [
         (complex(grid.x(a.departure_s), grid.y[a.station]), complex(grid.x(b.arrival_s), grid.y[b.station]))
         for a, b in pairwise(path.visits)
-        if a.station in grid.y and b.station in grid.y
+        if grid.area.railway.section[a.station].get(b.station) in grid.sections
     ]
     inside = [
         (start, end) for start, end in legs if grid.left + 12 < (start + end).real / 2 < grid.right - 12

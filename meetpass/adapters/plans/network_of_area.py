@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from meetpass.adapters.plans.cases import Json, with_borrowed
 from meetpass.daemon.areas import RailwayArea
+from meetpass.errors import InputError, unknown
 from meetpass.model.railway import Section
 from meetpass.model.timetable import clock_text
 from meetpass.planning.extra.running import running_times
@@ -15,22 +16,24 @@ from meetpass.planning.timetabling.parts import MOST_HEADWAY_S
 
 def network_fields(area: RailwayArea, own: Json) -> Json:
     """Every train counts as daily. A class without a speed runs as the area's trains of that class do."""
-    railway, classes = area.railway, own["classes"] if isinstance(own.get("classes"), dict) else {}
-    untimed = [
-        name for name, fields in classes.items() if isinstance(fields, dict) and "speed_kmh" not in fields
-    ]
-    times_s = {name: running_times(railway, area.services.values(), name) for name in untimed}
+    railway, labels = area.railway, {service.label or "" for service in area.services.values()}
+    for name in _untimed(own) if any(labels) else ():
+        if name not in labels:
+            raise InputError(
+                f"without speed_kmh, a class needs trains in the area: {unknown('class', name, labels)}"
+            )
+    times_s = {name: running_times(railway, area.services.values(), name) for name in _untimed(own)}
     slowest_s: dict[str, float] = defaultdict(float)
     for service in area.services.values():
         for one, other in pairwise(service.calls):
             name = railway.section[one.station][other.station].name
             slowest_s[name] = max(slowest_s[name], other.arrival_s - one.departure_s)
-    tracks = []
+    tracks, least_kmh = [], _least_kmh(own)
     for section in railway.sections:
         length_km = railway.length_m(section) / 1000
         for track in _tracks(section):
             run_s = {name: max(times[a][b] for a, b in _ways(track)) for name, times in times_s.items()}
-            longest_s = max((slowest_s[section.name], *run_s.values(), 3600 * length_km / _least_kmh(own)))
+            longest_s = max((slowest_s[section.name], *run_s.values(), 3600 * length_km / least_kmh))
             headway_s = min(
                 MOST_HEADWAY_S, math.ceil(60 * math.ceil(longest_s / 60) / section.blocks) + railway.headway_s
             )
@@ -58,8 +61,10 @@ def network_fields(area: RailwayArea, own: Json) -> Json:
             for name, service in area.services.items()
         ],
     }
-    usual = {"departure_s": 1, "arrival_s": 1, "arrival_to_departure_s": railway.headway_s}
-    return {"headways": usual} | with_borrowed(own, borrowed)
+    usual = {} if "headways" in own else {"departure_s": 1, "arrival_s": 1}
+    if isinstance(given := own.get("headways", usual), dict):
+        own = own | {"headways": {"arrival_to_departure_s": railway.headway_s} | given}
+    return with_borrowed(own, borrowed)
 
 
 def _tracks(section: Section) -> Iterator[Json]:
@@ -78,12 +83,29 @@ def _ways(track: Json) -> list[tuple[str, str]]:
     return [(track["from"], track["to"]), (track["to"], track["from"])][: 1 + track["two_way"]]
 
 
-def _least_kmh(own: Json) -> float:
-    """The file has not been checked yet, so what is not a speed is passed over here."""
+def _entries(own: Json) -> tuple[dict[str, Json], list[Json]]:
+    """The classes and the requests. The file has not been checked yet, so all else is passed over here."""
     classes, requests = own.get("classes"), own.get("requests")
-    entries = [
-        *(classes.values() if isinstance(classes, dict) else ()),
-        *(requests if isinstance(requests, list) else ()),
-    ]
-    speeds = (entry.get("speed_kmh") for entry in entries if isinstance(entry, dict))
+    return (
+        {name: entry for name, entry in classes.items() if isinstance(entry, dict)}
+        if isinstance(classes, dict)
+        else {},
+        [entry for entry in requests if isinstance(entry, dict)] if isinstance(requests, list) else [],
+    )
+
+
+def _untimed(own: Json) -> list[str]:
+    """The classes of the requests that have no speed."""
+    classes, requests = _entries(own)
+    names = {
+        entry["class"]
+        for entry in requests
+        if isinstance(entry.get("class"), str) and "speed_kmh" not in entry
+    }
+    return sorted(name for name in names if "speed_kmh" not in classes.get(name, {}))
+
+
+def _least_kmh(own: Json) -> float:
+    classes, requests = _entries(own)
+    speeds = (entry.get("speed_kmh") for entry in (*classes.values(), *requests))
     return min((kmh for kmh in speeds if isinstance(kmh, int | float) and kmh >= 1), default=math.inf)

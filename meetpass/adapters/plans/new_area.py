@@ -1,7 +1,7 @@
 """A new timetable as an area that the daemon can run, with its train graphs."""
 
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, time
 from functools import cached_property
 
@@ -96,9 +96,12 @@ class NewArea:
         )
         return [*({k: v for k, v in row.cells.items() if k and v != "-"} for row in known), *new]
 
+    def _way(self, visits: Sequence[Visit]) -> Iterable[Visit]:
+        return self._draft.way(visits) if self._draft else visits
+
     def _cells(self, train: str, label: str | None, visits: Sequence[Visit]) -> Iterator[_Cells]:
         is_known = label in self._railway.classes or not self._railway.classes
-        for visit in self._draft.way(visits) if self._draft else visits:
+        for visit in self._way(visits):
             names = map(shielded, (train, label if label and is_known else "", visit.at))
             cells = zip(_COLUMNS, (*names, *map(clock_text, visit[1:3])), strict=True)
             yield {column: cell for column, cell in cells if cell}
@@ -112,9 +115,7 @@ class NewArea:
     def _graphs(self) -> Iterator[str]:
         area = RailwayArea(self._railway, self._services)
         zero_s = int(datetime.combine(datetime.now(area.zone), time(), area.zone).timestamp())
-        wanted = {
-            rejection.train: rejection.visits for rejection in self._plan.rejections if rejection.visits
-        }
+        wanted = {own.train: list(self._way(own.visits)) for own in self._plan.rejections if own.visits}
         first_s, last_s = _hours({**self._trains, **wanted})
         new = {trip.train for trip in self._plan.trips} if isinstance(self._case, Network) else set()
         spans = area.timetabled(zero_s + first_s, zero_s + last_s)
@@ -126,7 +127,10 @@ class NewArea:
             ],
         )
         width = max(1400, _PIXELS_AN_HOUR * (last_s - first_s) // 3600)
-        for line in lines_of(area)[: len(GRAPHS)]:
+        real = {station.id for station in self._case.stations}
+        for line in sorted(lines_of(area), key=lambda line: not real.issuperset(line.stations))[
+            : len(GRAPHS)
+        ]:
             yield draw(area, shown, Frame(line, zero_s + first_s, zero_s + last_s, width))
 
 

@@ -8,14 +8,15 @@ from meetpass.adapters.plans.report import Report, Table, minutes, short_clock
 from meetpass.model.timetable import clock_text
 from meetpass.planning.entries import plain
 from meetpass.planning.timetabling.parts import Visit
+from meetpass.planning.timetabling.routing import MOST_ROUTES
 from meetpass.planning.timetabling.trips import Obstacle, Rejection, Timetabling, Trip
 
 _MOST_NAMED = 3
 _CAUSES = {
-    "no_route": "no route that it may use has its stations in order",
+    "no_route": "no route that it may use has its stations in order, with at most 6 hours on each track",
     "no_profit": "even its best path would earn nothing",
-    "fixed_trains": "the fixed trains alone leave it no path",
-    "other_trains": "no path is left",
+    "fixed_trains": "the fixed trains alone leave it no path that would pay",
+    "other_trains": "no path that would pay is left",
 }
 _RULES = {
     "departure_headway": "leaves {0} too close to it",
@@ -43,7 +44,10 @@ def report_of(plan: Timetabling, area: NewArea, *, has_routes: bool) -> Report:
             [(r.train, _reason(r)) for r in plan.rejections],
         ),
     )
-    return Report(plan.result, "profit", fields, tables, area.remarks(), area.files)
+    narrowed = [f"Only the {MOST_ROUTES} quickest routes were weighed for {', '.join(plan.narrowed)}"]
+    return Report(
+        plan.result, "profit", fields, tables, narrowed * bool(plan.narrowed) + area.remarks(), area.files
+    )
 
 
 def _row(trip: Trip) -> Sequence[object]:

@@ -34,21 +34,6 @@ class Bookings:
                     Booking(from_s - self._margin_s, until_s + self._margin_s, train)
                 )
 
-    def add_timetabled(self, train: str, run: Run, start_s: int) -> None:
-        """At the times of the timetable, and at each station on the first of its tracks that is free."""
-        due_s = {spot.stage: start_s + spot.due_s for spot in run.spots if spot.due_s is not None}
-        leaves_s = max(
-            max(due_s.values()) + run.operations[-2].min_duration_s, start_s + run.operations[-1].earliest_s
-        )
-        moves, op = [], 0
-        while ways := run.successors[op]:
-            from_s, until_s = (due_s.get(run.spots[op].stage + ahead, leaves_s) for ahead in (1, 2))
-            free = (
-                way for way in ways if len(ways) == 1 or not self.in_the_way(run.held[way], from_s, until_s)
-            )
-            moves.append((op := next(free, ways[0]), from_s))
-        self.add(train, run, moves)
-
     def in_the_way(self, resources: Iterable[str], from_s: int, until_s: int) -> list[Booking]:
         booked = (booking for resource in resources for booking in self._booked.get(resource, ()))
         return sorted(booking for booking in booked if booking.from_s < until_s and from_s < booking.until_s)

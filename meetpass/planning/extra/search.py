@@ -78,9 +78,12 @@ class Search:
             for number, route in enumerate(self.routes):
                 if best and best[0].rank[0] < least_shift_s + route.detour_s:
                     break
-                sweep = self._sweep(scene, number, first_s, last_s)
-                if (found := self._best_of(sweep, number)) and (not best or found < best[0]):
-                    best = found, sweep
+                for is_hasty in (False, True):
+                    sweep = self._sweep(scene, number, first_s, last_s, is_hasty=is_hasty)
+                    if (found := self._best_of(sweep, number)) and (not best or found < best[0]):
+                        best = found, sweep
+                    if not (found and sweep.most_slowed_s):  # then haste makes no difference
+                        break
         return self._path(*best) if best else None
 
     def nearest_s(self, scene: Scene) -> int | None:
@@ -118,9 +121,9 @@ class Search:
                     yield near_s, max(wanted_s + first_s, self._wish.earliest_s), wanted_s + last_s
             near_s = far_s + 1
 
-    def _sweep(self, scene: Scene, route: int, first_s: int, last_s: int) -> Sweep:
+    def _sweep(self, scene: Scene, route: int, first_s: int, last_s: int, *, is_hasty: bool = False) -> Sweep:
         self._look_up()
-        return Sweep(scene, self._run(route), first_s, last_s, self._wish.most_wait_s)
+        return Sweep(scene, self._run(route), first_s, last_s, self._wish.most_wait_s, is_hasty=is_hasty)
 
     def _best_of(self, sweep: Sweep, route: int) -> _Candidate | None:
         if not len(sweep.departures_s):

@@ -1,8 +1,10 @@
-"""The least waiting for every second of departure in some range, along one route.
+"""The best path for every second of departure in some range, along one route.
 
 It goes backwards over the run's operations. Each has an array with a cost for each second at which it could
 start, shifted by the least time to get there, so that a train that loses no time keeps its index. A train
-waits only at stations. A second of that costs more than any time lost to slowdowns.
+waits only at stations. A hasty sweep seeks the least time lost, and then the least waiting. The other seeks
+the least waiting, and then the least time lost to slowdowns, so it finds every departure that can keep the
+cap.
 """
 
 from collections import defaultdict
@@ -16,7 +18,7 @@ from meetpass.model.run import Run
 from meetpass.planning.extra.bookings import Moves
 from meetpass.planning.extra.scene import Scene, ways_on
 
-_WAIT = 2**20
+_MAJOR = 2**20
 _MOST_SLOWED_S = 3 * 3600
 
 _Costs = NDArray[np.float64]
@@ -32,7 +34,10 @@ class _Slot(NamedTuple):
 
 
 class Sweep:
-    def __init__(self, scene: Scene, run: Run, first_s: int, last_s: int, most_wait_s: int) -> None:
+    def __init__(
+        self, scene: Scene, run: Run, first_s: int, last_s: int, most_wait_s: int, *, is_hasty: bool
+    ) -> None:
+        self._wait_cost, self._slow_cost = (_MAJOR + 1, _MAJOR) if is_hasty else (_MAJOR, 1)
         self._scene, self._run, self._exit = scene, run, len(run.operations) - 1
         self._before: dict[int, list[int]] = defaultdict(list, {0: []})
         self._zeros_s = {0: first_s}  # the time of each operation's first index
@@ -42,15 +47,19 @@ class Sweep:
                 self._zeros_s[way] = self._zeros_s[op] + run.operations[op].min_duration_s
         ops = sorted(self._zeros_s.keys() - {0, self._exit})
         self._windows = {op: scene.windows(run, self._before[op], op, self._zeros_s[op]) for op in ops}
-        self._width = last_s - first_s + 1 + most_wait_s + self._most_slowed_s()
+        self.most_slowed_s = self._most_slowed_s()
+        self._width = last_s - first_s + 1 + most_wait_s + self.most_slowed_s
         self._bookings = scene.bookings(first_s, self._zeros_s[self._exit] + self._width)
         self._costs: dict[int, _Costs] = {self._exit: np.zeros(self._width)}
         for op in reversed(ops):
             self._cost(op)
         costs = self._onward(0)[: last_s - first_s + 1]
-        indices = np.flatnonzero(costs < (most_wait_s + 1) * _WAIT)
-        self.departures_s = first_s + indices
-        self.waits_s, self.slowed_s = np.divmod(costs[indices].astype(int), _WAIT)
+        indices = np.flatnonzero(costs < np.inf)
+        major, minor = np.divmod(costs[indices].astype(int), _MAJOR)
+        waits_s, slowed_s = (minor, major - minor) if is_hasty else (major, minor)
+        self.departures_s, self.waits_s, self.slowed_s = (
+            own[waits_s <= most_wait_s] for own in (first_s + indices, waits_s, slowed_s)
+        )
 
     def moves(self, departure_s: int) -> Moves:
         """For one of the departures. Among equals it takes the first track, and waits as late as it can."""
@@ -65,7 +74,7 @@ class Sweep:
                 slot = next(slot for slot in self._slots(op) if slot.first <= index <= slot.last)
                 index += slot.slowed
                 leaving = self._onward(op)[index : slot.end + 1 if self._may_wait(op) else index + 1]
-                index += int(np.argmin(leaving + _WAIT * np.arange(len(leaving))))
+                index += int(np.argmin(leaving + self._wait_cost * np.arange(len(leaving))))
         return moves
 
     def _cost(self, op: int) -> None:
@@ -75,9 +84,9 @@ class Sweep:
         for first, last, end, slowed in self._slots(op):
             leaving = onward[first + slowed : end + 1]
             if self._may_wait(op):
-                waiting = _WAIT * np.arange(len(leaving), dtype=float)
+                waiting = self._wait_cost * np.arange(len(leaving), dtype=float)
                 leaving = np.minimum.accumulate((leaving + waiting)[::-1])[::-1] - waiting
-            costs[first : last + 1] = leaving[: last + 1 - first] + slowed
+            costs[first : last + 1] = leaving[: last + 1 - first] + self._slow_cost * slowed
         self._costs[op] = costs
 
     def _onward(self, op: int) -> _Costs:

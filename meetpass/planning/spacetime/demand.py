@@ -58,6 +58,7 @@ class Wish(NamedTuple):
     nodes: tuple[Node, ...]
     legs: tuple[Leg, ...]
     is_connected: bool = True  # it may be so and have no legs, if no route would pay
+    unseen: Fraction = Fraction()  # the most that it could earn on a route that its legs leave out
 
 
 class Passage(NamedTuple):

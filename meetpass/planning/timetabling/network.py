@@ -131,20 +131,34 @@ class Network(Case):
 
     def running_s(self, request: Request) -> dict[str, int]:
         """For each track that a request may use, rounded up to whole steps."""
-        speed_kmh, times_s = request.settings(self.classes).get("speed_kmh"), {}
-        allowed = self.station.keys() if request.may_use is None else {*request.calls, *request.may_use}
-        for track in self.tracks:
-            if request.train_class not in track.closed_to and track.origin in allowed and track.to in allowed:
-                by_speed_s = 3600 * km / speed_kmh if speed_kmh and (km := self.length_km(track)) else None
-                if not (run_s := track.run_s.get(request.train_class or "", by_speed_s)):
-                    raise PlacedError(
-                        ("requests", self.requests.index(request)),
-                        f"has no running time on the track {quote(track.id)}; expected run_s or closed_to "
-                        "for its class there, or else speed_kmh and the track's length_km",
-                    )
-                if run_s <= parts.MOST_RUN_S:
-                    times_s[track.id] = self.step_s * max(1, math.ceil(round(run_s / self.step_s, 6)))
-        return times_s
+        allowed = (
+            request.may_use if request.may_use is None else frozenset((*request.calls, *request.may_use))
+        )
+        if (kind := (request.train_class, request.speed_kmh, allowed)) not in self._running_s:
+            usable = (t for t in self.tracks if allowed is None or {t.origin, t.to} <= allowed)
+            times_s = {
+                t.id: self._run_s(request, t) for t in usable if request.train_class not in t.closed_to
+            }
+            self._running_s[kind] = {track: s for track, s in times_s.items() if s <= parts.MOST_RUN_S}
+        return self._running_s[kind]
+
+    @cached_property
+    def _running_s(self) -> dict[object, dict[str, int]]:
+        return {}
+
+    def _run_s(self, request: Request, track: Track) -> int:
+        """The class's time there, unless the request's own speed is slower."""
+        known_s, length_km = track.run_s.get(request.train_class or "", 0), self.length_km(track) or 0
+        speed_kmh = request.speed_kmh or (
+            not known_s and self.classes.get(request.train_class or "", TrainClass()).speed_kmh
+        )
+        if not (run_s := max(known_s, 3600 * length_km / speed_kmh if speed_kmh else 0)):
+            raise PlacedError(
+                ("requests", self.requests.index(request)),
+                f"has no running time on the track {quote(track.id)}; expected speed_kmh and the track's "
+                "length_km, or else run_s or closed_to for its class there",
+            )
+        return self.step_s * max(1, math.ceil(round(run_s / self.step_s, 6)))
 
     def visits(self, train: FixedTrain) -> list[Visit]:
         """Each with the track that it leaves by."""
@@ -156,7 +170,8 @@ class Network(Case):
 
     def mistakes(self) -> Iterator[PlacedError]:
         yield from repeats("stations", (station.id for station in self.stations), "station")
-        yield from repeats("tracks", (track.id for track in self.tracks), "track")
+        for twin in repeats("tracks", (track.id for track in self.tracks), "track"):
+            yield PlacedError(twin.place, f"{twin.text}; give each parallel track an id")
         yield from repeats("fixed", fixed := [train.id for train in self.fixed], "train")
         yield from repeats("requests", (request.id for request in self.requests), "train", fixed)
         classes = {*self.classes, *(request.train_class or "" for request in self.requests)}

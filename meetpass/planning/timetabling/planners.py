@@ -9,7 +9,7 @@ from meetpass.planning.entries import plain
 from meetpass.planning.result import FaultError, Result, Status
 from meetpass.planning.spacetime.demand import Demand
 from meetpass.planning.spacetime.grid import Layout
-from meetpass.planning.spacetime.solve import pack
+from meetpass.planning.spacetime.solve import Packed, pack
 from meetpass.planning.timetabling import corridor_checker, network_checker
 from meetpass.planning.timetabling.corridor import Corridor
 from meetpass.planning.timetabling.network import Network
@@ -39,6 +39,17 @@ def _planned(demand: Demand, check: _Check, budget: Budget, seed: int) -> Timeta
         raise FaultError(
             f"the profit is {profit}, but it was given as {claimed}, with a bound of {packed.bound}"
         )
-    status: Status = "optimal" if profit == packed.bound else "feasible"
-    result = Result(status, plain(profit), plain(packed.bound), round(budget.spent_s, 3))
-    return Timetabling(result, plain(packed.lagrangian_bound), trips, rejections)
+    bound, lagrangian_bound = (
+        _with_unseen(layout, packed, own) for own in (packed.bound, packed.lagrangian_bound)
+    )
+    status: Status = "optimal" if profit == bound else "feasible"
+    result = Result(status, plain(profit), plain(bound), round(budget.spent_s, 3))
+    narrowed = tuple(wish.train for wish in demand.wishes if wish.unseen)
+    return Timetabling(result, plain(lagrangian_bound), trips, rejections, narrowed)
+
+
+def _with_unseen(layout: Layout, packed: Packed, bound: Fraction) -> Fraction:
+    """The solver's bound holds for the routes that it was given."""
+    unseen = [wish.unseen for wish in layout.demand.wishes]
+    alone = (round(profit) * layout.unit for profit in packed.alone.tolist())
+    return min(bound + sum(unseen), sum(map(max, zip(alone, unseen, strict=True)), Fraction()))

@@ -1,5 +1,6 @@
 """From the solver's offsets to trips, and to what is in the way of the trains without one."""
 
+from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
@@ -32,6 +33,7 @@ class Reading:
     def __init__(self, layout: Layout, packed: Packed) -> None:
         self._layout, self._demand, self._packed = layout, layout.demand, packed
         self._booking = booking_of(layout.grid, packed.chosen)
+        self._fixed = {passage.train for passage in layout.demand.fixed}
 
     def trips(self) -> Iterator[Trip]:
         return (
@@ -41,13 +43,15 @@ class Reading:
     def rejections(self) -> Iterator[Rejection]:
         for train in np.flatnonzero(self._booking.profits == 0).tolist():
             wish = self._demand.wishes[train]
-            if (chosen := self._least_obstructed(train) if wish.legs else None) is None:
+            is_shut_out = not self._packed.alone[train]
+            if (chosen := self._least_obstructed(train, is_shut_out) if wish.legs else None) is None:
                 yield Rejection(wish.train, "no_profit" if wish.legs or wish.is_connected else "no_route")
-            else:
-                cause: Cause = "other_trains" if self._packed.alone[train] else "fixed_trains"
-                yield Rejection(
-                    wish.train, cause, self._obstacles(train, chosen), self._trip(train, chosen).visits
-                )
+                continue
+            cause: Cause = "fixed_trains" if is_shut_out else "other_trains"
+            obstacles = (
+                own for own in self._obstacles(train, chosen) if not is_shut_out or own.train in self._fixed
+            )
+            yield Rejection(wish.train, cause, tuple(obstacles), self._trip(train, chosen).visits)
 
     def _taken(self, train: int, chosen: Ints) -> Iterator[tuple[int, Passage]]:
         """The numbers of the legs, and the passages that they make."""
@@ -74,10 +78,12 @@ class Reading:
             wish.train, tuple(visits), shift_s, wait_s, end_s - first_s - wait_s - wish.ideal_s, profit
         )
 
-    def _least_obstructed(self, train: int) -> Ints | None:
+    def _least_obstructed(self, train: int, is_shut_out: bool) -> Ints | None:
         grid, chosen = self._open.grid, ints(len(self._layout.legs), UNUSED)
         for share in _SHYNESS:
-            best_path(grid, self._labels, grid.fixed, self._tolls, train, Taste(-1e15, share), chosen)
+            best_path(
+                grid, self._labels, grid.fixed, self._tolls[is_shut_out], train, Taste(-1e15, share), chosen
+            )
             if profit_of(grid, train, chosen) > 0:
                 return chosen
         return None
@@ -92,19 +98,23 @@ class Reading:
         return labels_for(self._open.grid)
 
     @cached_property
-    def _tolls(self) -> Tolls:
+    def _tolls(self) -> list[Tolls]:
+        """For conflicts with any train, and with fixed ones."""
         grid = self._open.grid
         profits = np.repeat(grid.trains["profit"][grid.legs["train"]], grid.legs["width"])
-        return tolls_of(grid, profits * at_cells(grid, self._booking.barred))
+        return [
+            tolls_of(grid, profits * at_cells(grid, own))
+            for own in (self._booking.barred, self._layout.grid.fixed)
+        ]
 
     @cached_property
-    def _passages(self) -> dict[int, list[Passage]]:
-        """By track."""
+    def _passages(self) -> dict[int, tuple[list[Passage], int]]:
+        """By track: its passages by the clock, and the longest run."""
         trains, passages = range(len(self._demand.wishes)), defaultdict(list)
         new = (passage for train in trains for _, passage in self._taken(train, self._packed.chosen))
         for passage in (*self._demand.fixed, *new):
             passages[passage.lane.track].append(passage)
-        return passages
+        return {t: (sorted(own, key=_clock_s), max(p.lane.run_s for p in own)) for t, own in passages.items()}
 
     def _obstacles(self, train: int, chosen: Ints) -> tuple[Obstacle, ...]:
         found: dict[str, Obstacle] = {}
@@ -118,14 +128,13 @@ class Reading:
 
     def _near(self, own: Passage) -> list[Passage]:
         """Those on its track that are not clearly far enough away."""
-        most_s = own.lane.run_s + max(map(max, self._demand.tracks[own.lane.track].headways))
-        return [
-            other
-            for other in self._passages[own.lane.track]
-            if not most_s
-            <= (other.departure_s - own.departure_s) % DAY_S
-            <= DAY_S - most_s - other.lane.run_s
-        ]
+        passages, longest_s = self._passages.get(own.lane.track, ([], 0))
+        reach_s = max(longest_s, own.lane.run_s) + max(map(max, self._demand.tracks[own.lane.track].headways))
+        first, end = (
+            bisect(passages, (own.departure_s + by_s) % DAY_S, key=_clock_s) for by_s in (-reach_s, reach_s)
+        )
+        is_over_midnight = not reach_s <= own.departure_s % DAY_S < DAY_S - reach_s
+        return passages[first:] + passages[:end] if is_over_midnight else passages[first:end]
 
     def _broken(self, own: Passage, other: Passage) -> Rule | None:
         later_s = (other.departure_s - own.departure_s + DAY_S // 2) % DAY_S - DAY_S // 2
@@ -137,3 +146,7 @@ class Reading:
         if abs(later_s) < self._demand.tracks[first.track].headways[first.side].departure_s:
             return "departure_headway"
         return "overtaking" if abs(later_s) + second.run_s < first.run_s else "arrival_headway"
+
+
+def _clock_s(passage: Passage) -> int:
+    return passage.departure_s % DAY_S

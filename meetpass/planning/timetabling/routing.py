@@ -3,15 +3,15 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable
-from contextlib import suppress
-from itertools import islice, pairwise
+from fractions import Fraction
+from itertools import pairwise
 
 from meetpass.errors import InputError
 from meetpass.planning.routes import Route, Times, TooManyRoutesError, routes, running_s
 from meetpass.planning.spacetime.demand import Demand, Headways, Lane, Leg, Node, Passage, Track, Wish
 from meetpass.planning.timetabling.network import Network, Request
 
-MOST_ROUTES = 5000
+MOST_ROUTES = 500
 
 _Ending = tuple[str, frozenset[int]]
 """A station, and the endings that can follow it."""
@@ -58,8 +58,9 @@ class _Router:
             if tracks:
                 times_s[one][other] = min(run_s[track] for track in tracks)
         most_detour_s = float(60 * terms.profit / terms.detour_cost) if terms.detour_cost else math.inf
-        if not (found := _listed(request, times_s, most_detour_s, MOST_ROUTES + 1)):
-            is_connected = bool(_listed(request, times_s, math.inf, 1))
+        found, unseen_s = _listed(request, times_s, most_detour_s)
+        if not found:
+            is_connected = bool(_listed(request, times_s, math.inf)[0])
             return Wish(request.id, request.departure, 0, terms, (Node(request.origin),), (), is_connected)
         endings, dwells_s = _merged(route.stations for route in found), {c.at: c.dwell_s for c in request.via}
         nodes = [Node(at, dwells_s.get(at, 0), network.station[at].may_wait) for at, _ in reversed(endings)]
@@ -71,16 +72,25 @@ class _Router:
             for track in usable[at, endings[head][0]]
         )
         ideal_s = running_s(times_s, found[0].stations)[-1] - found[0].detour_s + sum(dwells_s.values())
-        return Wish(request.id, request.departure, ideal_s, terms, tuple(nodes), tuple(legs))
+        unseen = Fraction() if unseen_s is None else terms.profit - terms.detour_cost * unseen_s / 60
+        return Wish(request.id, request.departure, ideal_s, terms, tuple(nodes), tuple(legs), unseen=unseen)
 
 
-def _listed(request: Request, times_s: Times, most_detour_s: float, most: int) -> list[Route]:
-    with suppress(TooManyRoutesError):
-        found = list(islice(routes(times_s, request.calls, most_detour_s, may_return=False), most))
-        if len(found) <= MOST_ROUTES:
-            return found
-    text = f"{request.id} has too many routes to weigh, and the limit is {MOST_ROUTES:,}"
-    raise InputError(f"{text}; narrow them with via or may_use, or raise detour_cost")
+def _listed(request: Request, times_s: Times, most_detour_s: float) -> tuple[list[Route], int | None]:
+    """The quickest routes, and the least detour of any that are left out."""
+    found: list[Route] = []
+    try:
+        for route in routes(times_s, request.calls, most_detour_s, may_return=False):
+            if len(found) == MOST_ROUTES:
+                return found, route.detour_s
+            found.append(route)
+    except TooManyRoutesError as error:
+        if not found:
+            raise InputError(
+                f"{request.id}: no route was found among too many ways; narrow them with may_use"
+            ) from None
+        return found, error.detour_s
+    return found, None
 
 
 def _merged(ways: Iterable[tuple[str, ...]]) -> list[_Ending]:

@@ -42,3 +42,4 @@ class Timetabling(NamedTuple):
     lagrangian_bound: int | float
     trips: tuple[Trip, ...]
     rejections: tuple[Rejection, ...]
+    narrowed: tuple[str, ...]  # the trains with too many routes to weigh them all

@@ -143,3 +143,27 @@ def test_a_budget_that_is_over_at_once_still_gives_a_checked_plan_and_a_true_bou
     budget.stop()
     status, objective, bound, _ = planned(case, budget).result
     assert (status, 0 < objective <= cases.corridor_optimum(case) <= bound) == ("feasible", True)
+
+
+def mesh(origin, destination):
+    """Six by six stations, ten minutes apart, and a spur from one corner."""
+    pairs = [
+        (f"{x}{y}", f"{x + dx}{y + 1 - dx}")
+        for x in range(6)
+        for y in range(6)
+        for dx in (0, 1)
+        if max(x + dx, y + 1 - dx) < 6
+    ]
+    tracks = [{"from": a, "to": b, "two_way": True, "length_km": 10} for a, b in (*pairs, ("00", "spur"))]
+    case = triangle(origin=origin, destination=destination, detour_cost=0)
+    return case | {
+        "stations": sorted({name for pair in pairs for name in pair} | {"spur"}),
+        "tracks": tracks,
+        "fixed": [],
+    }
+
+
+@pytest.mark.parametrize(("destination", "narrowed"), [("spur", ()), ("55", ("X",))])
+def test_a_mesh_is_searched_only_where_it_leads_somewhere_and_up_to_a_limit(destination, narrowed):
+    plan = planned(mesh("00", destination))
+    assert (plan.result[:3], plan.narrowed) == (("optimal", 100, 100), narrowed)
