@@ -9,7 +9,8 @@ demo: .venv/product
 	$(BIN)/meetpass demo $(ARGS)
 
 test: .venv/tools
-	$(BIN)/python -c "from meetpass.planning.spacetime.loading import load; load()" & \
+	$(BIN)/python -c "from meetpass.planning.spacetime.loading import load; load(); \
+	from meetpass.planning.fleet.search import load; load()" & \
 	$(BIN)/python -c "from meetpass.solvers.loading import load; load()" && wait $$!
 	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 

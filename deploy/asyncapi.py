@@ -9,6 +9,7 @@ from pydantic.json_schema import models_json_schema
 from meetpass.daemon import publications as out
 from meetpass.daemon.messages import Disturbance, Position
 from meetpass.daemon.path_requests import Acceptance, PathRequest
+from meetpass.daemon.planner_desk import FleetRequest, ShuntingRequest
 from meetpass.daemon.what_if import WhatIfRequest
 
 Json = dict[str, Any]
@@ -30,6 +31,10 @@ CHANNELS = {
     "pathResponse": Channel("response/path", "send", (out.PathResponse,)),
     "acceptPathRequest": Channel("request/accept_path", "receive", (Acceptance,)),
     "acceptPathResponse": Channel("response/accept_path", "send", (out.AcceptanceResponse,)),
+    "shuntingRequest": Channel("request/shunting", "receive", (ShuntingRequest,)),
+    "shuntingResponse": Channel("response/shunting", "send", (out.ShuntingResponse,)),
+    "fleetRequest": Channel("request/fleet", "receive", (FleetRequest,)),
+    "fleetResponse": Channel("response/fleet", "send", (out.FleetResponse,)),
     "plan": Channel("plan", "send", (out.Plan,), is_retained=True),
     "train": Channel("trains/{train}", "send", (out.Train,), is_retained=True),
     "status": Channel("status", "send", (out.Status,), is_retained=True),

@@ -7,6 +7,7 @@ from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 
 import structlog
 
+from meetpass.adapters.aside import aside
 from meetpass.adapters.broker import embedded_broker
 from meetpass.adapters.files.area import AreaFiles
 from meetpass.adapters.files.secrets import with_secrets
@@ -14,6 +15,7 @@ from meetpass.adapters.http import listening
 from meetpass.adapters.metrics import Metrics
 from meetpass.adapters.mqtt import Link
 from meetpass.adapters.outbox import Outbox
+from meetpass.adapters.plans.configured import read_cases
 from meetpass.adapters.standby import ThreadStandby
 from meetpass.adapters.store import SqliteStore
 from meetpass.adapters.web import Site
@@ -22,7 +24,8 @@ from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.guard import Guard
 from meetpass.daemon.loop import Daemon
 from meetpass.daemon.path_desk import PathDesk
-from meetpass.daemon.questions import Questions
+from meetpass.daemon.planner_desk import PlannerDesk
+from meetpass.daemon.questions import Answerer, Questions
 from meetpass.daemon.what_if import WhatIf
 from meetpass.errors import InputError
 
@@ -35,6 +38,7 @@ log = structlog.get_logger()
 async def running(files: AreaFiles, *, is_demo: bool = False) -> AsyncIterator[Site]:
     """Run the daemon for as long as the block does. If the daemon fails, so does the block."""
     settings, area = with_secrets(files.settings, files.folder), files.area
+    cases = read_cases(files)
     async with AsyncExitStack() as stack:
         store = SqliteStore(files.store, settings.area.name, files.edition)
         stack.callback(store.close)
@@ -52,11 +56,13 @@ async def running(files: AreaFiles, *, is_demo: bool = False) -> AsyncIterator[S
         metrics.store_error.set_function(lambda: daemon.refusal is not None)
         metrics.disturbances.set_function(lambda: len(daemon.state.live(daemon.now_s)))
         paths = PathDesk(area, daemon)
-        answerers = {
+        answerers: dict[str, Answerer] = {
             "what_if": WhatIf(daemon, spare).answer,
             "path": paths.offer,
             "accept_path": paths.accept,
         }
+        planners = PlannerDesk(area, daemon, cases, aside, settings.planning.budget_s)
+        answerers |= {"shunting": planners.shunting, "fleet": planners.fleet}
         questions = Questions(answerers, outbox, metrics)
         link = Link(
             settings.mqtt.broker,

@@ -36,7 +36,7 @@ _FIRST_START_S, _RESTART_S = 600.0, 60.0
 """The first start compiles the kernels, which takes minutes on a small machine. Later ones take seconds."""
 
 _FULL_COLLECTION_EVERY = 1000
-_NICENESS = 19
+NICENESS = 19
 
 log = structlog.get_logger()
 _context = multiprocessing.get_context("spawn")
@@ -75,12 +75,12 @@ class Worker:
         self._process = _context.Process(
             target=_serve, args=(far_end, self._interrupted, self._is_live), daemon=True
         )
-        with _signals_blocked():
+        with signals_blocked():
             self._process.start()
         far_end.close()
         if not self._is_live and self.pid:
             with suppress(OSError):
-                os.setpriority(os.PRIO_PROCESS, self.pid, _NICENESS)
+                os.setpriority(os.PRIO_PROCESS, self.pid, NICENESS)
         self._log.info("solver starting", pid=self.pid, note="the first start compiles it, in about a minute")
         try:
             async with asyncio.timeout(self._start_s):
@@ -142,7 +142,7 @@ async def _is_done_by(reply: asyncio.Future[Answer | _Crash | None], deadline: f
 
 
 @contextmanager
-def _signals_blocked() -> Iterator[None]:
+def signals_blocked() -> Iterator[None]:
     """A child inherits this for good. A terminal signals the whole group, but the parent decides."""
     resource_tracker.ensure_running()  # its start would lift the block
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})

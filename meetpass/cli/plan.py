@@ -67,3 +67,60 @@ def paths(
         return report_of(plan, NewArea(network, area, plan), has_routes=True)
 
     run_planner(Options(budget_s, as_json, out), FILES, load, planned)
+
+
+@planners.command()
+def fleet(
+    file: CaseArgument,
+    budget_s: BudgetOption = BUDGET_S,
+    as_json: JsonOption = False,
+    out: OutOption = None,
+    seed: SeedOption = 0,
+) -> None:
+    """Cover each trip's seats with the cheapest units, in rosters that space their maintenance."""
+    from meetpass.adapters.plans.fleet import FILES, fleet_fields, report_of
+    from meetpass.planning.fleet.fleet import Fleet
+    from meetpass.planning.fleet.planner import plan_fleet
+    from meetpass.planning.fleet.search import load
+
+    case = read_case(file, Fleet, fleet_fields).case
+    options = Options(budget_s, as_json, out)
+    run_planner(options, FILES, load, lambda budget: report_of(case, plan_fleet(case, budget, seed)))
+
+
+@planners.command()
+def shunting(
+    file: CaseArgument,
+    budget_s: BudgetOption = BUDGET_S,
+    as_json: JsonOption = False,
+    out: OutOption = None,
+    seed: SeedOption = 0,
+) -> None:
+    """Park a yard's units and match them to departures, with the fewest moves."""
+    from meetpass.adapters.plans.shunting import FILES, report_of
+    from meetpass.planning.shunting.planner import plan_shunting
+    from meetpass.planning.shunting.yard import Yard
+
+    yard, options = read_case(file, Yard).case, Options(budget_s, as_json, out)
+    run_planner(options, FILES, None, lambda budget: report_of(yard, plan_shunting(yard, budget, seed)))
+
+
+@planners.command()
+def capacity(
+    file: CaseArgument,
+    budget_s: BudgetOption = BUDGET_S,
+    as_json: JsonOption = False,
+    out: OutOption = None,
+    seed: SeedOption = 0,
+) -> None:
+    """Find how many more services fit into a transshipment yard, in each scenario."""
+    from meetpass.adapters.plans.capacity import FILES, report_of
+    from meetpass.planning.capacity.planner import plan_capacity
+    from meetpass.planning.capacity.terminal import Terminal
+
+    terminal = read_case(file, Terminal).case
+
+    def planned(budget: Budget) -> Report:
+        return report_of(plan_capacity(terminal, budget, seed), round(budget.spent_s, 3))
+
+    run_planner(Options(budget_s, as_json, out), FILES, None, planned)

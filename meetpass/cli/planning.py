@@ -31,7 +31,7 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as on
 OutOption = Annotated[Path | None, typer.Option("--out", help="A folder for the plan's files and pictures.")]
 SeedOption = Annotated[int, typer.Option("--seed", min=0, max=2**31 - 1, help="The search's seed.")]
 
-_LOADING = "Loading the planner. The first start compiles it, which takes about half a minute."
+_LOADING = "Loading the planner. The first start compiles it, which takes up to half a minute."
 _LINE_EVERY_S = 5.0
 _PLAN = "plan.json"
 
@@ -43,7 +43,7 @@ class Options(NamedTuple):
 
 
 def run_planner(
-    options: Options, files: Sequence[str], load: Callable[[], None], plan: Callable[[Budget], Report]
+    options: Options, files: Sequence[str], load: Callable[[], None] | None, plan: Callable[[Budget], Report]
 ) -> None:
     """`files` names all that the report may want to write."""
     if not 0 < options.budget_s <= MOST_BUDGET_S:
@@ -53,8 +53,9 @@ def run_planner(
     if options.out:
         _check_folder(options.out, (_PLAN, *files))
     try:
-        with _progress(options.budget_s) as show:
-            load()
+        with _progress(options.budget_s, _LOADING if load else "Planning") as show:
+            if load:
+                load()
             with _ended_by_interrupt(budget := Budget(options.budget_s, show)):
                 report = plan(budget)
     except FaultError as fault:
@@ -80,7 +81,7 @@ def _check_folder(folder: Path, names: Sequence[str]) -> None:
 
 
 @contextmanager
-def _progress(budget_s: float) -> Iterator[Progress]:
+def _progress(budget_s: float, first: str) -> Iterator[Progress]:
     """On standard error: in place on a terminal, and else a line now and then."""
     console, shown = Console(stderr=True), time.monotonic()
 
@@ -95,7 +96,7 @@ def _progress(budget_s: float) -> Iterator[Progress]:
             print(words(objective, bound), file=sys.stderr, flush=True)
 
     if console.is_terminal:
-        with console.status(_LOADING) as status:
+        with console.status(first) as status:
             yield lambda objective, bound: status.update(words(objective, bound))
     else:
         yield write

@@ -151,6 +151,19 @@ class StoreSettings(_Table):
     retention_s: Annotated[int, Field(ge=0, le=100 * 366 * 86_400)] = 2 * 86_400
 
 
+class PlanningSettings(_Table):
+    yard: str | None = None
+    fleet: str | None = None
+    rosters: str | None = None
+    budget_s: Annotated[float, Field(gt=0, le=600)] = 10.0
+
+    @model_validator(mode="after")
+    def _whole_fleet(self) -> Self:
+        if (self.fleet is None) != (self.rosters is None):
+            raise ValueError("expected both fleet and rosters, or neither")
+        return self
+
+
 class LimitSettings(_Table):
     messages_per_s: Annotated[int, Field(ge=1)] = 20_000
     disturbances: Annotated[int, Field(ge=1, le=100_000)] = 10_000
@@ -221,6 +234,7 @@ class Settings(_Table):
     store: StoreSettings = StoreSettings()
     http: HttpSettings = HttpSettings()
     bridge: BridgeSettings = BridgeSettings()
+    planning: PlanningSettings = PlanningSettings()
     limits: LimitSettings = LimitSettings()
     cluster: ClusterSettings = ClusterSettings()
 

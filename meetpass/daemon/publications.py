@@ -1,8 +1,8 @@
 """The messages that go out, as models. They are written as text for speed, and tests hold that to these."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from meetpass.daemon.messages import Cause, RequestCause
 
@@ -215,3 +215,63 @@ class AcceptanceResponse(_Publication):
     train: str | None = None
     date: str | None = None
     calls: list[OfferedCall] | None = None
+
+
+class ShuntingStep(_Publication):
+    time: str
+    kind: Literal["arrival", "departure", "move"]
+    train: str | None
+    units: list[str]
+    origin: Annotated[str | None, Field(alias="from")]
+    to: str | None
+    side: Literal["a", "b"]
+
+
+class ShuntingResponse(_Publication):
+    """The yard's plan for the times of the current plan, or else an error."""
+
+    id: str | None
+    error: Refusal | None
+    seq: int | None = None
+    delays_s: dict[str, int] | None = None
+    missing: list[str] | None = None
+    """The trains that are cancelled or held."""
+    status: Literal["optimal", "feasible", "infeasible", "unknown"] | None = None
+    objective: int | None = None
+    bound: int | None = None
+    seconds: float | None = None
+    steps: list[ShuntingStep] | None = None
+    reason: str | None = None
+    at_fault: dict[str, list[str]] | None = None
+
+
+class Duty(_Publication):
+    roster: int
+    day: int
+
+
+class DutyLink(Duty):
+    type: str
+    after: str | None
+    then: str
+    days_later: int
+
+
+class BrokenLink(DutyLink):
+    late_s: int | None
+    """None if the unit cannot come at all."""
+
+
+class DutySwap(DutyLink):
+    takes_over: Duty
+
+
+class FleetResponse(_Publication):
+    """The duties that the current plan breaks and the swaps that mend them, or else an error."""
+
+    id: str | None
+    error: Refusal | None
+    seq: int | None = None
+    broken: list[BrokenLink] | None = None
+    swaps: list[DutySwap] | None = None
+    unmended: list[BrokenLink] | None = None

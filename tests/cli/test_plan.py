@@ -141,3 +141,28 @@ def test_a_mistake_in_a_case_is_named(meetpass, kind, change, message):
     example(f"{kind}-small", change)
     status, out, error = meetpass(f"plan {kind} case.json")
     assert (status, out, message in error) == (2, "", True), error
+
+
+@pytest.mark.parametrize(
+    ("kind", "objective", "picture", "hopeless"),
+    [
+        ("fleet", 9, "rosters.svg", {"max_units": 1}),
+        ("shunting", 1, "tracks.svg", {"max_moves": 0}),
+        ("capacity", 2, "utilisation.svg", {"max_utilisation": 0.05}),
+    ],
+)
+def test_each_gives_a_table_json_and_a_picture_or_else_a_reason(meetpass, kind, objective, picture, hopeless):
+    example(f"{kind}-small")
+    status, table, _ = meetpass(f"plan {kind} case.json --out new")
+    plan = json.loads(Path("new/plan.json").read_text())
+    assert (status, plan["objective"], plan["bound"], "optimal: " in table) == (0, objective, objective, True)
+    assert len(ET.parse(f"new/{picture}").findall(".//{*}rect")) > 8
+    example(f"{kind}-small", lambda case: case.update(hopeless))
+    status, out, _ = meetpass(f"plan {kind} case.json --json")
+    plan = json.loads(out)
+    assert (status, plan["status"], any(plan["at_fault"].values()), bool(plan["reason"])) == (
+        1,
+        "infeasible",
+        True,
+        True,
+    )

@@ -17,10 +17,10 @@ def outlook(run: Run, start_s: int, bookings: Bookings, windows: Windows | None)
     due_s = {spot.stage: start_s + spot.due_s for spot in run.spots if spot.due_s is not None}
     last, way_out = run.operations[-2:]
     leaves_s = max(max(due_s.values()) + last.min_duration_s, start_s + way_out.earliest_s)
-    moves, op, ready_s, is_guess = [], 0, 0, False
+    moves, op, ready_s, is_guess = list[tuple[int, int]](), 0, 0, False
     while ways := ways_on(run, op) if windows else list(run.successors[op]):
         from_s, until_s = (due_s.get(run.spots[op].stage + ahead, leaves_s) for ahead in (1, 2))
-        options = []
+        options: list[tuple[int, bool, int, int, int]] = []
         for way in ways:
             usual = [(max(from_s, ready_s), NEVER, run.operations[way].min_duration_s)]
             for begins_s, _, takes_s in (windows(run, [op], way, usual[0][0]) if windows else usual)[:1]:

@@ -1,0 +1,39 @@
+"""How long an operation takes by the clock, if its work pauses for breaks."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from meetpass.model.railway import DAY_S
+from meetpass.planning.capacity.terminal import Break
+
+
+class Starts(NamedTuple):
+    """From any start in this range, both ends included, it takes the same time."""
+
+    first_s: int
+    last_s: int
+    takes_s: int
+
+
+def shifts(breaks: Sequence[Break], from_s: int, until_s: int) -> Iterator[tuple[int, int]]:
+    """The stretches of this time in which none of the breaks is on."""
+    days_s = range(from_s - from_s % DAY_S - DAY_S, until_s, DAY_S)
+    rests = (
+        (day_s + own.begins % DAY_S, (own.until - own.begins) % DAY_S) for day_s in days_s for own in breaks
+    )
+    for begins_s, length_s in (*sorted(rests), (until_s, 0)):
+        if from_s < min(begins_s, until_s):
+            yield from_s, min(begins_s, until_s)
+        from_s = max(from_s, begins_s + length_s)
+
+
+def starts(breaks: Sequence[Break], work_s: int, from_s: int, until_s: int) -> Iterator[Starts]:
+    """Those from which the work can be done within this time."""
+    working = list(shifts(breaks, from_s, until_s + 1))
+    for number, (opens_s, closes_s) in enumerate(working):
+        first_s, paused_s, before_s = opens_s, 0, opens_s
+        for begins_s, ends_s in working[number:]:
+            paused_s, before_s = paused_s + begins_s - before_s, ends_s
+            if first_s <= (last_s := min(closes_s - 1, min(ends_s, until_s) - work_s - paused_s)):
+                yield Starts(first_s, last_s, work_s + paused_s)
+                first_s = last_s + 1

@@ -1,0 +1,100 @@
+"""Rosters for given numbers of units, by local search."""
+
+from collections.abc import Iterator, Mapping
+from functools import cache
+
+import numpy as np
+
+from meetpass.model.railway import DAY_S
+from meetpass.planning.fleet.fleet import Fleet, Roster, Task
+from meetpass.planning.fleet.weaving import LINK, NEVER, NOBODY, ROSTER, TASK, TRIP, VISIT, Loom, fault, weave
+from meetpass.solvers.flat.kernel import ints
+
+_SPARE = 10_000
+"""Room for a day's visits to the workshop, with their alternatives."""
+
+
+class Search:
+    def __init__(self, fleet: Fleet, seed: int) -> None:
+        self._fleet, trips, workshop = fleet, fleet.trips, fleet.workshop
+        self._types = types = dict(sorted(fleet.types.items(), key=lambda own: -own[1].seats))
+        ends = (
+            *(end for trip in trips for end in (trip.origin, trip.to)),
+            *([workshop.at] if workshop else ()),
+        )
+        self._stations = stations = {name: number for number, name in enumerate(dict.fromkeys(ends))}
+        timetable = [
+            (n, stations[t.origin], stations[t.to], t.departure, t.arrival_s, 0) for n, t in enumerate(trips)
+        ]
+        changes_s = [
+            [[fleet.change_s(a, b, is_overnight=night) for b in stations] for a in stations]
+            for night in (False, True)
+        ]
+        self._most_units = sum(trip.max_units or fleet.max_units for trip in trips) * 3 + 30
+        room = self._most_units + 5 * len(trips) + _SPARE
+        self._loom = Loom(
+            timetable=np.array(timetable, TASK),
+            trips=np.array([(max(1, t.seats), t.max_units or fleet.max_units, 1, 1) for t in trips], TRIP),
+            coupled=np.zeros((len(trips), len(types)), int),
+            is_allowed=np.array([[t.types is None or name in t.types for t in trips] for name in types], int),
+            changes_s=np.nan_to_num(np.array(changes_s, float), nan=NEVER).astype(int),
+            hours_s=np.array(
+                [workshop.opens, workshop.closes_s - workshop.duration_s] if workshop else [0, 0]
+            ),
+            rosters=np.array([(0, own.seats, 0) for own in types.values()], ROSTER),
+            tasks=np.zeros((len(fleet.types), room), TASK),
+            kept=np.zeros(room, TASK),
+            offered=np.zeros(room, TASK),
+            links=np.zeros(room, LINK),
+            random=ints(1, seed),
+        )
+
+    def resize(self, units: Mapping[str, int]) -> None:
+        """A roster that changes its length begins anew, with nothing but its maintenance."""
+        loom, workshop = self._loom, self._fleet.workshop
+        units = {name: min(count, self._most_units) for name, count in units.items()}
+        for number, name in enumerate(self._types):
+            if loom.rosters["days"][number] == units[name]:
+                continue
+            loom.coupled[:, number] = 0
+            count = 0
+            if workshop and (every_days := self._fleet.every_days(name)):
+                count, at, clock_s = (
+                    -(-units[name] // every_days),
+                    self._stations[workshop.at],
+                    loom.hours_s.sum() // 120 * 60,
+                )
+                for place in range(count):
+                    begin_s = (day := place * units[name] // count) * DAY_S + max(clock_s, workshop.opens)
+                    loom.tasks[number, place] = (VISIT, at, at, begin_s, begin_s + workshop.duration_s, day)
+            loom.rosters["days"][number], loom.rosters["count"][number] = units[name], count
+        loom.trips["fault"] = [fault(loom, trip, NOBODY) for trip in range(len(loom.trips))]
+
+    def weave(self, steps: int) -> int:
+        """Return how many trips are at fault."""
+        return weave(self._loom, steps)
+
+    def rosters(self) -> Iterator[Roster]:
+        stations = list(self._stations)
+        for name, (days, _, count), tasks in zip(
+            self._types, self._loom.rosters.tolist(), self._loom.tasks, strict=True
+        ):
+            duties: list[list[Task]] = [[] for _ in range(days)]
+            for trip, origin, to, begin_s, end_s, day in tasks[:count].tolist():
+                label = None if trip == VISIT else self._fleet.trips[trip].id
+                duties[day % days].append(
+                    Task(label, stations[origin], begin_s - day * DAY_S, stations[to], end_s - day * DAY_S)
+                )
+            if any(task.trip for duty in duties for task in duty):
+                yield Roster(
+                    name, tuple(tuple(sorted(duty, key=lambda task: task.begin_s)) for duty in duties)
+                )
+
+
+@cache
+def load() -> None:
+    """Compile the kernel, or read it back."""
+    trip = {"id": "1", "from": "A", "to": "A", "departure": "8:00", "arrival": "9:00", "seats": 1}
+    search = Search(Fleet.model_validate({"types": {"T": {"seats": 1}}, "trips": [trip]}), 0)
+    search.resize({"T": 1})
+    search.weave(1)

@@ -1,0 +1,185 @@
+import json
+import math
+import random
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+from meetpass.model.timetable import parsed_clock_s
+from meetpass.planning.budget import Budget
+from meetpass.planning.result import FaultError
+from meetpass.planning.shunting.checker import check
+from meetpass.planning.shunting.planner import plan_shunting
+from meetpass.planning.shunting.yard import Step, Yard
+
+EXAMPLE = json.loads((Path(__file__).parents[2] / "examples" / "shunting-small.json").read_text())
+
+
+def planned(case):
+    return plan_shunting(Yard.model_validate(case), Budget(60))
+
+
+def random_yard(rng):
+    tracks = [
+        {
+            "id": name,
+            "length_m": rng.choice([200, 300, 400]),
+            "open": rng.choice(["a", "a", "a", "b", "both"]),
+            "reversing": rng.random() < 0.3,
+        }
+        | rng.choice([{}, {}, {}, {"max_move_m": 90}, {"max_train_m": 190}])
+        for name in "123"[: rng.randint(2, 3)]
+    ]
+    units = [{"type": rng.choice("SML"), "id": f"u{number}"} for number in range(rng.randint(4, 5))]
+    parked, trains, minute = {"1": units[:2]} if rng.random() < 0.3 and units[0]["type"] == "S" else {}, {}, 0
+    leaving = [
+        unit if rng.random() < 0.3 else unit["type"]
+        for unit in rng.sample(units, len(units) - (rng.random() < 0.2))
+    ]
+    for key, own in (("arrivals", units[2 * len(parked) :]), ("departures", leaving)):
+        trains[key], minute = [], minute - 12 * (key == "departures")
+        while own:
+            size, minute = rng.choice([1, 1, 2]), minute + rng.choice([6, 10, 15, 20])
+            side = {"side": "a"} if rng.random() < 0.3 else {}
+            trains[key].append(
+                {
+                    "id": f"{key}{len(own)}",
+                    "time": f"{8 + minute // 60}:{minute % 60:02}",
+                    "units": own[:size],
+                    **side,
+                }
+            )
+            own = own[size:]
+    limits = {
+        "move_limits": [{"between": ["2", "1"], "max_m": 110}] * (rng.random() < 0.3),
+        "max_moves_per_unit": rng.choice([1, 2]),
+    }
+    return {"types": {"S": 80, "M": 100, "L": 120}, "tracks": tracks, "parked": parked, **trains, **limits}
+
+
+def fewest_moves(yard):
+    """By trying every step from every state. Each stack is listed from end a."""
+    length = {unit: yard.types[name] for unit, name in yard.types_of.items()}
+
+    def reaches(track, side, units):
+        return side in track.sides and sum(map(length.get, units)) <= (track.max_train_m or math.inf)
+
+    def changed(stacks, number, side, put=(), take=0):
+        own = (*put[::-1], *stacks[number][:: 1 if side == "a" else -1][take:])[:: 1 if side == "a" else -1]
+        return (
+            (*stacks[:number], own, *stacks[number + 1 :])
+            if sum(map(length.get, own)) <= yard.tracks[number].length_m
+            else None
+        )
+
+    @cache
+    def least(done, stacks, moved, time_s):
+        if stacks is None or done == len(yard.events):
+            return 0 if stacks else math.inf
+        (train, is_arrival), best = yard.events[done], math.inf
+        for number, track in enumerate(yard.tracks):
+            for side in track.sides:
+                order, outer = -1 if track.reversing else 1, stacks[number][:: 1 if side == "a" else -1]
+                units = (
+                    tuple(unit.id for unit in train.units)
+                    if is_arrival
+                    else outer[: len(train.units)][::order]
+                )
+                fits = len(units) == len(train.units) and all(
+                    yard.types_of[u] == w.type and w.id in (None, u)
+                    for u, w in zip(units, train.units, strict=True)
+                )
+                if fits and train.side in (None, side) and reaches(track, side, units):
+                    after = (
+                        changed(stacks, number, side, units[::order])
+                        if is_arrival
+                        else changed(stacks, number, side, take=len(units))
+                    )
+                    best = min(best, least(done + 1, after, moved, train.time + 300))
+                if (
+                    outer
+                    and time_s + 300 <= train.time
+                    and moved.count(unit := outer[0]) < yard.max_moves_per_unit
+                ):
+                    for goal, other in enumerate(yard.tracks):
+                        most_m = [t.max_move_m for t in (track, other) if t.max_move_m] + [
+                            m.max_m for m in yard.move_limits if {track.id, other.id} == {*m.between}
+                        ]
+                        if (
+                            goal != number
+                            and reaches(track, side, [unit])
+                            and reaches(other, side, [unit])
+                            and all(length[unit] <= m for m in most_m)
+                        ):
+                            after = changed(changed(stacks, number, side, take=1), goal, side, (unit,))
+                            best = min(
+                                best, 1 + least(done, after, tuple(sorted((*moved, unit))), time_s + 300)
+                            )
+        return best
+
+    return least(
+        0, tuple(tuple(unit.id for unit in yard.parked.get(name, ())) for name in yard.track), (), math.inf
+    )
+
+
+def check_against_brute_force(seed):
+    case = random_yard(random.Random(seed))
+    best, result = fewest_moves(Yard.model_validate(case)), planned(case).result
+    assert result[:3] == (("optimal", best, best) if best < math.inf else ("infeasible", None, None))
+    return best
+
+
+def test_small_yards_match_brute_force():
+    assert {0, 1, 2, math.inf} <= {check_against_brute_force(seed) for seed in (*range(20), 49, 133)}
+
+
+def test_wolfhagens_example_needs_exactly_one_move_and_is_infeasible_with_none():
+    assert planned(EXAMPLE).result[:3] == ("optimal", 1, 1)
+    plan = planned(EXAMPLE | {"max_moves": 0})
+    assert (plan.result.status, plan.at_fault) == ("infeasible", ("6",))
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        ({"types": {"A": 270, "B": 80, "C": 120, "D": 250}}, "1, at 08:00:00, fits on no track"),
+        ({"types": {"A": 200, "B": 200, "C": 120, "D": 250}}, "770 m of units on 680 m of track"),
+        ({"arrivals": EXAMPLE["arrivals"][1:]}, "5, at 10:15:00, needs a unit of type A"),
+    ],
+)
+def test_what_counting_shows_is_said(change, reason):
+    assert reason in planned(EXAMPLE | change).reason
+
+
+@pytest.mark.parametrize(
+    ("number", "change", "fault"),
+    [
+        (5, None, "2/1 is not the first on track bottom"),
+        (5, {"time_s": 11 * 3600 + 120}, "no time to move"),
+        (5, {"to": "top"}, "too long to move"),
+        (3, {"to": "bottom"}, "does not fit"),
+        (0, {"side": "b"}, "open at b"),
+        (4, {"units": ("2/1",)}, "wrong units"),
+        (8, None, "8 is left out"),
+    ],
+)
+def test_the_checker_replays_the_steps_on_stacks(number, change, fault):
+    def step(time, train, unit, origin, to):
+        return Step(parsed_clock_s(time), train, (f"{unit}/1",), origin, to, "a")
+
+    steps = [
+        step(own["time"], own["id"], own["id"], None, to)
+        for own, to in zip(EXAMPLE["arrivals"], ["middle", "bottom", "bottom", "top"], strict=True)
+    ]
+    steps += [
+        step("10:15", "5", 1, "middle", None),
+        step("10:20", None, 3, "bottom", "middle"),
+        step("11:05", "6", 2, "bottom", None),
+    ]
+    steps += [step("12:00", "7", 3, "middle", None), step("12:10", "8", 4, "top", None)]
+    yard = Yard.model_validate(EXAMPLE)
+    assert check(yard, steps) == 1
+    steps[number : number + 1] = [steps[number]._replace(**change)] if change else []
+    with pytest.raises(FaultError, match=fault):
+        check(yard, steps)
