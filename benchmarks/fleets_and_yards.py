@@ -39,10 +39,8 @@ def shunting() -> None:
         yards = (Yard.model_validate(binckhorst(seed, arrivals)) for seed in range(1, SHUNTING_SEEDS + 1))
         solved = [result for yard in yards if (result := first_plan(yard).result).objective is not None]
         times_s, unmoved = [result.seconds for result in solved], sum(not r.objective for r in solved)
-        print(
-            f"| {arrivals} | {len(solved)} of {SHUNTING_SEEDS} | {unmoved} | {statistics.median(times_s):.1f} | {max(times_s):.1f} |",
-            flush=True,
-        )
+        spread = f"{statistics.median(times_s):.1f} | {max(times_s):.1f}"
+        print(f"| {arrivals} | {len(solved)} of {SHUNTING_SEEDS} | {unmoved} | {spread} |", flush=True)
 
 
 def capacity() -> None:

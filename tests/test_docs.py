@@ -14,6 +14,11 @@ from meetpass.adapters.broker import free_port
 from meetpass.adapters.gtfs.realtime.meter import BridgeMeter
 from meetpass.adapters.metrics import Metrics
 from meetpass.config.settings import Settings
+from meetpass.planning.capacity.terminal import Terminal
+from meetpass.planning.fleet.fleet import Fleet
+from meetpass.planning.shunting.yard import Yard
+from meetpass.planning.timetabling.corridor import Corridor
+from meetpass.planning.timetabling.network import Network
 from meetpass.solvers.loading import load
 from tests.desk import Desk, railway_area
 from tests.gtfs_feeds import feed_server, snapshot, stop, update, with_trips, write_zip
@@ -38,6 +43,20 @@ def test_the_railway_example_gets_a_plan(tmp_path):
     )
     desk.replan()
     assert desk.times("G1", "Berg") == ("00:04", None)
+
+
+@pytest.mark.parametrize(
+    ("page", "models"),
+    [
+        ("timetabling", [Corridor, Network]),
+        ("fleet", [Fleet]),
+        ("shunting", [Yard]),
+        ("capacity", [Terminal]),
+    ],
+)
+def test_the_planners_examples_are_cases(page, models):
+    for model, text in zip(models, blocks(f"{page}.md", "json"), strict=True):
+        assert isinstance(model.model_validate(json.loads(text)), model)
 
 
 def test_every_setting_and_metric_is_documented():

@@ -1,5 +1,6 @@
 import json
 import xml.etree.ElementTree as ET
+from itertools import accumulate
 from pathlib import Path
 
 import pytest
@@ -166,3 +167,15 @@ def test_each_gives_a_table_json_and_a_picture_or_else_a_reason(meetpass, kind, 
         True,
         True,
     )
+
+
+def test_the_large_yard_is_at_least_seven_tenths_full_at_its_peak():
+    case = example("shunting-large")
+    events = sorted(
+        (own["time"], sign * case["types"][unit])
+        for key, sign in (("arrivals", 1), ("departures", -1))
+        for own in case[key]
+        for unit in own["units"]
+    )
+    peak_m = max(accumulate(length_m for _, length_m in events))
+    assert (len(events), peak_m >= 0.7 * sum(track["length_m"] for track in case["tracks"])) == (2 * 30, True)

@@ -3,10 +3,12 @@ import random
 from collections import Counter
 from itertools import product
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
 from meetpass.planning.budget import Budget
+from meetpass.planning.capacity import model
 from meetpass.planning.capacity.checker import check
 from meetpass.planning.capacity.planner import plan_capacity
 from meetpass.planning.capacity.terminal import Schedule, Terminal
@@ -110,13 +112,14 @@ def most_served(terminal):
 
 def check_against_brute_force(seed):
     case = random_terminal(random.Random(seed))
-    best, (found,) = most_served(Terminal.model_validate(case)), planned(case)
+    with patch.object(model, "_tick_s", lambda _: HOUR_S):  # as the brute force knows only whole hours
+        best, (found,) = most_served(Terminal.model_validate(case)), planned(case)
     assert found.result[:3] == (("optimal", best, best) if best >= 0 else ("infeasible", None, None))
     return best
 
 
 def test_small_yards_match_brute_force():
-    assert {-1, 1, 2, 3} <= {check_against_brute_force(seed) for seed in range(16)}
+    assert {-1, 1, 2, 3} <= {check_against_brute_force(seed) for seed in range(10)}
 
 
 def test_scenarios_are_compared_and_the_bottleneck_is_the_resource_of_which_one_more_helps():

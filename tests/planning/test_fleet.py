@@ -15,6 +15,7 @@ from meetpass.planning.fleet.fleet import Fleet, Roster, Task, task_of
 from meetpass.planning.fleet.peaks import Peaks
 from meetpass.planning.fleet.search import Search
 from meetpass.planning.fleet.seats import inequalities, pair_inequalities
+from meetpass.planning.fleet.tidying import tidied
 from meetpass.planning.jobs import mended
 from meetpass.planning.result import FaultError
 
@@ -168,7 +169,10 @@ def test_every_roster_of_the_search_keeps_the_rules():
         search = Search(fleet := Fleet.model_validate(case), seed)
         search.resize(units := {"big": case["types"]["big"]["available"], "small": 1 + seed % 8})
         if not search.weave(500):
-            solved += check(fleet, list(search.rosters())) <= 3 * units["big"] + 2 * units["small"]
+            solved += (
+                check(fleet, list(tidied(fleet, list(search.rosters()))))
+                <= 3 * units["big"] + 2 * units["small"]
+            )
     assert solved >= 15
 
 
@@ -230,6 +234,12 @@ WORKSHOP = {"at": "A", "duration_s": 2 * HOUR_S, "every_days": 2}
 def test_each_rule_is_checked(changes, duties, fault):
     with pytest.raises(FaultError, match=fault):
         check(fleet := shuttle(**changes), [roster(fleet, *duties)])
+
+
+def test_a_unit_comes_off_a_trip_that_does_not_need_it_unless_it_is_going_there_anyway():
+    fleet = shuttle(overnight="free", empty_runs=[{"between": ["A", "B"], "run_s": 600}])
+    assert list(tidied(fleet, [roster(fleet, "124", "34")])) == [roster(fleet, "12", "34")]
+    assert list(tidied(fleet, [roster(fleet, "12", "34", "14")])) == [roster(fleet, "12", "34", "14")]
 
 
 def test_a_late_unit_swaps_duties_with_one_that_is_there_and_else_stays_unmended():

@@ -56,7 +56,7 @@ class Peaks:
         return bound
 
     def roomiest(self, most_cost: float, leanings: Mapping[str, float]) -> dict[str, int] | None:
-        """Of the units that cover the known peaks for this cost, those with the most seats, by the leanings."""
+        """Of the units that cover the known peaks for this cost, those with the most seats, as weighed."""
         types, program = self._fleet.types, self.program()
         program.add_seats()
         program.add_row(

@@ -16,6 +16,7 @@ from meetpass.planning.fleet.peaks import Peaks
 from meetpass.planning.fleet.program import Program, flows_of
 from meetpass.planning.fleet.rostering import Rostering
 from meetpass.planning.fleet.search import Search
+from meetpass.planning.fleet.tidying import tidied
 from meetpass.planning.result import FaultError, Result, Status
 
 MOST_EXACT_COLUMNS = 8000
@@ -132,5 +133,5 @@ def _search(fleet: Fleet, best: _Best, budget: Budget, seed: int) -> None:
             deadline = budget.spent_s + _TRY_SHARE * budget.seconds
             while not best.is_over and budget.spent_s < deadline and best.bound <= most_cost:
                 if not search.weave(_STEPS):
-                    best.offer(search.rosters())
+                    best.offer(tidied(fleet, list(search.rosters())))
                     break
