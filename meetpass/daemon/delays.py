@@ -2,7 +2,6 @@
 
 import json
 import math
-from typing import Literal
 
 from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.board import Board
@@ -18,8 +17,8 @@ class Delays:
         self._cancelled = {RunKey(entry["id"], entry["date"]) for entry in plan["cancelled"]}
         self.seq: int = plan["seq"]
 
-    def of(self, train: str, event: Literal["departure", "arrival"], near_s: int) -> float | None:
-        """At the origin or the end of its run that is nearest to a time.
+    def of(self, train: str, event: str, near_s: int) -> float | None:
+        """Of the first departure or the last arrival, in its run that is nearest to a time.
 
         None if it is cancelled, infinite if it is held before there, and 0 if no plan has it.
         """

@@ -5,9 +5,9 @@ import math
 from collections.abc import Awaitable, Callable, Sequence
 from datetime import datetime
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-from meetpass.daemon.areas import Area, RailwayArea
+from meetpass.daemon.areas import Area
 from meetpass.daemon.delays import Delays
 from meetpass.daemon.extras import railway_area
 from meetpass.daemon.loop import Daemon
@@ -18,13 +18,10 @@ from meetpass.model.names import Name
 from meetpass.model.railway import DAY_S
 from meetpass.planning.fleet.fleet import Fleet, Roster
 from meetpass.planning.jobs import mended, shunted
-from meetpass.planning.shunting.yard import Train, Unit, Yard
+from meetpass.planning.shunting.yard import Unit, Yard
 
 Aside = Callable[[Callable[[], Json], float], Awaitable[Json]]
 """Does a job in another process, in about so many seconds, or raises `NoAnswerError`."""
-
-_EARLY_S = 3 * 3600
-"""So long before its first event, a yard's or a fleet's day has begun."""
 
 
 class FleetRequest(Question):
@@ -45,47 +42,39 @@ class Cases(NamedTuple):
 
 class PlannerDesk:
     def __init__(self, area: Area, daemon: Daemon, cases: Cases, aside: Aside, budget_s: float) -> None:
-        self._area, self._daemon, self._cases, self._aside, self._budget_s = (
-            area,
-            daemon,
-            cases,
-            aside,
-            budget_s,
-        )
+        self._area, self._daemon, self._cases = area, daemon, cases
+        self._aside, self._budget_s = aside, budget_s
 
     async def shunting(self, fields: Json) -> str:
         parked = ShuntingRequest.model_validate(fields).parked
         if not (yard := self._cases.yard):
             raise RefusalError("unsupported", "the area has no yard; set planning.yard")
         delays, now_s = await self._delays(), self._daemon.now_s
-        clock_s = self._clock_s(now_s, yard.events[0].train.time if yard.events else 0)
-        changes: Json = {} if parked is None else {"parked": parked, "start": clock_s}
-        late_s: dict[str, float | None] = {}
-
-        def retimed(trains: Sequence[Train], event: Literal["departure", "arrival"]) -> tuple[Train, ...]:
-            own_s = [delays.of(train.id, event, now_s + train.time - clock_s) for train in trains]
-            late_s.update((train.id, s) for train, s in zip(trains, own_s, strict=True) if s != 0)
-            moved = (
-                train.model_copy(update={"time": max(0, train.time + int(s))})
-                for train, s in zip(trains, own_s, strict=True)
-                if s is not None and s < math.inf
-            )
-            return tuple(train for train in moved if parked is None or train.time > clock_s)
-
-        changes |= {
-            "arrivals": retimed(yard.arrivals, "arrival"),
-            "departures": retimed(yard.departures, "departure"),
-        }
-        unchanged: Json = {key: getattr(yard, key) for key in Yard.model_fields}
-        current = Yard.model_construct(**unchanged | changes)
-        if parked is not None and (mistake := next(current.mistakes(), None)):
+        clock_s = self._clock_s(now_s, [train.time for train, _ in yard.events] or [0])
+        later_s = DAY_S * (clock_s < 0)  # so that no time is before 00:00
+        changes: Json = {} if parked is None else {"parked": parked, "start": clock_s + later_s}
+        head: Json = {"seq": delays.seq, "delays_s": {}, "missing": []}
+        for key, event, trains in (
+            ("arrivals", "arrival", yard.arrivals),
+            ("departures", "departure", yard.departures),
+        ):
+            changes[key], head["delays_s"][key] = [], {}
+            for train in trains:
+                late_s = delays.of(train.id, event, now_s + train.time - clock_s)
+                if late_s is None or late_s == math.inf:
+                    head["missing"].append(train.id)
+                    continue
+                head["delays_s"][key] |= {train.id: late_s} if late_s else {}
+                if parked is None or train.time + late_s > clock_s:
+                    changes[key].append(
+                        train.model_copy(update={"time": max(0, train.time + int(late_s) + later_s)})
+                    )
+        fields: Json = {key: getattr(yard, key) for key in Yard.model_fields} | changes
+        arriving: Json = fields | {"departures": ()}  # the planner explains what a departure lacks
+        if mistake := next(Yard.model_construct(**arriving).mistakes(), None):
             raise RefusalError("bad_field", str(mistake))
-        head = {
-            "seq": delays.seq,
-            "delays_s": {train: s for train, s in late_s.items() if s is not None and s < math.inf},
-            "missing": [train for train, s in late_s.items() if s is None or s == math.inf],
-        }
-        return encode(head | await self._aside(partial(shunted, current, self._budget_s), self._budget_s))
+        job = partial(shunted, Yard.model_construct(**fields), self._budget_s)
+        return encode(head | await self._aside(job, self._budget_s))
 
     async def fleet(self, _: Json) -> str:
         if not (fleet := self._cases.fleet):
@@ -93,7 +82,7 @@ class PlannerDesk:
                 "unsupported", "the area has no fleet; set planning.fleet and planning.rosters"
             )
         delays, now_s = await self._delays(), self._daemon.now_s
-        clock_s = self._clock_s(now_s, min(trip.departure for trip in fleet.trips))
+        clock_s = self._clock_s(now_s, [s for trip in fleet.trips for s in (trip.departure, trip.arrival_s)])
         times_s: dict[str, tuple[float, float] | None] = {}
         for trip in fleet.trips:
             leaves_s = delays.of(trip.id, "departure", now_s + trip.departure - clock_s)
@@ -112,9 +101,8 @@ class PlannerDesk:
             raise NoAnswerError(self._daemon.publisher.error or "there is no plan yet")
         return await asyncio.to_thread(Delays, area, self._daemon.publisher.board)
 
-    def _clock_s(self, now_s: int, first_s: int) -> int:
-        """Now, on the clock of a case's day, which may go past 24:00."""
-        assert isinstance(self._area, RailwayArea)
-        moment = datetime.fromtimestamp(now_s, self._area.zone)
-        clock_s = 3600 * moment.hour + 60 * moment.minute + moment.second
-        return first_s - _EARLY_S + (clock_s - first_s + _EARLY_S) % DAY_S
+    def _clock_s(self, now_s: int, times_s: Sequence[int]) -> int:
+        """Now, on the clock of a case with these times. Its day turns half way from its last to its first."""
+        moment = datetime.fromtimestamp(now_s, railway_area(self._area).zone)
+        turn_s = min(times_s) - max(0, min(times_s) + DAY_S - max(times_s)) // 2
+        return turn_s + (3600 * moment.hour + 60 * moment.minute + moment.second - turn_s) % DAY_S

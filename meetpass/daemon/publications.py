@@ -233,7 +233,7 @@ class ShuntingResponse(_Publication):
     id: str | None
     error: Refusal | None
     seq: int | None = None
-    delays_s: dict[str, int] | None = None
+    delays_s: dict[str, dict[str, int]] | None = None
     missing: list[str] | None = None
     """The trains that are cancelled or held."""
     status: Literal["optimal", "feasible", "infeasible", "unknown"] | None = None

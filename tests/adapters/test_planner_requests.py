@@ -40,7 +40,11 @@ def test_the_yard_and_the_fleet_meet_the_delays_of_the_live_plan(area, mosquitto
         (late,) = (train for train in peer.plan(1)["trains"] if train["id"] == "E")
         peer.post_request("fleet", {"id": "f"})
         yard = peer.ask("shunting", {"id": "s"})
-        assert (late["delay_s"], yard["delays_s"], yard["status"]) == (1800, {"E": 1800}, "optimal")
+        assert (late["delay_s"], yard["delays_s"], yard["status"]) == (
+            1800,
+            {"arrivals": {"E": 1800}, "departures": {}},
+            "optimal",
+        )
         assert [(step["train"], step["time"]) for step in yard["steps"]] == [
             ("other", "08:50:00"),
             ("E", "09:15:00"),

@@ -254,3 +254,20 @@ def test_a_late_unit_swaps_duties_with_one_that_is_there_and_else_stays_unmended
     answer = mended(fleet, rosters, late | {"3": (8 * HOUR_S, 9.25 * HOUR_S)}, 8 * HOUR_S)
     assert (answer["swaps"], answer["unmended"]) == ([], answer["broken"])
     assert mended(fleet, rosters, {"1": None}, 6 * HOUR_S)["broken"][0]["late_s"] is None
+
+
+def test_a_duty_stays_broken_until_its_unit_comes_and_no_empty_run_begins_in_the_past():
+    fleet = shuttle(empty_runs=[{"between": ["A", "B"], "run_s": 3000}])
+    rosters = [roster(fleet, "12", "34")]
+    overdue = mended(fleet, rosters, {"1": (7 * HOUR_S, 9.5 * HOUR_S)}, 9 * HOUR_S + 60)
+    cancelled = mended(fleet, rosters, {"1": None}, 9 * HOUR_S - 600)
+    assert [own["late_s"] for answer in (overdue, cancelled) for own in answer["broken"]] == [1800, 2400]
+
+
+def test_dear_units_are_proved_optimal_to_the_cent_and_missing_ones_are_named():
+    case = {
+        "trips": EXAMPLE["trips"][:1],
+        "types": {"a": {"seats": 400, "cost": 150_000.01}, "b": {"seats": 400, "cost": 200_000}},
+    }
+    assert planned(case).result[:3] == ("optimal", 150_000.01, 150_000.01)
+    assert planned(case | {"types": {"a": {"seats": 400, "available": 0}}}).shortage[1:] == (["1"], ["a"])

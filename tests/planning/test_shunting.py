@@ -183,3 +183,8 @@ def test_the_checker_replays_the_steps_on_stacks(number, change, fault):
     steps[number : number + 1] = [steps[number]._replace(**change)] if change else []
     with pytest.raises(FaultError, match=fault):
         check(yard, steps)
+
+
+def test_no_unit_moves_before_the_start():
+    assert [step.time_s for step in planned(EXAMPLE | {"start": "10:50"}).steps if not step.train] == [39_000]
+    assert planned(EXAMPLE | {"start": "11:01"}).result.status == "infeasible"

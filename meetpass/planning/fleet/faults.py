@@ -11,21 +11,23 @@ _MOST_NAMED = 10
 
 def plain_shortage(fleet: Fleet) -> Shortage | None:
     """Trips that not even the largest units can seat."""
-    short = []
+    short, scarce = [], dict[str, None]()
     for trip in fleet.trips:
         most = trip.max_units or fleet.max_units
-        types = (own for name, own in fleet.types.items() if trip.types is None or name in trip.types)
-        seats = [
-            own.seats
-            for own in types
-            for _ in range(most if own.available is None else min(most, own.available))
-        ]
-        short += [trip.id] * (sum(sorted(seats)[-most:]) < max(1, trip.seats))
-    return (
-        Shortage(f"no units that may be coupled have the seats for {_listed(short)}", short, [])
-        if short
-        else None
+        types = {name: own for name, own in fleet.types.items() if trip.types is None or name in trip.types}
+        counts = {
+            name: most if own.available is None else min(most, own.available) for name, own in types.items()
+        }
+        seats = sorted(own.seats for name, own in types.items() for _ in range(counts[name]))
+        if sum(seats[-most:]) < max(1, trip.seats):
+            short.append(trip.id)
+            scarce |= dict.fromkeys(name for name, own in types.items() if most * own.seats >= trip.seats)
+    why = (
+        f"there are too few of {_listed(list(scarce))}"
+        if scarce
+        else "no units that may be coupled have the seats"
     )
+    return Shortage(f"{why} for {_listed(short)}", short, list(scarce)) if short else None
 
 
 def shortage(fleet: Fleet, budget: Budget, *, is_small: bool) -> Shortage:

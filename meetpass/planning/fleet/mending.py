@@ -7,6 +7,7 @@ is better.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -49,8 +50,8 @@ def mend(fleet: Fleet, rosters: Sequence[Roster], times_s: Times, now_s: int) ->
     links = [
         link
         for number, roster in enumerate(rosters, 1)
-        for link in _links(fleet, number, roster, times_s)
-        if now_s < link.due_s
+        for link in _links(fleet, number, roster, times_s, now_s)
+        if now_s < max(link.due_s, link.ready_s)
     ]
     broken = [(link, late_s) for link in links if (late_s := _late_s(fleet, link, link))]
     swaps = [
@@ -61,7 +62,7 @@ def mend(fleet: Fleet, rosters: Sequence[Roster], times_s: Times, now_s: int) ->
     return Mending(broken, swaps, [own for own in broken if own[0] not in (swap.link for swap in swaps)])
 
 
-def _links(fleet: Fleet, number: int, roster: Roster, times_s: Times) -> Iterator[Link]:
+def _links(fleet: Fleet, number: int, roster: Roster, times_s: Times, now_s: int) -> Iterator[Link]:
     for day, duty in enumerate(roster.duties):
         if not duty:
             continue
@@ -76,10 +77,13 @@ def _links(fleet: Fleet, number: int, roster: Roster, times_s: Times) -> Iterato
             *((task, 0, begin_s) for task, (begin_s, _) in timed),
             (tomorrow, later, tomorrow.begin_s + later * DAY_S),
         ]
+        planned = set(pairwise((None, *duty, tomorrow)))
         after, at, ready_s = None, duty[0].origin, -math.inf
         for place, (task, days, due_s) in enumerate(onward):
             if task.trip is None and not days:
                 due_s = _latest_s(fleet, task, *onward[place + 1])
+            if at != task.origin and (after, task) not in planned and now_s < due_s:
+                ready_s = max(ready_s, now_s - fleet.turn_s)  # nobody has sent it on this empty run yet
             yield Link(roster.unit_type, number, day + 1, after, at, ready_s, task, days, due_s)
             after, at = task, task.to
             ready_s = timed[place][1][1] if task.trip and not days else due_s + task.end_s - task.begin_s

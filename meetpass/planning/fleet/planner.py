@@ -49,7 +49,7 @@ class _Best:
     def limit(self, bound: float) -> None:
         """Costs are multiples of the unit."""
         whole = (
-            math.ceil(bound / self.unit - 1e-3 - 1e-7 * bound / self.unit) * self.unit
+            math.ceil(bound / self.unit - min(0.5, 1e-3 + 1e-7 * bound / self.unit)) * self.unit
             if bound < math.inf
             else bound
         )

@@ -15,7 +15,7 @@ def check(yard: Yard, steps: Sequence[Step]) -> int:
         if done == len(yard.events):
             raise FaultError("the plan goes on after the last train")
         if step.train is None:
-            if not free_s <= step.time_s <= yard.events[done].train.time - yard.move_s:
+            if not max(free_s, yard.start or 0) <= step.time_s <= yard.events[done].train.time - yard.move_s:
                 raise FaultError(
                     f"there is no time to move {step.units[0]} before {yard.events[done].train.id}"
                 )

@@ -102,7 +102,7 @@ class Yard(Case):
     def gap_start_s(self, event: int) -> int:
         """When the first move before this event can be made. The event before it takes a move's time."""
         if event:
-            return self.events[event - 1].train.time + self.move_s
+            return max(self.events[event - 1].train.time + self.move_s, self.start or 0)
         return self.events[0].train.time if self.start is None else self.start
 
     def _named(self) -> Iterator[tuple[str, Unit]]:
