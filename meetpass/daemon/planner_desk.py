@@ -69,11 +69,11 @@ class PlannerDesk:
                     changes[key].append(
                         train.model_copy(update={"time": max(0, train.time + int(late_s) + later_s)})
                     )
-        fields: Json = {key: getattr(yard, key) for key in Yard.model_fields} | changes
-        arriving: Json = fields | {"departures": ()}  # the planner explains what a departure lacks
+        current: Json = {key: getattr(yard, key) for key in Yard.model_fields} | changes
+        arriving: Json = current | {"departures": ()}  # the planner explains what a departure lacks
         if mistake := next(Yard.model_construct(**arriving).mistakes(), None):
             raise RefusalError("bad_field", str(mistake))
-        job = partial(shunted, Yard.model_construct(**fields), self._budget_s)
+        job = partial(shunted, Yard.model_construct(**current), self._budget_s)
         return encode(head | await self._aside(job, self._budget_s))
 
     async def fleet(self, _: Json) -> str:
