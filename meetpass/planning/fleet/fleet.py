@@ -6,7 +6,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
-from meetpass.errors import PlacedError
+from meetpass.errors import PlacedError, quote
 from meetpass.model.geography import Lengths, shortest_ways
 from meetpass.model.names import Name
 from meetpass.model.railway import DAY_S
@@ -110,13 +110,19 @@ class Fleet(Case):
                 yield PlacedError(
                     ("trips", index), "expected it to leave before 48:00, and arrive within 18 hours"
                 )
+        ends = (end for trip in self.trips for end in (trip.origin, trip.to))
+        stations = dict.fromkeys((*self._runs_s, *ends))
+        spellings = {name.casefold(): name for name in stations}
+        for name in (name for name in stations if spellings[name.casefold()] != name):
+            yield PlacedError(
+                ("trips",), f"a station is spelt both {quote(name)} and {quote(spellings[name.casefold()])}"
+            )
         if self.max_overnight_run_s and self.overnight == "free":
             yield PlacedError(("max_overnight_run_s",), 'goes with "overnight": "restricted"')
         if not (workshop := self.workshop):
             for name in (name for name, own in self.types.items() if own.maintenance_days):
                 yield PlacedError(("types", name, "maintenance_days"), "needs a workshop")
             return
-        stations = {*self._runs_s, *(end for trip in self.trips for end in (trip.origin, trip.to))}
         yield from strangers(("workshop", "at"), [workshop.at], "station", stations)
         if not any(map(self.every_days, self.types)):
             yield PlacedError(("workshop", "every_days"), "is missing, and no type has maintenance_days")
