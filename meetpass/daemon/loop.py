@@ -18,6 +18,7 @@ from meetpass.daemon.messages import Message, is_routine
 from meetpass.daemon.offers import Offers
 from meetpass.daemon.ports import Delivery, Meter, Outlet, Solver, Store, StoreError
 from meetpass.daemon.publisher import Publisher
+from meetpass.daemon.questions import NoAnswerError
 from meetpass.daemon.recovery import Compactor, recovered
 from meetpass.solvers.portfolio import METHODS
 
@@ -72,16 +73,17 @@ class Daemon:
             self.compactor.note()
         return receipt
 
-    async def settled(self) -> str | None:
-        """The memory of a published plan that knows the disturbances so far, unless none comes in time."""
+    async def settled(self) -> str:
+        """The memory of a published plan that knows the disturbances so far, or else `NoAnswerError`."""
         wanted = self._last_disturbance
         with suppress(TimeoutError):
             async with asyncio.timeout(2 * self._settings.solver.budget_s + _RETRY_S):
                 while self._covered < wanted or self.publisher.error:
                     self._published.clear()
                     await self._published.wait()
+                assert self.publisher.memory is not None
                 return self.publisher.memory
-        return None
+        raise NoAnswerError(self.publisher.error or "there is no plan yet")
 
     async def run(self) -> None:
         """Keep a plan published, until cancelled."""

@@ -131,9 +131,7 @@ class PathDesk:
 
     async def _traffic(self) -> tuple[_TrafficNear, Callable[[], None]]:
         """That of a plan which knows every disturbance, and a function that ends work that takes too long."""
-        area = self._area
-        if (published := await self._daemon.settled()) is None:
-            raise NoAnswerError(self._daemon.publisher.error or "there is no plan yet")
+        area, published = self._area, await self._daemon.settled()
         deadline = time.monotonic() + MOST_WORK_S
 
         def look_up() -> None:

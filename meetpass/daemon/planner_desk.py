@@ -12,7 +12,7 @@ from meetpass.daemon.delays import Delays
 from meetpass.daemon.extras import railway_area
 from meetpass.daemon.loop import Daemon
 from meetpass.daemon.messages import RefusalError
-from meetpass.daemon.questions import NoAnswerError, Question
+from meetpass.daemon.questions import Question
 from meetpass.daemon.rendering import Json, encode
 from meetpass.model.names import Name
 from meetpass.model.railway import DAY_S
@@ -97,8 +97,7 @@ class PlannerDesk:
 
     async def _delays(self) -> Delays:
         area = railway_area(self._area)
-        if await self._daemon.settled() is None:
-            raise NoAnswerError(self._daemon.publisher.error or "there is no plan yet")
+        await self._daemon.settled()
         return await asyncio.to_thread(Delays, area, self._daemon.publisher.board)
 
     def _clock_s(self, now_s: int, times_s: Sequence[int]) -> int:

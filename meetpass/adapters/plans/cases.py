@@ -2,17 +2,17 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from meetpass.adapters.files.area import AreaFiles, read_area
 from meetpass.adapters.files.document import as_model, read_json
 from meetpass.daemon.areas import RailwayArea
+from meetpass.daemon.rendering import Json
 from meetpass.errors import InputError, quote
 from meetpass.planning.entries import Case
 
 LIMIT_MIB = 64
 
-Json = dict[str, Any]
 _Case = TypeVar("_Case", bound=Case)
 
 Borrow = Callable[[RailwayArea, Json], Json]

@@ -5,8 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
 
-from meetpass.adapters.plans.cases import Json, with_borrowed
+from meetpass.adapters.plans.cases import with_borrowed
 from meetpass.daemon.areas import RailwayArea
+from meetpass.daemon.rendering import Json
 from meetpass.errors import InputError, unknown
 from meetpass.model.railway import Section
 from meetpass.model.timetable import clock_text
