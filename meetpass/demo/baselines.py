@@ -1,5 +1,6 @@
 """Two simple ways to dispatch the same day, to measure the daemon against. Neither looks ahead at costs."""
 
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ from meetpass.model.checker import cost_of
 from meetpass.model.problem import Event, Plan, Problem
 from meetpass.model.run import Run, problem_of
 from meetpass.solvers.flat.arrays import arrays_of
-from meetpass.solvers.search import Deadlocks, Search
+from meetpass.solvers.search import MOST_LOADING_S, Deadlocks, Search
 from meetpass.solvers.solve import checked
 
 
@@ -33,7 +34,7 @@ def timetable_order(runs: Sequence[Run]) -> Plan:
     problem = problem_of(runs)
     hint = sorted(event for train, run in enumerate(runs) for event in _timetabled(train, run))
     search = Search(arrays_of(problem), hint)
-    search.find_first(float("inf"))
+    search.find_first(time.perf_counter() + MOST_LOADING_S)
     return checked(problem, search.plan())
 
 

@@ -1,35 +1,76 @@
 """Pay once, before any budget starts, for compiling kernels, importing solvers, and all first calls."""
 
-import math
-from functools import cache
+import time
+from collections.abc import Callable
+from functools import cache, partial
 
 from meetpass.model.checker import check
 from meetpass.model.problem import Cost, Operation, Problem, Train, Use
+from meetpass.solvers.exact import Precedent, inherited_bound
+from meetpass.solvers.flat.arrays import arrays_of
+from meetpass.solvers.flat.kernel import Mode, NotCachedError, set_default_mode, thread_mode
+from meetpass.solvers.halt import Halt
+from meetpass.solvers.ledger import Ledger
 from meetpass.solvers.milp import backend_named
-from meetpass.solvers.portfolio import Portfolio
-from meetpass.solvers.search import load_kernels
+from meetpass.solvers.prover import Prover, Task
+from meetpass.solvers.search import MOST_LOADING_S, Search, load_kernels
 
 LOADING = "Loading the solver. The first start compiles it, which takes about a minute."
 
+WarmUp = Callable[[], None]
+"""A function that calls each kernel that its process needs, in the calling thread."""
+
 
 def load(method: str = "auto", backend: str = "auto") -> None:
+    """Return once the solver is compiled and ready."""
+    compile_kernels(partial(warm_up_solver, method, backend))
+
+
+def compile_kernels(warm_up: WarmUp) -> None:
+    """Compile what the cache lacks. Other threads go on as they are, and run compiled code afterwards."""
+    with thread_mode(Mode.COMPILE):
+        warm_up()
+    set_default_mode(Mode.COMPILE)
+
+
+def load_cached_kernels(warm_up: WarmUp) -> bool:
+    """Say whether the cache has them all. If not, kernels run uncompiled until `compile_kernels` is done."""
+    try:
+        with thread_mode(Mode.CACHED):
+            warm_up()
+    except NotCachedError:
+        set_default_mode(Mode.UNCOMPILED)
+        return False
+    set_default_mode(Mode.COMPILE)
+    return True
+
+
+def warm_up_solver(method: str, backend: str) -> None:
     """`auto` imports HiGHS only once it needs it: some versions cannot share a process with OR-Tools."""
     if method == "bigm" or backend != "auto":
         backend_named(backend)
-    _rehearse()
+    _prove_small_problem()
 
 
 @cache
-def _rehearse() -> None:
-    """Prove which of three trains should cross a bridge first, cold and then warm."""
+def _prove_small_problem() -> None:
+    """Prove which of three trains should cross a bridge first, cold and then warm.
+
+    No step depends on how fast the machine is, and none starts a thread that could outlast it.
+    """
     load_kernels()
     crossing = (Operation(0, (1,)), Operation(10, (2,), (Use("bridge"),)), Operation())
     trains = tuple(Train(str(number), crossing) for number in range(3))
     problem = Problem(trains, tuple(Cost(number, 2, 10, per_second=1 + number) for number in range(3)))
-    experience = None
+    arrays, halt, lessons = arrays_of(problem), Halt(time.perf_counter() + MOST_LOADING_S), None
+    search = Search(arrays)
+    search.find_first(halt.deadline)
     for _ in range(2):
-        portfolio = Portfolio(problem, method="ddd", experience=experience)
-        portfolio.find_first(math.inf)
-        portfolio.polish(math.inf, math.inf)
-        check(problem, portfolio.plan())
-        experience = portfolio.experience()
+        ledger = Ledger(search.lower_bound, "ddd")
+        ledger.offer(search.best, "search")
+        prover = Prover("ddd", "auto", Task(problem, arrays, ledger), lessons)
+        prover.run(halt)
+        lessons = prover.lessons()
+    inherited_bound(Precedent(problem, arrays, search.best, int(ledger.bound), "ddd"), problem, arrays)
+    search.adopt(ledger.best or search.best)
+    check(problem, search.plan())

@@ -82,11 +82,11 @@ def test_a_long_crowded_line_is_settled_one_way_or_the_other(seed):
 def test_loading_leaves_no_kernel_to_compile_during_a_solve():
     script = """
 import sys
+from meetpass.solvers.flat.kernel import Kernel
 from meetpass.solvers.loading import load
 load()
 modules = [module for name, module in sys.modules.items() if name.startswith("meetpass")]
-kernels = {k for module in modules for k in vars(module).values() if hasattr(k, "py_func")}
-callable_from_python = [k for k in kernels if not k.targetoptions.get("no_cpython_wrapper")]
-print(len(callable_from_python) > 10, sorted(k.__name__ for k in callable_from_python if not k.signatures))
+kernels = {k.dispatcher for module in modules for k in vars(module).values() if isinstance(k, Kernel)}
+print(len(kernels) > 10, sorted(k.__name__ for k in kernels if not k.signatures))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "True []"

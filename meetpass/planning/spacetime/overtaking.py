@@ -21,7 +21,7 @@ from meetpass.solvers.flat.kernel import Floats, Ints, Records, ints, kernel, re
 _MOST_RIVALS = 64
 _NONE, _NEVER = -1, -9.0
 
-_SPREAD = record_type(share=float, mean=float, low=int, high=int, before=int, after=int)
+_SPREAD = record_type(share=float, average=float, low=int, high=int, before=int, after=int)
 _MEETING = record_type(
     leg=int, ahead=float, own_by=int, rival_from=int, behind=float, rival_by=int, own_from=int
 )
@@ -63,10 +63,10 @@ class Overtakings:
 def _sum_up(grid: Grid, work: _Work, shares: Floats, least_share: float) -> None:
     for number, leg in enumerate(grid.legs):
         spread = work.spreads[number]
-        spread.share, spread.mean, spread.low, spread.high = 0.0, 0.0, leg.width, -1
+        spread.share, spread.average, spread.low, spread.high = 0.0, 0.0, leg.width, -1
         for offset in range(leg.width):
             spread.share += shares[leg.cell + offset]
-            spread.mean += shares[leg.cell + offset] * offset
+            spread.average += shares[leg.cell + offset] * offset
             work.up_to[leg.cell + offset] = spread.share
             if shares[leg.cell + offset] > least_share:
                 spread.low, spread.high = min(spread.low, offset), offset
@@ -182,7 +182,7 @@ def _worst_from(
             if share > own.share:
                 own.share, own.first, own.last = share, own.lead, last
             total, most = total + own.share, max(most, own.share)
-        waited = work.spreads[work.stretch[last]].mean - work.spreads[work.stretch[first]].mean
+        waited = work.spreads[work.stretch[last]].average - work.spreads[work.stretch[first]].average
         excess = most + ((total - most) * further - waited) / wait
         if excess > worst + 1e-9 and (len(passes) == 1 or total > most):
             worst, worst_last = excess, last

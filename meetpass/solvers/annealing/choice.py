@@ -20,7 +20,7 @@ _MOST_WANDER = 8
 """How many operations from a member's seed to look for another train."""
 
 _MEMBER = record_type(train=np.int64, seed=np.int64, source=np.int64, target=np.int64)
-_PICK = record_type(size=np.int64, is_thorough=np.bool_, wait=np.int64, since=np.int64, until=np.int64)
+_PICK = record_type(count=np.int64, is_thorough=np.bool_, wait=np.int64, since=np.int64, until=np.int64)
 
 
 class Group(NamedTuple):
@@ -52,15 +52,15 @@ def choose(net: Network, graph: Graph, group: Group, tuning: Tuning, random: Int
         pick.until = NEVER - 1
     members[0].seed, members[0].train = focus, events[focus].train
     members[1].seed, members[1].train = blocker, events[blocker].train
-    pick.size, wanted = 1 + (blocker != DAWN), _draw_size(tuning, random, pick.is_thorough)
+    pick.count, wanted = 1 + (blocker != DAWN), _draw_size(tuning, random, pick.is_thorough)
     for _ in range(4 * wanted):
-        if pick.size < wanted:
+        if pick.count < wanted:
             _add_neighbour(graph, group, random)
-    for index in range(pick.size - 1, 0, -1):
+    for index in range(pick.count - 1, 0, -1):
         one, other = members[index], members[below(random, index + 1)]
         one.seed, one.train, other.seed, other.train = other.seed, other.train, one.seed, one.train
-    pick.size = min(pick.size, wanted)
-    for index in range(pick.size):
+    pick.count = min(pick.count, wanted)
+    for index in range(pick.count):
         _mark_stretch(graph, group, index)
 
 
@@ -124,18 +124,18 @@ def _draw_size(tuning: Tuning, random: Ints, is_thorough: bool) -> int:
 def _add_neighbour(graph: Graph, group: Group, random: Ints) -> None:
     """Try for a train that comes just before or after a member on some resource."""
     members, pick, wander = group.members, group.pick[0], 2 * uniform(random) - 1
-    seed = members[below(random, pick.size)].seed
+    seed = members[below(random, pick.count)].seed
     event = graph.events[_along(graph, seed, int(wander * abs(wander) * _MOST_WANDER))]
     if event.hold_to == event.hold_from:
         return
     hold = graph.holds[event.hold_from + below(random, event.hold_to - event.hold_from)]
     hold = graph.holds[hold.earlier if uniform(random) < 0.5 else hold.later]
     is_new = hold.train != NONE
-    for index in range(pick.size):
+    for index in range(pick.count):
         is_new &= members[index].train != hold.train
     if is_new:
-        members[pick.size].seed, members[pick.size].train = hold.event, hold.train
-        pick.size += 1
+        members[pick.count].seed, members[pick.count].train = hold.event, hold.train
+        pick.count += 1
 
 
 @subkernel

@@ -57,7 +57,7 @@ def anneal(walk: Walk, steps: int, temperature: float) -> None:
 @subkernel
 def _rework(walk: Walk) -> bool:
     """Until the last stretch is back, the starts are kept up to date only as far as the stretches reach."""
-    net, graph, size = walk.net, walk.graph, walk.group.pick[0].size
+    net, graph, size = walk.net, walk.graph, walk.group.pick[0].count
     horizon, lead = _ZERO, int(_LEAD_BEATS * walk.beat_s) << BITS
     for index in range(size):
         member = walk.group.members[index]
@@ -125,7 +125,7 @@ def _undo(net: Network, graph: Graph, group: Group) -> None:
 
 @subkernel
 def _relink(net: Network, graph: Graph, group: Group, is_in: bool) -> None:
-    for index in range(group.pick[0].size):
+    for index in range(group.pick[0].count):
         member = group.members[index]
         number = first_in(net, graph, member.train, member.source)
         while number != member.target:

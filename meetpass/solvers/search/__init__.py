@@ -1,8 +1,16 @@
 """The anytime search: a first plan from trains inserted one by one, which `annealing` then improves."""
 
 from meetpass.solvers.search.deadlock import Deadlocks, load_deadlock_kernels
-from meetpass.solvers.search.driver import Search, load_kernels
+from meetpass.solvers.search.driver import MOST_LOADING_S, Search, load_kernels
 from meetpass.solvers.search.repair import Repair
 from meetpass.solvers.search.timing import timed
 
-__all__ = ["Deadlocks", "Repair", "Search", "load_deadlock_kernels", "load_kernels", "timed"]
+__all__ = [
+    "MOST_LOADING_S",
+    "Deadlocks",
+    "Repair",
+    "Search",
+    "load_deadlock_kernels",
+    "load_kernels",
+    "timed",
+]

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from functools import cache
 
 import numpy as np
 
@@ -18,6 +17,9 @@ from meetpass.solvers.search.construction import Construction
 from meetpass.solvers.search.deadlock import load_deadlock_kernels, meeting_trains
 from meetpass.solvers.search.timing import time_moves
 from meetpass.solvers.search.workspace import Workspace
+
+MOST_LOADING_S = 3600
+"""Compiling takes a minute or two. This only bounds the loops that wait for it."""
 
 
 class Search:
@@ -102,13 +104,12 @@ class Search:
         copy_schedule(work.plan, self.best)
 
 
-@cache
 def load_kernels() -> None:
     """Compile the kernels, or load them from the cache, by solving a meet of two standing trains."""
     load_deadlock_kernels()
     trains = meeting_trains()
     search = Search(arrays_of(Problem(trains, (Cost(0, 4, per_second=1), Cost(1, 4, per_second=2)))))
-    search.find_first(float("inf"))
+    search.find_first(time.perf_counter() + MOST_LOADING_S)
     list(search.rounds.of_steps(2))
     search._calm()
     search._work.clear([0])
