@@ -14,7 +14,8 @@ import numpy as np
 
 from meetpass.model.railway import DAY_S
 from meetpass.planning.fleet.fleet import Fleet, Roster, Task
-from meetpass.planning.highs import quiet_highs
+from meetpass.solvers.milp.checked_highs import CheckedHighs
+from meetpass.solvers.milp.program import BackendError
 
 Times = Mapping[str, tuple[float, float] | None]
 """Today's departure and arrival of a trip: None if it is cancelled, and infinite where nobody knows."""
@@ -121,13 +122,14 @@ def _swaps(fleet: Fleet, links: list[Link], now_s: int) -> Iterator[Swap]:
                 and not _late_s(fleet, link, other, now_s)
             ):
                 costs[row, column] = 1 + (link.at != other.then.origin) / 4
-    highs, count, ones = quiet_highs(), len(costs), np.ones(2 * len(links))
+    highs, count, ones = CheckedHighs(), len(costs), np.ones(2 * len(links))
     highs.addRows(len(ones), ones, ones, 0, np.zeros(len(ones), np.int32), np.zeros(0, np.int32), np.zeros(0))
     rows, starts = (np.array(list(costs)) + np.array([0, len(links)])).ravel(), np.arange(0, 2 * count, 2)
     columns = (np.array(list(costs.values()), float), np.zeros(count), np.ones(count))
     highs.addCols(
         count, *columns, 2 * count, starts.astype(np.int32), rows.astype(np.int32), np.ones(2 * count)
     )
-    highs.run()
+    if not highs.run():
+        raise BackendError("HiGHS failed to match the units to the duties")
     chosen = (pair for pair, share in zip(costs, highs.getSolution().col_value, strict=True) if share > 0.5)
     return (Swap(links[row], links[column]) for row, column in chosen if row != column)

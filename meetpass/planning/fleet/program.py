@@ -18,8 +18,8 @@ from meetpass.planning.budget import Budget
 from meetpass.planning.fleet.fleet import Fleet, Roster, Task
 from meetpass.planning.fleet.network import Arc, arcs_of
 from meetpass.planning.fleet.seats import inequalities
-from meetpass.planning.highs import quiet_highs
 from meetpass.solvers.flat.kernel import Floats
+from meetpass.solvers.milp.checked_highs import CheckedHighs
 
 _Node = tuple[int, int]  # with its age
 
@@ -38,7 +38,7 @@ class Solution(NamedTuple):
 
 class Program:
     def __init__(self, fleet: Fleet) -> None:
-        self._fleet, self.highs = fleet, quiet_highs()
+        self._fleet, self.highs = fleet, CheckedHighs()
         self.highs.setOptionValue("mip_rel_gap", 0.0)
         self._upper: list[float] = []
         self._rows: list[tuple[dict[int, float], float, float]] = []
@@ -136,9 +136,10 @@ class Program:
             "time_limit", min(most_s, budget.left_s) + (0 if is_whole else highs.getRunTime())
         )
         for hook in (highs.cbMipInterrupt, highs.cbIpmInterrupt):
-            hook.clear()  # type: ignore[no-untyped-call]
+            hook.clear()
             hook.subscribe(lambda event: event.interrupt(not budget.left_s))
-        highs.run()
+        if not highs.run():
+            return Solution(None, 0)
         status, info = highs.getModelStatus(), highs.getInfo()
         if status in (highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible):
             return Solution(None, math.inf)

@@ -7,11 +7,11 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from meetpass.planning.highs import quiet_highs
 from meetpass.planning.spacetime.cuts import Cuts
 from meetpass.planning.spacetime.grid import UNUSED, Grid, Mask
 from meetpass.planning.spacetime.pricing import profit_of
 from meetpass.solvers.flat.kernel import Floats, Ints, Records
+from meetpass.solvers.milp.checked_highs import CheckedHighs
 
 _SPARE_PATHS = 20
 """For each train."""
@@ -25,7 +25,7 @@ class Solution(NamedTuple):
 
 class Master:
     def __init__(self, grid: Grid, cuts: Cuts) -> None:
-        self._grid, self._cuts, self._highs = grid, cuts, quiet_highs()
+        self._grid, self._cuts, self._highs = grid, cuts, CheckedHighs()
         self._highs.setOptionValue("presolve", "off")
         self._highs.setOptionValue("simplex_strategy", 0)  # primal after new paths, and dual after new cuts
         self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
@@ -117,8 +117,7 @@ class Master:
         """None if the time runs out, or HiGHS gives up."""
         highs = self._highs
         highs.setOptionValue("time_limit", highs.getRunTime() + most_s)
-        highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        if not highs.run() or highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
         solution, trains = highs.getSolution(), len(self._grid.trains)
         self._loads = np.array(solution.row_value)[trains:]

@@ -6,10 +6,10 @@ linear program has whole vertices. It pays because each run of the annealing is 
 
 import numpy as np
 
-from meetpass.planning.highs import quiet_highs
 from meetpass.planning.spacetime.booking import booking_of
 from meetpass.planning.spacetime.grid import UNUSED, Grid, Mask, too_close
 from meetpass.solvers.flat.kernel import Ints
+from meetpass.solvers.milp.checked_highs import CheckedHighs
 
 
 def recombined(grid: Grid, one: Ints, other: Ints) -> Ints:
@@ -18,13 +18,14 @@ def recombined(grid: Grid, one: Ints, other: Ints) -> Ints:
     is_open = np.isin(owners, differing)
     pairs = np.concatenate([_conflicts(grid, one, other, is_open), np.stack([differing] * 2, axis=1)])
     pairs = np.unique(pairs, axis=0) + np.array([0, trains])
-    highs, count = quiet_highs(), len(pairs)
+    highs, count = CheckedHighs(), len(pairs)
     profits = np.concatenate([booking_of(grid, chosen).profits for chosen in (one, other)])
     highs.addVars(2 * trains, np.zeros(2 * trains), np.ones(2 * trains))
     highs.changeColsCost(2 * trains, np.arange(2 * trains, dtype=np.int32), -profits)
     starts, columns = np.arange(0, 2 * count, 2, dtype=np.int32), pairs.ravel().astype(np.int32)
     highs.addRows(count, np.zeros(count), np.ones(count), 2 * count, starts, columns, np.ones(2 * count))
-    highs.run()
+    if not highs.run():
+        return one
     from_one, from_other = np.reshape(highs.getSolution().col_value, (2, trains)) > 0.75
     return np.where(from_one[owners] | ~is_open, one, np.where(from_other[owners], other, UNUSED))
 

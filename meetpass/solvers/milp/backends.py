@@ -5,7 +5,7 @@ from functools import cache
 
 from meetpass.errors import InputError
 from meetpass.solvers.halt import Halt
-from meetpass.solvers.milp.program import Backend, Lazy, Program, Solution, UnavailableError
+from meetpass.solvers.milp.program import Backend, BackendError, Lazy, Program, Solution
 
 BACKENDS = ("auto", "highs", "gurobi")
 
@@ -40,7 +40,7 @@ class Fallback:
     def solve(self, program: Program, start: dict[int, float], lazy: Lazy, halt: Halt) -> Solution:
         try:
             return self._first.solve(program, start, lazy, halt)
-        except UnavailableError as error:
+        except BackendError as error:
             if (reason := " ".join(str(error).split())) not in self._reasons:
                 self._reasons.add(reason)
                 log.warning("Gurobi refused a model, so HiGHS solves it: %s", reason)

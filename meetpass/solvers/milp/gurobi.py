@@ -1,6 +1,10 @@
 """The Gurobi back end, which adds lazy rows from a callback."""
 
 import math
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
 
 import gurobipy
 from gurobipy import GRB
@@ -9,11 +13,11 @@ from meetpass.solvers.halt import Halt
 from meetpass.solvers.milp.program import (
     GAP,
     INTEGRALITY,
+    BackendError,
     Lazy,
     Program,
     Row,
     Solution,
-    UnavailableError,
     whole_bound,
 )
 
@@ -27,14 +31,50 @@ _REASONS = {
 """Outside the main thread, gurobipy's errors have no text."""
 
 
+_NO_ANSWER = "its licence did not come in time"
+_LEAST_WAIT_S, _LICENCE_WAIT_S = 0.05, 1.0
+
+
 class Gurobi:
+    def __init__(self) -> None:
+        self._unanswered: Future[gurobipy.Env] | None = None
+
     def solve(self, program: Program, start: dict[int, float], lazy: Lazy, halt: Halt) -> Solution:
         """An expired licence fails when the model is made, and a limit on size only when it is solved."""
         try:
-            with gurobipy.Env(params={"OutputFlag": 0}) as env, gurobipy.Model(env=env) as model:
+            with self._licensed(halt) as env, gurobipy.Model(env=env) as model:
                 return _solve(model, program, start, lazy, halt)
         except gurobipy.GurobiError as error:
-            raise UnavailableError(_REASONS.get(error.errno) or f"error {error.errno} {error}") from error
+            raise BackendError(_REASONS.get(error.errno) or f"error {error.errno} {error}") from error
+
+    @contextmanager
+    def _licensed(self, halt: Halt) -> Iterator[gurobipy.Env]:
+        """Lend an environment. A licence server may never answer, so a thread takes and returns the licence.
+
+        While one request is unanswered, no other is made.
+        """
+        if self._unanswered and not self._unanswered.done():
+            raise BackendError(_NO_ANSWER)
+        request, is_returned = Future[gurobipy.Env](), threading.Event()
+        threading.Thread(target=_hold_licence, args=(request, is_returned), daemon=True).start()
+        try:
+            if wait([request], min(_LICENCE_WAIT_S, max(_LEAST_WAIT_S, halt.left_s / 2))).not_done:
+                self._unanswered = request
+                raise BackendError(_NO_ANSWER)
+            yield request.result()
+        finally:
+            is_returned.set()
+
+
+def _hold_licence(request: Future[gurobipy.Env], is_returned: threading.Event) -> None:
+    try:
+        env = gurobipy.Env(params={"OutputFlag": 0})
+    except Exception as error:
+        request.set_exception(error)
+        return
+    with env:
+        request.set_result(env)
+        is_returned.wait()
 
 
 def _solve(

@@ -1,7 +1,9 @@
 """The HiGHS back end. It has no lazy rows, so it solves again when its optimum breaks one."""
 
+import logging
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import chain
 from typing import Any
 
@@ -9,11 +11,19 @@ import highspy
 import numpy as np
 
 from meetpass.solvers.halt import Halt
-from meetpass.solvers.milp.program import GAP, INTEGRALITY, Lazy, Program, Row, Solution, whole_bound
+from meetpass.solvers.milp.checked_highs import CheckedHighs
+from meetpass.solvers.milp.program import (
+    GAP,
+    INTEGRALITY,
+    BackendError,
+    Lazy,
+    Program,
+    Row,
+    Solution,
+    whole_bound,
+)
 
 _OPTIONS: dict[str, Any] = {
-    "output_flag": False,
-    "threads": 1,
     "mip_rel_gap": 0.0,
     "mip_abs_gap": GAP,
     "mip_feasibility_tolerance": INTEGRALITY,
@@ -31,18 +41,29 @@ _OPTIONS: dict[str, Any] = {
 _OVERRUN_S = 0.05
 """HiGHS looks for the halt only between linear programs. Its own time limit is for the long ones."""
 
+log = logging.getLogger("meetpass")
+
 
 class Highs:
     def solve(self, program: Program, start: dict[int, float], lazy: Lazy, halt: Halt) -> Solution:
+        """Where HiGHS fails, that is logged, and the answer has no values and no new bound."""
+        try:
+            return self._solve(program, start, lazy, halt)
+        except BackendError as error:
+            log.warning("%s", error)
+            return Solution(None, -math.inf)
+
+    def _solve(self, program: Program, start: dict[int, float], lazy: Lazy, halt: Halt) -> Solution:
         highs, bound = _loaded(program), -math.inf
         highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(halt.is_set))
         while True:
             if start:
-                highs.setSolution(
-                    len(start), np.array(list(start), np.int32), np.array(list(start.values()), float)
-                )
+                columns, hints = np.array(list(start), np.int32), np.array(list(start.values()), float)
+                with suppress(BackendError):  # it is only a hint
+                    highs.setSolution(len(start), columns, hints)
             highs.setOptionValue("time_limit", halt.left_s + _OVERRUN_S)
-            highs.run()
+            if not highs.run():
+                return Solution(None, bound)
             status, info = highs.getModelStatus(), highs.getInfo()
             if status == highspy.HighsModelStatus.kInfeasible:
                 return Solution(None, math.inf)
@@ -57,8 +78,8 @@ class Highs:
             _add_rows(highs, broken)
 
 
-def _loaded(program: Program) -> highspy.Highs:
-    highs = highspy.Highs()  # type: ignore[no-untyped-call]
+def _loaded(program: Program) -> CheckedHighs:
+    highs = CheckedHighs()
     for option, value in _OPTIONS.items():
         highs.setOptionValue(option, value)
     # One more whole column, so that even a program without any is solved as a MIP, with a bound.
@@ -72,7 +93,7 @@ def _loaded(program: Program) -> highspy.Highs:
     return highs
 
 
-def _add_rows(highs: highspy.Highs, rows: Sequence[Row]) -> None:
+def _add_rows(highs: CheckedHighs, rows: Sequence[Row]) -> None:
     starts = np.cumsum([0, *(len(row.weights) for row in rows)], dtype=np.int32)
     highs.addRows(
         len(rows),

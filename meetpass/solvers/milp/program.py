@@ -73,5 +73,5 @@ class Backend(Protocol):
         """Find the best solution that `lazy` accepts. `start` has some whole columns of a good one."""
 
 
-class UnavailableError(Exception):
-    """A back end will not solve this program: its licence has expired, say, or does not cover the size."""
+class BackendError(Exception):
+    """A back end will not solve this program: its licence has expired, say, or a number is out of range."""

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import highspy
 import pytest
 
 from meetpass.solvers.halt import Halt
@@ -69,6 +70,26 @@ def test_a_program_without_whole_columns_has_a_bound_too(backend):
     program = Program()
     program.rows.append(Row({program.column(0, 9, cost=2, is_whole=False): 1}, 3))
     assert backend.solve(program, {}, lambda _: [], NEVER).bound == 6
+
+
+def test_highs_solves_in_a_thread_whose_owner_has_used_it_with_more_threads():
+    def solve():
+        own = highspy.Highs()
+        for option in (("output_flag", False), ("threads", 3)):
+            own.setOptionValue(*option)
+        own.addVariable(0, 1)
+        assert own.run() == highspy.HighsStatus.kOk
+        return Highs().solve(cover(), {}, lambda _: [], NEVER)
+
+    with ThreadPoolExecutor(1) as thread:
+        assert taken(thread.submit(solve).result()) == ([1, 1, 0], 107)
+
+
+def test_a_row_that_highs_refuses_is_not_left_out_in_silence(caplog):
+    program = cover()
+    program.rows.append(Row({0: 1e16}, -math.inf, 0))
+    assert Highs().solve(program, {}, lambda _: [], NEVER) == (None, -math.inf)
+    assert caplog.messages == ["HiGHS refused the call of addRows"]
 
 
 def test_a_halt_ends_a_solve_that_would_take_for_ever(backend):
