@@ -9,6 +9,7 @@ demo: .venv/product
 	$(BIN)/meetpass demo $(ARGS)
 
 test: .venv/tools
+	$(BIN)/python -m compileall -q meetpass
 	$(BIN)/python -c "from meetpass.planning.spacetime.loading import load; load(); \
 	from meetpass.planning.fleet.search import load; load()" & \
 	$(BIN)/python -c "from meetpass.solvers.loading import load; load()" && wait $$!

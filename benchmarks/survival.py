@@ -1,6 +1,6 @@
-"""Kill the daemon, restart its broker and cut its connection under load, and count what went wrong.
+"""Deal faults to a daemon under load, and judge it from the outside: see `tests/survival.py`.
 
-Usage: python -m benchmarks.survival [--kills 100] [--restarts 10] [--cuts 30] [--seed 0]
+Usage: python -m benchmarks.survival [--kills 100] [--restarts 10] [--cuts 30] [--others 2] [--seed 0]
 """
 
 import argparse
@@ -8,24 +8,47 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.ordeal import survive
+from tests.survival import survive
 
 LONGEST_PAUSE_S = 7
-"""Between blows. So some fall in a start, some while it catches up, and some while it plans."""
+"""Between faults. So some fall in a start, some while it catches up, and some while it plans."""
+
+OTHERS = (
+    "stall",
+    "slow_link",
+    "packet_limit",
+    "packet_limit_3_1_1",
+    "silent_drop_3_1_1",
+    "refused_subscription",
+    "lost_session",
+    "emptied_store",
+    "deleted_store",
+    "store_deleted_while_open",
+    "full_disk",
+    "clock_step",
+    "damaged_cache",
+    "silent_licence_server",
+    "stopped_solver",
+    "hangup",
+)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    for name, default in {"kills": 100, "restarts": 10, "cuts": 30, "seed": 0}.items():
+    for name, default in {"kills": 100, "restarts": 10, "cuts": 30, "others": 2, "seed": 0}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
+    parser.add_argument("--without", nargs="*", choices=OTHERS, default=[], help="leave these faults out")
     arguments = parser.parse_args()
-    blows = {"kill": arguments.kills, "broker": arguments.restarts, "cut": arguments.cuts}
+    faults = {"kill": arguments.kills, "restart": arguments.restarts, "cut": arguments.cuts}
+    faults |= {name: arguments.others for name in OTHERS if name not in arguments.without}
     with tempfile.TemporaryDirectory() as folder:
-        counts, faults = survive(Path(folder), blows, LONGEST_PAUSE_S, arguments.seed)
-        log = (Path(folder) / "daemon.log").read_text()
-    stages = {event: log.count(f'"event": "{event}"') for event in ("started", "solver ready")}
-    print(blows, counts, stages, faults)
-    sys.exit(any(faults.values()))
+        trial, counts, wrongs = survive(Path(folder), faults, LONGEST_PAUSE_S, arguments.seed)
+    print("| Fault | Times | Longest green without a current plan | Longest to heal |\n|---|--:|--:|--:|")
+    for name, times in faults.items():
+        healing = f"{trial.healing_s[name]:.1f} s" if name in OTHERS else ""
+        print(f"| {name.replace('_', ' ')} | {times} | {trial.green_s[name]:.1f} s | {healing} |")
+    print(counts, wrongs, *trial.unnamed, sep="\n")
+    sys.exit(any(wrongs.values()))
 
 
 if __name__ == "__main__":

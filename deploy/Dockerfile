@@ -15,6 +15,6 @@ ENV PATH=/opt/meetpass/bin:$PATH \
     MEETPASS_HTTP__LISTEN=0.0.0.0:8080
 VOLUME /data
 EXPOSE 8080
-HEALTHCHECK --start-period=4m CMD ["python", "-c", "import urllib.request as u; u.urlopen('http://127.0.0.1:8080/readyz')"]
+HEALTHCHECK --start-period=1m CMD ["python", "-c", "import urllib.request as u; u.urlopen('http://127.0.0.1:8080/readyz')"]
 ENTRYPOINT ["meetpass"]
 CMD ["run", "/area/area.toml"]

@@ -40,6 +40,7 @@ CHANNELS = {
     "status": Channel("status", "send", (out.Status,), is_retained=True),
     "owner": Channel("owner", "send", (out.Owner,), is_retained=True),
     "rejected": Channel("rejected", "send", (out.Rejection,)),
+    "warnings": Channel("warnings", "send", (out.WarningMessage,)),
 }
 PARAMETERS = {
     "area": "The area's name.",
@@ -75,7 +76,7 @@ def document() -> Json:
         "asyncapi": "3.0.0",
         "info": {"title": "meetpass", "version": "1", "description": "Later releases may add fields."},
         "defaultContentType": "application/json",
-        "servers": {"local": {"host": "127.0.0.1:1883", "protocol": "mqtt", "protocolVersion": "3.1.1"}},
+        "servers": {"local": {"host": "127.0.0.1:1883", "protocol": "mqtt", "protocolVersion": "5"}},
         "channels": channels,
         "operations": operations,
         "components": {"schemas": as_draft_7(schemas["$defs"])},

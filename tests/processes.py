@@ -11,6 +11,7 @@ import threading
 import time
 import urllib.error
 import urllib.request
+from pathlib import Path
 
 import paho.mqtt.client as paho
 from prometheus_client.parser import text_string_to_metric_families
@@ -18,7 +19,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from meetpass.adapters.broker import free_port
 
 MOSQUITTO = shutil.which("mosquitto", path=os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"]))
-PATIENCE_S = 90  # enough for a first start, which compiles
+PATIENCE_S = 90
 
 
 def eventually(probe, what="the condition"):
@@ -58,7 +59,7 @@ class Process:
     """Started on entry, and killed on exit if it is still there."""
 
     def __init__(self, command, log, environment=None):
-        self._command, self._environment, self.log = command, os.environ | (environment or {}), log
+        self._command, self.environment, self.log = command, os.environ | (environment or {}), log
 
     def __enter__(self):
         self.start()
@@ -69,7 +70,7 @@ class Process:
 
     def start(self):
         with self.log.open("a") as log:
-            self.process = subprocess.Popen(self._command, stdout=log, stderr=log, env=self._environment)
+            self.process = subprocess.Popen(self._command, stdout=log, stderr=log, env=self.environment)
 
     def kill(self):
         self.process.kill()
@@ -82,28 +83,77 @@ class Process:
 
 class Mosquitto(Process):
     def __init__(self, folder, settings="allow_anonymous true"):
-        self.port = free_port()
-        config = folder / "mosquitto.conf"
-        # As root it would change to a user who cannot read the folder.
+        self.port, self._config, self._settings = free_port(), folder / "mosquitto.conf", settings
+        self.configure()
+        super().__init__([MOSQUITTO, "-c", self._config], folder / "mosquitto.log")
+
+    def configure(self, more=""):
+        """Add to the first settings. As root it would change to a user who cannot read the folder."""
         start = f"user {getpass.getuser()}\nlistener {self.port} 127.0.0.1\nset_tcp_nodelay true"
-        config.write_text(f"{start}\n{settings}\n")
-        super().__init__([MOSQUITTO, "-c", config], folder / "mosquitto.log")
+        self._config.write_text(f"{start}\n{self._settings}\n{more}\n")
 
     def start(self):
         super().start()
         eventually(lambda: is_listening(self.port), "Mosquitto")
 
+    def restart(self, more=""):
+        self.terminate()
+        self.configure(more)
+        self.start()
+
+    def refusing(self, topic_filter):
+        """The settings that refuse a subscription to this filter. An ACL file never refuses one."""
+        refusal = {"acltype": "subscribeLiteral", "topic": topic_filter, "allow": False}
+        rules = {
+            "defaultACLAccess": {"publishClientSend": True, "subscribe": True},
+            "roles": [{"rolename": "deaf", "acls": [refusal]}],
+            "groups": [{"groupname": "all", "roles": [{"rolename": "deaf"}]}],
+            "anonymousGroup": "all",
+        }
+        rules["defaultACLAccess"] |= {"publishClientReceive": True, "unsubscribe": True}
+        (path := self._config.with_suffix(".json")).write_text(json.dumps(rules))
+        folders = ("lib", "lib64", "lib/*-linux-gnu")
+        root = Path(MOSQUITTO).parent.parent
+        plugin = next(
+            found for each in folders for found in root.glob(f"{each}/mosquitto_dynamic_security.so")
+        )
+        return f"plugin {plugin}\nplugin_opt_config_file {path}"
+
+
+_WITH_SETTABLE_CLOCK = """
+import os, pathlib, time
+from meetpass.cli import main
+real, offset = time.time, pathlib.Path(os.environ["CLOCK_OFFSET_FILE"])
+time.time = lambda: real() + int(os.readlink(offset))
+main()
+"""
+
 
 class Daemon(Process):
     """`meetpass run`, on the broker at `port`, or on the embedded one if there is none."""
 
-    def __init__(self, area_file, port=None, http_port=None, **overrides):
+    def __init__(self, area_file, port=None, http_port=None, *, clock_offset_s=None, **overrides):
         self.port, self.http_port = port or free_port(), http_port or free_port()
         where = {"mqtt__url": f"mqtt://127.0.0.1:{port}"} if port else {"mqtt__embedded_port": self.port}
         overrides = where | {"http__listen": f"127.0.0.1:{self.http_port}"} | overrides
         environment = {f"MEETPASS_{key.upper()}": str(value) for key, value in overrides.items()}
         command = [sys.executable, "-m", "meetpass", "run", area_file]
+        if clock_offset_s is not None:
+            self._offset = environment["CLOCK_OFFSET_FILE"] = area_file.with_name("clock")
+            self.set_clock(clock_offset_s)
+            command[1:3] = ["-c", _WITH_SETTABLE_CLOCK]
         super().__init__(command, area_file.parent / "daemon.log", environment)
+
+    def set_clock(self, offset_s):
+        """Step the system clock as the daemon sees it, to so far from the real one."""
+        (draft := self._offset.with_suffix(".new")).symlink_to(str(offset_s))
+        draft.replace(self._offset)
+
+    def readiness(self):
+        """The body of `/readyz`, which must agree with its status."""
+        status, body = self.get("/readyz")
+        assert status == (200 if json.loads(body)["ready"] else 503)
+        return json.loads(body)
 
     def start(self):
         super().start()
@@ -148,11 +198,11 @@ class Bridge(Process):
 class Peer:
     """A client that records all that is published in an area, by topic."""
 
-    def __init__(self, port, area, topics="#", set_up=lambda client: None):
+    def __init__(self, port, area, topics="#", set_up=lambda client: None, protocol=paho.MQTTv311):
         self._root, self._changed = f"meetpass/v1/{area}/", threading.Condition()
-        self.heard = []
+        self.heard, self.properties = [], {}
         subscribed = threading.Event()
-        self._client = client = paho.Client(paho.CallbackAPIVersion.VERSION2)
+        self._client = client = paho.Client(paho.CallbackAPIVersion.VERSION2, protocol=protocol)
         client.on_connect = lambda *_: client.subscribe(self._root + topics, qos=1)
         client.on_subscribe = lambda *_: subscribed.set()
         client.on_message = self._record
@@ -178,8 +228,8 @@ class Peer:
     def send(self, channel, message, retain=False):
         self.post(channel, message, retain).wait_for_publish(PATIENCE_S)
 
-    def post_request(self, name, request):
-        self._client.publish(f"{self._root}request/{name}", json.dumps(request), 1)
+    def post_request(self, name, request, properties=None):
+        self._client.publish(f"{self._root}request/{name}", json.dumps(request), 1, properties=properties)
 
     def ask(self, name, request):
         """Send a request, and return its response."""
@@ -209,4 +259,5 @@ class Peer:
         if not topic.startswith(("in/", "request/")):
             with self._changed:
                 self.heard.append((topic, json.loads(message.payload or "null"), received))
+                self.properties[topic] = message.properties
                 self._changed.notify_all()

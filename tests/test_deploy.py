@@ -10,9 +10,10 @@ import tempfile
 from pathlib import Path
 from urllib.parse import urlencode
 
+import psutil
 import pytest
 import yaml
-from paho.mqtt import publish
+from paho.mqtt import publish, subscribe
 from playwright.sync_api import expect
 
 from deploy import asyncapi
@@ -68,7 +69,15 @@ def test_compose_names_files_and_settings_that_exist_and_only_loopback():
     assert read_area(EXAMPLE, environment).settings.mqtt.broker.username == "daemon"
 
 
-def test_every_query_has_data_on_a_prometheus_that_scrapes_the_demo(prometheus, page, tmp_path):
+def colour(panel, result):
+    """Grafana's rule: the last threshold that the value reaches, and with no value, the first."""
+    first, *steps = panel["fieldConfig"]["defaults"]["thresholds"]["steps"]
+    return [first, *(step for step in steps if result and float(result["value"][1]) >= step["value"])][-1][
+        "color"
+    ]
+
+
+def test_every_query_has_data_while_the_demo_runs_and_nothing_is_green_after_it(prometheus, page, tmp_path):
     load()
     port, config = free_port(), tmp_path / "prometheus.yml"
     with Process([sys.executable, "-m", "meetpass", "demo"], tmp_path / "demo.log") as demo:
@@ -106,12 +115,24 @@ def test_every_query_has_data_on_a_prometheus_that_scrapes_the_demo(prometheus, 
             assert len(queries) > 20
             for expression in queries + alerts:
                 eventually(lambda expression=expression: values(expression), expression)
-        assert demo.terminate() == 0
+
+            now = [panel for panel in panels if panel["type"] == "stat"]
+
+            def colours():
+                return {colour(p, each) for p in now for each in values(p["targets"][0]["expr"]) or [None]}
+
+            assert "green" in colours()
+            assert demo.terminate() == 0
+            eventually(lambda: values("up == 0"))
+            assert colours() == {"red"}
+            assert values(now[0]["targets"][0]["expr"])[0]["metric"] == {
+                "cause": "the daemon does not answer"
+            }
 
 
 @pytest.fixture
 def guarded_broker(mosquitto):
-    """Mosquitto as Compose starts it, with its paths moved. Yield its port and the folder of secrets."""
+    """Mosquitto as Compose starts it, with its paths moved. Yield its port, its secrets and its process."""
     with tempfile.TemporaryDirectory() as name:
         folder, port = Path(name), free_port()
         folder.chmod(0o755)  # as root, it changes to a user of its own
@@ -125,14 +146,14 @@ def guarded_broker(mosquitto):
             )
             path.write_text(text.replace("listener 1883", f"listener {port} 127.0.0.1"))
         environment = {"PATH": f"{os.environ['PATH']}{os.pathsep}{Path(MOSQUITTO).parent}"}
-        with Process(["sh", folder / "config" / "start.sh"], folder / "log", environment):
+        with Process(["sh", folder / "config" / "start.sh"], folder / "log", environment) as broker:
             eventually(lambda: is_listening(port), "Mosquitto")
-            yield port, folder / "secrets"
+            yield port, folder / "secrets", psutil.Process(broker.process.pid)
 
 
 def test_the_broker_lets_each_user_do_its_part_and_no_more(guarded_broker, tmp_path):
     load()
-    port, secrets = guarded_broker
+    port, secrets, _ = guarded_broker
     passwords = {path.name: path.read_text() for path in secrets.iterdir()}
 
     def peer(user):
@@ -159,4 +180,22 @@ def test_the_broker_lets_each_user_do_its_part_and_no_more(guarded_broker, tmp_p
         assert (plan["applied"], feed.messages("plan")) == (2, [])
         assert dispatcher.ask("what_if", {"id": "q"})["error"]["cause"] == "bad_field"
         assert dispatcher.wait("owner")
+        dispatcher.send("disturbance", cancel | {"id": "slip", "dat": "2026-03-12"})
+        assert feed.wait("warnings")["id"] == "slip"
+        eventually(lambda: daemon.readiness() == {"ready": True})
     assert passwords["daemon"] not in daemon.log.read_text()
+    assert daemon.logged("the plan cannot be read back") == []
+
+
+def test_old_plans_for_a_viewer_that_is_away_do_not_fill_the_broker(guarded_broker):
+    port, secrets, broker = guarded_broker
+
+    def account(user):
+        return {"username": user, "password": (secrets / user).read_text()}
+
+    plan, where = ("meetpass/v1/valley/plan", bytes(2**20), 1, True), {"hostname": "127.0.0.1", "port": port}
+    publish.multiple([plan], auth=account("daemon"), **where)
+    subscribe.simple(plan[0], 1, client_id="away", clean_session=False, auth=account("viewer"), **where)
+    before = broker.memory_info().rss
+    publish.multiple([plan] * 150, auth=account("daemon"), **where)
+    assert 20 < (broker.memory_info().rss - before) / 2**20 < 60

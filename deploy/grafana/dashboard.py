@@ -4,7 +4,7 @@ import re
 
 from grafana_foundation_sdk.builders import dashboard, prometheus, stat, timeseries
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
-from grafana_foundation_sdk.models.common import BigValueColorMode, BigValueGraphMode
+from grafana_foundation_sdk.models.common import BigValueColorMode, BigValueGraphMode, BigValueTextMode
 from grafana_foundation_sdk.models.dashboard import (
     DashboardCursorSync,
     DataSourceRef,
@@ -16,6 +16,7 @@ from grafana_foundation_sdk.models.dashboard import (
 )
 
 SOURCE = DataSourceRef("prometheus", "prometheus")
+SILENT = -1
 
 
 def query(expression: str, legend: str = "", number: int = 0) -> prometheus.Dataquery:
@@ -24,15 +25,23 @@ def query(expression: str, legend: str = "", number: int = 0) -> prometheus.Data
     return prometheus.Dataquery().expr(narrowed).legend_format(legend).ref_id(chr(ord("A") + number))
 
 
-def figure(title: str, expression: str, bad_from: float, unit: str = "none") -> stat.Panel:
-    steps = [Threshold(None, "green"), Threshold(bad_from, "red")]
+def figure(title: str, expression: str, bad_from: float, unit: str = "none", **words: str) -> stat.Panel:
+    """A value of this moment, green only from 0 to below `bad_from`. `words` stand for the values 0 and 1.
+
+    A daemon that does not answer has no metrics, and Grafana would go on showing the last ones. So the query
+    then gives `SILENT`, which is red, as is a panel with no data.
+    """
+    steps = [Threshold(None, "red"), Threshold(0, "green"), Threshold(bad_from, "red")]
+    texts = {str(SILENT): "no answer"} | {str(number): text for number, text in enumerate(words.values())}
     return (
         stat.Panel()
         .title(title)
         .datasource(SOURCE)
-        .with_target(query(expression).instant())
+        .with_target(query(f"({expression}) and on (instance) up == 1 or on () vector({SILENT})").instant())
         .unit(unit)
         .decimals(0)
+        .no_value("no data")
+        .mappings([ValueMap({value: ValueMappingResult(text) for value, text in texts.items()})])
         .thresholds(dashboard.ThresholdsConfig().mode(ThresholdsMode.ABSOLUTE).steps(steps))
         .color_mode(BigValueColorMode.BACKGROUND)
         .graph_mode(BigValueGraphMode.NONE)
@@ -41,10 +50,14 @@ def figure(title: str, expression: str, bad_from: float, unit: str = "none") -> 
     )
 
 
-def lamp(title: str, trouble: str, good: str, bad: str) -> stat.Panel:
-    """`trouble` is 0 or 1."""
-    words = ValueMap({"0": ValueMappingResult(good), "1": ValueMappingResult(bad)})
-    return figure(title, trouble, bad_from=1).mappings([words])
+def verdict() -> stat.Panel:
+    """Whether subscribers have a current plan, and else each cause by its name."""
+    faults = "(meetpass_fault == 1) and on (instance) up == 1"
+    named = 'label_replace(meetpass_plan_error == 0, "cause", "current plan", "", "")'
+    current = f"{named} and on (instance) up == 1"
+    silent = f'label_replace(vector({SILENT}), "cause", "the daemon does not answer", "", "")'
+    panel = figure("Subscribers", "", bad_from=1).text_mode(BigValueTextMode.NAME).span(24)
+    return panel.targets([query(f"{faults} or on () {current} or on () {silent}", "{{cause}}").instant()])
 
 
 def chart(title: str, unit: str, expressions: dict[str, str]) -> timeseries.Panel:
@@ -67,11 +80,12 @@ def quantiles(histogram: str) -> dict[str, str]:
 
 ROWS = {
     "Now": [
-        lamp("Plan", "meetpass_plan_safe_place", "full", "safe places"),
+        verdict(),
+        figure("Plan", "meetpass_plan_safe_place", 1, good="full", bad="safe places"),
         figure("Age of the plan", "meetpass_plan_age_seconds", 60, "s"),
-        lamp("Broker", "1 - meetpass_broker_connected", "connected", "lost"),
+        figure("Broker", "1 - meetpass_broker_connected", 1, good="connected", bad="lost"),
         figure("Last message", "meetpass_message_age_seconds", 600, "s"),
-        lamp("Store", "meetpass_store_error", "writable", "failing"),
+        figure("Store", "meetpass_store_error", 1, good="writable", bad="failing"),
         figure("Halted trains", "meetpass_plan_halted_trains", 1),
     ],
     "Trains": [
@@ -98,6 +112,8 @@ ROWS = {
     "Messages and the machine": [
         chart("Messages", "ops", rate("meetpass_messages_total", "result")),
         chart("Rejections", "ops", rate("meetpass_rejections_total", "reason")),
+        chart("Warnings", "ops", rate("meetpass_warnings_total", "cause")),
+        chart("Why there is no current plan", "none", {"{{cause}}": "meetpass_fault"}),
         chart(
             "Size",
             "bytes",

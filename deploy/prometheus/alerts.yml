@@ -16,6 +16,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has no current plan"
 
+      - alert: MeetpassPlanUndelivered
+        expr: meetpass_fault{cause=~"subscription|plan_.*|train_refused|unconfirmed"} == 1
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} is connected, but its broker fails it: {{ $labels.cause }}"
+
       - alert: MeetpassStoreFailing
         expr: meetpass_store_error == 1
         labels: { severity: critical }
@@ -56,6 +63,15 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "Source {{ $labels.source }} of {{ $labels.instance }} gives nothing new"
+
+      # A store's loss is found at a start, before Prometheus has seen the counter at 0.
+      - alert: MeetpassWarning
+        expr: >-
+          increase(meetpass_warnings_total[10m]) > 0
+          or meetpass_warnings_total > 0 and on (instance) time() - process_start_time_seconds < 600
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} has warned of {{ $labels.cause }}"
 
       - alert: MeetpassRejections
         expr: increase(meetpass_rejections_total[10m]) >= 10

@@ -147,3 +147,35 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, instance: a, reason: "unknown_train" }
             exp_annotations: { summary: "a is rejecting messages as unknown_train" }
+
+  - name: a plan that is too large, and then a lost broker
+    interval: 1m
+    input_series:
+      - { series: 'meetpass_fault{instance="a", cause="plan_too_large"}', values: 0 1 1 0 0 }
+      - { series: 'meetpass_fault{instance="a", cause="broker"}', values: 0 0 0 1 1 }
+    alert_rule_test:
+      - { alertname: MeetpassPlanUndelivered, eval_time: 4m }
+      - alertname: MeetpassPlanUndelivered
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a, cause: plan_too_large }
+            exp_annotations: { summary: "a is connected, but its broker fails it: plan_too_large" }
+
+  - name: a loss that is found at the start, and a later one
+    interval: 1m
+    input_series:
+      - { series: 'process_start_time_seconds{instance="a"}', values: 0x30 }
+      - { series: 'meetpass_warnings_total{instance="a", cause="store_lost"}', values: 1x30 }
+      - { series: 'meetpass_warnings_total{instance="a", cause="session_lost"}', values: 0x19 1x10 }
+    alert_rule_test:
+      - { alertname: MeetpassWarning, eval_time: 15m }
+      - alertname: MeetpassWarning
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, cause: store_lost }
+            exp_annotations: { summary: "a has warned of store_lost" }
+      - alertname: MeetpassWarning
+        eval_time: 22m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, cause: session_lost }
+            exp_annotations: { summary: "a has warned of session_lost" }

@@ -36,5 +36,5 @@ def configure_logs(level: int = logging.INFO) -> None:
     logging.basicConfig(handlers=[handler], level=max(level, logging.WARNING), force=True)
     logging.captureWarnings(True)
     # These report every client that comes and goes, and every failure that is raised anyway.
-    for name in ("amqtt", "mqtt", "distributed"):
+    for name in ("amqtt", "distributed"):
         logging.getLogger(name).setLevel(logging.CRITICAL)

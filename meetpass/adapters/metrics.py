@@ -1,11 +1,13 @@
 """Prometheus metrics. Every label has a fixed set of values, so no message can multiply the series."""
 
 import time
+from collections.abc import Collection
 from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
 from meetpass.daemon.answers import CAUSES, LATE_S, YARD_RULES, ClusterNews, Summary
+from meetpass.daemon.health import FAULT_CAUSES, WarningCause
 from meetpass.daemon.messages import Cause
 from meetpass.daemon.questions import REQUEST_RESULTS, REQUESTS
 
@@ -41,7 +43,10 @@ class Metrics:
             "plan_yard_affected_trains", "Trains that a yard's closure holds back", **where
         )
         self._relaxed = Gauge("plan_yard_relaxed_seconds", "How far a rule is relaxed", ["rule"], **where)
-        self._failing = Gauge("plan_error", "1 while the latest re-solve has given no plan", **where)
+        self._failing = Gauge("plan_error", "1 while subscribers may have no current plan", **where)
+        self._faults = Gauge("fault", "1 for each reason why they may have none", ["cause"], **where)
+        self._warnings = Counter("warnings", "Warnings published", ["cause"], **where)
+        self.compiled = Gauge("solver_compiled", "1 while the solver runs compiled", **where)
         self._connected = Gauge("broker_connected", "1 while connected to the broker", **where)
         self._connections = Counter("broker_connections", "Connections made to the broker", **where)
         self._planned = time.monotonic()
@@ -54,7 +59,7 @@ class Metrics:
         silence.set_function(lambda: time.monotonic() - self._heard)
         self.disturbances = Gauge("live_disturbances", "Disturbances in force or yet to come", **where)
         self.store_size = Gauge("store_bytes", "Size of the store's files", **where)
-        self.store_error = Gauge("store_error", "1 while messages cannot be journaled", **where)
+        self._store_error = Gauge("store_error", "1 while messages cannot be journaled", **where)
         self._requests = Counter("requests", "Requests answered", ["name", "result"], **where)
         self._workers = Gauge("cluster_workers", "Dask workers at the last re-solve", **where)
         self._searches = Counter("cluster_searches", "Searches on Dask workers that gave a plan", **where)
@@ -62,6 +67,8 @@ class Metrics:
         # A counter that is there from the start shows its first increase too.
         for cause in get_args(Cause):
             self._rejections.labels(cause)
+        for cause in get_args(WarningCause):
+            self._warnings.labels(cause)
         for name in REQUESTS:
             for result in REQUEST_RESULTS:
                 self._requests.labels(name, result)
@@ -119,8 +126,14 @@ class Metrics:
         if plan.fallback:
             self._fallbacks.labels(plan.fallback.cause).inc()
 
-    def planning(self, failing: bool) -> None:
-        self._failing.set(failing)
+    def faults(self, causes: Collection[str]) -> None:
+        self._failing.set(bool(causes))
+        self._store_error.set("store" in causes)
+        for cause in FAULT_CAUSES:
+            self._faults.labels(cause).set(cause in causes)
+
+    def warning(self, cause: str) -> None:
+        self._warnings.labels(cause).inc()
 
     def connection(self, connected: bool) -> None:
         self._connected.set(connected)

@@ -2,8 +2,9 @@
 
 import asyncio
 import signal
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+from typing import NamedTuple
 
 import structlog
 
@@ -14,7 +15,8 @@ from meetpass.adapters.files.secrets import with_secrets
 from meetpass.adapters.http import listening
 from meetpass.adapters.metrics import Metrics
 from meetpass.adapters.mqtt import Link
-from meetpass.adapters.outbox import Outbox
+from meetpass.adapters.mqtt.outbox import Outbox
+from meetpass.adapters.mqtt.receiving import Receiver
 from meetpass.adapters.plans.configured import read_cases
 from meetpass.adapters.standby import ThreadStandby
 from meetpass.adapters.store import SqliteStore
@@ -24,9 +26,10 @@ from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.guard import Guard
 from meetpass.daemon.loop import Daemon
 from meetpass.daemon.path_desk import PathDesk
-from meetpass.daemon.planner_desk import PlannerDesk
+from meetpass.daemon.path_requests import Acceptance, PathRequest
+from meetpass.daemon.planner_desk import FleetRequest, PlannerDesk, ShuntingRequest
 from meetpass.daemon.questions import Answerer, Questions
-from meetpass.daemon.what_if import WhatIf
+from meetpass.daemon.what_if import WhatIf, WhatIfRequest
 from meetpass.errors import InputError
 
 _FAREWELL_S = 3.0
@@ -34,8 +37,15 @@ _FAREWELL_S = 3.0
 log = structlog.get_logger()
 
 
+class Service(NamedTuple):
+    """What the demo looks at in a running daemon."""
+
+    site: Site
+    worker: Worker
+
+
 @asynccontextmanager
-async def running(files: AreaFiles, *, is_demo: bool = False) -> AsyncIterator[Site]:
+async def running(files: AreaFiles, *, is_demo: bool = False) -> AsyncIterator[Service]:
     """Run the daemon for as long as the block does. If the daemon fails, so does the block."""
     settings, area = with_secrets(files.settings, files.folder), files.area
     cases = read_cases(files)
@@ -45,48 +55,51 @@ async def running(files: AreaFiles, *, is_demo: bool = False) -> AsyncIterator[S
         if settings.mqtt.url is None:
             await stack.enter_async_context(embedded_broker(settings.mqtt.embedded_port))
             log.info("embedded broker listening", port=settings.mqtt.embedded_port)
-        metrics, outbox = Metrics(), Outbox(settings.area.name)
+        metrics, outbox = Metrics(), Outbox(settings.area.name, settings.mqtt.plan_expiry_s)
         worker, spare = Worker(area, settings), Worker(area, settings, is_live=False)
-        guard = Guard(worker, ThreadStandby(area, settings), settings.solver)
+        standby = ThreadStandby(area, settings)
+        guard = Guard(worker, standby, settings.solver)
         for end in (worker.stop, spare.stop, guard.close):
             stack.callback(end)
         daemon = Daemon(area, settings, store, outbox, guard, metrics)
         stack.push_async_callback(daemon.compactor.finish)
+        store.report_losses(lambda text: daemon.health.warn("store_lost", text))
         metrics.store_size.set_function(store.size_bytes)
-        metrics.store_error.set_function(lambda: daemon.refusal is not None)
+        metrics.compiled.set_function(lambda: worker.is_compiled)
         metrics.disturbances.set_function(lambda: len(daemon.state.live(daemon.now_s)))
-        paths = PathDesk(area, daemon)
-        answerers: dict[str, Answerer] = {
-            "what_if": WhatIf(daemon, spare).answer,
-            "path": paths.offer,
-            "accept_path": paths.accept,
-        }
-        planners = PlannerDesk(area, daemon, cases, aside, settings.planning.budget_s)
-        answerers |= {"shunting": planners.shunting, "fleet": planners.fleet}
-        questions = Questions(answerers, outbox, metrics)
-        link = Link(
-            settings.mqtt.broker,
-            outbox,
-            daemon.take,
-            metrics,
-            questions.ask,
-            settings.limits.messages_per_s,
-            store.id,
+        paths, planners = (
+            PathDesk(area, daemon),
+            PlannerDesk(area, daemon, cases, aside, settings.planning.budget_s),
         )
-        site = Site(area, settings, daemon, lambda: link.connected, is_demo=is_demo)
+        answerers = {
+            "what_if": Answerer(WhatIfRequest, WhatIf(daemon, spare).answer),
+            "path": Answerer(PathRequest, paths.offer),
+            "accept_path": Answerer(Acceptance, paths.accept),
+            "shunting": Answerer(ShuntingRequest, planners.shunting),
+            "fleet": Answerer(FleetRequest, planners.fleet),
+        }
+        questions = Questions(answerers, outbox, metrics, daemon.health)
+        receiver = Receiver(
+            outbox.topics, daemon.health, daemon.take, questions.ask, settings.limits.messages_per_s
+        )
+        link = Link(settings.mqtt.broker, outbox, receiver, daemon.health, metrics, store.history)
+        site = Site(area, settings, daemon, is_demo=is_demo)
         if address := settings.http.address:
             await stack.enter_async_context(
                 listening("http.listen", address, metrics.registry, site.routes())
             )
-        log.info("started", area=settings.area.name, topics=f"{outbox.root}/#", http=settings.http.listen)
+        log.info(
+            "started", area=settings.area.name, topics=f"{outbox.topics.root}/#", http=settings.http.listen
+        )
         if isinstance(area, RailwayArea) and settings.area.clock == "wall" and area.has_expired:
             log.warning("no train runs any more", last_day=area.last_day.isoformat())
         async with asyncio.TaskGroup() as tasks:
-            planning, answering, linking = map(tasks.create_task, (daemon.run(), questions.run(), link.run()))
+            works = (daemon.run(), questions.run(), standby.follow_compiler(lambda: worker.is_compiled))
+            working, linking = [*map(tasks.create_task, works)], tasks.create_task(link.run())
             tasks.create_task(paths.prepare())
-            yield site
-            planning.cancel()
-            answering.cancel()
+            yield Service(site, worker)
+            for task in working:
+                task.cancel()
             link.stop()
             await asyncio.wait([linking], timeout=_FAREWELL_S)
             linking.cancel()
@@ -94,16 +107,20 @@ async def running(files: AreaFiles, *, is_demo: bool = False) -> AsyncIterator[S
 
 
 @contextmanager
-def stop_signal() -> Iterator[asyncio.Event]:
-    """An event that SIGTERM or SIGINT sets."""
+def stop_signal(*, stops_on_hangup: bool = False) -> Iterator[asyncio.Event]:
+    """An event that SIGTERM or SIGINT sets. A service outlives SIGHUP, which log rotation may send."""
     loop, stop = asyncio.get_running_loop(), asyncio.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        loop.add_signal_handler(number, stop.set)
+    handlers: dict[int, Callable[[], None]] = dict.fromkeys((signal.SIGTERM, signal.SIGINT), stop.set)
+    handlers[signal.SIGHUP] = stop.set if stops_on_hangup else lambda: log.info("SIGHUP is ignored")
+    before = {number: signal.getsignal(number) for number in handlers}
+    for number, handler in handlers.items():
+        loop.add_signal_handler(number, handler)
     try:
         yield stop
     finally:
-        for number in (signal.SIGTERM, signal.SIGINT):
+        for number, earlier in before.items():
             loop.remove_signal_handler(number)
+            signal.signal(number, earlier)
 
 
 async def serve(files: AreaFiles) -> None:

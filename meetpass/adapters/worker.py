@@ -1,20 +1,16 @@
-"""The solver's long-lived process.
+"""The solver's long-lived process. One that overruns is killed.
 
-One that overruns is killed. One whose parent dies sees its pipe close, and ends.
+If the cache lacks the kernels, it compiles them in a thread, and meanwhile answers with them uncompiled.
 """
 
 import asyncio
 import ctypes
 import gc
-import multiprocessing
-import os
-import signal
+import threading
 import time
 import traceback
-from collections.abc import AsyncIterator, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import AsyncIterator
 from itertools import count
-from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection
 from typing import NamedTuple
 
@@ -22,24 +18,24 @@ import structlog
 
 from meetpass.adapters.cluster import Cluster
 from meetpass.adapters.logs import configure_logs
+from meetpass.adapters.processes import ChildProcess, shared_flag
 from meetpass.config.settings import BridgeSettings, HttpSettings, MqttSettings, Settings
 from meetpass.daemon.answers import Answer, Failure, Request
 from meetpass.daemon.areas import Area
 from meetpass.daemon.fallback import rehearse
 from meetpass.daemon.replanner import Replanner
-from meetpass.solvers.loading import load
+from meetpass.solvers.loading import WarmUp, compile_kernels, load_cached_kernels, warm_up_solver
 
-GRACE_S = 1.0
+GRACE_S, _UNCOMPILED_GRACE_S = 1.0, 300.0
 """How long after the budget a worker may still answer, before it counts as hung."""
 
-_FIRST_START_S, _RESTART_S = 600.0, 60.0
-"""The first start compiles the kernels, which takes minutes on a small machine. Later ones take seconds."""
+_LEAST_START_S, _MOST_START_S = 60.0, 600.0
+"""The time for a start. It doubles after each that fails."""
 
+_COMPILE_ATTEMPTS = 3
 _FULL_COLLECTION_EVERY = 1000
-NICENESS = 19
 
 log = structlog.get_logger()
-_context = multiprocessing.get_context("spawn")
 
 
 class _Crash(NamedTuple):
@@ -53,74 +49,74 @@ class Worker:
         secrets = {"mqtt": MqttSettings(), "http": HttpSettings(), "bridge": BridgeSettings()}
         self._area, self._settings, self._is_live = area, settings.model_copy(update=secrets), is_live
         self._log = log if is_live else log.bind(purpose="requests")
-        self._interrupted = _context.RawValue(ctypes.c_bool)
-        self._process: multiprocessing.process.BaseProcess | None = None
-        self._pipe: Connection
+        self._interrupted, self._compiled = shared_flag(), shared_flag()
+        self._child: ChildProcess | None = None
         self._has_started = False
-        self._start_s = _FIRST_START_S
+        self._start_s = _LEAST_START_S
 
     @property
     def pid(self) -> int | None:
-        return self._process.pid if self._process else None
+        return self._child.pid if self._child else None
 
     @property
     def is_ready(self) -> bool:
-        return self._has_started and self._process is not None and self._process.is_alive()
+        return self._has_started and self._child is not None and self._child.exit_status is None
+
+    @property
+    def is_compiled(self) -> bool:
+        return self._compiled.value
 
     async def start(self) -> None:
-        if self._process:
-            self._log.warning("solver died while idle", pid=self.pid, status=self._process.exitcode)
+        if self._child:
+            self._log.warning("solver died while idle", pid=self.pid, status=self._child.exit_status)
         self.stop()
-        self._pipe, far_end = _context.Pipe()
-        self._process = _context.Process(
-            target=_serve, args=(far_end, self._interrupted, self._is_live), daemon=True
-        )
-        with signals_blocked():
-            self._process.start()
-        far_end.close()
-        if not self._is_live and self.pid:
-            with suppress(OSError):
-                os.setpriority(os.PRIO_PROCESS, self.pid, NICENESS)
-        self._log.info("solver starting", pid=self.pid, note="the first start compiles it, in about a minute")
         try:
+            flags = (self._interrupted, self._compiled, self._is_live)
+            self._child = child = ChildProcess(_serve, *flags, is_background=not self._is_live)
+            self._log.info("solver starting", pid=self.pid)
             async with asyncio.timeout(self._start_s):
-                await asyncio.to_thread(self._pipe.send, (self._area, self._settings))
-                await asyncio.to_thread(self._pipe.recv)
-        except (EOFError, OSError):  # a time-out is one too
-            self._log.error("solver did not start", pid=self.pid, status=self._process.exitcode)
+                crash = await child.ask((self._area, self._settings))
+        except (EOFError, OSError) as error:  # a time-out is one too
+            crash = _Crash(repr(error), "")
+        if crash:
+            status = self._child and self._child.exit_status
+            facts = {"pid": self.pid, "status": status, "reason": crash.summary, "traceback": crash.traceback}
+            self._log.error("solver did not start", **facts)
             self.stop()
-            self._start_s = min(2 * self._start_s, _FIRST_START_S)
+            self._start_s = min(2 * self._start_s, _MOST_START_S)
         else:
-            self._has_started, self._start_s = True, _RESTART_S
-            self._log.info("solver ready", pid=self.pid)
+            self._has_started, self._start_s = True, _LEAST_START_S
+            self._log.info("solver ready", pid=self.pid, compiled=self.is_compiled)
 
     def stop(self) -> None:
-        """End the process. A thread that is waiting on its pipe then returns."""
-        if self._process:
-            self._process.kill()
-            self._process.join()
-        self._process, self._has_started = None, False
+        if self._child:
+            self._child.kill()
+        self._child, self._has_started, self._compiled.value = None, False, False
 
     def interrupt(self) -> None:
         self._interrupted.value = True
 
     async def replan(self, request: Request, is_interrupted: bool) -> AsyncIterator[Answer]:
+        child = self._child
+        assert child
         self._interrupted.value = is_interrupted
         deadline = time.monotonic() + max(self._settings.solver.budget_s, request.allowance_s)
-        reply = asyncio.ensure_future(asyncio.to_thread(self._ask, request))
+        deadline += GRACE_S if self.is_compiled else _UNCOMPILED_GRACE_S
+        reply = asyncio.ensure_future(child.ask(request))
         try:
             while True:
-                if not await _is_done_by(reply, deadline + GRACE_S):
+                await asyncio.wait([reply], timeout=max(0, deadline - time.monotonic()))
+                if not reply.done():
                     self._log.error("solver hung", pid=self.pid)
                     self.stop()
                     return
-                answer = reply.result()
+                answer: Answer | _Crash | None = reply.result()
                 if answer is None:
                     return
                 if isinstance(answer, _Crash):
                     self._log.error("solver failed", traceback=answer.traceback)
                     answer = Failure("error", f"the solver failed: {answer.summary}")
-                reply = asyncio.ensure_future(asyncio.to_thread(self._pipe.recv))
+                reply = asyncio.ensure_future(child.receive())
                 yield answer
         except (EOFError, OSError):
             self._log.error("solver died", pid=self.pid)
@@ -129,50 +125,53 @@ class Worker:
         finally:
             reply.cancel()
 
-    def _ask(self, request: Request) -> Answer | _Crash | None:
-        pipe = self._pipe
-        pipe.send(request)
-        answer: Answer | _Crash | None = pipe.recv()
-        return answer
 
+def _serve(pipe: Connection, interrupted: ctypes.c_bool, compiled: ctypes.c_bool, is_live: bool) -> None:
+    area, settings = pipe.recv()
+    configure_logs()
 
-async def _is_done_by(reply: asyncio.Future[Answer | _Crash | None], deadline: float) -> bool:
-    await asyncio.wait([reply], timeout=max(0, deadline - time.monotonic()))
-    return reply.done()
+    def warm_up() -> None:
+        warm_up_solver(settings.solver.method, settings.solver.backend)
+        rehearse()
 
-
-@contextmanager
-def signals_blocked() -> Iterator[None]:
-    """A child inherits this for good. A terminal signals the whole group, but the parent decides."""
-    resource_tracker.ensure_running()  # its start would lift the block
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
     try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _serve(pipe: Connection, interrupted: ctypes.c_bool, is_live: bool) -> None:
-    with suppress(EOFError, BrokenPipeError, ConnectionResetError):
-        area, settings = pipe.recv()
-        configure_logs()
         cluster = Cluster(settings.cluster) if is_live and settings.cluster.address else None
         replanner = Replanner(area, settings, cluster)
-        load(settings.solver.method, settings.solver.backend)
-        rehearse(settings)
-        # A collection in mid-solve can take longer than the solve, so they run in between.
-        gc.collect()
-        gc.freeze()
-        gc.disable()
+        if load_cached_kernels(warm_up):
+            _finish_loading(compiled)
+        else:
+            threading.Thread(target=_compile, args=(warm_up, compiled), daemon=True).start()
+    except Exception as error:
+        pipe.send(_Crash(repr(error), traceback.format_exc()))
+        return
+    pipe.send(None)
+    for number in count(1):
+        request = pipe.recv()
+        try:
+            for answer in replanner.replan(request, lambda: interrupted.value):
+                pipe.send(answer)
+        except Exception as error:
+            pipe.send(_Crash(repr(error), traceback.format_exc()))
+        if cluster:
+            pipe.send(cluster.news())
         pipe.send(None)
-        for number in count(1):
-            request = pipe.recv()
-            try:
-                for answer in replanner.replan(request, lambda: interrupted.value):
-                    pipe.send(answer)
-            except Exception as error:
-                pipe.send(_Crash(repr(error), traceback.format_exc()))
-            if cluster:
-                pipe.send(cluster.news())
-            pipe.send(None)
-            gc.collect(0 if number % _FULL_COLLECTION_EVERY else 2)
+        gc.collect(0 if number % _FULL_COLLECTION_EVERY else 2)
+
+
+def _compile(warm_up: WarmUp, compiled: ctypes.c_bool) -> None:
+    for _ in range(_COMPILE_ATTEMPTS):
+        try:
+            compile_kernels(warm_up)
+        except Exception:
+            log.error("solver not compiled", traceback=traceback.format_exc())
+        else:
+            _finish_loading(compiled)
+            return
+
+
+def _finish_loading(compiled: ctypes.c_bool) -> None:
+    """A collection in mid-solve can take longer than the solve, so from now on they run in between."""
+    gc.collect()
+    gc.freeze()
+    gc.disable()
+    compiled.value = True

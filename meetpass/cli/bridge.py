@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import os
+import signal
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
@@ -32,6 +33,7 @@ def bridge(
     log_level: Annotated[Level, typer.Option(help="The least that is logged.")] = Level.INFO,
 ) -> None:
     """Publish GTFS-Realtime TripUpdates and VehiclePositions as the area's messages."""
+    signal.signal(signal.SIGHUP, signal.SIG_DFL if once else signal.SIG_IGN)
     from meetpass.adapters.gtfs.realtime.service import run_bridge
     from meetpass.adapters.gtfs.realtime.sources import located
 

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import os
+import signal
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -45,6 +46,7 @@ def run(
     log_level: Annotated[Level, typer.Option(help="The least that is logged.")] = Level.INFO,
 ) -> None:
     """Run the daemon, until SIGTERM or Ctrl-C."""
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # also before the daemon has its own handlers
     from meetpass.adapters.service import serve
 
     files = read_area(area, os.environ)

@@ -54,7 +54,12 @@ def replay(
                 out.writelines(f"{encode(plan)}\n" for plan in resolve.plans)
         if not has_plans:
             raise InputError(next(iter(replaying.rejections), f"{source}: has no messages for this area"))
-    report = {"messages": replaying.messages, "rejections": replaying.rejections, **review.as_json()}
+    report: Json = {
+        "messages": replaying.messages,
+        "rejections": replaying.rejections,
+        "warnings": replaying.warnings,
+    }
+    report |= review.as_json()
     report["seconds"] = round(time.perf_counter() - began, 1)
     print(json.dumps(report) if as_json else "\n".join(_lines(report)))
 
@@ -69,6 +74,7 @@ def _lines(report: Json) -> Iterator[str]:
     yield f"Replayed {report['from']} to {report['until']} in {report['seconds']} s"
     yield f"Messages     {listed(report['messages'])}"
     yield from (f"  rejected: {reason}" for reason in report["rejections"])
+    yield from (f"  warning: {reason}" for reason in report["warnings"])
     yield f"Plans        {listed(report['plans'])}, from {report['resolves']} re-solves"
     late = f"{report['late_trains']} at least {LATE_S} s late"
     yield f"Trains       {report['trains']} planned, {late}, {report['cancelled_trains']} cancelled"

@@ -1,8 +1,10 @@
 """Where to listen and to connect. A URL may hold a password, so no message repeats one."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 from urllib.parse import unquote, urlsplit
+
+MqttVersion = Literal["auto", "5", "3.1.1"]
 
 
 class Address(NamedTuple):
@@ -18,6 +20,8 @@ class Broker(NamedTuple):
     ca_file: Path | None = None
     cert_file: Path | None = None
     key_file: Path | None = None
+    version: MqttVersion = "auto"
+    is_embedded: bool = False
 
     def __repr__(self) -> str:
         return f"{self.address.host}:{self.address.port}"

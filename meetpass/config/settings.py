@@ -17,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from meetpass.config.addresses import Address, Broker, address_of, broker_at
+from meetpass.config.addresses import Address, Broker, MqttVersion, address_of, broker_at
 from meetpass.errors import quote
 from meetpass.model.names import Name
 
@@ -99,6 +99,8 @@ class MqttSettings(_Table):
     ca_file: Path | None = None
     cert_file: Path | None = None
     key_file: Path | None = None
+    version: Annotated[MqttVersion, BeforeValidator(str)] = "auto"
+    plan_expiry_s: _Seconds = 600
 
     @field_validator("url")
     @classmethod
@@ -121,7 +123,8 @@ class MqttSettings(_Table):
     def broker(self) -> Broker:
         broker = broker_at(self.url) if self.url else Broker(Address("127.0.0.1", self.embedded_port))
         account = (self.username or broker.username, self.password or broker.password)
-        return Broker(broker.address, broker.tls, *account, self.ca_file, self.cert_file, self.key_file)
+        files, version = (self.ca_file, self.cert_file, self.key_file), self.version if self.url else "3.1.1"
+        return Broker(broker.address, broker.tls, *account, *files, version, is_embedded=not self.url)
 
 
 class SolverSettings(_Table):

@@ -4,6 +4,9 @@ import time
 
 from meetpass.config.settings import AreaSettings
 
+STEP_S = 60
+"""A system clock that is set back by up to this much is waited for. A larger step is followed at once."""
+
 
 class Clock:
     def __init__(self, area: AreaSettings, created_s: int) -> None:
@@ -12,6 +15,7 @@ class Clock:
         self._start_s = 0 if area.problem else area.start_s
         self._zero_s = (created_s if area.start_s is None else area.start_s) if area.problem else 0
         self._shown_s = 0
+        self._offset_s = time.time() - time.monotonic()
 
     def has_started(self, latest_message_s: int | None) -> bool:
         """An events clock with no `start` shows the wall's time until the first message."""
@@ -20,6 +24,13 @@ class Clock:
     def now_s(self, latest_message_s: int | None) -> int:
         if self.follows_events and self.has_started(latest_message_s):
             return max(self._start_s or 0, latest_message_s or 0)
-        # A system clock that is set back must not move the trains back.
-        self._shown_s = max(self._shown_s, int(time.time()) - self._zero_s)
+        system_s = max(0, int(time.time()) - self._zero_s)
+        if not self._shown_s - STEP_S <= system_s <= self._shown_s:
+            self._shown_s = system_s
         return self._shown_s
+
+    def step_s(self) -> int:
+        """By how much the system clock has been set since the last call, or 0 if that does not matter."""
+        before_s, self._offset_s = self._offset_s, time.time() - time.monotonic()
+        step_s = round(self._offset_s - before_s)
+        return step_s if abs(step_s) > STEP_S and not self.follows_events else 0

@@ -1,15 +1,17 @@
 """A plan without the solver's worker: safe places along the last plan, or else every train halted.
 
 It runs none of the methods that may have failed there. The moves only get the earliest times of their order.
+Its program is always solved by HiGHS, which needs no licence.
 """
 
 import time
 import traceback
 from contextlib import suppress
+from pathlib import Path
 
 import structlog
 
-from meetpass.config.settings import Settings
+from meetpass.config.settings import AreaSettings, Settings
 from meetpass.daemon.answers import Failure, Proposal, Request
 from meetpass.daemon.areas import Area, ProblemArea
 from meetpass.daemon.barriers import margins_s
@@ -36,8 +38,7 @@ log = structlog.get_logger()
 
 class Fallback:
     def __init__(self, area: Area, settings: Settings) -> None:
-        self._area, self._backend = area, settings.solver.backend
-        self._surveyor = Surveyor(area, settings)
+        self._area, self._surveyor = area, Surveyor(area, settings)
 
     def safe_places(self, request: Request, failure: Failure, budget_s: float) -> Proposal:
         began, published = time.perf_counter(), self._surveyor.published(request)
@@ -61,7 +62,7 @@ class Fallback:
         return self._proposal(scene, published, _halted(scene, failure), "halt", began)
 
     def _sheltered(self, scene: Scene, failure: Failure, program_s: float) -> Decision:
-        deadlocks, backend = self._surveyor.deadlocks(scene), backend_named(self._backend)
+        deadlocks, backend = self._surveyor.deadlocks(scene), backend_named("highs")
         for margin_s in margins_s(scene):
             search = Search(self._area, deadlocks, backend, Halt(time.perf_counter() + program_s))
             with suppress(NoPlanError):
@@ -92,13 +93,14 @@ def _halted(scene: Scene, failure: Failure) -> Decision:
     return Decision([list[Move]() for _ in scene.trails], (), halt_all(scene, failure))
 
 
-def rehearse(settings: Settings) -> None:
+def rehearse() -> None:
     """Pay for all first calls, by parking a train that has come up to a blocked bridge."""
     load_deadlock_kernels()
     tracks = (Operation(1, (3,), (Use(name),)) for name in ("main", "loop"))
     route = (Operation(1, (1, 2), (Use("line"),), latest_s=0), *tracks, Operation(1, (4,), (Use("bridge"),)))
     area = ProblemArea(Problem((Train("0", (*route, Operation())),)))
     blockage = Closure(frozenset({Zone("resource", "bridge")}), 0, FOREVER)
+    settings = Settings(area=AreaSettings(name="rehearsal", problem=Path()))
     Fallback(area, settings).safe_places(
         Request(Situation(0, effects=(blockage,)), None), Failure("error", ""), 60
     )

@@ -17,8 +17,11 @@ from meetpass.daemon.rendering import encode
 
 RESTARTING = Failure("error", "the solver's process has ended, and is being replaced")
 
-_FIRST_START_S = 180.0
-"""The first start compiles the solver. Until then, or for so long, the daemon publishes nothing."""
+_START_S = 15.0
+"""At its start, the daemon waits at most so long for the worker. Then safe places go out."""
+
+_UNCOMPILED_S = 5.0
+"""The least budget for the daemon's first plan, if the worker runs uncompiled. Safe places would be worse."""
 
 _WAY_OUT_S = 0.02
 """The end of the budget is kept for storing and sending the plan."""
@@ -34,14 +37,17 @@ class Guard:
         self._interrupt = asyncio.Event()
         self._owed: float | None = None  # since when a message has waited for the worker to stop
         self._allowance_s = settings.budget_s
+        self._extra_s = 0.0  # beyond the budget, for the next request
         self._covered: int | None = None  # the messages in the safe places that stand in for a plan
         self._late: str | None = None
 
     async def prepare(self) -> None:
         if self._job is None:
             self._job = asyncio.create_task(self._worker.start())
-            await self._standby.prepare()
-            await asyncio.wait([self._job], timeout=_FIRST_START_S)
+            await asyncio.wait([self._job, asyncio.create_task(self._standby.prepare())], timeout=_START_S)
+            if self._worker.is_ready and not self._worker.is_compiled:
+                self._allowance_s = max(self._allowance_s, _UNCOMPILED_S)
+                self._extra_s = self._allowance_s - self._settings.budget_s
 
     def close(self) -> None:
         if self._job:
@@ -54,6 +60,7 @@ class Guard:
     async def replan(self, request: Request) -> AsyncIterator[Answer]:
         """A retry, with safe places out already, can wait longer for the worker. A message ends that."""
         began, self._owed, budget_s = self._owed or time.monotonic(), None, self._settings.budget_s
+        began, self._extra_s = began + self._extra_s, 0.0
         is_retry, answers = request.situation.applied == self._covered, asyncio.Queue[Answer | None]()
         self._interrupt.clear()
         first = asyncio.create_task(self._first_answer(request, answers, is_retry))

@@ -1,6 +1,7 @@
-"""The way in: decode, journal, acknowledge, and only then count a message into the state."""
+"""The way in: decode a message, journal it, count it into the state, and only then acknowledge it."""
 
 import asyncio
+import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import structlog
 
 from meetpass.config.settings import Settings
 from meetpass.daemon.clock import Clock
+from meetpass.daemon.health import Health
 from meetpass.daemon.messages import (
     Clear,
     ExtraTrain,
@@ -17,16 +19,21 @@ from meetpass.daemon.messages import (
     RefusalError,
     channel_of,
     claimed_id,
-    decode,
+    decode_with_fields,
     digest_of,
     is_routine,
 )
 from meetpass.daemon.ports import Delivery, Entry, Meter, Outlet, Store
 from meetpass.daemon.quota import Quota
 from meetpass.daemon.rendering import encode
+from meetpass.daemon.spelling import misspellings
 from meetpass.daemon.state import State
 
 _OLDEST_S = 366 * 86_400
+_REPEAT_S = 60.0
+"""A feed may misspell a key in every position or estimate. That is warned of once in so many seconds."""
+
+_MOST_WARNED = 20
 
 log = structlog.get_logger()
 
@@ -34,6 +41,7 @@ log = structlog.get_logger()
 class Receipt(NamedTuple):
     accepted: int  # and new
     refusals: list[RefusalError]
+    warnings: list[str]
 
 
 class Intake:
@@ -45,12 +53,14 @@ class Intake:
         store: Store,
         outlet: Outlet,
         meter: Meter,
+        health: Health,
         on_accepted: Callable[[Message, float], None],
     ) -> None:
         self._state, self._clock, self._max_ahead_s = state, clock, settings.max_ahead_s
         self._most_live = settings.limits.disturbances
         self._store, self._outlet, self._meter, self._on_accepted = store, outlet, meter, on_accepted
-        self._turn = asyncio.Lock()
+        self._health, self._turn = health, asyncio.Lock()
+        self._warned: dict[str, float] = {}  # when each was last said of a routine message
 
     async def take(self, deliveries: Sequence[Delivery]) -> Receipt:
         """Handle a batch in one write. If that raises `StoreError`, nothing is acknowledged."""
@@ -61,23 +71,31 @@ class Intake:
         async with self._turn:
             accepted: list[tuple[Delivery, Message]] = []
             refused: list[tuple[Delivery, RefusalError]] = []
+            doubtful: list[tuple[Delivery, Message, str]] = []
             latest_s = self._state.latest_s
             quota = Quota(self._state, self._most_live, self._clock.now_s(latest_s))
             for delivery in deliveries:
                 try:
-                    message = self._vetted(delivery, latest_s)
+                    message, fields = decode_with_fields(
+                        delivery.channel, delivery.payload, is_own=delivery.is_own
+                    )
+                    self._vet(message, latest_s)
                     quota.admit(message)
                 except RefusalError as error:
                     refused.append((delivery, error))
                 else:
                     accepted.append((delivery, message))
+                    if slips := misspellings(type(message), fields):
+                        doubtful.append((delivery, message, " ".join(slips)))
                     latest_s = max(latest_s or 0, message.time)
             count = await self._journal(accepted)
             for delivery, refusal in refused:
                 self._reject(delivery, refusal)
+            for delivery, message, text in doubtful:
+                self._warn(delivery, message, text)
             for delivery in deliveries:
                 delivery.acknowledge()
-            return Receipt(count, [refusal for _, refusal in refused])
+            return Receipt(count, [refusal for _, refusal in refused], [text for _, _, text in doubtful])
 
     async def _journal(self, accepted: list[tuple[Delivery, Message]]) -> int:
         """A retained message can be so old that the journal has dropped it. It must not come back."""
@@ -96,8 +114,7 @@ class Intake:
             self._meter.message(channel, result, count)
         return sum(map(bool, numbers))
 
-    def _vetted(self, delivery: Delivery, latest_s: int | None) -> Message:
-        message = decode(delivery.channel, delivery.payload, is_own=delivery.is_own)
+    def _vet(self, message: Message, latest_s: int | None) -> None:
         now_s = self._clock.now_s(latest_s)
         if message.time > now_s + self._max_ahead_s:
             text = f"time: {message.time - now_s} s in the future, and the limit is {self._max_ahead_s} s"
@@ -109,7 +126,6 @@ class Intake:
         ):
             raise RefusalError("too_old", "time: more than a year ago; a number counts seconds since 1970")
         self._state.vet(message)
-        return message
 
     def _apply(self, message: Message, number: int, received: float) -> None:
         if isinstance(message, Clear) and not self._state.knows(message.id):
@@ -120,6 +136,15 @@ class Intake:
         elif not is_routine(message):
             log.info("disturbance", **message.model_dump(by_alias=True, exclude_none=True))
         self._on_accepted(message, received)
+
+    def _warn(self, delivery: Delivery, message: Message, text: str) -> None:
+        if is_routine(message):
+            now = time.monotonic()
+            self._warned = {said: when for said, when in self._warned.items() if now - when < _REPEAT_S}
+            if text in self._warned or len(self._warned) >= _MOST_WARNED:
+                return
+            self._warned[text] = now
+        self._health.warn_of_message(message.id, delivery.topic, text)
 
     def _reject(self, delivery: Delivery, refusal: RefusalError) -> None:
         notice = {

@@ -13,6 +13,7 @@ from meetpass.config.settings import Settings
 from meetpass.daemon.answers import ClusterNews, Draft, Failure, Proposal, Request
 from meetpass.daemon.areas import Area
 from meetpass.daemon.clock import Clock
+from meetpass.daemon.health import Health
 from meetpass.daemon.intake import Intake, Receipt
 from meetpass.daemon.messages import Message, is_routine
 from meetpass.daemon.offers import Offers
@@ -27,6 +28,9 @@ _RETRY_S = 1.0
 _REDELIVERED_S = 15.0
 _LULL_S, _MOST_LULLS = 0.003, 4
 _MOST_TIMED = 100_000
+_WATCH_S = 0.5
+_OVERDUE_S, _OVERDUE_UNASKED_S = 10.0, 70.0
+"""A plan is overdue when it is so much later than the settings allow: after a message, and without one."""
 
 
 class Daemon:
@@ -35,6 +39,8 @@ class Daemon:
     ) -> None:
         self._settings, self._solver, self._meter = settings, solver, meter
         self.state = recovered(area, store)
+        self.state.max_ahead_s = settings.max_ahead_s
+        self.health = Health(outlet, meter)
         self.compactor = Compactor(self.state, store, settings.store.retention_s)
         self._clock = Clock(settings.area, store.created_s)
         self._news = asyncio.Event()
@@ -44,31 +50,33 @@ class Daemon:
         self._covered = -1  # by the published plan
         self._published = asyncio.Event()
         self.offers = Offers()
-        self._refusal: tuple[str, float] | None = None  # why messages were not taken in, and when
+        self._refused = 0.0  # when the store last failed to take messages
         self._uncovered: deque[tuple[int, float]] = deque(maxlen=_MOST_TIMED)  # number, and when received
-        self.publisher = Publisher(settings.area.name, store, outlet, meter)
-        self._intake = Intake(self.state, self._clock, settings, store, outlet, meter, self._accepted)
+        self.publisher = Publisher(settings.area.name, store, outlet, meter, self.health)
+        self._intake = Intake(
+            self.state, self._clock, settings, store, outlet, meter, self.health, self._accepted
+        )
 
     @property
     def now_s(self) -> int:
         return self._clock.now_s(self.state.latest_s)
 
     @property
-    def refusal(self) -> str | None:
-        """A plan may fit on a disk where messages do not. It counts once they would have come again."""
-        if self._refusal and self.publisher.board.published < self._refusal[1] + _REDELIVERED_S:
-            return self._refusal[0]
-        return None
+    def _is_store_failing(self) -> bool:
+        return (fault := self.health.fault) is not None and fault.cause == "store"
 
     async def take(self, deliveries: Sequence[Delivery]) -> Receipt:
         try:
             receipt = await self._intake.take(deliveries)
         except StoreError as error:
-            self._refusal = str(error), time.monotonic()
+            self._refused = time.monotonic()
+            self.health.report(store=str(error))
             self.publisher.fail("error", str(error))
+            self._news.set()
             raise
         if receipt.accepted:
-            self._refusal = None
+            self._refused = 0.0
+            self.health.report(store=None)
             self._meter.heard()
             self.compactor.note()
         return receipt
@@ -88,10 +96,38 @@ class Daemon:
     async def run(self) -> None:
         """Keep a plan published, until cancelled."""
         await self._solver.prepare()
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._watch())
+            await self._keep_planning()
+
+    async def _watch(self) -> None:
+        """Notice what no message or answer tells of: a clock that is set, and a plan that does not come."""
+        began = time.monotonic()
+        while True:
+            await asyncio.sleep(_WATCH_S)
+            if step_s := self._clock.step_s():
+                way = "ahead" if step_s > 0 else "back"
+                self.health.warn("clock_step", f"the system clock was set {way} by {abs(step_s)} s")
+                self._news.set()
+                self._solver.interrupt()
+            self.health.report(stale_plan=self._overdue(began))
+            self.health.expire_warnings()
+
+    def _overdue(self, began: float) -> str | None:
+        solver, now = self._settings.solver, time.monotonic()
+        most_s = 2 * solver.budget_s + _OVERDUE_S
+        if self._uncovered and now - max(began, self._uncovered[0][1]) > most_s:
+            return f"a message has waited more than {most_s:g} s for its plan"
+        most_s = solver.replan_s + 2 * solver.budget_s + _OVERDUE_UNASKED_S
+        if not self._clock.follows_events and now - max(began, self.publisher.board.published) > most_s:
+            return f"the plan is more than {most_s:g} s old"
+        return None
+
+    async def _keep_planning(self) -> None:
         while True:
             outcome = await self._resolve()
             pause_s: float | None = self._settings.solver.replan_s
-            if outcome in _FAULTS:
+            if outcome in _FAULTS or self._is_store_failing:
                 pause_s = min(_RETRY_S, self._settings.solver.replan_s)
             elif self._clock.follows_events:
                 pause_s = None
@@ -120,13 +156,14 @@ class Daemon:
         self._news.clear()
         self._disturbed = False
         situation = self.state.situation(self.now_s)
+        self.publisher.rewind(situation.now_s)
         request, self._draft = Request(situation, self.publisher.memory, self._draft), None
         began, outcome, is_first = time.monotonic(), None, True
         method: str = "search" if self._settings.solver.method == "auto" else self._settings.solver.method
         async for answer in self._solver.replan(request):
             match answer:
                 case Proposal():
-                    outcome = await self._offer(answer, is_first)
+                    outcome = await self._offer(answer, situation.now_s, is_first)
                     is_first = False
                     method = answer.summary.method if answer.summary.method in METHODS else method
                 case Draft():
@@ -140,7 +177,7 @@ class Daemon:
             self._meter.solve(method, outcome, time.monotonic() - began)
         return outcome
 
-    async def _offer(self, proposal: Proposal, is_first: bool) -> str:
+    async def _offer(self, proposal: Proposal, time_s: int, is_first: bool) -> str:
         """Publish a plan, unless messages have overtaken it: then it is the next re-solve's start.
 
         A re-solve's first plan is as fresh as any can be. It gives way only to a disturbance, and never
@@ -153,12 +190,16 @@ class Daemon:
             self._draft, self._withheld = proposal.memory, self._withheld or is_first
             return proposal.summary.outcome
         try:
-            await self.publisher.publish(proposal)
+            await self.publisher.publish(proposal, time_s)
         except StoreError as error:
+            self.health.report(store=str(error))
             self.publisher.fail("error", str(error))
             return "error"
         self._withheld, self._covered = False, proposal.summary.applied
         self._published.set()
+        # A plan may fit on a disk where messages do not. It counts once they would have come again.
+        if not self._refused or time.monotonic() >= self._refused + _REDELIVERED_S:
+            self.health.report(store=None)
         while self._uncovered and self._uncovered[0][0] <= proposal.summary.applied:
             self._meter.latency(time.monotonic() - self._uncovered.popleft()[1])
         return proposal.summary.outcome

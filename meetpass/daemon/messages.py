@@ -306,13 +306,19 @@ def is_routine(message: Message) -> bool:
 
 def decode(channel: str, payload: bytes, *, is_own: bool = False) -> Message:
     """Decode what came on the topic `in/<channel>`, or from the daemon itself, or raise `RefusalError`."""
+    return decode_with_fields(channel, payload, is_own=is_own)[0]
+
+
+def decode_with_fields(channel: str, payload: bytes, *, is_own: bool) -> tuple[Message, dict[str, Any]]:
+    """The same, with the fields as they were written."""
     if channel not in ("position", "disturbance") and not (is_own and channel == EXTRA_TRAIN):
         raise RefusalError("bad_topic", "expected the topic in/position or in/disturbance")
-    return message_of(channel, fields_of(payload))
+    fields = fields_of(payload)
+    return message_of(channel, fields), fields
 
 
 def message_of(channel: str, fields: dict[str, Any]) -> Message:
-    model = _CHANNELS.get(channel) or _disturbance_model(fields.get("kind"))
+    model = _CHANNELS.get(channel) or disturbance_model(fields.get("kind"))
     try:
         return model.model_validate(fields)
     except ValidationError as error:
@@ -351,7 +357,8 @@ def _is_too_deep(fields: dict[str, Any]) -> bool:
     return bool(level)
 
 
-def _disturbance_model(kind: object) -> type[Disturbance]:
+def disturbance_model(kind: object) -> type[Disturbance]:
+    """The model of this kind of disturbance, or else `RefusalError`."""
     if not isinstance(kind, str):
         raise RefusalError(
             "bad_field", f"kind: expected one of {', '.join(_KINDS)}; a position goes to in/position"

@@ -1,6 +1,6 @@
 """What the daemon needs from outside."""
 
-from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+from collections.abc import AsyncIterator, Callable, Collection, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 from meetpass.daemon.answers import Answer, ClusterNews, Failure, Proposal, Request, Summary
@@ -8,6 +8,13 @@ from meetpass.daemon.answers import Answer, ClusterNews, Failure, Proposal, Requ
 
 class StoreError(Exception):
     """The store could not be written. Nothing of that write is in it."""
+
+
+class ReplyAddress(NamedTuple):
+    """Where a requester wants its response too, and what it will know it by. Only MQTT 5 has these."""
+
+    topic: str
+    correlation: bytes | None
 
 
 class Delivery(NamedTuple):
@@ -20,6 +27,7 @@ class Delivery(NamedTuple):
     acknowledge: Callable[[], None]
     is_retained: bool = False  # the broker sends it at every subscription
     is_own: bool = False  # it comes from the daemon itself
+    reply_to: ReplyAddress | None = None
 
 
 class Entry(NamedTuple):
@@ -46,6 +54,17 @@ class Compaction(NamedTuple):
     latest_s: int
     text: str
     needed: list[int]  # the messages that must stay in the journal, however old
+
+
+class StoreHistory(NamedTuple):
+    """What the link to the broker must know of the store, to tell whether anything was lost."""
+
+    id: str = ""  # when it was made, a hyphen, and the number of its file
+    is_used: bool = False  # it held a plan or a message when it was opened
+
+    def is_same_as(self, other_id: str) -> bool:
+        """A store stays the same when it is copied or moved."""
+        return self.id.partition("-")[0] == other_id.partition("-")[0]
 
 
 class Records(Protocol):
@@ -82,6 +101,9 @@ class Outlet(Protocol):
 
     def emit(self, topic: Sequence[str], message: str) -> None: ...
 
+    def respond(self, name: str, response: str, if_too_large: str, reply_to: ReplyAddress | None) -> None:
+        """Answer a request of this name. If the broker cannot carry the response, send the other text."""
+
     def is_pending(self, topic: Sequence[str]) -> bool:
         """Whether the broker has yet to confirm the topic's latest message."""
 
@@ -104,8 +126,12 @@ class Worker(Protocol):
     def is_ready(self) -> bool:
         """Whether it has started, and is still there."""
 
+    @property
+    def is_compiled(self) -> bool:
+        """Whether it runs at full speed. After an installation it compiles for a while."""
+
     async def start(self) -> None:
-        """Start it anew. That can fail, and can take minutes."""
+        """Start it anew. That can fail."""
 
     def replan(self, request: Request, is_interrupted: bool) -> AsyncIterator[Answer]:
         """Yield the answers to a request. If they do not come to an end, it is no longer ready."""
@@ -139,6 +165,9 @@ class Meter(Protocol):
 
     def plan(self, plan: Summary) -> None: ...
 
-    def planning(self, failing: bool) -> None: ...
+    def faults(self, causes: Collection[str]) -> None:
+        """These are now the reasons why subscribers may have no current plan."""
+
+    def warning(self, cause: str) -> None: ...
 
     def connection(self, connected: bool) -> None: ...

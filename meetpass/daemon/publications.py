@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from meetpass.daemon.health import FaultCause, WarningCause
 from meetpass.daemon.messages import Cause, RequestCause
 
 Stamp = str | int
@@ -128,7 +129,11 @@ class Status(_Publication):
 
     state: Literal["online", "offline", "lost"]
     error: str | None = None
-    """Why the retained plan is out of date."""
+    """Why subscribers may have no current plan."""
+    cause: FaultCause | None = None
+    """The same as a word."""
+    warning: str | None = None
+    """What an operator should know of, though there may be a current plan."""
 
 
 class Owner(_Publication):
@@ -145,6 +150,15 @@ class Rejection(_Publication):
     id: str | None
     topic: str
     cause: Cause
+    reason: str
+
+
+class WarningMessage(_Publication):
+    """A message that was accepted but looks mistaken, or with no `topic`, something about the daemon."""
+
+    id: str | None
+    topic: str | None
+    cause: WarningCause
     reason: str
 
 

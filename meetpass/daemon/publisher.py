@@ -1,17 +1,25 @@
 """The way out: number a plan, store it, and only then publish it."""
 
+from collections import deque
+
 import structlog
 
 from meetpass.daemon.answers import Notice, Proposal, Summary, YardNotice
 from meetpass.daemon.board import Board
+from meetpass.daemon.clock import STEP_S
+from meetpass.daemon.health import Health
 from meetpass.daemon.ports import Checkpoint, Meter, Outlet, Store
 from meetpass.daemon.rendering import encode, joined
+
+_EARLIER_PLANS = 15
+"""So many earlier plans are kept, about one a minute, to go back to if the clock is set back."""
 
 log = structlog.get_logger()
 
 
 class Publisher:
-    def __init__(self, area_name: str, store: Store, outlet: Outlet, meter: Meter) -> None:
+    def __init__(self, area_name: str, store: Store, outlet: Outlet, meter: Meter, health: Health) -> None:
+        self._health = health
         self._area_name, self._store, self._outlet, self._meter = area_name, store, outlet, meter
         checkpoint = store.checkpoint()
         self.seq = checkpoint.seq if checkpoint else 0
@@ -24,19 +32,30 @@ class Publisher:
         self._cleared: set[str] = set()
         self._fallback: Notice | None = None
         self._yard: YardNotice | None = None
-        outlet.retain(["status"], encode({"state": "online"}))
+        self._time_s = 0  # of `memory`, if it was published since the start
+        self._earlier: deque[tuple[int, str]] = deque(maxlen=_EARLIER_PLANS)  # times and memories
 
     @property
     def plan(self) -> str | None:
         return self.board.plan
 
-    async def publish(self, proposal: Proposal) -> None:
+    def rewind(self, now_s: int) -> None:
+        """If the last plan was made in what is now the future, go on from the last one that was not."""
+        if self._time_s > now_s + STEP_S:
+            while self._earlier and self._time_s > now_s + STEP_S:
+                self._time_s, self.memory = self._earlier.pop()
+            self.board = self.board._replace(gone=(), news=(), before={})
+
+    async def publish(self, proposal: Proposal, time_s: int) -> None:
+        """Publish the plan that was made for this time, or raise `StoreError`."""
         trains = proposal.trains
         self._cleared = {train for train in self._cleared if self._outlet.is_pending(["trains", train])}
         retained = sorted(self._trains.keys() | self._cleared | trains.keys())
         await self._store.save(Checkpoint(self.seq + 1, proposal.memory, retained))
         self.seq += 1
-        self.memory = proposal.memory
+        if self.memory and self._time_s and time_s // STEP_S > self._time_s // STEP_S:
+            self._earlier.append((self._time_s, self.memory))
+        self.memory, self._time_s = proposal.memory, time_s
         plan = joined(encode({"area": self._area_name, "seq": self.seq}), proposal.body)
         self._outlet.retain(["plan"], plan)
         self.cost = proposal.summary.cost
@@ -68,7 +87,5 @@ class Publisher:
         log.info("plan published", seq=self.seq, trains=len(facts.pop("delays_s")), **facts)
 
     def _set_error(self, text: str | None) -> None:
-        if text != self.error:
-            self._outlet.retain(["status"], encode({"state": "online"} | ({"error": text} if text else {})))
         self.error = text
-        self._meter.planning(failing=text is not None)
+        self._health.report(no_plan=text)

@@ -3,13 +3,16 @@
 import asyncio
 import traceback
 from collections.abc import Awaitable, Callable, Mapping
+from typing import NamedTuple
 
 import structlog
 from pydantic import BaseModel, ValidationError
 
+from meetpass.daemon.health import Health
 from meetpass.daemon.messages import RefusalError, claimed_id, fields_of
 from meetpass.daemon.ports import Delivery, Meter, Outlet
 from meetpass.daemon.rendering import Json, encode, joined
+from meetpass.daemon.spelling import misspellings
 from meetpass.errors import first_mistake, key_path, unknown
 from meetpass.model.names import Name, as_name
 
@@ -17,8 +20,7 @@ MOST_WAITING = 10
 REQUESTS = ("what_if", "path", "accept_path", "shunting", "fleet")
 REQUEST_RESULTS = ("answered", "refused", "busy", "failed")
 
-Answerer = Callable[[Json], Awaitable[str]]
-"""From a request's fields to a JSON object with the response's."""
+_TOO_LARGE = {"cause": "too_large", "reason": "the response is over the broker's packet limit"}
 
 log = structlog.get_logger()
 
@@ -30,10 +32,23 @@ class NoAnswerError(Exception):
 class Question(BaseModel):
     id: Name
 
+    def misspellings(self, fields: Json) -> list[str]:
+        """The misspelt keys among the fields that this request was made from."""
+        return misspellings(type(self), fields)
+
+
+class Answerer(NamedTuple):
+    """A kind of request. `answer` goes from its fields to a JSON object with those of the response."""
+
+    model: type[Question]
+    answer: Callable[[Json], Awaitable[str]]
+
 
 class Questions:
-    def __init__(self, answerers: Mapping[str, Answerer], outlet: Outlet, meter: Meter) -> None:
-        self._answerers, self._outlet, self._meter = answerers, outlet, meter
+    def __init__(
+        self, answerers: Mapping[str, Answerer], outlet: Outlet, meter: Meter, health: Health
+    ) -> None:
+        self._answerers, self._outlet, self._meter, self._health = answerers, outlet, meter, health
         self._waiting = {name: asyncio.Queue[Delivery](MOST_WAITING) for name in answerers}
 
     def ask(self, delivery: Delivery) -> None:
@@ -57,8 +72,11 @@ class Questions:
             delivery = await waiting.get()
             try:
                 fields = fields_of(delivery.payload)
-                head = encode({"id": Question.model_validate(fields).id, "error": None})
-                response = joined(head, await self._answerers[delivery.channel](fields))
+                model, answer = self._answerers[delivery.channel]
+                question = model.model_validate(fields)
+                response = joined(encode({"id": question.id, "error": None}), await answer(fields))
+                if slips := question.misspellings(fields):
+                    self._health.warn_of_message(question.id, delivery.topic, " ".join(slips))
             except ValidationError as error:
                 place, mistake = first_mistake(error)
                 self._refuse(delivery, "refused", "bad_field", f"{key_path(place)}: {mistake}")
@@ -70,14 +88,16 @@ class Questions:
                 log.error("request failed", traceback=traceback.format_exc())
                 self._refuse(delivery, "failed", "no_answer", f"the request failed: {error!r}")
             else:
-                self._outlet.emit(["response", delivery.channel], response)
+                too_large = encode({"id": question.id, "error": _TOO_LARGE})
+                self._outlet.respond(delivery.channel, response, too_large, delivery.reply_to)
                 self._meter.request(delivery.channel, "answered")
 
     def _refuse(self, delivery: Delivery, result: str, cause: str, reason: str) -> None:
         response = {"id": claimed_id(delivery.payload), "error": {"cause": cause, "reason": reason}}
         try:
-            self._outlet.emit(["response", as_name(delivery.channel)], encode(response))
+            name = as_name(delivery.channel)
         except ValueError:
-            self._outlet.emit(["response", "unknown"], encode(response))
+            name = "unknown"
+        self._outlet.respond(name, encode(response), "", delivery.reply_to)
         self._meter.request(delivery.channel if delivery.channel in self._answerers else "other", result)
         log.warning("request refused", id=response["id"], cause=cause, reason=reason)

@@ -16,9 +16,10 @@ from meetpass.config.settings import Settings
 from meetpass.daemon.answers import ClusterNews, Draft, Failure, Proposal, Request
 from meetpass.daemon.areas import Area
 from meetpass.daemon.fallback import Fallback, rehearse
-from meetpass.daemon.messages import Message, RefusalError, decode
+from meetpass.daemon.messages import Message, RefusalError, decode_with_fields
 from meetpass.daemon.rendering import Json
 from meetpass.daemon.replanner import Replanner
+from meetpass.daemon.spelling import misspellings
 from meetpass.daemon.state import State
 from meetpass.solvers.loading import load
 
@@ -46,7 +47,7 @@ class Resolve(NamedTuple):
 class Replay:
     def __init__(self, area: Area, settings: Settings, step_s: float, speed: float) -> None:
         load(settings.solver.method, settings.solver.backend)
-        rehearse(settings)
+        rehearse()
         self._settings, self._step_s, self._speed = settings, step_s, speed
         self._state, self._replanner, self._fallback = (
             State(area),
@@ -59,6 +60,7 @@ class Replay:
         self._seq = 0
         self.messages: Counter[str] = Counter(accepted=0, duplicate=0, rejected=0)
         self.rejections: list[str] = []  # the first few
+        self.warnings: list[str] = []  # likewise
 
     def run(self, recording: Iterable[Recorded]) -> Iterator[Resolve]:
         since_s: int | None = None  # the clock at the first message that no plan covers
@@ -74,7 +76,9 @@ class Replay:
 
     def _vetted(self, recorded: Recorded) -> Message | None:
         try:
-            message = decode(recorded.channel, recorded.payload, is_own=recorded.is_accepted)
+            message, fields = decode_with_fields(
+                recorded.channel, recorded.payload, is_own=recorded.is_accepted
+            )
             latest_s = self._state.latest_s
             if (
                 not recorded.is_accepted
@@ -87,6 +91,8 @@ class Replay:
             self.messages["rejected"] += 1
             self.rejections = [*self.rejections, f"{recorded.place}: {error}"][:_MOST_REASONS]
             return None
+        slips = (f"{recorded.place}: {text}" for text in misspellings(type(message), fields))
+        self.warnings = [*self.warnings, *slips][:_MOST_REASONS]
         is_new = (digest := message.digest()) not in self._digests
         self._digests.add(digest)
         self.messages["accepted" if is_new else "duplicate"] += 1

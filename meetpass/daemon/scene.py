@@ -8,6 +8,7 @@ from typing import NamedTuple
 from meetpass.config.settings import Settings
 from meetpass.daemon.answers import Request
 from meetpass.daemon.areas import Area, RailwayArea
+from meetpass.daemon.clock import STEP_S
 from meetpass.daemon.conditions import Conditions
 from meetpass.daemon.history import trails_of
 from meetpass.daemon.memory import Memory
@@ -17,9 +18,6 @@ from meetpass.daemon.situation import Precedence, Situation
 from meetpass.daemon.trail import Trail
 from meetpass.model.run import Run, problem_of
 from meetpass.solvers.search import Deadlocks
-
-_CLOCK_RESET_S = 600
-"""A plan that was made this far in the future was made on another clock, and is forgotten."""
 
 
 class Scene(NamedTuple):
@@ -46,11 +44,14 @@ class Surveyor:
         self._deadlocks = lru_cache(1)(lambda runs: Deadlocks(problem_of(runs)))
 
     def published(self, request: Request) -> Memory:
-        """Every plan begins here, so this is where the area learns of extra trains."""
+        """Every plan begins here, so this is where the area learns of extra trains.
+
+        A plan that was made in what is now the future was made on another clock, and is forgotten.
+        """
         if isinstance(self._area, RailwayArea):
             self._area.admit(request.situation.extras)
         memory = self.recall(request.published) if request.published else Memory()
-        return Memory() if memory.time_s > request.situation.now_s + _CLOCK_RESET_S else memory
+        return Memory() if memory.time_s > request.situation.now_s + STEP_S else memory
 
     def write(self, memory: Memory) -> str:
         self._written.append((text := memory.to_text(), memory))

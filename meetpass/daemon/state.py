@@ -22,6 +22,7 @@ from meetpass.daemon.messages import (
     YardClosure,
 )
 from meetpass.daemon.situation import (
+    FOREVER,
     NO_REPORTS,
     Cancellation,
     Closure,
@@ -55,6 +56,8 @@ _EARLY_WEIGHT = 3
 class State:
     def __init__(self, area: Area, tables: Tables | None = None) -> None:
         self._area, self.tables = area, tables or Tables()
+        self.max_ahead_s = FOREVER
+        """A report that is further ahead was taken in while the clock was wrong, and does not count."""
         self._extras: tuple[Service, ...] = ()
         self._admit_extras()
 
@@ -128,11 +131,20 @@ class State:
             now_s,
             self.applied,
             self.tables.last_id,
-            dict(self.tables.reports),
+            self._reports_until(now_s + self.max_ahead_s),
             recent,
             dict(self.tables.mentioned),
             self._extras,
         )
+
+    def _reports_until(self, time_s: int) -> dict[RunKey, Reports]:
+        if (self.latest_s or 0) <= time_s:
+            return dict(self.tables.reports)
+        kept = (
+            (key, Reports({stage: t for stage, t in own.times_s.items() if t <= time_s}, own.tracks))
+            for key, own in self.tables.reports.items()
+        )
+        return {key: own for key, own in kept if own.times_s}
 
     def _add(self, extra: ExtraTrain) -> None:
         day = service_of(extra, railway_area(self._area)).calendar.last_day

@@ -6,10 +6,11 @@ from pydantic import Field
 
 from meetpass.daemon.answers import TIMEOUT, Failure, Proposal, Request
 from meetpass.daemon.loop import Daemon
-from meetpass.daemon.messages import RefusalError, message_of
+from meetpass.daemon.messages import RefusalError, disturbance_model, message_of
 from meetpass.daemon.ports import Worker
 from meetpass.daemon.questions import NoAnswerError, Question
 from meetpass.daemon.rendering import Json, encode, joined
+from meetpass.daemon.spelling import misspellings
 
 MOST_DISTURBANCES = 100
 
@@ -22,6 +23,12 @@ class WhatIfRequest(Question):
     """Disturbances to suppose. They need no id or time."""
 
     disturbances: Annotated[list[Json], Field(max_length=MOST_DISTURBANCES)]
+
+    def misspellings(self, fields: Json) -> list[str]:
+        found = super().misspellings(fields)
+        for number, own in enumerate(self.disturbances):
+            found += misspellings(disturbance_model(own.get("kind")), own, f"disturbances[{number}]: ")
+        return found
 
 
 class WhatIf:

@@ -3,6 +3,7 @@
 import asyncio
 import math
 import tempfile
+import time
 from collections.abc import Coroutine
 from pathlib import Path
 
@@ -12,8 +13,9 @@ from rich.text import Text
 
 from meetpass.adapters.broker import free_port
 from meetpass.adapters.files.area import read_area
-from meetpass.adapters.mqtt import new_client
+from meetpass.adapters.mqtt import connect
 from meetpass.adapters.service import running, stop_signal
+from meetpass.adapters.worker import Worker
 from meetpass.daemon.areas import RailwayArea
 from meetpass.demo import EXAMPLE, baselines
 from meetpass.demo.incidents import draw_disruptions, draw_incidents
@@ -33,13 +35,14 @@ OVERRIDES = {
 """How the example's settings change for a simulated day, in which every move is reported."""
 
 _BUDGET_S = 0.5
+_MOST_COMPILING_S = 600
 _WATCHED_SPEED = 30
 _MOST_LINES = 6
 _STYLES = {"meet_moved": "cyan", "order_changed": "cyan", "safe_place": "magenta", "halted": "red"}
 
 
 async def run_demo(console: Console, duration_s: float | None, speed: float, seed: int) -> None:
-    with tempfile.TemporaryDirectory() as folder, stop_signal() as stop:
+    with tempfile.TemporaryDirectory() as folder, stop_signal(stops_on_hangup=True) as stop:
         listen = f"127.0.0.1:{free_port()}"
         files = read_area(
             EXAMPLE / "area.toml",
@@ -56,7 +59,7 @@ async def run_demo(console: Console, duration_s: float | None, speed: float, see
         traffic = Traffic(
             area, DAY, draw_incidents(area.services.values(), seed), draw_disruptions(area, DAY, seed)
         )
-        async with running(files, is_demo=True) as site, new_client(broker) as client:
+        async with running(files, is_demo=True) as (site, worker), connect(broker) as client:
             console.print(
                 f"The valley line: {len(area.railway.stations)} stations and {len(area.services)} trains, "
                 f"at up to {speed:g} times real speed. Ctrl-C ends the day early.\n"
@@ -65,6 +68,7 @@ async def run_demo(console: Console, duration_s: float | None, speed: float, see
             )
             simulator = Simulator(client, files.settings.area.name, traffic, lambda: site.control.accepted)
             with console.status(LOADING):
+                await _until(stop, _compiled(worker))
                 await _until(stop, simulator.connect())
             if not simulator.plan:
                 return
@@ -81,6 +85,13 @@ async def run_demo(console: Console, duration_s: float | None, speed: float, see
         console.print(_comparison(area, traffic, simulator.plan))
         if site.control.accepted:
             console.print("Only meetpass had the disturbances that were sent from the page.")
+
+
+async def _compiled(worker: Worker) -> None:
+    """Uncompiled, the solver is too slow for the demo's clock."""
+    deadline = time.monotonic() + _MOST_COMPILING_S
+    while not worker.is_compiled and time.monotonic() < deadline:  # noqa: ASYNC110
+        await asyncio.sleep(0.1)
 
 
 async def _until(stop: asyncio.Event, work: Coroutine[None, None, None], grace_s: float = 0.0) -> None:

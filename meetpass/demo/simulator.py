@@ -9,8 +9,7 @@ import json
 import time
 from collections.abc import Callable
 
-import aiomqtt
-
+from meetpass.adapters.mqtt import Connection, Publication
 from meetpass.demo.traffic import Json, Traffic
 
 
@@ -20,7 +19,7 @@ class SimulationError(Exception):
 
 class Simulator:
     def __init__(
-        self, client: aiomqtt.Client, area_name: str, traffic: Traffic, others: Callable[[], int] = int
+        self, client: Connection, area_name: str, traffic: Traffic, others: Callable[[], int] = int
     ) -> None:
         """`others` counts the messages that the daemon has accepted from elsewhere."""
         self._others = others
@@ -32,7 +31,7 @@ class Simulator:
 
     async def connect(self) -> None:
         """Wait for the daemon's first plan."""
-        await self._client.subscribe([(f"{self._root}/{topic}", 1) for topic in ("plan", "rejected")])
+        await self._client.subscribe([f"{self._root}/{topic}" for topic in ("plan", "rejected")], qos=1)
         await self._covered()
 
     async def run(self, speed: Callable[[], float], stop: asyncio.Event, ponder_s: float = 0.0) -> None:
@@ -47,7 +46,7 @@ class Simulator:
             for news, message in zip(self._traffic.news[known:], disturbances, strict=True):
                 self.on_incident(news, message)
             for channel, message in messages:
-                await self._client.publish(f"{self._root}/in/{channel}", json.dumps(message), qos=1)
+                await self._client.publish(Publication(f"{self._root}/in/{channel}", json.dumps(message)))
                 self._sent += 1
             await self._covered()
             if disturbances:
@@ -61,19 +60,20 @@ class Simulator:
 
     async def _listen(self, until: float) -> bool:
         """Take a message if one comes before `until`, and say whether one did."""
-        # A time-out on the iterator itself could lose the message that arrives just then.
-        while not len(self._client.messages):
-            if (left_s := until - time.monotonic()) <= 0:
-                return False
-            await asyncio.sleep(min(left_s, 0.005))
-        await self._receive()
+        if not self._client.waiting and until <= time.monotonic():
+            return False
+        try:
+            async with asyncio.timeout(until - time.monotonic()):
+                await self._receive()
+        except TimeoutError:
+            return False
         return True
 
     async def _receive(self) -> None:
-        message = await anext(self._client.messages)
-        if message.topic.value == f"{self._root}/rejected":
+        (message,) = await self._client.receive()
+        if message.topic == f"{self._root}/rejected":
             raise SimulationError(f"the daemon refused a message: {json.loads(message.payload)['reason']}")
-        if message.topic.value == f"{self._root}/plan":
+        if message.topic == f"{self._root}/plan":
             plan = json.loads(message.payload)
             if plan["seq"] > self.plan.get("seq", 0):
                 self.plan = plan

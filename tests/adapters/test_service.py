@@ -18,6 +18,7 @@ from tests.publications import validate
 
 DELAY = {"id": "d1", "time": stamp("07:40"), "kind": "delay", "train": "W", "until": stamp("08:22")}
 DEPARTURE = {"id": "p1", "time": stamp("08:23"), "train": "W", "event": "departure", "at": "Eik"}
+ONLINE = {"state": "online"}
 
 
 def worker_pid(daemon):
@@ -28,7 +29,8 @@ def worker_pid(daemon):
 def test_messages_go_in_and_plans_rejections_and_metrics_come_out(area, broker, request):
     port = request.getfixturevalue("mosquitto").port if broker == "mosquitto" else None
     with Daemon(area, port) as daemon, Peer(daemon.port, "line") as peer:
-        assert (peer.plan(0)["cost"], peer.wait("status")) == (0, {"state": "online"})
+        assert peer.plan(0)["cost"] == 0
+        peer.wait("status", ONLINE.__eq__)
         bad = [b"{", b"x" * 100_000, DEPARTURE | {"train": "X"}, DEPARTURE | {"time": "2036-03-12T08:00:00Z"}]
         for message in bad:
             peer.send("position", message)
@@ -81,6 +83,7 @@ def test_a_killed_daemon_is_announced_lost_and_resumes_with_what_it_missed(area,
         peer.plan(0)
         peer.send("disturbance", DELAY, retain=True)
         before, worker = peer.plan(1), psutil.Process(worker_pid(daemon))
+        worker.suspend()  # so that it cannot notice by itself
         daemon.kill()
         peer.wait("status", lambda status: status == {"state": "lost"})
         eventually(
@@ -92,7 +95,7 @@ def test_a_killed_daemon_is_announced_lost_and_resumes_with_what_it_missed(area,
         after = peer.plan(3)
         assert (after["applied"], after["last_id"], after["cost"]) == (3, "d2", 1380)
         assert after["seq"] > before["seq"]
-        assert peer.wait("status") == {"state": "online"}
+        peer.wait("status", ONLINE.__eq__)
 
 
 def test_the_daemon_waits_for_its_broker_and_publishes_again_after_it_restarts(area, mosquitto):
@@ -104,7 +107,8 @@ def test_the_daemon_waits_for_its_broker_and_publishes_again_after_it_restarts(a
             assert daemon.get("/readyz")[0] == 503
             mosquitto.start()
             with Peer(mosquitto.port, "line") as peer:
-                assert (peer.plan(0)["applied"], peer.wait("status")) == (applied, {"state": "online"})
+                assert peer.plan(0)["applied"] == applied
+                peer.wait("status", lambda status: status["state"] == "online" and "error" not in status)
                 peer.send("disturbance", message)
                 peer.plan(applied + 1)
             mosquitto.kill()
@@ -116,7 +120,7 @@ def safe_places(peer):
     return eventually(lambda: next((p for p in peer.messages("plan") if p["status"] == "safe_place"), None))
 
 
-@pytest.mark.parametrize(("blow", "cause"), [(signal.SIGSTOP, "timeout"), (signal.SIGKILL, "error")])
+@pytest.mark.parametrize(("blow", "cause"), [(signal.SIGSTOP, "timeout"), (signal.SIGTERM, "error")])
 def test_when_the_worker_hangs_or_dies_safe_places_go_out_and_then_a_full_plan(area, mosquitto, blow, cause):
     with Daemon(area, mosquitto.port, solver__budget_s=1) as daemon, Peer(daemon.port, "line") as peer:
         first, pid = peer.plan(0), worker_pid(daemon)
@@ -147,7 +151,8 @@ def test_a_blockage_with_no_end_holds_trains_across_a_restart_until_it_is_cleare
         before = peer.plan(1)
         assert peer.wait("trains/W", lambda train: train["hold"])["hold"]["at"] == "Dal"
         assert [daemon.metric(f"plan_{name}") for name in ("held_trains", "halted_trains")] == [2, 0]
-        assert (daemon.metric("fallbacks_total", cause="blockage"), daemon.get("/readyz")[0]) == (1, 200)
+        assert daemon.metric("fallbacks_total", cause="blockage") == 1
+        eventually(lambda: daemon.readiness()["ready"])
         daemon.kill()
         daemon.start()
         after = peer.wait("plan", lambda plan: plan["seq"] > before["seq"])

@@ -9,7 +9,7 @@ import pytest
 from meetpass import InputError
 from meetpass.adapters.store import FORMAT_VERSION, SqliteStore
 from meetpass.daemon.messages import decode, digest_of
-from meetpass.daemon.ports import Checkpoint, Entry
+from meetpass.daemon.ports import Checkpoint, Entry, StoreError
 from meetpass.daemon.recovery import recovered
 from tests.desk import Desk, railway_area
 
@@ -105,5 +105,28 @@ async def test_after_a_crash_a_log_that_has_lost_commits_is_refused(tmp_path, bl
     if blow == "moved away":
         path.unlink()
     with closing(SqliteStore(path, "a")) as store:
-        assert len(list(store.entries())) == (blow == "none")
-    assert [file.name for file in path.parent.iterdir()] == ["a.db"]
+        store.report_losses((losses := []).append)
+        assert (len(list(store.entries())), len(losses)) == (blow == "none", blow == "moved away")
+    kept = [file.name for file in path.parent.iterdir() if file != path]
+    assert [name.startswith("a.db-wal.") and name in losses[0] for name in kept] == [True] * len(losses)
+
+
+@pytest.mark.parametrize("is_written_after", [True, False])
+async def test_a_store_that_is_deleted_while_it_is_open_is_written_again(tmp_path, is_written_after):
+    path, losses = tmp_path / "folder" / "a.db", []
+    with closing(SqliteStore(path, "a")) as store:
+        store.report_losses(losses.append)
+        await store.append([Entry("position", "1", digest_of("1"))])
+        shutil.rmtree(path.parent)
+        if is_written_after:
+            assert await store.append([Entry("position", "2", digest_of("2"))]) == [2]
+            assert ["deleted while it was open" in loss for loss in losses] == [True]
+    with closing(SqliteStore(path, "a")) as store:
+        assert [entry.payload for entry in store.entries()] == ["1", "2"][: 1 + is_written_after]
+
+
+async def test_a_store_that_is_emptied_while_it_is_open_takes_no_more(tmp_path):
+    with closing(SqliteStore(tmp_path / "a.db", "a")) as store:
+        (tmp_path / "a.db").write_bytes(b"")
+        with pytest.raises(StoreError, match="was emptied or replaced"):
+            await store.append([Entry("position", "1", digest_of("1"))])

@@ -6,15 +6,16 @@ import shutil
 import psutil
 
 from tests.desk import stamp
-from tests.ordeal import durable_mosquitto, survive
+from tests.ordeal import durable_mosquitto
 from tests.processes import Daemon, Peer, eventually
 from tests.publications import validate
+from tests.survival import survive
 
 DELAY = {"id": "d", "time": stamp("07:40"), "kind": "delay", "train": "W", "seconds": 60}
 
 
 def test_no_message_is_lost_or_applied_twice_under_blows(area):
-    counts, faults = survive(area.parent, {"kill": 3, "broker": 1, "cut": 2}, longest_pause_s=2.5)
+    _, counts, faults = survive(area.parent, {"kill": 3, "restart": 1, "cut": 2}, longest_pause_s=2.5)
     assert (counts["messages"] > 100, faults) == (True, dict.fromkeys(faults, 0))
 
 
@@ -53,8 +54,6 @@ def test_two_areas_share_a_broker_and_a_second_daemon_for_one_gives_up(area, tmp
         assert "is publishing meetpass/v1/line; run one daemon" in second.log.read_text().splitlines()[-1]
         peer.send("disturbance", DELAY)
         assert (peer.plan(1)["area"], other.plan(0)["applied"]) == ("line", 0)
-        assert (daemon.metric("broker_connections_total"), peer.messages("status")) == (
-            1,
-            [{"state": "online"}],
-        )
+        states = {status["state"] for status in peer.messages("status")}
+        assert (daemon.metric("broker_connections_total"), states) == (1, {"online"})
         validate("owner", peer.wait("owner"))

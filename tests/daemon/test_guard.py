@@ -16,7 +16,7 @@ def proposal(name):
 class Worker:
     """It gives its answer once it is let go."""
 
-    is_ready = True
+    is_ready = is_compiled = True
 
     def __init__(self, answer):
         self.answer, self.go, self.requests = answer, asyncio.Event(), []

@@ -3,11 +3,12 @@
 import asyncio
 import json
 import time
+from unittest.mock import patch
 
 import pytest
 
 from meetpass.adapters.metrics import Metrics
-from meetpass.adapters.outbox import Outbox
+from meetpass.adapters.mqtt.outbox import Outbox
 from meetpass.adapters.store import SqliteStore
 from meetpass.config.settings import AreaSettings, Settings
 from meetpass.daemon.answers import Failure, Proposal, Summary
@@ -15,6 +16,7 @@ from meetpass.daemon.clock import Clock
 from meetpass.daemon.loop import Daemon
 from meetpass.daemon.ports import Delivery, StoreError
 from tests.desk import railway_area, seconds, stamp
+from tests.processes import eventually
 
 DONE = None
 
@@ -68,9 +70,12 @@ class Rig:
         return json.loads(self.daemon.publisher.plan)
 
 
-def proposal(cost):
+def proposal(cost, applied=0):
     return Proposal(
-        Summary(0, "feasible", cost, 0, "search", 0, [], []), json.dumps({"cost": cost}), {}, f"plan {cost}"
+        Summary(applied, "feasible", cost, 0, "search", 0, [], []),
+        json.dumps({"cost": cost}),
+        {},
+        f"plan {cost}",
     )
 
 
@@ -117,8 +122,8 @@ async def test_a_failure_publishes_no_plan_and_says_so(rig):
     await rig.answer(proposal(9), DONE)
     await rig.send("disturbance", id="1", kind="cancel", train="W")
     await rig.answer(Failure("timeout", "too slow"), DONE)
-    status = next(letter for letter in rig.outbox.waiting(9) if letter.topic.endswith("status"))
-    assert json.loads(status.payload) == {"state": "online", "error": "too slow"}
+    status = rig.outbox.retained(rig.outbox.topics.status)
+    assert json.loads(status.payload) == {"state": "online", "error": "too slow", "cause": "no_plan"}
     assert rig.plan["seq"] == 1
 
 
@@ -144,9 +149,9 @@ async def test_a_message_is_applied_even_if_its_connection_drops_during_the_writ
     assert rig.daemon.state.applied == 1
 
 
-def test_the_wall_clock_never_runs_back(monkeypatch):
+def test_the_wall_clock_waits_for_a_small_step_back_and_follows_a_large_one(monkeypatch):
     clock = Clock(AreaSettings(name="t", problem="p.json"), created_s=1000)
-    for system_s, area_s in ((1060.5, 60), (1030, 60), (1090, 90)):
+    for system_s, area_s in ((1060.5, 60), (1030, 60), (1090, 90), (9000, 8000), (1100, 100)):
         monkeypatch.setattr(time, "time", lambda system_s=system_s: system_s)
         assert clock.now_s(latest_message_s=5000) == area_s
 
@@ -159,6 +164,46 @@ async def test_a_plan_that_is_stored_ends_a_refusal_only_once_the_messages_would
         await rig.send("disturbance", id="1", kind="cancel", train="W")
     rig.store._db.execute("PRAGMA query_only = OFF")
     await rig.answer(proposal(9))
-    assert "cannot be written" in rig.daemon.refusal
+    assert rig.daemon.health.fault.cause == "store"
     monkeypatch.setattr("meetpass.daemon.loop._REDELIVERED_S", 0)
-    assert rig.daemon.refusal is None
+    await rig.answer(DONE, proposal(9))
+    assert rig.daemon.health.fault.cause == "broker"
+
+
+async def test_a_message_whose_plan_does_not_come_makes_the_plan_stale_until_it_does(rig):
+    rig.daemon.health.report(broker=None)
+    await rig.answer(proposal(9), DONE)
+    assert rig.daemon.health.fault is None
+    with patch("meetpass.daemon.loop._OVERDUE_S", -4):
+        await rig.send("disturbance", id="1", kind="cancel", train="W")
+        assert (await asyncio.to_thread(eventually, lambda: rig.daemon.health.fault)).cause == "stale_plan"
+        await rig.answer(proposal(5, applied=1), DONE)
+        await asyncio.to_thread(eventually, lambda: rig.daemon.health.fault is None)
+
+
+async def test_after_the_clock_is_set_back_planning_goes_on_from_the_last_plan_before_then(rig):
+    publisher, now_s = rig.daemon.publisher, seconds("07:00")
+    for cost, after_s in enumerate((-300, -10, 6 * 3600, 6 * 3600 + 100)):
+        await publisher.publish(proposal(cost), now_s + after_s)
+    await rig.send("disturbance", id="1", kind="cancel", train="W")
+    await rig.answer(DONE)
+    assert (await rig.solver.requests.get()).published == "plan 1"
+
+
+async def test_a_report_that_was_taken_in_while_the_clock_was_ahead_does_not_count_before_its_time(rig):
+    state = rig.daemon.state
+    state.max_ahead_s = 600
+    await rig.send("position", train="W", event="departure", at="Eik", time=seconds("14:00"))
+    assert [len(state.situation(seconds(now)).reports) for now in ("08:00", "13:55")] == [0, 1]
+
+
+async def test_a_key_that_a_feed_misspells_in_every_position_is_warned_of_once(rig):
+    for name in "12":
+        await rig.send("position", id=name, train="W", event="departure", at="Eik", trak="1")
+        await rig.send("disturbance", id=name, kind="blockage", station="Dal", untill=0)
+    warnings = [json.loads(each.message.payload) for each in rig.outbox.waiting() if not each.message.retain]
+    assert [(each["id"], each["reason"].split("'")[1]) for each in warnings] == [
+        ("1", "trak"),
+        ("1", "untill"),
+        ("2", "untill"),
+    ]

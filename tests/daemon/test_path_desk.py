@@ -38,7 +38,7 @@ class Counter(Desk):
 
     async def _journal(self, delivery):
         self.state.apply(decode(delivery.channel, delivery.payload, is_own=True))
-        return Receipt(1, [])
+        return Receipt(1, [], [])
 
     async def ask(self, departure, origin="Aas", destination="Eik", **fields):
         request = {"id": "X", "origin": origin, "destination": destination, "departure": seconds(departure)}

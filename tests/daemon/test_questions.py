@@ -2,9 +2,10 @@ import asyncio
 import json
 
 from meetpass.adapters.metrics import Metrics
-from meetpass.adapters.outbox import Outbox
+from meetpass.adapters.mqtt.outbox import Outbox
+from meetpass.daemon.health import Health
 from meetpass.daemon.ports import Delivery
-from meetpass.daemon.questions import MOST_WAITING, Questions
+from meetpass.daemon.questions import MOST_WAITING, Answerer, Question, Questions
 
 
 async def responses(*requests, is_retained=False):
@@ -12,7 +13,7 @@ async def responses(*requests, is_retained=False):
         return json.dumps({"inverse": 1 / fields["n"]})
 
     outbox, metrics = Outbox("a"), Metrics()
-    questions = Questions({"invert": invert}, outbox, metrics)
+    questions = Questions({"invert": Answerer(Question, invert)}, outbox, metrics, Health(outbox, metrics))
     for name, payload in requests:
         questions.ask(Delivery("", name, payload.encode(), 0, lambda: None, is_retained))
     running = asyncio.create_task(questions.run())
@@ -25,8 +26,9 @@ async def responses(*requests, is_retained=False):
         for sample in family.samples
     )
     return [
-        (letter.topic.removeprefix("meetpass/v1/a/response/"), json.loads(letter.payload))
-        for letter in outbox.waiting(99)
+        (message.topic.removeprefix("meetpass/v1/a/response/"), json.loads(message.payload))
+        for _, message, *_ in outbox.waiting()
+        if not message.retain
     ]
 
 

@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 
 from meetpass.adapters.metrics import Metrics
-from meetpass.adapters.outbox import Outbox
+from meetpass.adapters.mqtt.outbox import Outbox
 from meetpass.adapters.store import SqliteStore, writing
 from meetpass.config.settings import Settings
 from meetpass.daemon.loop import Daemon

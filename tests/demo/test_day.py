@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import pytest
 
-from meetpass.adapters.mqtt import new_client
+from meetpass.adapters.mqtt import connect
 from meetpass.config.settings import Address, Broker
 from meetpass.demo import EXAMPLE, baselines
 from meetpass.demo.incidents import Disruption, Incident, draw_disruptions, draw_incidents
@@ -32,7 +32,7 @@ async def test_a_simulated_day_on_mosquitto_has_no_conflict_and_every_train_arri
     traffic = Traffic(area, DAY, incidents, disruptions)
     overrides = {name.removeprefix("MEETPASS_"): value for name, value in OVERRIDES.items()}
     with Daemon(folder / "area.toml", mosquitto.port, area__horizon_s=2 * 3600, **overrides) as daemon:
-        async with asyncio.timeout(280), new_client(Broker(Address("127.0.0.1", mosquitto.port))) as client:
+        async with asyncio.timeout(280), connect(Broker(Address("127.0.0.1", mosquitto.port))) as client:
             simulator = Simulator(client, "valley", traffic)
             await simulator.connect()
             await simulator.run(lambda: float("inf"), asyncio.Event())

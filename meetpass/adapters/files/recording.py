@@ -30,7 +30,7 @@ def read_recording(path: Path, area_name: str) -> Iterator[Recorded]:
     for place, line in lines:
         topic, payload = _parts(line)
         topic = topic.removeprefix(f"meetpass/v1/{area_name}/")
-        if line and not line.startswith("#") and topic.startswith("in/"):
+        if payload and not line.startswith("#") and topic.startswith("in/"):
             yield Recorded(f"{path}, {place}", topic.removeprefix("in/"), payload.encode(errors="replace"))
 
 
@@ -42,10 +42,14 @@ def _items(path: Path, text: str) -> list[object]:
 
 
 def _parts(line: str) -> tuple[str, str]:
-    """The topic and the payload. A bare message is a disturbance if it has a `kind`."""
+    """The topic and the payload. A bare message is a disturbance if it has a `kind`.
+
+    An empty payload, which `mosquitto_sub` prints as `(null)`, only cleared a retained message.
+    """
     if line.startswith("meetpass/v1/"):
         match = _TOPIC.match(line)
-        return (match[1], line[match.end() :]) if match else (line.split()[0], "")
+        topic, _, rest = line.partition(" ")
+        return (match[1], line[match.end() :]) if match else (topic, rest.removesuffix("(null)"))
     fields = None
     with suppress(ValueError, RecursionError):
         fields = json.loads(line)

@@ -1,6 +1,7 @@
-"""MQTT: clients, the daemon's link to its broker, and the claim that makes it the area's only daemon."""
+"""MQTT: connections, the daemon's link to its broker, and the claim that makes it the area's only daemon."""
 
-from meetpass.adapters.mqtt.client import check_tls, new_client
+from meetpass.adapters.mqtt.connecting import check_tls, connect
+from meetpass.adapters.mqtt.connection import Connection, MqttError, Publication, RefusedError
 from meetpass.adapters.mqtt.link import Link
 
-__all__ = ["Link", "check_tls", "new_client"]
+__all__ = ["Connection", "Link", "MqttError", "Publication", "RefusedError", "check_tls", "connect"]

@@ -10,11 +10,11 @@ import secrets
 import socket
 from contextlib import suppress
 
-import aiomqtt
-from aiomqtt.exceptions import MqttConnectError
-
-from meetpass.adapters.mqtt.client import new_client
-from meetpass.config.addresses import Broker
+from meetpass.adapters.mqtt.connecting import NotAdmittedError
+from meetpass.adapters.mqtt.connection import Connection, MqttError
+from meetpass.adapters.mqtt.packet_limit import Guest
+from meetpass.adapters.mqtt.topics import Topics
+from meetpass.daemon.health import NO_BROKER, Health
 from meetpass.daemon.messages import RefusalError, fields_of
 from meetpass.daemon.rendering import Json, encode
 from meetpass.errors import InputError, quote
@@ -24,54 +24,66 @@ PATIENCE_S = 12.0
 """How long another daemon has to show that it is there. It tries to reconnect within 10 s."""
 
 _RETAINED_S = 0.02
+_ANSWER_S = 10.0
 
 
 class Claim:
-    def __init__(self, broker: Broker, root: str, store_id: str) -> None:
-        self._broker, self._root, self._store_id = broker, root, store_id
+    def __init__(self, guest: Guest, topics: Topics, store_id: str, health: Health) -> None:
+        self._health = health
+        self._guest, self._topics, self._store_id = guest, topics, store_id
         self._instance = secrets.token_hex(8)
+        self._owner: Json = {}
         self.message = encode({"instance": self._instance, "store": store_id, "host": socket.gethostname()})
+
+    @property
+    def last_store_id(self) -> str | None:
+        """The store of the daemon that the broker last heard of."""
+        return str(self._owner["store"]) if "store" in self._owner else None
 
     async def is_ours_already(self) -> bool:
         """Return once no other daemon is at work, or raise `InputError` if one is."""
-        identifier = f"{self._root.replace('/', '-')}-{self._instance}"
-        guest = new_client(self._broker, identifier=identifier, timeout=PATIENCE_S)
+        self._owner = {}
         try:
-            async with guest:
-                await guest.subscribe([(f"{self._root}/{topic}", 0) for topic in ("owner", "status")])
-                await guest.unsubscribe(f"{self._root}/plan")  # the retained messages come before its answer
+            async with self._guest() as guest:
+                async with asyncio.timeout(_ANSWER_S):
+                    await guest.subscribe([self._topics.owner, self._topics.status], qos=0)
+                    await guest.unsubscribe(self._topics.plan)  # the retained messages come before its answer
                 await asyncio.sleep(_RETAINED_S)
-                return await self._listen(guest)
-        except MqttConnectError:
-            return False  # a broker may let in only the daemon's own id
+                await self._listen(guest)
+        except TimeoutError:
+            raise MqttError("the broker does not answer a subscription") from None
+        except NotAdmittedError:
+            pass  # a broker may let in only the daemon's own id
+        return self._owner.get("instance") == self._instance
 
-    async def _listen(self, guest: aiomqtt.Client) -> bool:
-        owner: Json = {}
+    async def _listen(self, guest: Connection) -> None:
         status: Json = {}
 
         def is_contested() -> bool:
             """One that was lost may be on its way back, unless we have its store, and so succeed it."""
-            is_lost = status.get("state") == "lost" and owner.get("store") != self._store_id
+            is_lost = status.get("state") == "lost" and self.last_store_id != self._store_id
             is_there = status.get("state") == "online" or is_lost
-            return is_there and owner.get("instance", self._instance) != self._instance
+            return is_there and self._owner.get("instance", self._instance) != self._instance
 
         with suppress(TimeoutError):
             async with asyncio.timeout(PATIENCE_S):
-                while len(guest.messages) or is_contested():
-                    message = await anext(guest.messages)
-                    if message.topic.value == f"{self._root}/status":
+                while guest.waiting or is_contested():
+                    if not guest.waiting:
+                        self._health.report(broker=f"{NO_BROKER}: another daemon may still have the area")
+                    (message,) = await guest.receive()
+                    if (topic := self._topics.as_sent(message.topic)) == self._topics.status:
                         status = _fields(message.payload)
-                    elif message.topic.value == f"{self._root}/owner":
-                        owner = _fields(message.payload)
+                    elif topic == self._topics.owner:
+                        self._owner = _fields(message.payload)
                         if is_contested() and not message.retain:
+                            host, root = quote(self._owner.get("host")), self._topics.root
                             raise InputError(
-                                f"another daemon, on {quote(owner.get('host'))}, is publishing {self._root}; "
+                                f"another daemon, on {host}, is publishing {root}; "
                                 "run one daemon for an area, or give this area another name"
                             )
-        return owner.get("instance") == self._instance
 
 
-def _fields(payload: bytes) -> Json:
+def _fields(payload: bytes | bytearray) -> Json:
     with suppress(RefusalError):
-        return fields_of(payload)
+        return fields_of(bytes(payload))
     return {}

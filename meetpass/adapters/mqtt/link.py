@@ -1,37 +1,33 @@
-"""The link to the broker: a persistent session that reconnects, with messages acknowledged by hand."""
+"""The link to the broker: a persistent session that reconnects, and tells the daemon's health how it does."""
 
 import asyncio
-import math
 import random
 import time
-from collections.abc import Awaitable, Callable, Sequence
-from contextlib import suppress
-from functools import partial
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
 
-import aiomqtt
 import structlog
 
 from meetpass.adapters.mqtt.claim import BEAT_S, Claim
-from meetpass.adapters.mqtt.client import Inbox, check_tls, new_client
-from meetpass.adapters.mqtt.sending import AT_ONCE, deliver, keep_sending
-from meetpass.adapters.outbox import Outbox
+from meetpass.adapters.mqtt.connecting import Session, check_tls, connect
+from meetpass.adapters.mqtt.connection import Connection, MqttError, Publication, RefusedError
+from meetpass.adapters.mqtt.outbox import Outbox
+from meetpass.adapters.mqtt.read_back import ReadBack
+from meetpass.adapters.mqtt.receiving import Receiver
+from meetpass.adapters.mqtt.sending import Sender
 from meetpass.config.addresses import Broker
-from meetpass.config.settings import LimitSettings
-from meetpass.daemon.ports import Delivery, Meter, StoreError
+from meetpass.daemon.health import NO_BROKER, Health
+from meetpass.daemon.ports import Meter, StoreError, StoreHistory
 from meetpass.daemon.rendering import encode
-from meetpass.errors import InputError
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 10.0
 _STEADY_S = 1.0  # after a connection this long, the pauses start over
 _SETTLE_S = 0.3
 """Of two daemons that start at once, the second throws the first out within this time."""
 
-_FAREWELL_S = 2.0
-_LARGEST_BATCH = 500
+_FAREWELL_S, _POLL_S = 1.5, 0.01
 
 log = structlog.get_logger()
-
-Take = Callable[[Sequence[Delivery]], Awaitable[object]]
 
 
 class Link:
@@ -39,32 +35,35 @@ class Link:
         self,
         broker: Broker,
         outbox: Outbox,
-        take: Take,
+        receiver: Receiver,
+        health: Health,
         meter: Meter,
-        ask: Callable[[Delivery], None] = lambda _: None,
-        most_per_s: int = LimitSettings().messages_per_s,
-        store_id: str = "",
+        store: StoreHistory,
     ) -> None:
         check_tls(broker)
-        self._broker, self._outbox, self._meter = broker, outbox, meter
-        self._take, self._ask, self._most_per_s = take, ask, most_per_s
-        self._claim = Claim(broker, outbox.root, store_id)
+        self._broker, self._outbox, self._receiver = broker, outbox, receiver
+        self._health, self._meter, self._store = health, meter, store
+        self._topics, self._known_broker = outbox.topics, broker
+        self._claim = Claim(self._guest, self._topics, store.id, health)
+        self._read_back = ReadBack(outbox, health, self._guest)
+        self._sender = Sender(outbox, health, self._guest, self._read_back)
         self._stopping = asyncio.Event()
         self._log = log.bind(broker=repr(broker))
-        self.connected = False
+        self.connected = self._has_connected = False
 
     async def run(self) -> None:
         """Stay connected until `stop` is called, and then say `offline`. Raise if the area has a daemon."""
         pause_s = _FIRST_PAUSE_S
         while not self._stopping.is_set():
-            began = time.monotonic()
+            began, self._known_broker = time.monotonic(), self._broker
             try:
-                await self._session()
-            except* (aiomqtt.MqttError, StoreError) as errors:
-                # After a failed write, a new session is what makes the broker send the messages again.
+                await self._connect_once()
+            except* (MqttError, StoreError) as errors:
+                # After a failed write, a new connection is what makes the broker send the messages again.
                 if time.monotonic() - began > _STEADY_S and self.connected:
                     pause_s = _FIRST_PAUSE_S
                 self._log.error("no connection to the broker", reason=str(_first(errors)), retry_s=pause_s)
+                self._health.report(broker=f"{NO_BROKER}: {_first(errors)}")
             self._set_connected(False)
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._stopping.wait(), pause_s * random.uniform(0.5, 1))
@@ -73,88 +72,81 @@ class Link:
     def stop(self) -> None:
         self._stopping.set()
 
-    async def _session(self) -> None:
-        try:
-            check_tls(self._broker)
-        except InputError as error:  # its files may be being renewed
-            raise aiomqtt.MqttError(str(error)) from None
-        is_ours = await self._claim.is_ours_already()
-        will = aiomqtt.Will(self._outbox.topic(["status"]), encode({"state": "lost"}), qos=1, retain=True)
-        identifier = self._outbox.root.replace("/", "-")
-        client = new_client(self._broker, identifier=identifier, clean_session=False, will=will)
-        inbox = Inbox(client)
-        async with client:
-            try:
-                inbox.start()
-                await self._converse(client, inbox, is_ours)
-            except BaseException:
-                inbox.hang_up()
-                raise
+    @asynccontextmanager
+    async def _guest(self) -> AsyncIterator[Connection]:
+        async with connect(self._known_broker, id_prefix=self._topics.client_id) as connection:
+            self._note_version(connection)
+            yield connection
 
-    async def _converse(self, client: aiomqtt.Client, inbox: Inbox, is_ours: bool) -> None:
-        """In a flood, the broker's answers are stuck behind its messages. So nothing waits long for one."""
-        self._outbox.retain(["owner"], self._claim.message)
-        self._outbox.resend()
-        async with asyncio.TaskGroup() as tasks:
+    def _note_version(self, connection: Connection) -> None:
+        """The version is negotiated anew after each loss of the daemon's own connection."""
+        self._known_broker = self._broker._replace(version="5" if connection.is_mqtt_5 else "3.1.1")
+
+    async def _connect_once(self) -> None:
+        is_ours = await self._claim.is_ours_already()
+        will = Publication(self._topics.status, encode({"state": "lost"}), retain=True)
+        async with (
+            connect(self._known_broker, Session(self._topics.client_id, will)) as connection,
+            asyncio.TaskGroup() as tasks,
+        ):
+            self._note_version(connection)
+            self._announce_losses(connection)
+            self._outbox.retain(["owner"], self._claim.message)
+            self._receiver.start_connection()
+            self._sender.start_connection()
+            self._health.report(broker=None)
             # The subscription goes out first, so it is in force before anything says `online`.
-            running = [tasks.create_task(work) for work in (self._subscribe(client), inbox.watch())]
-            await asyncio.wait(running[:1], timeout=_SETTLE_S)
+            running = [*map(tasks.create_task, (self._receiver.subscribe(connection), connection.watch()))]
+            with suppress(TimeoutError):  # in a flood, the broker's answers are stuck behind its messages
+                await asyncio.wait_for(self._receiver.answered.wait(), _SETTLE_S)
             if not is_ours:
-                letters = filter(None, (self._outbox.retained([topic]) for topic in ("owner", "status")))
-                running += [tasks.create_task(deliver(client, self._outbox, letter)) for letter in letters]
+                claims = filter(None, map(self._outbox.retained, (self._topics.owner, self._topics.status)))
+                running += [tasks.create_task(_publish(connection, message)) for message in claims]
                 await asyncio.sleep(_SETTLE_S)
             self._set_connected(True)
-            self._log.info("connected to the broker")
-            works = (self._receive(inbox), keep_sending(client, self._outbox), self._beat())
+            self._log.info("connected to the broker", mqtt=self._known_broker.version)
+            works = [self._receiver.run(connection), self._sender.run(connection), self._beat()]
+            works += [] if self._broker.is_embedded else [self._read_back.run()]
             running += map(tasks.create_task, works)
             await self._stopping.wait()
+            await self._say_offline()
             for task in running:
                 task.cancel()
-        self._outbox.retain(["status"], encode({"state": "offline"}))
-        with suppress(TimeoutError):
-            async with asyncio.timeout(_FAREWELL_S):
-                while letters_left := self._outbox.waiting(AT_ONCE):
-                    await asyncio.gather(*(deliver(client, self._outbox, letter) for letter in letters_left))
 
-    async def _subscribe(self, client: aiomqtt.Client) -> None:
-        topics = [(f"{self._outbox.root}/{way}/#", 1) for way in ("in", "request")]
-        granted, _ = await client.subscribe(topics, timeout=math.inf)
-        if granted != 1:
-            self._log.error("the broker did not grant the subscription at QoS 1", granted=str(granted))
+    def _announce_losses(self, connection: Connection) -> None:
+        """The embedded broker keeps no session, and nobody can send to it while the daemon is away."""
+        had_session = self._receiver.has_subscribed or (self._store.is_used and not self._has_connected)
+        if had_session and not (connection.has_session or self._broker.is_embedded):
+            text = "the broker had lost the daemon's session, and any messages that were sent meanwhile"
+            self._health.warn("session_lost", f"{text}; send the live disturbances again")
+        last_id = self._claim.last_store_id
+        if last_id and not (self._has_connected or self._store.is_same_as(last_id)):
+            text = "the area's last daemon had another store, whose disturbances this one does not know"
+            self._health.warn("store_lost", f"{text}; send the live ones again")
+        self._has_connected = True
+
+    async def _say_offline(self) -> None:
+        """Send what is left. If the broker does not confirm even the status, it is left to the will."""
+        self._health.stop()
+        deadline = time.monotonic() + _FAREWELL_S
+        while next(self._outbox.waiting(), None) and time.monotonic() < deadline:  # noqa: ASYNC110
+            await asyncio.sleep(_POLL_S)
+        if self._outbox.is_pending(["status"]):
+            raise MqttError("the broker did not confirm the daemon's stop")
 
     async def _beat(self) -> None:
         while True:
             await asyncio.sleep(BEAT_S)
             self._outbox.retain(["owner"], self._claim.message)
 
-    async def _receive(self, inbox: Inbox) -> None:
-        root, allowed = self._outbox.root, time.monotonic()
-        while True:
-            batch = await inbox.batch(min(_LARGEST_BATCH, self._most_per_s))
-            received, deliveries = time.monotonic(), []
-            for message in batch:
-                topic, acknowledge = message.topic, partial(inbox.acknowledge, message)
-                way, _, channel = topic.removeprefix(f"{root}/").partition("/")
-                delivery = Delivery(
-                    topic, channel, bytes(message.payload), received, acknowledge, message.retain
-                )
-                if way == "in":
-                    deliveries.append(delivery)
-                    continue
-                if way == "request":
-                    await self._take(deliveries)  # it may be about what came just before it
-                    deliveries = []
-                    self._ask(delivery)
-                acknowledge()  # the embedded broker can also deliver retained messages that nobody asked for
-            await self._take(deliveries)
-            # A second's worth may come at once. Beyond that, the broker keeps them.
-            allowed = max(allowed, received - 1) + len(batch) / self._most_per_s
-            if allowed > time.monotonic():
-                await asyncio.sleep(allowed - time.monotonic())
-
     def _set_connected(self, connected: bool) -> None:
         self.connected = connected
         self._meter.connection(connected)
+
+
+async def _publish(connection: Connection, message: Publication) -> None:
+    with suppress(RefusedError):  # the sender reports that
+        await connection.publish(message)
 
 
 def _first(error: BaseException) -> BaseException:

@@ -1,7 +1,6 @@
 """The daemon's own store. Writes run on one thread, so that the event loop never waits for the disk."""
 
 import asyncio
-import fcntl
 import json
 import sqlite3
 import time
@@ -11,11 +10,10 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import TypeVar
 
-from meetpass.adapters.store.reading import Reader, damaged, reading, unreadable
-from meetpass.adapters.store.schema import pragma, upgrade
-from meetpass.adapters.store.watermark import Watermark
+from meetpass.adapters.store.opening import OpenStore
+from meetpass.adapters.store.reading import Reader, unreadable
 from meetpass.daemon.messages import digest_of
-from meetpass.daemon.ports import Checkpoint, Compaction, Entry, StoreError
+from meetpass.daemon.ports import Checkpoint, Compaction, Entry, StoreError, StoreHistory
 from meetpass.errors import InputError
 
 LEAST_KEPT = 1000
@@ -23,7 +21,6 @@ LEAST_KEPT = 1000
 
 _MOST_DROPPED = 100_000  # at once, as messages wait meanwhile
 _AT_ONCE = 250
-_WAL_LIMIT_BYTES = 8 * 2**20
 
 _APPEND = "INSERT OR IGNORE INTO journal (received_s, channel, payload, digest) VALUES "
 _DROP = """DELETE FROM journal WHERE number IN (SELECT number FROM journal
@@ -36,37 +33,33 @@ class SqliteStore(Reader):
     def __init__(self, path: Path, area_name: str, edition: str = "") -> None:
         try:
             with ExitStack() as stack:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                is_new = not path.exists()
-                # SQLite's own locks are of another kind, so readers are not kept out by this one.
-                fcntl.flock(stack.enter_context(path.open("ab")), fcntl.LOCK_EX | fcntl.LOCK_NB)
-                self._mark = Watermark(path)
-                if not is_new:
-                    _check(path, area_name, edition)
-                self._mark.remove()
-                stack.callback(self._mark.remove)
-                db = stack.enter_context(closing(sqlite3.connect(path, check_same_thread=False)))
-                upgrade(db, area_name)
-                for setting in (
-                    "journal_mode = WAL",
-                    "synchronous = FULL",
-                    f"journal_size_limit = {_WAL_LIMIT_BYTES}",
-                ):
-                    db.execute(f"PRAGMA {setting}")
-                super().__init__(path, db, edition)
-                self.forgotten_s: int = db.execute("SELECT forgotten_s FROM area").fetchone()[0]
-                self.id = f"{self.created_s}-{path.stat().st_ino}"
+                self._files = stack.enter_context(closing(OpenStore(path, area_name, edition)))
+                super().__init__(path, self._files.db, edition)
+                self.forgotten_s: int = self._db.execute("SELECT forgotten_s FROM area").fetchone()[0]
                 self._level = self.level()
-                self._mark.write(self._level)
-                self._writer = stack.enter_context(ThreadPoolExecutor(1, "store"))
-                self._resources = stack.pop_all()
+                stack.pop_all()
         except BlockingIOError:
             raise InputError(f"{path}: is in use by another meetpass; run one daemon for an area") from None
         except (sqlite3.Error, OSError) as error:
             raise unreadable(path, error) from None
+        is_used = bool(self._level.number or self._level.seq)
+        self.history = StoreHistory(f"{self.created_s}-{self._files.inode}", is_used)
+        self._files.mark.write(self._level)
+        self._writer = ThreadPoolExecutor(1, "store")
+        self._on_loss: Callable[[str], None] = lambda _: None
+
+    def report_losses(self, on_loss: Callable[[str], None]) -> None:
+        """Call this with a sentence if an earlier store was lost, and whenever this one is deleted."""
+        self._on_loss = on_loss
+        if loss := self._files.loss:
+            on_loss(f"{loss}, so the daemon starts afresh; send the live disturbances again")
 
     def close(self) -> None:
-        self._resources.close()
+        self._writer.shutdown()
+        with suppress(sqlite3.Error, OSError):
+            if self._files.is_deleted():
+                self._files.write_back()
+        self._files.close()
 
     def size_bytes(self) -> int:
         size = 0
@@ -83,7 +76,7 @@ class SqliteStore(Reader):
 
     def _raise_mark(self, **reached: int) -> None:
         self._level = self._level._replace(**reached)
-        self._mark.write(self._level)
+        self._files.mark.write(self._level)
 
     def _insert(self, entries: Sequence[Entry]) -> list[int]:
         """In one statement, as after each this thread must wait for its turn at the interpreter."""
@@ -125,24 +118,19 @@ class SqliteStore(Reader):
         return int(mark[1])
 
     async def _write(self, statements: Callable[[], _Result]) -> _Result:
+        loop = asyncio.get_running_loop()
+
         def transact() -> _Result:
+            if self._files.is_deleted():
+                self._files.write_back()
+                self._files = OpenStore(self._path, self.area_name, self._edition)
+                self._db = self._files.db
+                text = f"the store {self._path} was deleted while it was open, and has been written again"
+                loop.call_soon_threadsafe(self._on_loss, text)
             with self._db:
                 return statements()
 
         try:
-            return await asyncio.get_running_loop().run_in_executor(self._writer, transact)
-        except sqlite3.Error as error:
+            return await loop.run_in_executor(self._writer, transact)
+        except (sqlite3.Error, OSError, InputError) as error:
             raise StoreError(f"the store cannot be written: {error}") from error
-
-
-def _check(path: Path, area_name: str, edition: str) -> None:
-    """Refuse what is not this area's whole store, before anything is written to it."""
-    if Path(f"{path}-journal").exists():  # a crash while it was being made; only a writer can roll that back
-        with closing(sqlite3.connect(path)) as db:
-            pragma(db, "user_version")
-    if not path.stat().st_size:
-        if Path(f"{path}-wal").exists():
-            raise damaged(path, "it is empty, but has a -wal file")
-        return
-    with reading(path, edition) as reader:
-        reader.verify(area_name)

@@ -32,7 +32,7 @@ class Control:
             fields = self._daemon.state.dated(fields, self._daemon.now_s)
             payload = encode(fields).encode()
             delivery = Delivery(request.path, "disturbance", payload, time.monotonic(), lambda: None)
-            accepted, refusals = await self._daemon.take([delivery])
+            accepted, refusals, warnings = await self._daemon.take([delivery])
             if refusals:
                 raise refusals[0]
         except RefusalError as error:
@@ -40,7 +40,9 @@ class Control:
         except StoreError as error:
             return web.json_response({"error": str(error)}, status=503)
         self.accepted += accepted
-        return web.json_response({"id": fields["id"]}, status=202)
+        return web.json_response(
+            {"id": fields["id"]} | ({"warning": warnings[0]} if warnings else {}), status=202
+        )
 
     def _refusal(self, request: web.Request) -> tuple[int, str] | None:
         if self.mode == "off":

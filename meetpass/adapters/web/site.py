@@ -13,6 +13,7 @@ from meetpass.adapters.web.control import Control
 from meetpass.adapters.web.views import BusyError, Views
 from meetpass.config.settings import Settings
 from meetpass.daemon.areas import Area, RailwayArea
+from meetpass.daemon.health import NO_PLAN_YET
 from meetpass.daemon.loop import Daemon
 from meetpass.daemon.messages import LAST_TIME_S
 from meetpass.errors import first_mistake, key_path
@@ -32,16 +33,8 @@ class _GraphQuery(BaseModel):
 
 
 class Site:
-    def __init__(
-        self,
-        area: Area,
-        settings: Settings,
-        daemon: Daemon,
-        is_connected: Callable[[], bool],
-        *,
-        is_demo: bool,
-    ) -> None:
-        self._area, self._settings, self._daemon, self._is_connected = area, settings, daemon, is_connected
+    def __init__(self, area: Area, settings: Settings, daemon: Daemon, *, is_demo: bool) -> None:
+        self._area, self._settings, self._daemon = area, settings, daemon
         self._views = Views(area, daemon)
         self._watched = -_WATCHED_S
         self.control = Control(daemon, settings.http.token, is_open=is_demo)
@@ -71,16 +64,16 @@ class Site:
 
     def _plan_trouble(self) -> str | None:
         publisher = self._daemon.publisher
-        return publisher.error or (None if publisher.plan else "there is no plan yet")
-
-    def _trouble(self) -> str | None:
-        connection = None if self._is_connected() else "there is no connection to the broker"
-        return self._daemon.refusal or self._plan_trouble() or connection
+        return publisher.error or (None if publisher.plan else NO_PLAN_YET)
 
     async def _readiness(self, _: web.Request) -> web.Response:
-        if error := self._trouble():
-            return web.json_response({"ready": False, "error": error}, status=503)
-        return web.json_response({"ready": True})
+        health = self._daemon.health
+        warning = {"warning": health.warning} if health.warning else {}
+        if fault := health.fault:
+            return web.json_response(
+                {"ready": False, "error": fault.text, "cause": fault.cause} | warning, status=503
+            )
+        return web.json_response({"ready": True} | warning)
 
     async def _plan(self, _: web.Request) -> web.Response:
         if error := self._plan_trouble():
@@ -109,7 +102,9 @@ class Site:
         self._watched, panel = time.monotonic(), await self._views.panel()
         board, now_s = self._daemon.publisher.board, self._daemon.now_s
         age_s = round(time.monotonic() - board.published) if board.plan else None
-        now = {"now_s": now_s, "now": self._area.stamp(now_s), "age_s": age_s, "trouble": self._trouble()}
+        fault, warning = self._daemon.health.fault, self._daemon.health.warning
+        now = {"now_s": now_s, "now": self._area.stamp(now_s), "age_s": age_s}
+        now |= {"trouble": fault and fault.text, "warning": warning}
         return web.json_response(panel | now | {"offers": list(self._daemon.offers.open(now_s))})
 
     async def _train(self, request: web.Request) -> web.Response:

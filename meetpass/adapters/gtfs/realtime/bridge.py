@@ -1,7 +1,7 @@
 """The bridge: poll each source, translate what is new, and pass the messages on in order.
 
 No failure of a source or of the broker ends it. While the broker is away, messages wait in a bounded queue,
-and once that is full, so does the polling. None that was made is dropped.
+and once that is full, so does the polling. None is dropped, unless the broker refuses it.
 """
 
 import asyncio
@@ -10,13 +10,13 @@ from collections.abc import Awaitable, Callable, Sequence
 from typing import TextIO
 
 import aiohttp
-import aiomqtt
 import structlog
 
 from meetpass.adapters.gtfs.realtime.meter import BridgeMeter
 from meetpass.adapters.gtfs.realtime.sources import PollError, Result, Source
 from meetpass.adapters.gtfs.realtime.translator import Translator
-from meetpass.adapters.mqtt import new_client
+from meetpass.adapters.mqtt import Connection, MqttError, Publication, RefusedError, connect
+from meetpass.adapters.mqtt.topics import Topics
 from meetpass.config.settings import Settings
 from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.rendering import Json, encode
@@ -34,6 +34,7 @@ class Bridge:
         self._translator = Translator(area, settings.bridge.stale_s)
         self._queue = asyncio.Queue[Json](MOST_WAITING)
         self._unconfirmed: Json | None = None
+        self._refusal: str | None = None
         self._results: dict[int, Result] = {}
         self.meter = BridgeMeter(sources)
 
@@ -55,7 +56,7 @@ class Bridge:
             for number in range(1, len(self._sources) + 1):
                 await self._poll(session, number, 0)
         await self._queue.join()
-        return all(result in ("ok", "empty") for result in self._results.values())
+        return not self._refusal and all(result in ("ok", "empty") for result in self._results.values())
 
     async def write_to(self, file: TextIO) -> None:
         async def write(message: Json) -> None:
@@ -69,12 +70,12 @@ class Bridge:
         broker, is_failing = self._settings.mqtt.broker, False
         while True:
             try:
-                async with new_client(broker) as client:
+                async with connect(broker) as connection:
                     log.info("connected to the broker", broker=repr(broker))
                     self.meter.connection(True)
                     is_failing = False
-                    await self._publish_on(client)
-            except* aiomqtt.MqttError as errors:
+                    await self._publish_on(connection)
+            except* MqttError as errors:
                 if not is_patient:
                     raise errors.exceptions[0] from None
                 if not is_failing:
@@ -83,21 +84,21 @@ class Bridge:
             self.meter.connection(False)
             await asyncio.sleep(_RETRY_S)
 
-    async def _publish_on(self, client: aiomqtt.Client) -> None:
+    async def _publish_on(self, connection: Connection) -> None:
         async def send(message: Json) -> None:
-            channel = "disturbance" if "kind" in message else "position"
-            await client.publish(
-                f"meetpass/v1/{self._settings.area.name}/in/{channel}", encode(message), qos=1
-            )
+            topic = topics.name(["in", "disturbance" if "kind" in message else "position"])
+            try:
+                await connection.publish(Publication(topic, encode(message)))
+            except RefusedError as error:
+                if str(error) != self._refusal:
+                    log.error("the broker does not take a message", topic=topic, reason=str(error))
+                self._refusal = str(error)
 
-        async def send_all() -> None:
+        topics = Topics(self._settings.area.name)
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(connection.watch())
             while True:
                 await self._pass_on(send)
-
-        async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(send_all())
-            async for _ in client.messages:  # this is what raises when the connection ends
-                pass
 
     async def _pass_on(self, send: Callable[[Json], Awaitable[None]]) -> None:
         """A message that may not have arrived is sent again. The daemon drops a duplicate."""

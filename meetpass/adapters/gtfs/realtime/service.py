@@ -6,13 +6,12 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 from typing import TextIO
 
-import aiomqtt
 import structlog
 
 from meetpass.adapters.gtfs.realtime.bridge import Bridge
 from meetpass.adapters.gtfs.realtime.sources import Source
 from meetpass.adapters.http import listening
-from meetpass.adapters.mqtt import check_tls
+from meetpass.adapters.mqtt import MqttError, check_tls
 from meetpass.adapters.service import stop_signal
 from meetpass.config.settings import Settings
 from meetpass.daemon.areas import RailwayArea
@@ -29,7 +28,7 @@ async def run_bridge(
     is_live = settings.area.clock == "wall" and not once
     bridge = Bridge(area, settings, [Source(place, settings.bridge, is_live=is_live) for place in places])
     async with AsyncExitStack() as stack:
-        stop = stack.enter_context(stop_signal())
+        stop = stack.enter_context(stop_signal(stops_on_hangup=once))
         if (address := settings.bridge.address) and not once:
             await stack.enter_async_context(listening("bridge.listen", address, bridge.meter.registry))
         tasks = [
@@ -43,6 +42,6 @@ async def run_bridge(
         await asyncio.wait(tasks)
     try:
         return all(task.result() for task in done) and not (once and stop.is_set())
-    except aiomqtt.MqttError as error:
+    except MqttError as error:
         log.error("no connection to the broker", broker=repr(settings.mqtt.broker), reason=str(error))
         return False

@@ -22,6 +22,7 @@ async function refresh() {
   byId("clock").textContent = typeof panel.now === "string" ? panel.now.slice(11, 19) : `${panel.now} s`;
   document.title = `${area.name} · meetpass`;
   say("alert", panel.trouble && `The daemon is not ready: ${panel.trouble}.`);
+  say("warning", panel.warning && `Warning: ${panel.warning}.`);
   setNow(panel.now);
   showPanel(panel, area);
   showControl(panel);

@@ -1,0 +1,99 @@
+"""Messages on their way to the broker. Of a retained topic only the latest is kept, so nothing piles up."""
+
+import asyncio
+import time
+from collections.abc import Iterator, Sequence
+from itertools import chain, count, zip_longest
+from typing import NamedTuple
+
+from meetpass.adapters.mqtt.connection import Publication
+from meetpass.adapters.mqtt.topics import Topics
+from meetpass.daemon.ports import ReplyAddress
+
+MOST_WAITING = 10_000
+"""Notices that wait for the broker. Beyond that the oldest are dropped; the log and the metrics have them."""
+
+
+class Pending(NamedTuple):
+    """A message that the broker has yet to answer."""
+
+    key: str | int  # the topic of a retained message, or the number of a notice
+    message: Publication
+    since: float  # when its topic was last up to date, on the monotonic clock
+    substitute: str | None = None  # what to send instead if it is too large
+
+
+class Outbox:
+    def __init__(self, area_name: str, plan_expiry_s: int = 0) -> None:
+        self.topics = topics = Topics(area_name)
+        self.urgent = (topics.status, topics.owner, topics.plan)
+        self.changed = asyncio.Event()
+        self._plan_expiry_s = plan_expiry_s
+        self._retained: dict[str, Publication] = {}
+        self._pending: dict[str | int, Pending] = {}
+        self._notices: dict[str | int, Pending] = {}
+        self._numbers = count()
+
+    def retain(self, topic: Sequence[str], message: str | None) -> None:
+        name = self.topics.name(topic)
+        expiry_s = self._plan_expiry_s if name == self.topics.plan else 0
+        self._retained[name] = Publication(name, message or "", retain=True, expiry_s=expiry_s)
+        self._enqueue(self._retained[name] if message else self._retained.pop(name))
+
+    def emit(self, topic: Sequence[str], message: str) -> None:
+        self.add_notice(Publication(self.topics.name(topic), message))
+
+    def respond(self, name: str, response: str, if_too_large: str, reply_to: ReplyAddress | None) -> None:
+        topic, correlation = reply_to or ("", None)
+        usual = self.topics.name(["response", name])
+        for each in dict.fromkeys([usual, topic if self.topics.allows_response(topic) else usual]):
+            self.add_notice(Publication(each, response, correlation=correlation), if_too_large)
+
+    def add_notice(self, message: Publication, substitute: str | None = None) -> None:
+        if len(self._notices) >= MOST_WAITING:
+            del self._notices[next(iter(self._notices))]
+        number = next(self._numbers)
+        self._notices[number] = Pending(number, message, time.monotonic(), substitute)
+        self.changed.set()
+
+    def retained(self, topic: str) -> Publication | None:
+        """What the broker should hold for a topic."""
+        return self._retained.get(topic)
+
+    def is_pending(self, topic: Sequence[str]) -> bool:
+        return self.topics.name(topic) in self._pending
+
+    def unanswered_s(self, topic: str) -> float:
+        """For how long the broker has been behind on a retained topic."""
+        return time.monotonic() - self._pending[topic].since if topic in self._pending else 0.0
+
+    def resend(self, topic: str) -> None:
+        """Send what the broker should hold for a topic, or else clear it, unless that is under way."""
+        if topic not in self._pending:
+            self._enqueue(self._retained.get(topic) or Publication(topic, "", retain=True))
+
+    def resend_all(self) -> None:
+        """A broker that was away may have lost what it retained, or published the will."""
+        unanswered = [pending.message for pending in self._pending.values()]
+        self._pending.clear()
+        for message in (*unanswered, *self._retained.values()):
+            self._enqueue(message)
+
+    def waiting(self) -> Iterator[Pending]:
+        """All that is pending, in the order to send it: urgent topics, then trains and notices in turn."""
+        urgent = (self._pending.get(topic) for topic in self.urgent)
+        trains = (pending for pending in self._pending.values() if pending.key not in self.urgent)
+        return filter(None, chain(urgent, chain.from_iterable(zip_longest(trains, self._notices.values()))))
+
+    def finish(self, pending: Pending, sent: float) -> None:
+        """Note that the broker has answered. A newer message of the topic goes to the end of the queue."""
+        self._notices.pop(pending.key, None)
+        if (latest := self._pending.pop(pending.key, pending)).message is not pending.message:
+            self._pending[pending.key] = latest._replace(since=max(latest.since, sent))
+        self.changed.set()
+
+    def _enqueue(self, message: Publication) -> None:
+        before = self._pending.get(message.topic)
+        since = before.since if before else time.monotonic()
+        self._pending[message.topic] = Pending(message.topic, message, since)
+        self.changed.set()

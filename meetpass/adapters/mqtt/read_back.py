@@ -1,0 +1,110 @@
+"""Check from a subscriber's side that the broker holds the plan that it has confirmed.
+
+A broker may confirm a message and then drop it: MQTT 3.1.1 has no way to refuse one. Anyone with the right
+can also clear or replace a retained message. So a guest reads the plan after each connection, whenever the
+plan is larger than any that it has read, and once a minute.
+"""
+
+import asyncio
+import time
+from contextlib import suppress
+
+import structlog
+
+from meetpass.adapters.mqtt.connection import Connection, MqttError, Publication
+from meetpass.adapters.mqtt.outbox import Outbox
+from meetpass.adapters.mqtt.packet_limit import Guest
+from meetpass.daemon.health import Health
+
+INTERVAL_S = 60.0
+
+_LEAST_PAUSE_S, _PAUSE_WHILE_DROPPED_S = 0.5, 2.0
+_PAUSE_FACTOR = 10
+"""It pauses so many times as long as a check took, to leave a slow link to the plans."""
+
+_STRAGGLER_S, _MOST_S = 1.0, 60.0
+
+log = structlog.get_logger()
+
+
+class ReadBack:
+    def __init__(self, outbox: Outbox, health: Health, guest: Guest) -> None:
+        self._outbox, self._topics, self._health, self._guest = outbox, outbox.topics, health, guest
+        self._confirmed: Publication | None = None
+        self._sent: list[int] = []  # the hashes of the confirmed plan and of those after it
+        self._is_due = asyncio.Event()
+        self._read_bytes = 0  # the largest plan that was read back on this connection
+        self._may_read: bool | None = None
+        self._is_checking = False
+
+    def note_sent(self, plan: Publication) -> None:
+        self._sent.append(hash(plan.payload))
+
+    def note_answered(self, plan: Publication | None) -> None:
+        """The broker has confirmed this plan, or refused one."""
+        self._confirmed = plan
+        if not self._is_checking:
+            own = hash(plan.payload) if plan else None
+            del self._sent[: self._sent.index(own) if own in self._sent else -1]
+        if plan and len(plan.payload) > self._read_bytes:
+            self._is_due.set()
+
+    async def run(self) -> None:
+        """Check until cancelled. A plan that is missing is sent again, and only then counts as dropped."""
+        self._confirmed, self._read_bytes, misses = None, 0, 0
+        while True:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(0 if misses else INTERVAL_S):
+                    await self._is_due.wait()
+            self._is_due.clear()
+            began, plan = time.monotonic(), self._confirmed
+            is_held = await self._is_held() if plan else None
+            misses = misses + 1 if is_held is False else 0
+            if plan and not misses:
+                self._read_bytes = max(self._read_bytes, len(plan.payload))
+            if misses:
+                self._outbox.resend(self._topics.plan)
+            if plan and misses == 2:
+                text = f"the broker confirms the plan but does not keep it: its {plan.packet_bytes:,} bytes"
+                rights = "may be too large for its size limit, or the daemon may lack a right"
+                self._health.report(plan_dropped=f"{text} {rights}")
+            elif is_held or not plan:
+                self._health.report(plan_dropped=None)
+            pause_s = _PAUSE_WHILE_DROPPED_S if misses > 1 else _LEAST_PAUSE_S
+            await asyncio.sleep(max(pause_s, 0 if misses else _PAUSE_FACTOR * (time.monotonic() - began)))
+
+    async def _is_held(self) -> bool | None:
+        """Whether a subscriber gets the confirmed plan or a later one, or None if that cannot be told."""
+        self._is_checking, was_unknown = True, self._may_read is None
+        try:
+            async with asyncio.timeout(_MOST_S), self._guest() as guest:
+                is_held = await self._read(guest)
+        except (MqttError, TimeoutError):
+            return None
+        finally:
+            self._is_checking = False
+        if was_unknown and not self._may_read:
+            log.warning("the plan cannot be read back", advice="let the daemon read plan and trains/+")
+        return is_held if self._may_read else None
+
+    async def _read(self, guest: Connection) -> bool:
+        """The first check also clears the trains that the daemon of another store has left."""
+        topics, trains = self._topics, [f"{self._topics.root}/trains/+"] if self._may_read is None else []
+        await guest.subscribe([*trains, topics.plan], qos=0)
+        await guest.unsubscribe(topics.status)  # most brokers send what is retained before their answer
+        is_held = has_plan = False
+        self._may_read = bool(self._may_read)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_STRAGGLER_S):
+                while guest.waiting or not has_plan:
+                    (message,) = await guest.receive()
+                    topic, self._may_read = topics.as_sent(message.topic), True
+                    if topic == topics.plan:
+                        is_held, has_plan = hash(message.payload.decode(errors="replace")) in self._sent, True
+                    elif message.retain and topic.startswith(f"{topics.root}/trains/"):
+                        self._clear_if_unknown(topic)
+        return is_held
+
+    def _clear_if_unknown(self, topic: str) -> None:
+        if not self._outbox.retained(topic):
+            self._outbox.resend(topic)

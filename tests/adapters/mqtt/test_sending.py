@@ -1,0 +1,159 @@
+"""What becomes of the daemon's messages on brokers that refuse, drop, forget or lag."""
+
+import asyncio
+import json
+import signal
+
+import pytest
+from paho.mqtt import subscribe
+from structlog.testing import capture_logs
+
+from meetpass.adapters.broker import embedded_broker, free_port
+from meetpass.adapters.mqtt import Publication, connect, packet_limit, read_back, sending
+from tests.adapters.mqtt.links import linked, local, until
+from tests.processes import Mosquitto, Peer
+from tests.proxy import PUBACK, Proxy
+
+LIMITED = "allow_anonymous true\nmax_packet_size 10000"
+
+
+def guarded(folder, rights):
+    (folder / "acl").write_text(
+        "".join(f"topic {right.replace(' ', ' meetpass/v1/a/')}\n" for right in rights)
+    )
+    return Mosquitto(folder, f"allow_anonymous true\nacl_file {folder / 'acl'}")
+
+
+async def test_plans_go_out_while_the_brokers_answers_are_stuck_behind_a_flood(tmp_path, monkeypatch):
+    monkeypatch.setattr("meetpass.adapters.mqtt.connection._MOST_QUEUED", 5)
+    settings = "allow_anonymous true\nmax_inflight_messages 0\nmax_queued_messages 0"
+    with Mosquitto(tmp_path, settings) as broker, Peer(broker.port, "a", "plan") as peer:
+        async with linked(local(broker.port), lambda _: asyncio.Event().wait()) as own:
+            await until(lambda: own.link.connected)
+            for _ in range(20):
+                await asyncio.to_thread(peer.send, "position", bytes(20_000))
+            for number in range(1, 6):
+                own.outbox.retain(["plan"], str(number))
+                await asyncio.to_thread(peer.wait, "plan", lambda plan, number=number: plan == number)
+            assert own.outbox.is_pending(["plan"])
+            own.task.cancel()
+
+
+@pytest.mark.parametrize("version", ["5", "3.1.1"])
+async def test_a_response_that_is_too_large_is_replaced_and_holds_nothing_up(tmp_path, version):
+    with Mosquitto(tmp_path, LIMITED) as broker, Peer(broker.port, "a") as peer:
+        async with linked(local(broker.port, version=version)) as own:
+            own.outbox.respond("what_if", json.dumps("x" * 20_000), '"too large"', None)
+            own.outbox.emit(["rejected"], '"next"')
+            await until(lambda: peer.messages("response/what_if") and peer.messages("rejected"))
+            await own.cause(None)
+    assert peer.messages("response/what_if") == ["too large"]
+
+
+async def test_a_broker_that_admits_no_guest_is_not_asked_to_take_a_large_plan_again_and_again(tmp_path):
+    with Mosquitto(tmp_path, LIMITED) as broker, Proxy(broker.port) as proxy, Peer(broker.port, "a") as peer:
+        proxy.admits = lambda packet: b"meetpass-v1-a-" not in packet
+        async with linked(local(proxy.port, version="3.1.1"), plan="x" * 20_000) as own:
+            own.outbox.retain(["trains", "R1"], "1")
+            await own.cause("plan_too_large")
+            await until(lambda: peer.messages("trains/R1"))
+            own.outbox.retain(["plan"], '"small"')
+            await own.cause(None)
+    assert peer.messages("status").count({"state": "lost"}) == 2
+
+
+async def test_a_limit_that_is_raised_under_a_standing_connection_is_noticed(tmp_path, monkeypatch):
+    monkeypatch.setattr(packet_limit, "_PAUSE_S", 0)
+    with Mosquitto(tmp_path) as broker:
+        broker.restart("message_size_limit 10000")
+        async with linked(local(broker.port), plan="x" * 20_000) as own:
+            await own.cause("plan_too_large")
+            broker.configure("message_size_limit 30000")
+            broker.process.send_signal(signal.SIGHUP)
+            await own.cause(None)
+
+
+async def test_a_chance_cut_under_a_large_plan_is_not_taken_for_a_limit(mosquitto):
+    with Proxy(mosquitto.port) as proxy, Peer(mosquitto.port, "a") as peer:
+        async with linked(local(proxy.port)) as own:
+            await own.cause(None)
+            proxy.is_stalled = True
+            own.outbox.retain(["plan"], json.dumps("x" * 50_000))
+            await asyncio.sleep(0.1)
+            proxy.cut()
+            await own.cause("broker")
+            proxy.is_stalled = False
+            await own.cause(None)
+            await until(lambda: peer.messages("plan")[-1])
+    assert "plan_too_large" not in {status.get("cause") for status in peer.messages("status")}
+
+
+@pytest.mark.parametrize(
+    ("version", "denied", "cause"),
+    [("5", "plan", "plan_refused"), ("5", "trains/+", "train_refused"), ("3.1.1", "plan", "plan_dropped")],
+)
+async def test_a_topic_that_the_daemon_may_not_write_is_a_fault(tmp_path, version, denied, cause):
+    writable = {"plan", "trains/+", "status", "owner"} - {denied}
+    with guarded(tmp_path, ["read #", *(f"write {topic}" for topic in writable)]) as broker:
+        async with linked(local(broker.port, version=version)) as own:
+            own.outbox.retain(["trains", "R1"], "1")
+            assert "plan" in (await own.cause(cause)).text or denied != "plan"
+
+
+@pytest.mark.parametrize("version", ["5", "3.1.1"])
+async def test_a_daemon_that_may_not_read_the_plan_or_write_warnings_is_ready(tmp_path, version):
+    rights = ["read in/#", "readwrite owner", "readwrite status", "write plan", "write trains/#"]
+    with guarded(tmp_path, rights) as broker, capture_logs() as logs:
+        async with linked(local(broker.port, version=version)) as own:
+            own.health.warn("clock_step", "a warning")
+            await until(lambda: any(each["event"] == "the plan cannot be read back" for each in logs))
+            assert own.health.fault is None
+
+
+async def test_a_plan_that_someone_clears_is_put_back_and_a_stray_train_is_cleared(mosquitto, monkeypatch):
+    monkeypatch.setattr(read_back, "INTERVAL_S", 0.1)
+    async with connect(local(mosquitto.port)) as other:
+        await other.publish(Publication("meetpass/v1/a/trains/old", "1", retain=True))
+        with Peer(mosquitto.port, "a") as peer:
+            async with linked(local(mosquitto.port), plan=7) as own:
+                own.outbox.retain(["trains", "R1"], "2")
+                await until(lambda: peer.messages("trains/old") == [1, None])
+                await other.publish(Publication("meetpass/v1/a/plan", "", retain=True))
+                await until(lambda: peer.messages("plan") == [7, None, 7])
+    assert peer.messages("trains/R1") == [2]
+
+
+async def test_a_plan_that_would_expire_is_sent_again(mosquitto):
+    with Peer(mosquitto.port, "a", "plan") as peer:
+        async with linked(local(mosquitto.port), plan=7, plan_expiry_s=2):
+            await until(lambda: len(peer.messages("plan")) == 4)
+            where = {"hostname": "127.0.0.1", "port": mosquitto.port}
+            assert (await asyncio.to_thread(subscribe.simple, "meetpass/v1/a/plan", **where)).retain
+
+
+async def test_a_link_that_goes_dead_is_noticed_from_the_heartbeat(mosquitto, monkeypatch):
+    monkeypatch.setattr(sending, "MOST_DELAY_S", 0.3)
+    monkeypatch.setattr("meetpass.adapters.mqtt.link.BEAT_S", 0.1)
+    with Proxy(mosquitto.port) as proxy:
+        async with linked(local(proxy.port)) as own:
+            for is_stalled, cause in ((False, None), (True, "unconfirmed"), (False, None)):
+                proxy.is_stalled = is_stalled
+                await own.cause(cause)
+
+
+async def test_a_broker_that_answers_pings_but_confirms_nothing_is_connected_to_anew(mosquitto, monkeypatch):
+    monkeypatch.setattr("meetpass.adapters.mqtt.connection._MOST_SILENT_S", 1)
+    with Proxy(mosquitto.port) as proxy:
+        async with linked(local(proxy.port)) as own:
+            await own.cause(None)
+            proxy.passes = lambda kind: kind != PUBACK
+            own.outbox.retain(["plan"], "1")
+            assert "has confirmed nothing" in (await own.cause("broker")).text
+            proxy.passes = lambda _: True
+            await own.cause(None)
+
+
+async def test_a_broker_with_only_the_older_version_is_spoken_to_in_that():
+    async with embedded_broker(port := free_port()), connect(local(port)) as connection:
+        await connection.publish(Publication("a", "1", expiry_s=5))
+        assert not connection.is_mqtt_5
