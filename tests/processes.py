@@ -220,10 +220,10 @@ class Peer:
         self._client.disconnect()
         self._client.loop_stop()
 
-    def post(self, channel, message, retain=False, qos=1):
+    def post(self, channel, message, retain=False, qos=1, properties=None):
         """At QoS 1 the client keeps the message until the broker has it, over reconnections too."""
         payload = message if isinstance(message, bytes) else json.dumps(message)
-        return self._client.publish(f"{self._root}in/{channel}", payload, qos, retain)
+        return self._client.publish(f"{self._root}in/{channel}", payload, qos, retain, properties)
 
     def send(self, channel, message, retain=False):
         self.post(channel, message, retain).wait_for_publish(PATIENCE_S)

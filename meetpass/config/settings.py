@@ -100,7 +100,7 @@ class MqttSettings(_Table):
     cert_file: Path | None = None
     key_file: Path | None = None
     version: Annotated[MqttVersion, BeforeValidator(str)] = "auto"
-    plan_expiry_s: _Seconds = 600
+    plan_expiry_s: _Seconds = 3600
 
     @field_validator("url")
     @classmethod

@@ -28,7 +28,7 @@ FaultCause = Literal[
 """Why subscribers may have no current plan. Of several, the first is shown."""
 
 WarningCause = Literal[
-    "misspelt_key", "session_lost", "store_lost", "clock_step", "requests_refused", "qos_0"
+    "misspelt_key", "session_lost", "store_lost", "clock_step", "requests_refused", "qos_0", "plan_unverified"
 ]
 """What an operator should know of, though there is a current plan."""
 

@@ -21,6 +21,7 @@ from meetpass.daemon.ports import Delivery, Meter, Outlet, Solver, Store, StoreE
 from meetpass.daemon.publisher import Publisher
 from meetpass.daemon.questions import NoAnswerError
 from meetpass.daemon.recovery import Compactor, recovered
+from meetpass.errors import quote
 from meetpass.solvers.portfolio import METHODS
 
 _FAULTS = ("error", "timeout")
@@ -28,6 +29,7 @@ _RETRY_S = 1.0
 _REDELIVERED_S = 15.0
 _LULL_S, _MOST_LULLS = 0.003, 4
 _MOST_TIMED = 100_000
+_MOST_NAMED = 5
 _WATCH_S = 0.5
 _OVERDUE_S, _OVERDUE_UNASKED_S = 10.0, 70.0
 """A plan is overdue when it is so much later than the settings allow: after a message, and without one."""
@@ -106,12 +108,18 @@ class Daemon:
         while True:
             await asyncio.sleep(_WATCH_S)
             if step_s := self._clock.step_s():
-                way = "ahead" if step_s > 0 else "back"
-                self.health.warn("clock_step", f"the system clock was set {way} by {abs(step_s)} s")
+                self.health.warn("clock_step", self._step_in_words(step_s))
                 self._news.set()
                 self._solver.interrupt()
             self.health.report(stale_plan=self._overdue(began))
             self.health.expire_warnings()
+
+    def _step_in_words(self, step_s: int) -> str:
+        text = f"the system clock was set {'ahead' if step_s > 0 else 'back'} by {abs(step_s)} s"
+        if names := self.state.dated_ahead(self.now_s):
+            listed = ", ".join(map(quote, names[:_MOST_NAMED]))
+            text += f", and these disturbances are dated in the future: {listed}; send them under new ids"
+        return text
 
     def _overdue(self, began: float) -> str | None:
         solver, now = self._settings.solver, time.monotonic()

@@ -109,6 +109,11 @@ class State:
         known = self.tables.disturbances.get(str(fields.get("id")), Versions())
         return {"time": max(now_s, known.time_s)} | fields
 
+    def dated_ahead(self, now_s: int) -> list[str]:
+        """The ids of the live disturbances that could not be accepted now, as their time is too far ahead."""
+        known = self.tables.disturbances.items()
+        return [name for name, own in known if own.live and own.time_s > now_s + self.max_ahead_s]
+
     def live(self, now_s: int) -> dict[str, Effect]:
         """The disturbances that are in force or yet to come, by id. Estimates are none."""
         effects = ((name, versions.live) for name, versions in self.tables.disturbances.items())

@@ -81,18 +81,21 @@ def test_moves_that_were_assumed_while_the_clock_was_ahead_are_taken_back(area, 
         before = peer.wait("plan", lambda plan: plan["applied"] and plan["status"] == "optimal")
         daemon.set_clock(offset_s + 6 * 3600)
         peer.wait("trains/W", lambda train: train is None)
+        peer.send("disturbance", BLOCKAGE | {"time": stamp("14:05"), "until": stamp("14:10")})
+        peer.plan(2)
         daemon.set_clock(offset_s)
         after = peer.wait("plan", lambda plan: plan["time"] < stamp("09:00") and plan["seq"] > before["seq"])
         assert (after["trains"], after["changes"]) == (before["trains"], [])
         assert peer.wait("trains/W", bool) in after["trains"]
         warning(daemon, peer, "clock_step", "set back by 21600 s")
+        assert "are dated in the future: 'b'" in daemon.readiness()["warning"]
 
 
 @pytest.mark.parametrize(
     ("mqtt_5", "limit", "cause", "words"),
     [
         ("pass", "max_packet_size", "plan_too_large", "the broker's packet limit is 131,072"),
-        ("refuse", "max_packet_size", "plan_too_large", "as it does beyond its packet limit"),
+        ("refuse", "max_packet_size", "plan_too_large", "seems too large for the broker's packet limit"),
         ("hang up", "message_size_limit", "plan_dropped", "may be too large for its size limit"),
     ],
 )
@@ -140,6 +143,7 @@ def test_on_a_stalled_link_one_plan_is_in_flight_and_the_next_is_the_newest(area
         for applied in range(1, 9):
             peer.send("disturbance", DELAY | {"id": applied})
             eventually(lambda n=applied: json.loads(daemon.get("/api/plan")[1])["applied"] == n)
+            time.sleep(0.5)  # time enough to send it
         eventually(lambda: daemon.readiness().get("cause") == "unconfirmed", "the delay to be noticed")
         proxy.is_stalled = False
         healed(daemon, peer)
@@ -197,7 +201,7 @@ def test_an_operators_everyday_slips_do_no_harm_and_a_misspelt_key_is_warned_of(
             "cause": "misspelt_key",
             "reason": "the unknown key 'untill' is ignored; did you mean 'until'?",
         }
-        assert 0 < peer.properties["plan"].MessageExpiryInterval <= 600
+        assert 0 < peer.properties["plan"].MessageExpiryInterval <= 3600
 
         properties = Properties(PacketTypes.PUBLISH)
         properties.ResponseTopic, properties.CorrelationData = "meetpass/v1/line/response/to/me", b"7"

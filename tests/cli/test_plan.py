@@ -171,7 +171,7 @@ def test_each_gives_a_table_json_and_a_picture_or_else_a_reason(meetpass, kind, 
 
 
 def test_the_large_yard_is_at_least_seven_tenths_full_at_its_peak():
-    case = example("shunting-large")
+    case = json.loads((EXAMPLES / "shunting-large.json").read_text())
     events = sorted(
         (own["time"], sign * case["types"][unit])
         for key, sign in (("arrivals", 1), ("departures", -1))

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, cast
 
 from paho.mqtt.client import Client, ConnectFlags, DisconnectFlags, MQTTMessage, MQTTv5
+from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
@@ -19,12 +20,17 @@ from paho.mqtt.reasoncodes import ReasonCode
 _MOST_QUEUED, _MOST_QUEUED_BYTES = 5000, 16 * 2**20
 _MOST_READ_AT_ONCE = 500
 _HOUSEKEEPING_S = 1.0
-_MOST_SILENT_S = 15.0
-"""A broker may answer pings and nothing else. If no awaited answer comes for so long, the connection ends."""
+_MOST_SILENT_S, _LEAST_BYTES_PER_S = 15.0, 10_000
+"""A broker may answer pings and nothing else. The connection ends if no awaited answer comes for so long,
+beyond the time that a slow link needs for what was sent."""
 
 
 class MqttError(Exception):
     """There is no connection, or no longer."""
+
+
+class UnreadableError(MqttError):
+    """The connection has ended, because the client could not read a packet."""
 
 
 class RefusedError(Exception):
@@ -70,10 +76,10 @@ class Connection:
         """Whether the socket was left unread, and has not been drained since. Answers are then late."""
         self._answers: dict[int, asyncio.Future[Sequence[ReasonCode] | None]] = {}  # by packet id
         self._messages: list[MQTTMessage] = []
-        self._bytes = self._packets = 0
+        self._bytes = self._packets = self._unconfirmed_bytes = 0
         self._is_paused, self._silent_since = False, self._loop.time()
         self._arrived, self._ended = asyncio.Event(), asyncio.Event()
-        self._reason = "the connection was closed"
+        self._reason, self._error = "the connection was closed", MqttError
         client.on_connect, client.on_disconnect = self._on_connack, self._on_disconnect
         client.on_message = self._on_message
         client.on_publish = lambda _client, _data, packet, code, _: self._answer(packet, [code])
@@ -99,7 +105,11 @@ class Connection:
 
     async def publish(self, message: Publication) -> None:
         """Publish at QoS 1, and wait for the broker's answer. Raise `RefusedError` if that is a refusal."""
-        (code,) = await self._answer_to(self._send(message, qos=1))
+        self._unconfirmed_bytes += message.packet_bytes
+        try:
+            (code,) = await self._answer_to(self._send(message, qos=1))
+        finally:
+            self._unconfirmed_bytes -= message.packet_bytes
         if code.is_failure:
             raise RefusedError(f"the broker refuses {message.topic}: {str(code).lower()}")
 
@@ -173,7 +183,7 @@ class Connection:
         finally:
             del self._answers[packet]
         if codes is None:
-            raise MqttError(self._reason)
+            raise self._error(self._reason)
         return codes
 
     def _answer(self, packet: int, codes: Sequence[ReasonCode] | None) -> None:
@@ -214,13 +224,14 @@ class Connection:
         try:
             while not self._ended.is_set():
                 before = self._packets
-                self._client.loop_read()
+                if self._client.loop_read() == MQTTErrorCode.MQTT_ERR_PROTOCOL:
+                    raise ValueError("a malformed packet")
                 is_drained = self._packets == before
                 is_enough = is_drained or self._is_full or self._packets - first >= _MOST_READ_AT_ONCE
                 if is_enough and not (isinstance(self._socket, ssl.SSLSocket) and self._socket.pending()):
                     break
         except Exception as error:
-            self._reason = f"the broker sent what cannot be read: {error!r}"
+            self._reason, self._error = f"the broker sent what cannot be read: {error}", UnreadableError
             self.close()
         if self._is_full and not self._ended.is_set():
             self._is_paused = self.is_behind = self._loop.remove_reader(self._descriptor)
@@ -237,15 +248,18 @@ class Connection:
         self._timer = self._loop.call_later(_HOUSEKEEPING_S, self._keep_alive)
         if self.is_behind or self.is_writing or not self._answers:
             self._silent_since = self._loop.time()
-        if self._loop.time() - self._silent_since > _MOST_SILENT_S:
-            self._reason = f"the broker has confirmed nothing for {_MOST_SILENT_S:g} s"
+        if (
+            self._loop.time() - self._silent_since
+            > _MOST_SILENT_S + self._unconfirmed_bytes / _LEAST_BYTES_PER_S
+        ):
+            self._reason = f"the broker has confirmed nothing for over {_MOST_SILENT_S:g} s"
             self.close()
         else:
             self._client.loop_misc()
 
     def _check_open(self) -> None:
         if self._ended.is_set():
-            raise MqttError(self._reason)
+            raise self._error(self._reason)
 
     def _let_go(self) -> None:
         """Stop watching the socket, whose number may soon be another's, and wake all who wait."""

@@ -10,7 +10,13 @@ import structlog
 
 from meetpass.adapters.mqtt.claim import BEAT_S, Claim
 from meetpass.adapters.mqtt.connecting import Session, check_tls, connect
-from meetpass.adapters.mqtt.connection import Connection, MqttError, Publication, RefusedError
+from meetpass.adapters.mqtt.connection import (
+    Connection,
+    MqttError,
+    Publication,
+    RefusedError,
+    UnreadableError,
+)
 from meetpass.adapters.mqtt.outbox import Outbox
 from meetpass.adapters.mqtt.read_back import ReadBack
 from meetpass.adapters.mqtt.receiving import Receiver
@@ -24,6 +30,10 @@ _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 10.0
 _STEADY_S = 1.0  # after a connection this long, the pauses start over
 _SETTLE_S = 0.3
 """Of two daemons that start at once, the second throws the first out within this time."""
+
+_MOST_UNREADABLE = 2
+"""A sender's MQTT 5 properties can be unreadable for paho, and the broker would send that message for ever.
+After so many such connections in a row, the next uses MQTT 3.1.1, which has no properties."""
 
 _FAREWELL_S, _POLL_S = 1.5, 0.01
 
@@ -53,12 +63,15 @@ class Link:
 
     async def run(self) -> None:
         """Stay connected until `stop` is called, and then say `offline`. Raise if the area has a daemon."""
-        pause_s = _FIRST_PAUSE_S
+        pause_s, unreadable = _FIRST_PAUSE_S, 0
         while not self._stopping.is_set():
             began, self._known_broker = time.monotonic(), self._broker
+            if unreadable >= _MOST_UNREADABLE:
+                self._known_broker, unreadable = self._broker._replace(version="3.1.1"), 0
             try:
                 await self._connect_once()
             except* (MqttError, StoreError) as errors:
+                unreadable = unreadable + 1 if errors.subgroup(UnreadableError) else 0
                 # After a failed write, a new connection is what makes the broker send the messages again.
                 if time.monotonic() - began > _STEADY_S and self.connected:
                     pause_s = _FIRST_PAUSE_S
@@ -106,10 +119,10 @@ class Link:
             self._set_connected(True)
             self._log.info("connected to the broker", mqtt=self._known_broker.version)
             works = [self._receiver.run(connection), self._sender.run(connection), self._beat()]
-            works += [] if self._broker.is_embedded else [self._read_back.run()]
+            works += [] if self._broker.is_embedded else [self._read_back.run(connection.is_mqtt_5)]
             running += map(tasks.create_task, works)
             await self._stopping.wait()
-            await self._say_offline()
+            await self._say_offline(connection)
             for task in running:
                 task.cancel()
 
@@ -125,9 +138,11 @@ class Link:
             self._health.warn("store_lost", f"{text}; send the live ones again")
         self._has_connected = True
 
-    async def _say_offline(self) -> None:
+    async def _say_offline(self, connection: Connection) -> None:
         """Send what is left. If the broker does not confirm even the status, it is left to the will."""
         self._health.stop()
+        if connection.is_mqtt_5:
+            self._outbox.keep_plan_for_ever()
         deadline = time.monotonic() + _FAREWELL_S
         while next(self._outbox.waiting(), None) and time.monotonic() < deadline:  # noqa: ASYNC110
             await asyncio.sleep(_POLL_S)

@@ -56,6 +56,16 @@ class Outbox:
         self._notices[number] = Pending(number, message, time.monotonic(), substitute)
         self.changed.set()
 
+    def keep_plan_for_ever(self) -> None:
+        """Send the plan once more with no expiry, as nobody will renew it."""
+        if (plan := self.retained(self.topics.plan)) and plan.expiry_s:
+            self._plan_expiry_s = 0
+            self.retain(["plan"], plan.payload)
+
+    def any_train(self) -> str | None:
+        """The topic of a train whose message the broker has answered."""
+        return next((t for t in self._retained if t not in self.urgent and t not in self._pending), None)
+
     def retained(self, topic: str) -> Publication | None:
         """What the broker should hold for a topic."""
         return self._retained.get(topic)

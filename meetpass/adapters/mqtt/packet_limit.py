@@ -84,5 +84,5 @@ class PacketLimit:
 
 
 def _hung_up(message: Publication) -> TooLargeError:
-    text = f"{message.topic} seems too large: the broker hangs up on its {message.packet_bytes:,} bytes"
-    return TooLargeError(f"{text}, as it does beyond its packet limit")
+    text = f"{message.topic} seems too large for the broker's packet limit, or for a very slow link"
+    return TooLargeError(f"{text}: its {message.packet_bytes:,} bytes end the connection")

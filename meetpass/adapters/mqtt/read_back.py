@@ -11,6 +11,7 @@ from contextlib import suppress
 
 import structlog
 
+from meetpass.adapters.mqtt.connecting import NotAdmittedError
 from meetpass.adapters.mqtt.connection import Connection, MqttError, Publication
 from meetpass.adapters.mqtt.outbox import Outbox
 from meetpass.adapters.mqtt.packet_limit import Guest
@@ -34,8 +35,7 @@ class ReadBack:
         self._sent: list[int] = []  # the hashes of the confirmed plan and of those after it
         self._is_due = asyncio.Event()
         self._read_bytes = 0  # the largest plan that was read back on this connection
-        self._may_read: bool | None = None
-        self._is_checking = False
+        self._may_read = self._is_checking = self._is_mqtt_5 = self._has_swept = self._has_logged = False
 
     def note_sent(self, plan: Publication) -> None:
         self._sent.append(hash(plan.payload))
@@ -49,9 +49,10 @@ class ReadBack:
         if plan and len(plan.payload) > self._read_bytes:
             self._is_due.set()
 
-    async def run(self) -> None:
-        """Check until cancelled. A plan that is missing is sent again, and only then counts as dropped."""
+    async def run(self, is_mqtt_5: bool) -> None:
+        """Check on one connection. A plan that is missing is sent again, and only then counts as dropped."""
         self._confirmed, self._read_bytes, misses = None, 0, 0
+        self._is_mqtt_5, self._may_read, self._has_swept = is_mqtt_5, False, False
         while True:
             with suppress(TimeoutError):
                 async with asyncio.timeout(0 if misses else INTERVAL_S):
@@ -68,43 +69,56 @@ class ReadBack:
                 text = f"the broker confirms the plan but does not keep it: its {plan.packet_bytes:,} bytes"
                 rights = "may be too large for its size limit, or the daemon may lack a right"
                 self._health.report(plan_dropped=f"{text} {rights}")
-            elif is_held or not plan:
+            elif not misses:
                 self._health.report(plan_dropped=None)
             pause_s = _PAUSE_WHILE_DROPPED_S if misses > 1 else _LEAST_PAUSE_S
             await asyncio.sleep(max(pause_s, 0 if misses else _PAUSE_FACTOR * (time.monotonic() - began)))
 
     async def _is_held(self) -> bool | None:
         """Whether a subscriber gets the confirmed plan or a later one, or None if that cannot be told."""
-        self._is_checking, was_unknown = True, self._may_read is None
+        self._is_checking, is_held = True, False
         try:
             async with asyncio.timeout(_MOST_S), self._guest() as guest:
                 is_held = await self._read(guest)
+        except NotAdmittedError:
+            self._may_read = False
         except (MqttError, TimeoutError):
             return None
         finally:
             self._is_checking = False
-        if was_unknown and not self._may_read:
-            log.warning("the plan cannot be read back", advice="let the daemon read plan and trains/+")
+        self._note_right()
         return is_held if self._may_read else None
 
+    def _note_right(self) -> None:
+        """An MQTT 5 broker can refuse a plan, so its confirmation is worth something even unchecked."""
+        text = "the plan cannot be read back, so the broker may be dropping it; check the daemon's rights"
+        self._health.set_warning("plan_unverified", None if self._may_read or self._is_mqtt_5 else text)
+        if self._is_mqtt_5 and not (self._may_read or self._has_logged):
+            self._has_logged = True
+            log.warning("the plan cannot be read back", advice="let the daemon read plan and trains/#")
+
     async def _read(self, guest: Connection) -> bool:
-        """The first check also clears the trains that the daemon of another store has left."""
-        topics, trains = self._topics, [f"{self._topics.root}/trains/+"] if self._may_read is None else []
-        await guest.subscribe([*trains, topics.plan], qos=0)
+        """A connection's first check also clears the trains that should not be retained.
+
+        A missing plan can mean a missing right to read it. Where the broker cannot refuse a plan, a train's
+        topic that can be read is taken as proof of that right.
+        """
+        topics, is_held, has_plan = self._topics, False, False
+        trains = [self._outbox.any_train(), None if self._has_swept else f"{topics.root}/trains/+"]
+        *_, answer = await guest.subscribe([*filter(None, trains), topics.plan], qos=0)
         await guest.unsubscribe(topics.status)  # most brokers send what is retained before their answer
-        is_held = has_plan = False
-        self._may_read = bool(self._may_read)
         with suppress(TimeoutError):
             async with asyncio.timeout(_STRAGGLER_S):
                 while guest.waiting or not has_plan:
                     (message,) = await guest.receive()
-                    topic, self._may_read = topics.as_sent(message.topic), True
-                    if topic == topics.plan:
+                    if (topic := topics.as_sent(message.topic)) == topics.plan:
                         is_held, has_plan = hash(message.payload.decode(errors="replace")) in self._sent, True
-                    elif message.retain and topic.startswith(f"{topics.root}/trains/"):
-                        self._clear_if_unknown(topic)
+                    elif message.retain and self._is_stray(topic):
+                        self._outbox.resend(topic)
+                    self._may_read |= has_plan or not (self._is_mqtt_5 or answer.is_failure)
+        self._has_swept = True
         return is_held
 
-    def _clear_if_unknown(self, topic: str) -> None:
-        if not self._outbox.retained(topic):
-            self._outbox.resend(topic)
+    def _is_stray(self, topic: str) -> bool:
+        level, _, train = topic.removeprefix(f"{self._topics.root}/").partition("/")
+        return level == "trains" and "/" not in train and not self._outbox.retained(topic)

@@ -24,8 +24,9 @@ MOST_DELAY_S = 5.0
 _WINDOW, _WINDOW_BYTES = 100, 2**15
 _TICK_S = 0.25
 _RETRY_S = 1.0
-_MOST_CUTS = 3
-"""A notice is dropped once so many connections have ended under it. Some brokers refuse it in that way."""
+_MOST_CUTS, _BARRED_S = 3, 600.0
+"""Some brokers refuse a message by hanging up. So a notice under which a connection has ended goes alone.
+After so many times it is dropped, and for a while so are all others of its topic."""
 
 log = structlog.get_logger()
 
@@ -37,6 +38,7 @@ class Sender:
         self._in_flight: dict[str | int, Pending] = {}
         self._refused: dict[str, RefusedError] = {}  # the retained topics that the broker does not take
         self._cuts: Counter[str | int] = Counter()
+        self._barred: dict[str, float] = {}  # until when
         self._hurried: dict[str | int, Publication] = {}
         self._logged: set[str] = set()
         self._plan_sent = self._retried = self._ticked = 0.0
@@ -44,12 +46,13 @@ class Sender:
 
     def start_connection(self) -> None:
         """Until the broker has confirmed a plan on the new connection, it may have none."""
-        notices = [pending for pending in self._in_flight.values() if not pending.message.retain]
-        self._cuts = Counter({pending.key: self._cuts[pending.key] + 1 for pending in notices})
-        for pending in notices:
-            if self._cuts[pending.key] >= _MOST_CUTS:
-                self._log_once(pending.message, RefusedError("the broker hangs up on it"))
-                self._outbox.finish(pending, 0)
+        waiting = {pending.key for pending in self._outbox.waiting() if not pending.message.retain}
+        self._cuts.update(self._in_flight.keys())
+        self._cuts = Counter({key: cuts for key, cuts in self._cuts.items() if key in waiting})
+        self._barred = {topic: until for topic, until in self._barred.items() if until > time.monotonic()}
+        for key, pending in self._in_flight.items():
+            if self._cuts[key] >= _MOST_CUTS:
+                self._barred[pending.message.topic] = time.monotonic() + _BARRED_S
         self._in_flight, self._has_plan = {}, False
         self._limit.start_connection()
         self._outbox.resend_all()
@@ -72,6 +75,7 @@ class Sender:
         urgent, in_flight = self._outbox.urgent, self._in_flight
         sizes = [pending.message.packet_bytes for key, pending in in_flight.items() if key not in urgent]
         window, used_bytes = max(1, min(_WINDOW, connection.max_in_flight - len(urgent))), sum(sizes)
+        window = 1 if self._cuts else window
         for pending in (pending for pending in self._outbox.waiting() if pending.key not in in_flight):
             if len(in_flight) >= connection.max_in_flight:
                 return
@@ -90,10 +94,12 @@ class Sender:
             self._plan_sent = sent
             self._read_back.note_sent(message)
         try:
+            if self._barred.get(message.topic, 0) > sent:
+                raise RefusedError(f"the broker hangs up on {message.topic}")
             await self._limit.publish(connection, message)
         except RefusedError as error:
             refusal = error
-        del self._in_flight[pending.key]
+        del self._in_flight[pending.key], self._cuts[pending.key]
         self._outbox.finish(pending, sent)
         before = self._refused.pop(message.topic, None) if message.retain else None
         if refusal and message.retain:  # the first text stands, or `status` would change with each size
@@ -112,6 +118,8 @@ class Sender:
         self._ticked = now = time.monotonic()
         if now - self._retried >= _RETRY_S:
             self._retried = now
+            if self._cuts:  # the outbox may have dropped them
+                self._cuts &= Counter({each.key: _MOST_CUTS for each in self._outbox.waiting()})
             for topic in self._refused:
                 self._outbox.resend(topic)
         plan = self._outbox.retained(self._topics.plan)

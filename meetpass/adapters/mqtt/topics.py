@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 PREFIX = "meetpass/v1/"
 
+_LONGEST, _MOST_LEVELS = 255, 20  # of a response topic; a broker may hang up on more
 _ESCAPES = str.maketrans({letter: f"%{ord(letter):02X}" for letter in "%/+#"})
 
 
@@ -28,4 +29,7 @@ class Topics:
         """Whether a request may name this response topic. It must not pass for an area's own messages."""
         is_reserved = topic.replace(".", "/").startswith((PREFIX, "$"))
         is_response = self.as_sent(topic).startswith(f"{self.root}/response/")
-        return bool(topic) and not set(topic) & set("+#") and (is_response or not is_reserved)
+        is_plain = (
+            0 < len(topic) <= _LONGEST and topic.count("/") < _MOST_LEVELS and not set(topic) & set("+#")
+        )
+        return is_plain and (is_response or not is_reserved)

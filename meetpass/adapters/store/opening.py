@@ -34,9 +34,10 @@ class OpenStore:
             upgrade(self.db, area_name)
             for setting in _SETTINGS:
                 self.db.execute(f"PRAGMA {setting}")
-            self._resources = stack.pop_all()
+            self._resources, self._is_closed = stack.pop_all(), False
 
     def close(self) -> None:
+        self._is_closed = True
         self._resources.close()
 
     def is_deleted(self) -> bool:
@@ -51,11 +52,13 @@ class OpenStore:
 
     def write_back(self) -> None:
         """Close a deleted store, and put what it held under its name again."""
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        (draft := self._beside("-draft")).unlink(missing_ok=True)
-        with closing(sqlite3.connect(draft)) as copy:
-            self.db.backup(copy)
-        self.close()
+        draft = self._beside("-draft")
+        if not self._is_closed:  # or else an earlier call got this far, and the draft is the only copy
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            draft.unlink(missing_ok=True)
+            with closing(sqlite3.connect(draft)) as copy:
+                self.db.backup(copy)
+            self.close()
         for suffix in ("-wal", "-shm"):
             self._beside(suffix).unlink(missing_ok=True)
         draft.replace(self._path)

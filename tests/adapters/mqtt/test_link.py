@@ -4,12 +4,15 @@ import time
 
 import pytest
 import trustme
+from paho.mqtt.client import MQTTv5
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 from structlog.testing import capture_logs
 
 from meetpass import InputError
 from meetpass.adapters.mqtt import Connection, Publication, check_tls, claim, connect, connection
 from meetpass.daemon.ports import StoreError
-from tests.adapters.mqtt.links import linked, local, until
+from tests.adapters.mqtt.links import acknowledge, linked, local, until
 from tests.processes import Mosquitto, Peer
 
 
@@ -36,6 +39,22 @@ async def test_a_message_comes_again_until_it_is_acknowledged_and_then_no_more(m
         await session("second", versions[1])
     assert seen == ["first", "first", "between", "second"]
     assert {"state": "lost"} in peer.messages("status")
+
+
+async def test_a_message_whose_properties_paho_cannot_read_arrives_all_the_same(mosquitto):
+    seen, properties = [], Properties(PacketTypes.PUBLISH)
+    properties.UserProperty = ("file", "\ufeffsaved on Windows")
+
+    async def take(deliveries):
+        seen.extend(delivery.payload for delivery in deliveries)
+        await acknowledge(deliveries)
+
+    with Peer(mosquitto.port, "a", "plan", protocol=MQTTv5) as peer:
+        async with linked(local(mosquitto.port), take) as own:
+            await own.cause(None)
+            peer.post("position", 1, properties=properties)
+            assert await until(lambda: seen) == [b"1"]
+            await own.cause(None)
 
 
 async def test_of_two_that_start_at_once_only_one_publishes(mosquitto):

@@ -47,6 +47,7 @@ def test_a_trains_name_cannot_forge_a_topic():
         ("$SYS/x", False),
         ("desk/#", False),
         ("", False),
+        ("a/" * 100, False),
     ],
 )
 def test_a_response_topic_cannot_make_the_daemon_forge_a_message(topic, is_used):

@@ -6,10 +6,12 @@ import signal
 
 import pytest
 from paho.mqtt import subscribe
+from paho.mqtt.client import MQTTv5
 from structlog.testing import capture_logs
 
 from meetpass.adapters.broker import embedded_broker, free_port
 from meetpass.adapters.mqtt import Publication, connect, packet_limit, read_back, sending
+from meetpass.adapters.mqtt.connecting import Session
 from tests.adapters.mqtt.links import linked, local, until
 from tests.processes import Mosquitto, Peer
 from tests.proxy import PUBACK, Proxy
@@ -106,8 +108,29 @@ async def test_a_daemon_that_may_not_read_the_plan_or_write_warnings_is_ready(tm
     with guarded(tmp_path, rights) as broker, capture_logs() as logs:
         async with linked(local(broker.port, version=version)) as own:
             own.health.warn("clock_step", "a warning")
-            await until(lambda: any(each["event"] == "the plan cannot be read back" for each in logs))
+            own.outbox.retain(["trains", "R1"], "1")
+            await until(lambda: "the plan cannot be read back" in str(logs))
+            assert (own.health.fault, "read back" in own.health.warning) == (None, version == "3.1.1")
+
+
+async def test_trains_that_can_be_read_do_not_discredit_a_plan_that_mqtt_5_has_confirmed(tmp_path):
+    with guarded(tmp_path, ["read in/#", "write #", "read trains/#"]) as broker, capture_logs() as logs:
+        async with linked(local(broker.port)) as own:
+            own.outbox.retain(["trains", "R1"], "1")
+            await until(lambda: "the plan cannot be read back" in str(logs))
             assert own.health.fault is None
+
+
+async def test_a_notice_on_which_the_broker_hangs_up_is_dropped_and_takes_no_other_with_it(mosquitto):
+    poison = Publication("a/" * 300, "1")
+    with Peer(mosquitto.port, "a") as peer:
+        async with linked(local(mosquitto.port)) as own:
+            for _ in range(2):
+                own.outbox.add_notice(poison)
+                own.outbox.emit(["rejected"], "1")
+            await until(lambda: len(peer.messages("rejected")) == 2)
+            await own.cause(None)
+    assert peer.messages("status").count({"state": "lost"}) == 3
 
 
 async def test_a_plan_that_someone_clears_is_put_back_and_a_stray_train_is_cleared(mosquitto, monkeypatch):
@@ -120,15 +143,20 @@ async def test_a_plan_that_someone_clears_is_put_back_and_a_stray_train_is_clear
                 await until(lambda: peer.messages("trains/old") == [1, None])
                 await other.publish(Publication("meetpass/v1/a/plan", "", retain=True))
                 await until(lambda: peer.messages("plan") == [7, None, 7])
-    assert peer.messages("trains/R1") == [2]
+                await other.publish(Publication("meetpass/v1/a/trains/old", "3", retain=True))
+                async with connect(local(mosquitto.port), Session("meetpass-v1-a", Publication("x", ""))):
+                    await until(lambda: peer.messages("trains/old") == [1, None, 3, None])
+    assert set(peer.messages("trains/R1")) == {2}
 
 
-async def test_a_plan_that_would_expire_is_sent_again(mosquitto):
-    with Peer(mosquitto.port, "a", "plan") as peer:
+async def test_a_plan_that_would_expire_is_sent_again_and_after_a_stop_never_expires(mosquitto):
+    with Peer(mosquitto.port, "a", "plan", protocol=MQTTv5) as peer:
         async with linked(local(mosquitto.port), plan=7, plan_expiry_s=2):
             await until(lambda: len(peer.messages("plan")) == 4)
             where = {"hostname": "127.0.0.1", "port": mosquitto.port}
             assert (await asyncio.to_thread(subscribe.simple, "meetpass/v1/a/plan", **where)).retain
+            assert peer.properties["plan"].MessageExpiryInterval <= 2
+        await until(lambda: not hasattr(peer.properties["plan"], "MessageExpiryInterval"))
 
 
 async def test_a_link_that_goes_dead_is_noticed_from_the_heartbeat(mosquitto, monkeypatch):
