@@ -83,7 +83,7 @@ class Claim:
                             )
 
 
-def _fields(payload: bytes | bytearray) -> Json:
+def _fields(payload: bytes) -> Json:
     with suppress(RefusalError):
-        return fields_of(bytes(payload))
+        return fields_of(payload)
     return {}

@@ -2,29 +2,24 @@
 
 import asyncio
 import secrets
+import socket
 import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
-from typing import NamedTuple
 
-from paho.mqtt.client import Client, MQTTv5, MQTTv311
-from paho.mqtt.enums import CallbackAPIVersion
-from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
-
-from meetpass.adapters.mqtt.connection import Connection, MqttError, Publication
+from meetpass.adapters.mqtt import packets
+from meetpass.adapters.mqtt.connection import KEEP_ALIVE_S, Connection, MqttError
+from meetpass.adapters.mqtt.packets import Codec, Properties, Property, Session
 from meetpass.adapters.processes import in_daemon_thread
 from meetpass.config.addresses import Broker
 from meetpass.errors import InputError
 
 PATIENCE_S = 10.0
-"""For the broker's answer to a CONNECT."""
+"""For each of TCP, TLS, and the broker's answer to a CONNECT."""
 
-_KEEPALIVE_S = 15
 _GOODBYE_S = 1.0
-_NEVER_EXPIRES_S = 0xFFFF_FFFF
-_RECEIVE_MAXIMUM = 2000
-"""The unacknowledged messages that an MQTT 5 broker may send. Its answers never wait behind more."""
+_SESSION: Properties = {Property.SESSION_EXPIRY: 0xFFFF_FFFF, Property.RECEIVE_MAXIMUM: 2000}
+"""It never expires. The broker's answers never wait behind more than so many unacknowledged messages."""
 
 
 class NotAdmittedError(MqttError):
@@ -37,13 +32,6 @@ class _WrongVersionError(NotAdmittedError):
 
 class _HungUpError(NotAdmittedError):
     """The broker gave no answer, as some do to a version that they do not know."""
-
-
-class Session(NamedTuple):
-    """A persistent session. Its messages must be acknowledged by hand."""
-
-    client_id: str
-    will: Publication
 
 
 @asynccontextmanager
@@ -90,51 +78,43 @@ async def _negotiated(broker: Broker, client_id: str, session: Session | None) -
 
 
 async def _opened(broker: Broker, client_id: str, session: Session | None, *, is_mqtt_5: bool) -> Connection:
-    try:
-        client = await in_daemon_thread(lambda: _dialled(broker, client_id, session, is_mqtt_5))
-    except (OSError, ValueError) as error:  # the TLS files may be being renewed, which is a ValueError
-        raise MqttError(str(error)) from None
-    if client.socket() is None:
-        raise _HungUpError("the connection was closed")
-    connection = Connection(client)
+    """Some older brokers stall on a CONNECT that has properties, so only a session's has any."""
+    codec, account = Codec(is_mqtt_5=is_mqtt_5), (broker.username, broker.password)
+    will, properties = (session.will, _SESSION) if session else (None, {})
+    connection = await _dialled(broker, Connection(codec, acknowledges_by_hand=bool(session)))
     try:
         try:
             async with asyncio.timeout(PATIENCE_S):
-                code = await connection.connack()
+                code = await connection.start(
+                    codec.connect(client_id, will, account, KEEP_ALIVE_S, properties)
+                )
         except MqttError as error:
             raise _HungUpError(str(error)) from None
         except TimeoutError:
             raise _WrongVersionError(f"the broker did not answer within {PATIENCE_S:g} s") from None
-        if code.is_failure:
-            kind = _WrongVersionError if code == "Unsupported protocol version" else NotAdmittedError
-            raise kind(f"the broker refuses the connection: {code}")
+        if code:
+            kind = _WrongVersionError if code == packets.UNSUPPORTED_VERSION else NotAdmittedError
+            raise kind(f"the broker refuses the connection: {packets.reason(code)}")
     except BaseException:
         connection.close()
         raise
     return connection
 
 
-def _dialled(broker: Broker, client_id: str, session: Session | None, is_mqtt_5: bool) -> Client:
-    """A client that has sent its CONNECT. This blocks on the name server, TCP and TLS."""
-    client = Client(
-        CallbackAPIVersion.VERSION2,
-        client_id,
-        clean_session=None if is_mqtt_5 else not session,
-        protocol=MQTTv5 if is_mqtt_5 else MQTTv311,
-        reconnect_on_failure=False,
-        manual_ack=bool(session),
-    )
-    client.max_inflight_messages_set(0)  # the sender keeps to the broker's limit
-    if broker.username is not None:
-        client.username_pw_set(broker.username, broker.password)
-    if context := check_tls(broker):
-        client.tls_set_context(context)
-    if session:
-        client.will_set(session.will.topic, session.will.payload, qos=1, retain=session.will.retain)
-    if is_mqtt_5 and session:  # some older brokers stall on a CONNECT with properties, so a guest's has none
-        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-        properties.ReceiveMaximum, properties.SessionExpiryInterval = _RECEIVE_MAXIMUM, _NEVER_EXPIRES_S
-        client.connect(*broker.address, _KEEPALIVE_S, clean_start=False, properties=properties)
-    else:
-        client.connect(*broker.address, _KEEPALIVE_S)
-    return client
+async def _dialled(broker: Broker, connection: Connection) -> Connection:
+    """A name server that hangs must not use up the threads of the loop's pool."""
+
+    def dial() -> tuple[ssl.SSLContext | None, socket.socket]:
+        context, line = check_tls(broker), socket.create_connection(broker.address, PATIENCE_S)
+        line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        return context, line
+
+    try:
+        context, line = await in_daemon_thread(dial)
+        async with asyncio.timeout(PATIENCE_S):
+            name = broker.address.host if context else None
+            loop = asyncio.get_running_loop()
+            await loop.create_connection(lambda: connection, sock=line, ssl=context, server_hostname=name)
+    except (OSError, ValueError) as error:  # the TLS files may be being renewed, which is a ValueError
+        raise MqttError(str(error) or "the TLS handshake did not finish") from None
+    return connection

@@ -9,15 +9,10 @@ from contextlib import asynccontextmanager, suppress
 import structlog
 
 from meetpass.adapters.mqtt.claim import BEAT_S, Claim
-from meetpass.adapters.mqtt.connecting import Session, check_tls, connect
-from meetpass.adapters.mqtt.connection import (
-    Connection,
-    MqttError,
-    Publication,
-    RefusedError,
-    UnreadableError,
-)
+from meetpass.adapters.mqtt.connecting import check_tls, connect
+from meetpass.adapters.mqtt.connection import Connection, MqttError, RefusedError
 from meetpass.adapters.mqtt.outbox import Outbox
+from meetpass.adapters.mqtt.packets import Publication, Session
 from meetpass.adapters.mqtt.read_back import ReadBack
 from meetpass.adapters.mqtt.receiving import Receiver
 from meetpass.adapters.mqtt.sending import Sender
@@ -30,10 +25,6 @@ _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 10.0
 _STEADY_S = 1.0  # after a connection this long, the pauses start over
 _SETTLE_S = 0.3
 """Of two daemons that start at once, the second throws the first out within this time."""
-
-_MOST_UNREADABLE = 2
-"""A sender's MQTT 5 properties can be unreadable for paho, and the broker would send that message for ever.
-After so many such connections in a row, the next uses MQTT 3.1.1, which has no properties."""
 
 _FAREWELL_S, _POLL_S = 1.5, 0.01
 
@@ -63,15 +54,12 @@ class Link:
 
     async def run(self) -> None:
         """Stay connected until `stop` is called, and then say `offline`. Raise if the area has a daemon."""
-        pause_s, unreadable = _FIRST_PAUSE_S, 0
+        pause_s = _FIRST_PAUSE_S
         while not self._stopping.is_set():
             began, self._known_broker = time.monotonic(), self._broker
-            if unreadable >= _MOST_UNREADABLE:
-                self._known_broker, unreadable = self._broker._replace(version="3.1.1"), 0
             try:
                 await self._connect_once()
             except* (MqttError, StoreError) as errors:
-                unreadable = unreadable + 1 if errors.subgroup(UnreadableError) else 0
                 # After a failed write, a new connection is what makes the broker send the messages again.
                 if time.monotonic() - began > _STEADY_S and self.connected:
                     pause_s = _FIRST_PAUSE_S

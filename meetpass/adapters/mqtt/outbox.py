@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import chain, count, zip_longest
 from typing import NamedTuple
 
-from meetpass.adapters.mqtt.connection import Publication
+from meetpass.adapters.mqtt.packets import Publication
 from meetpass.adapters.mqtt.topics import Topics
 from meetpass.daemon.ports import ReplyAddress
 

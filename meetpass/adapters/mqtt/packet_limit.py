@@ -11,7 +11,8 @@ import time
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager
 
-from meetpass.adapters.mqtt.connection import Connection, MqttError, Publication, TooLargeError
+from meetpass.adapters.mqtt.connection import Connection, MqttError, TooLargeError
+from meetpass.adapters.mqtt.packets import Publication
 
 _ALWAYS_FITS_BYTES = 1024
 _PAUSE_S, _PAUSE_WITHOUT_GUEST_S = 3.0, 60.0

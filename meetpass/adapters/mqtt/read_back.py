@@ -12,9 +12,10 @@ from contextlib import suppress
 import structlog
 
 from meetpass.adapters.mqtt.connecting import NotAdmittedError
-from meetpass.adapters.mqtt.connection import Connection, MqttError, Publication
+from meetpass.adapters.mqtt.connection import Connection, MqttError
 from meetpass.adapters.mqtt.outbox import Outbox
 from meetpass.adapters.mqtt.packet_limit import Guest
+from meetpass.adapters.mqtt.packets import FAILURE, Publication
 from meetpass.daemon.health import Health
 
 INTERVAL_S = 60.0
@@ -115,7 +116,7 @@ class ReadBack:
                         is_held, has_plan = hash(message.payload.decode(errors="replace")) in self._sent, True
                     elif message.retain and self._is_stray(topic):
                         self._outbox.resend(topic)
-                    self._may_read |= has_plan or not (self._is_mqtt_5 or answer.is_failure)
+                    self._may_read |= has_plan or not (self._is_mqtt_5 or answer >= FAILURE)
         self._has_swept = True
         return is_held
 

@@ -6,9 +6,9 @@ from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 
 import structlog
-from paho.mqtt.client import MQTTMessage
 
 from meetpass.adapters.mqtt.connection import Connection
+from meetpass.adapters.mqtt.packets import FAILURE, Property, Received, reason
 from meetpass.adapters.mqtt.topics import Topics
 from meetpass.daemon.health import Health
 from meetpass.daemon.ports import Delivery, ReplyAddress
@@ -43,9 +43,9 @@ class Receiver:
         while missing:
             codes = dict(zip(missing, await connection.subscribe(missing, qos=1), strict=False))
             refusals = {
-                topic: f"the broker refuses the subscription to {topic}: {str(code).lower()}"
+                topic: f"the broker refuses the subscription to {topic}: {reason(code)}"
                 for topic, code in codes.items()
-                if code.is_failure
+                if code >= FAILURE
             }
             self._health.report(subscription=refusals.get(inputs))
             self._health.set_warning("requests_refused", refusals.get(requests))
@@ -83,15 +83,13 @@ class Receiver:
             if allowed > time.monotonic():
                 await asyncio.sleep(allowed - time.monotonic())
 
-    def _delivery(
-        self, connection: Connection, message: MQTTMessage, received: float
-    ) -> tuple[str, Delivery]:
+    def _delivery(self, connection: Connection, message: Received, received: float) -> tuple[str, Delivery]:
         """Return the first level under the area's too. An empty payload only clears a retained message."""
         topic, acknowledge = self._topics.as_sent(message.topic), partial(connection.acknowledge, message)
         way, _, channel = topic.removeprefix(f"{self._topics.root}/").partition("/")
-        delivery = Delivery(topic, channel, bytes(message.payload), received, acknowledge, message.retain)
+        delivery = Delivery(topic, channel, message.payload, received, acknowledge, message.retain)
         if way == "request" and message.properties:
-            fields = vars(message.properties)
-            reply_to = ReplyAddress(fields.get("ResponseTopic", ""), fields.get("CorrelationData"))
+            response_topic = message.properties.get(Property.RESPONSE_TOPIC, b"").decode(errors="replace")
+            reply_to = ReplyAddress(response_topic, message.properties.get(Property.CORRELATION_DATA))
             delivery = delivery._replace(reply_to=reply_to)
         return way, delivery

@@ -12,9 +12,10 @@ from contextlib import suppress
 
 import structlog
 
-from meetpass.adapters.mqtt.connection import Connection, Publication, RefusedError, TooLargeError
+from meetpass.adapters.mqtt.connection import Connection, RefusedError, TooLargeError
 from meetpass.adapters.mqtt.outbox import Outbox, Pending
 from meetpass.adapters.mqtt.packet_limit import Guest, PacketLimit
+from meetpass.adapters.mqtt.packets import Publication
 from meetpass.adapters.mqtt.read_back import ReadBack
 from meetpass.daemon.health import Health
 

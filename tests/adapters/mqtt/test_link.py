@@ -41,7 +41,7 @@ async def test_a_message_comes_again_until_it_is_acknowledged_and_then_no_more(m
     assert {"state": "lost"} in peer.messages("status")
 
 
-async def test_a_message_whose_properties_paho_cannot_read_arrives_all_the_same(mosquitto):
+async def test_a_message_with_a_byte_order_mark_in_a_property_arrives(mosquitto):
     seen, properties = [], Properties(PacketTypes.PUBLISH)
     properties.UserProperty = ("file", "\ufeffsaved on Windows")
 

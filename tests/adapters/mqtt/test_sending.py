@@ -11,7 +11,7 @@ from structlog.testing import capture_logs
 
 from meetpass.adapters.broker import embedded_broker, free_port
 from meetpass.adapters.mqtt import Publication, connect, packet_limit, read_back, sending
-from meetpass.adapters.mqtt.connecting import Session
+from meetpass.adapters.mqtt.packets import Session
 from tests.adapters.mqtt.links import linked, local, until
 from tests.processes import Mosquitto, Peer
 from tests.proxy import PUBACK, Proxy
