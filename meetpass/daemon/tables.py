@@ -7,16 +7,35 @@ state is rebuilt from the journal. That is why the tables say which of its messa
 import json
 from copy import copy
 from dataclasses import dataclass, field
-from typing import Any, get_args
+from typing import Any
 
 from pydantic import TypeAdapter
 
 from meetpass.daemon.messages import ExtraTrain
-from meetpass.daemon.situation import Effect, Reports
+from meetpass.daemon.situation import (
+    Cancellation,
+    Closure,
+    Effect,
+    Expectation,
+    Hold,
+    Precedence,
+    Reports,
+    Restriction,
+)
 from meetpass.daemon.versions import Versions
 from meetpass.model.run import RunKey
 
-_EFFECTS: dict[str, TypeAdapter[Any]] = {kind.__name__: TypeAdapter(kind) for kind in get_args(Effect)}
+_TAGS: dict[type, str] = {
+    Hold: "Hold",
+    Closure: "Closure",
+    Restriction: "Restriction",
+    Cancellation: "Cancellation",
+    Expectation: "Expectation",
+    Precedence: "Precedence",
+}
+"""What each kind of effect is called in a snapshot. Users' stores hold these tags, so they never change."""
+
+_EFFECTS: dict[str, TypeAdapter[Any]] = {tag: TypeAdapter(kind) for kind, tag in _TAGS.items()}
 
 
 @dataclass
@@ -87,7 +106,7 @@ class Tables:
 
 
 def _plain(effect: Effect) -> tuple[str, object]:
-    kind = type(effect).__name__
+    kind = _TAGS[type(effect)]
     return kind, _EFFECTS[kind].dump_python(effect, mode="json")
 
 
