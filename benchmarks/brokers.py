@@ -16,11 +16,11 @@ from pathlib import Path
 
 import psutil
 
-from meetpass.adapters.broker import free_port
+from harness.desk import stamp
+from harness.example_load import ON_EVENTS, example_files
+from harness.processes import Daemon, Peer, Process, eventually, is_listening
+from meetpass.adapters.mqtt.embedded_broker import free_port
 from meetpass.solvers.loading import load
-from tests.desk import stamp
-from tests.ordeal import ON_EVENTS, example_files
-from tests.processes import Daemon, Peer, Process, eventually, is_listening
 
 AREA = "no.valley"
 DELAY = {"time": stamp("07:00"), "kind": "delay", "train": "R17", "until": stamp("12:00")}

@@ -15,10 +15,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from meetpass.demo import EXAMPLE
-from meetpass.demo.show import DAY, OVERRIDES
-from tests.desk import stamp
-from tests.processes import Daemon, Mosquitto, Peer
+from harness.desk import stamp
+from harness.processes import Daemon, Mosquitto, Peer
+from meetpass.app.demo import EXAMPLE
+from meetpass.app.demo.show import DAY, OVERRIDES
 
 CASES = (
     ("Killed", signal.SIGKILL, 2.0),

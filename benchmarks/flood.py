@@ -21,8 +21,8 @@ from pathlib import Path
 
 import psutil
 
-from tests.ordeal import ON_EVENTS, durable_mosquitto, endless_reports, example_files
-from tests.processes import Daemon, Peer
+from harness.example_load import ON_EVENTS, durable_mosquitto, endless_reports, example_files
+from harness.processes import Daemon, Peer
 
 TOPIC = b"meetpass/v1/valley/in/position"
 CONNECT = b"\x10\x11\x00\x04MQTT\x04\x02\x00\x00\x00\x05flood"

@@ -18,9 +18,9 @@ from meetpass import read_problem, solve
 from meetpass.solvers.exact import Ddd, Relaxation
 from meetpass.solvers.exact.logic import TRUE
 from meetpass.solvers.flat.arrays import arrays_of
-from meetpass.solvers.halt import Halt
-from meetpass.solvers.ledger import Ledger
+from meetpass.solvers.incumbent import Ledger
 from meetpass.solvers.milp import backend_named
+from meetpass.solvers.stopping import Halt
 
 
 def start_from_grid(ddd: Ddd, grid_s: int, span_s: int) -> None:

@@ -15,12 +15,12 @@ import tempfile
 import time
 from pathlib import Path
 
-from meetpass.demo import EXAMPLE
-from meetpass.demo.incidents import draw_incidents
-from meetpass.demo.show import DAY, OVERRIDES
-from meetpass.demo.traffic import Traffic
-from tests.desk import example_area
-from tests.processes import Daemon, Mosquitto, Peer
+from harness.desk import example_area
+from harness.processes import Daemon, Mosquitto, Peer
+from meetpass.app.demo import EXAMPLE
+from meetpass.app.demo.incidents import draw_incidents
+from meetpass.app.demo.show import DAY, OVERRIDES
+from meetpass.app.demo.traffic import Traffic
 
 HORIZON_S = 8 * 3600
 LEAST_TRAINS = 30

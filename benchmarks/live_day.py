@@ -11,8 +11,8 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from tests.processes import Mosquitto
-from tests.recorded_days import digests, faults, feed_stops, imported, mismatches, over_mosquitto
+from harness.processes import Mosquitto
+from harness.recorded_days import digests, faults, feed_stops, imported, mismatches, over_mosquitto
 
 
 def main() -> None:

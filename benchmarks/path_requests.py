@@ -7,9 +7,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from meetpass.demo import EXAMPLE
-from tests.desk import example_area, seconds, stamp
-from tests.processes import Daemon, Mosquitto, Peer
+from harness.desk import example_area, seconds, stamp
+from harness.processes import Daemon, Mosquitto, Peer
+from meetpass.app.demo import EXAMPLE
 
 REQUESTS = 300
 ENDS = ("Aas", "Moen", "Rud", "Sand yard", "Foss")

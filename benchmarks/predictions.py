@@ -18,12 +18,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from harness.desk import seconds
+from harness.recorded_days import actual_times, digests, faults, imported, recording
 from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.replay import Replay
-from meetpass.daemon.review import Review
+from meetpass.daemon.replay_report import Review
 from meetpass.model.run import RunKey
-from tests.desk import seconds
-from tests.recorded_days import actual_times, digests, faults, imported, recording
 
 LEADS_S = (600, 1800)
 WITHIN_S = 150

@@ -18,11 +18,11 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
 
+from harness.corridors import bottlenecks, long_line
+from harness.desk import Desk
 from meetpass import read_problem
-from meetpass.daemon import attempts, fallback, shelter
 from meetpass.daemon.areas import ProblemArea
-from tests.corridors import bottlenecks, long_line
-from tests.desk import Desk
+from meetpass.daemon.rescheduling import fallback, first_plan, safe_places
 
 BLOCKAGES_PER_PROBLEM = 3
 
@@ -36,14 +36,14 @@ class Sample(NamedTuple):
 def measure(desk: Desk, **place: object) -> list[Sample]:
     samples, full_plan = [], desk.memory
 
-    def timed(*arguments: object, **options: object) -> shelter.Shelter:
+    def timed(*arguments: object, **options: object) -> safe_places.Shelter:
         began = time.perf_counter()
-        found = shelter.find_shelter(*arguments, **options)
+        found = safe_places.find_shelter(*arguments, **options)
         spent_ms[0] += 1000 * (time.perf_counter() - began)
         return found
 
     desk.disturb(desk.now_s + 1, "blockage", **place)
-    with patch.object(attempts, "find_shelter", timed), patch.object(fallback, "find_shelter", timed):
+    with patch.object(first_plan, "find_shelter", timed), patch.object(fallback, "find_shelter", timed):
         for make_plan in (desk.replan, desk.fall_back):
             desk.memory, spent_ms = full_plan, [0.0]
             gc.collect(0)

@@ -19,8 +19,10 @@ from typing import Any
 from unittest.mock import patch
 
 from benchmarks.warm_starts import moving_soon
+from harness.corridors import chain_of_valleys
+from harness.desk import Desk, seconds
 from meetpass import Problem
-from meetpass.daemon.answers import Request
+from meetpass.daemon.solver_messages import Request
 from meetpass.solvers.annealing.lane import Lane
 from meetpass.solvers.annealing.tuning import USUAL
 from meetpass.solvers.flat.arrays import arrays_of
@@ -28,8 +30,6 @@ from meetpass.solvers.flat.kernel import ints
 from meetpass.solvers.flat.network import NONE
 from meetpass.solvers.portfolio import Portfolio
 from meetpass.solvers.search import Search
-from tests.corridors import chain_of_valleys
-from tests.desk import Desk, seconds
 
 BUDGET_S = 0.5
 STEPS, BATCH = 5000, 500
@@ -58,7 +58,7 @@ class Area:
             return Portfolio(problem, **options)
 
         self.delay(now_s, str(minute))
-        with patch("meetpass.daemon.attempts.Portfolio", record):
+        with patch("meetpass.daemon.rescheduling.first_plan.Portfolio", record):
             began = time.perf_counter()
             answers = desk.replanner.replan(Request(desk.state.situation(now_s), desk.memory, allowance_s=10))
             first = next(answers)

@@ -9,8 +9,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.browser import new_page
-from tests.processes import Process, eventually, http_get
+from harness.browser import new_page
+from harness.processes import Process, eventually, http_get
 
 
 def main() -> None:

@@ -17,9 +17,9 @@ from pathlib import Path
 
 import psutil
 
+from harness.example_load import ON_EVENTS, durable_mosquitto, example_files
+from harness.processes import Daemon, Peer, Process
 from meetpass.solvers.loading import load
-from tests.ordeal import ON_EVENTS, durable_mosquitto, example_files
-from tests.processes import Daemon, Peer, Process
 
 LINGERING_S = 2
 

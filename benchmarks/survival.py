@@ -1,4 +1,4 @@
-"""Deal faults to a daemon under load, and judge it from the outside: see `tests/survival.py`.
+"""Deal faults to a daemon under load, and judge it from the outside: see `harness/survival.py`.
 
 Usage: python -m benchmarks.survival [--kills 100] [--restarts 10] [--cuts 30] [--others 2] [--seed 0]
 """
@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.survival import survive
+from harness.survival import survive
 
 LONGEST_PAUSE_S = 7
 """Between faults. So some fall in a start, some while it catches up, and some while it plans."""

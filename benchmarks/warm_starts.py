@@ -18,11 +18,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
+from harness.desk import Desk, example_area, seconds
 from meetpass import Event, Problem, read_problem
 from meetpass.daemon.areas import Area, ProblemArea
 from meetpass.solvers.loading import load
 from meetpass.solvers.portfolio import Portfolio
-from tests.desk import Desk, example_area, seconds
 
 EVERY_S, TICKS = 30, 4
 CASES = (
@@ -66,7 +66,7 @@ def stream(area: Area, start_s: int, delays: int) -> Iterator[Snapshot]:
         elif number and not since:
             train = rng.choice(moving_soon(desk, now_s))
             desk.disturb(now_s, "delay", id=str(number), train=train, seconds=rng.randint(60, 600))
-        with patch("meetpass.daemon.attempts.Portfolio", record):
+        with patch("meetpass.daemon.rescheduling.first_plan.Portfolio", record):
             desk.settle(now_s)
         yield Snapshot(*made[-1], has_news=not since)
 

@@ -17,12 +17,12 @@ from pathlib import Path
 
 import psutil
 
+from harness.desk import DAY, stamp
+from harness.example_load import durable_mosquitto, example_files, punctual_day
+from harness.processes import Daemon, Peer
 from meetpass.adapters.files.area import AreaFiles, read_area
 from meetpass.adapters.store import SqliteStore
-from meetpass.daemon.recovery import recovered
-from tests.desk import DAY, stamp
-from tests.ordeal import durable_mosquitto, example_files, punctual_day
-from tests.processes import Daemon, Peer
+from meetpass.daemon.intake.recovery import recovered
 
 STEP_S = 300
 

@@ -14,11 +14,11 @@ import tempfile
 import time
 from pathlib import Path
 
-from meetpass.daemon.answers import Request
+from harness import judge
+from harness.corridors import yard_corridor
+from harness.desk import DAY, Desk
+from meetpass.daemon.solver_messages import Request
 from meetpass.model.run import RunKey
-from tests import judge
-from tests.corridors import yard_corridor
-from tests.desk import DAY, Desk
 
 HOURS = ((1, 1), (1, 2), (1, 3), (2, 2), (2, 4), (3, 3), (3, 6))
 """The paper's closures and recovery times."""

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, get_args
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from meetpass.daemon import publications as out
-from meetpass.daemon.messages import Disturbance, Position
-from meetpass.daemon.path_requests import Acceptance, PathRequest
-from meetpass.daemon.planner_desk import FleetRequest, ShuntingRequest
-from meetpass.daemon.what_if import WhatIfRequest
+from meetpass.daemon.messages import outgoing as out
+from meetpass.daemon.messages.incoming import Disturbance, Position
+from meetpass.daemon.requests.path_messages import Acceptance, PathRequest
+from meetpass.daemon.requests.planners import FleetRequest, ShuntingRequest
+from meetpass.daemon.requests.what_if import WhatIfRequest
 
 Json = dict[str, Any]
 

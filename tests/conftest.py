@@ -9,8 +9,12 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.browser import CHROMIUM, new_page
-from tests.processes import MOSQUITTO, Mosquitto
+from harness.browser import CHROMIUM, new_page
+from harness.desk import LINE, MEET, stamp
+from harness.gtfs_feeds import write_zip
+from harness.processes import MOSQUITTO, Mosquitto
+from harness.recorded_days import imported
+from meetpass.solvers.loading import load
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -68,3 +72,26 @@ def page():
     _need(CHROMIUM, "chromium")
     with new_page() as page:
         yield page
+
+
+@pytest.fixture
+def area(tmp_path):
+    """The file of the four-station line, at half past seven on the events clock."""
+    load()
+    (tmp_path / "railway.toml").write_text(LINE)
+    (tmp_path / "timetable.csv").write_text(MEET)
+    files = 'railway = "railway.toml"\ntimetable = "timetable.csv"'
+    clock = f'clock = "events"\nstart = "{stamp("07:30")}"'
+    text = f'[area]\nname = "line"\n{files}\n{clock}\n[solver]\nbudget_s = 0.5'
+    (tmp_path / "area.toml").write_text(text)
+    return tmp_path / "area.toml"
+
+
+@pytest.fixture
+def drafted(tmp_path):
+    """Import the small feed with some tables changed, and return the area. Its files are in `area`."""
+
+    def drafted(changed=None, **choice):
+        return imported(write_zip(tmp_path / "feed.zip", changed), tmp_path / "area", **choice).area
+
+    return drafted

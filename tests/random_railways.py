@@ -1,6 +1,6 @@
 """Small random railways, and disturbances for them."""
 
-from tests.desk import railway_area
+from harness.desk import railway_area
 
 
 def random_area(rng, folder, long_is_freight=False):

@@ -18,13 +18,13 @@ from playwright.sync_api import expect
 
 from deploy import asyncapi
 from deploy.grafana import dashboard
-from meetpass.adapters.broker import free_port
+from harness.desk import Desk, example_area, stamp
+from harness.example_load import ON_EVENTS, example_files
+from harness.processes import MOSQUITTO, Daemon, Peer, Process, eventually, http_get, is_listening
 from meetpass.adapters.files.area import read_area
-from meetpass.demo import EXAMPLE
+from meetpass.adapters.mqtt.embedded_broker import free_port
+from meetpass.app.demo import EXAMPLE
 from meetpass.solvers.loading import load
-from tests.desk import Desk, example_area, stamp
-from tests.ordeal import ON_EVENTS, example_files
-from tests.processes import MOSQUITTO, Daemon, Peer, Process, eventually, http_get, is_listening
 from tests.publications import DOCUMENT, validate
 
 DEPLOY = Path(__file__).parent.parent / "deploy"

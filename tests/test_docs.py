@@ -10,9 +10,12 @@ from pathlib import Path
 import pytest
 from google.transit import gtfs_realtime_pb2 as gtfs
 
-from meetpass.adapters.broker import free_port
+from harness.desk import Desk, railway_area
+from harness.gtfs_feeds import feed_server, snapshot, stop, update, with_trips, write_zip
+from harness.processes import Process, eventually, http_get, is_listening
 from meetpass.adapters.gtfs.realtime.meter import BridgeMeter
-from meetpass.adapters.metrics import Metrics
+from meetpass.adapters.mqtt.embedded_broker import free_port
+from meetpass.adapters.observability.metrics import Metrics
 from meetpass.config.settings import Settings
 from meetpass.planning.capacity.terminal import Terminal
 from meetpass.planning.fleet.fleet import Fleet
@@ -20,9 +23,6 @@ from meetpass.planning.shunting.yard import Yard
 from meetpass.planning.timetabling.corridor import Corridor
 from meetpass.planning.timetabling.network import Network
 from meetpass.solvers.loading import load
-from tests.desk import Desk, railway_area
-from tests.gtfs_feeds import feed_server, snapshot, stop, update, with_trips, write_zip
-from tests.processes import Process, eventually, http_get, is_listening
 
 DOCS = Path(__file__).parent.parent / "docs"
 

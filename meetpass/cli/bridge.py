@@ -13,7 +13,7 @@ import typer
 from meetpass.adapters.files.area import read_area
 from meetpass.adapters.files.secrets import with_secrets
 from meetpass.adapters.files.text import new_file
-from meetpass.adapters.logs import configure_logs
+from meetpass.adapters.observability.logs import configure_logs
 from meetpass.cli.daemon import Level
 from meetpass.daemon.areas import RailwayArea
 from meetpass.errors import InputError
@@ -34,8 +34,8 @@ def bridge(
 ) -> None:
     """Publish GTFS-Realtime TripUpdates and VehiclePositions as the area's messages."""
     signal.signal(signal.SIGHUP, signal.SIG_DFL if once else signal.SIG_IGN)
-    from meetpass.adapters.gtfs.realtime.service import run_bridge
     from meetpass.adapters.gtfs.realtime.sources import located
+    from meetpass.app.bridge import run_bridge
 
     files = read_area(area, os.environ)
     if not isinstance(files.area, RailwayArea):

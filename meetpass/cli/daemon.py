@@ -13,8 +13,8 @@ from rich.console import Console
 
 from meetpass.adapters.files.area import read_area
 from meetpass.adapters.files.folder import write_new
-from meetpass.adapters.logs import configure_logs
-from meetpass.demo import EXAMPLE, EXAMPLE_FILES
+from meetpass.adapters.observability.logs import configure_logs
+from meetpass.app.demo import EXAMPLE, EXAMPLE_FILES
 
 
 class Level(StrEnum):
@@ -29,7 +29,7 @@ def demo(
     seed: Annotated[int, typer.Option(help="Which incidents happen.")] = 1,
 ) -> None:
     """Run a day of the example railway, with a simulator and the daemon."""
-    from meetpass.demo.show import run_demo
+    from meetpass.app.demo.show import run_demo
 
     configure_logs(logging.ERROR)
     asyncio.run(run_demo(Console(highlight=False), duration, speed, seed))
@@ -47,7 +47,7 @@ def run(
 ) -> None:
     """Run the daemon, until SIGTERM or Ctrl-C."""
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # also before the daemon has its own handlers
-    from meetpass.adapters.service import serve
+    from meetpass.app.service import serve
 
     files = read_area(area, os.environ)
     configure_logs(logging.getLevelNamesMapping()[log_level.name])

@@ -13,11 +13,11 @@ from meetpass.adapters.files.text import write_text
 from meetpass.adapters.graph import Frame, Line, Picture, draw, lines_of, picture_of
 from meetpass.adapters.store import reading
 from meetpass.daemon.areas import RailwayArea
-from meetpass.daemon.board import Board
-from meetpass.daemon.memory import Memory
-from meetpass.daemon.recovery import recovered
-from meetpass.daemon.rendering import train_part
-from meetpass.daemon.roster import Roster
+from meetpass.daemon.estimation.horizon import Roster
+from meetpass.daemon.estimation.operating_plan import Memory
+from meetpass.daemon.intake.recovery import recovered
+from meetpass.daemon.publishing.history import Board
+from meetpass.daemon.publishing.rendering import train_part
 from meetpass.errors import InputError, quote
 from meetpass.model.calendar import as_date
 from meetpass.model.timetable import parsed_clock_s

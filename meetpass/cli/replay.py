@@ -15,9 +15,9 @@ from rich.console import Console
 from meetpass.adapters.files.area import read_area
 from meetpass.adapters.files.recording import read_recording
 from meetpass.adapters.files.text import new_file
-from meetpass.adapters.logs import configure_logs
-from meetpass.daemon.answers import LATE_S
-from meetpass.daemon.rendering import Json, encode
+from meetpass.adapters.observability.logs import configure_logs
+from meetpass.daemon.messages.json_text import Json, encode
+from meetpass.daemon.solver_messages import LATE_S
 from meetpass.errors import InputError
 from meetpass.solvers.loading import LOADING
 
@@ -37,7 +37,7 @@ def replay(
 ) -> None:
     """Run recorded messages through the daemon's state and solver, and report."""
     from meetpass.daemon.replay import Replay
-    from meetpass.daemon.review import Review
+    from meetpass.daemon.replay_report import Review
 
     files = read_area(area, os.environ, assignments or ())
     source, review, has_plans = source or files.store, Review(), False

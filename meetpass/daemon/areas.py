@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from meetpass.daemon.messages import Placed, Position, RefusalError
+from meetpass.daemon.messages.incoming import Placed, Position, RefusalError
 from meetpass.errors import quote, unknown
 from meetpass.model.bypasses import LayoutBypasses, RouteBypasses
 from meetpass.model.compiler import compile_service

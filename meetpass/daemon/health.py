@@ -6,31 +6,13 @@ Each part of the daemon reports its own faults here, and clears one only on proo
 
 import math
 import time
-from typing import Literal, NamedTuple, get_args
+from typing import NamedTuple, get_args
 
 import structlog
 
+from meetpass.daemon.messages.json_text import Json, encode
+from meetpass.daemon.messages.outgoing import FaultCause, WarningCause
 from meetpass.daemon.ports import Meter, Outlet
-from meetpass.daemon.rendering import Json, encode
-
-FaultCause = Literal[
-    "store",
-    "no_plan",
-    "stale_plan",
-    "broker",
-    "subscription",
-    "plan_too_large",
-    "plan_refused",
-    "plan_dropped",
-    "train_refused",
-    "unconfirmed",
-]
-"""Why subscribers may have no current plan. Of several, the first is shown."""
-
-WarningCause = Literal[
-    "misspelt_key", "session_lost", "store_lost", "clock_step", "requests_refused", "qos_0", "plan_unverified"
-]
-"""What an operator should know of, though there is a current plan."""
 
 FAULT_CAUSES: tuple[FaultCause, ...] = get_args(FaultCause)
 NO_PLAN_YET, NO_BROKER = "there is no plan yet", "there is no connection to the broker"

@@ -10,17 +10,16 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from meetpass.config.settings import Settings
-from meetpass.daemon.answers import ClusterNews, Draft, Failure, Proposal, Request
 from meetpass.daemon.areas import Area
 from meetpass.daemon.clock import Clock
 from meetpass.daemon.health import Health
-from meetpass.daemon.intake import Intake, Receipt
-from meetpass.daemon.messages import Message, is_routine
-from meetpass.daemon.offers import Offers
-from meetpass.daemon.ports import Delivery, Meter, Outlet, Solver, Store, StoreError
-from meetpass.daemon.publisher import Publisher
-from meetpass.daemon.questions import NoAnswerError
-from meetpass.daemon.recovery import Compactor, recovered
+from meetpass.daemon.intake.intake import Intake, Receipt
+from meetpass.daemon.intake.recovery import Compactor, recovered
+from meetpass.daemon.messages.incoming import Message, is_routine
+from meetpass.daemon.ports import Delivery, Meter, NoAnswerError, Outlet, Solver, Store, StoreError
+from meetpass.daemon.publishing.offers import Offers
+from meetpass.daemon.publishing.publisher import Publisher
+from meetpass.daemon.solver_messages import ClusterNews, Draft, Failure, Proposal, Request
 from meetpass.errors import quote
 from meetpass.solvers.portfolio import METHODS
 

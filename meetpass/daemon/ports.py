@@ -3,11 +3,15 @@
 from collections.abc import AsyncIterator, Callable, Collection, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-from meetpass.daemon.answers import Answer, ClusterNews, Failure, Proposal, Request, Summary
+from meetpass.daemon.solver_messages import Answer, ClusterNews, Failure, Proposal, Request, Summary
 
 
 class StoreError(Exception):
     """The store could not be written. Nothing of that write is in it."""
+
+
+class NoAnswerError(Exception):
+    """The request is in order, but there is no answer to it."""
 
 
 class ReplyAddress(NamedTuple):

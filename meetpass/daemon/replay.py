@@ -13,14 +13,14 @@ from typing import NamedTuple
 import structlog
 
 from meetpass.config.settings import Settings
-from meetpass.daemon.answers import ClusterNews, Draft, Failure, Proposal, Request
 from meetpass.daemon.areas import Area
-from meetpass.daemon.fallback import Fallback, rehearse
-from meetpass.daemon.messages import Message, RefusalError, decode_with_fields
-from meetpass.daemon.rendering import Json
-from meetpass.daemon.replanner import Replanner
-from meetpass.daemon.spelling import misspellings
-from meetpass.daemon.state import State
+from meetpass.daemon.messages.incoming import Message, RefusalError, decode_with_fields
+from meetpass.daemon.messages.json_text import Json
+from meetpass.daemon.messages.spelling import misspellings
+from meetpass.daemon.rescheduling.fallback import Fallback, rehearse
+from meetpass.daemon.rescheduling.replanner import Replanner
+from meetpass.daemon.solver_messages import ClusterNews, Draft, Failure, Proposal, Request
+from meetpass.daemon.state.state import State
 from meetpass.solvers.loading import load
 
 _LONGEST_LEAP_S = 7 * 86_400

@@ -10,6 +10,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from meetpass.errors import quote, unknown
 
+FOREVER = 1 << 62
+"""The end of what has no end, in seconds since 1970."""
+
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 FIRST_DAY, LAST_DAY = date(1971, 1, 1), date(2200, 12, 31)
 

@@ -18,7 +18,7 @@ def shunted(yard: Yard, budget_s: float) -> dict[str, object]:
 def mended(
     fleet: Fleet, rosters: Sequence[Roster], times_s: Mapping[str, tuple[float, float] | None], now_s: int
 ) -> dict[str, object]:
-    from meetpass.planning.fleet.mending import Link, mend
+    from meetpass.planning.fleet.swaps import Link, mend
 
     def unit(link: Link) -> dict[str, object]:
         return {

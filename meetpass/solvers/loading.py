@@ -9,11 +9,11 @@ from meetpass.model.problem import Cost, Operation, Problem, Train, Use
 from meetpass.solvers.exact import Precedent, inherited_bound
 from meetpass.solvers.flat.arrays import arrays_of
 from meetpass.solvers.flat.kernel import Mode, NotCachedError, set_default_mode, thread_mode
-from meetpass.solvers.halt import Halt
-from meetpass.solvers.ledger import Ledger
+from meetpass.solvers.incumbent import Ledger
 from meetpass.solvers.milp import backend_named
 from meetpass.solvers.prover import Prover, Task
 from meetpass.solvers.search import MOST_LOADING_S, Search, load_kernels
+from meetpass.solvers.stopping import Halt
 
 LOADING = "Loading the solver. The first start compiles it, which takes about a minute."
 

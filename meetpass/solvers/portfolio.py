@@ -20,12 +20,12 @@ from meetpass.solvers.exact import Lessons, Precedent, exact_cost, inherited_bou
 from meetpass.solvers.flat.arrays import Arrays, arrays_of
 from meetpass.solvers.flat.network import EXACT_COST, NONE
 from meetpass.solvers.flat.schedule import copied, in_order
-from meetpass.solvers.halt import Halt, Stop
-from meetpass.solvers.ledger import Ledger
+from meetpass.solvers.incumbent import Ledger
 from meetpass.solvers.pins import Pins
 from meetpass.solvers.prover import Prover, Task
 from meetpass.solvers.search import Repair, Search
 from meetpass.solvers.search.workspace import Workspace
+from meetpass.solvers.stopping import Halt, Stop
 
 METHODS = ("auto", "search", "ddd", "bigm")
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 from meetpass.model.problem import Problem
 from meetpass.solvers.exact import BigM, Ddd, Lessons, Neighbourhoods, Recall, Relaxation, lessons_of
 from meetpass.solvers.flat.arrays import Arrays
-from meetpass.solvers.halt import Halt
-from meetpass.solvers.ledger import Ledger
+from meetpass.solvers.incumbent import Ledger
 from meetpass.solvers.milp import backend_named
+from meetpass.solvers.stopping import Halt
 
 log = logging.getLogger("meetpass")
 

@@ -4,9 +4,9 @@ from xml.etree import ElementTree
 
 import pytest
 
+from harness.desk import LINE, MEET, Desk, example_area, railway_area, seconds
 from meetpass.adapters.graph import Frame, draw, lines_of, picture_of
-from meetpass.daemon.board import Board, head_of
-from tests.desk import LINE, MEET, Desk, example_area, railway_area, seconds
+from meetpass.daemon.publishing.history import Board, head_of
 
 
 class Screen:

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pytest
 
+from harness.desk import Desk, railway_area
 from meetpass import InputError
 from meetpass.adapters.store import FORMAT_VERSION, SqliteStore
-from meetpass.daemon.messages import decode, digest_of
+from meetpass.daemon.intake.recovery import recovered
+from meetpass.daemon.messages.incoming import decode, digest_of
 from meetpass.daemon.ports import Checkpoint, Entry, StoreError
-from meetpass.daemon.recovery import recovered
-from tests.desk import Desk, railway_area
 
 
 async def test_entries_and_the_checkpoint_are_there_after_reopening(tmp_path):

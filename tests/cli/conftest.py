@@ -3,10 +3,10 @@ from pathlib import Path
 
 import pytest
 
+from harness.desk import LINE, MEET
 from meetpass import Cost, Operation, Problem, Train, Use, write_problem
 from meetpass.cli import main
 from meetpass.solvers.loading import load
-from tests.desk import LINE, MEET
 
 CROSSING = (Operation(0, (1,)), Operation(10, (2,), (Use("bridge"),)), Operation())
 

@@ -9,9 +9,9 @@ from contextlib import suppress
 
 import pytest
 
+from harness.processes import Process, eventually
 from meetpass import Operation, Problem, Train, Use, write_problem
 from meetpass.solvers.loading import load
-from tests.processes import Process, eventually
 
 STANDING = (Operation(10, (1,), (Use("bridge"),), latest_s=0), Operation())
 

@@ -6,12 +6,12 @@ from pathlib import Path
 import pytest
 from google.transit import gtfs_realtime_pb2 as gtfs
 
+from harness.desk import seconds
+from harness.recorded_days import digests, faults, feed_stops, imported, mismatches, over_mosquitto, recording
 from meetpass.adapters.files.area import read_area
 from meetpass.adapters.gtfs.realtime.trip_updates import trip_updates
 from meetpass.daemon.replay import Replay
 from meetpass.solvers.loading import load
-from tests.desk import seconds
-from tests.recorded_days import digests, faults, feed_stops, imported, mismatches, over_mosquitto, recording
 
 
 @pytest.fixture

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import pytest
 
+from harness.desk import stamp
+from harness.gtfs_feeds import snapshot, stop, update, write_zip
 from meetpass.adapters.store import SqliteStore
 from meetpass.daemon.ports import Entry
 from meetpass.daemon.replay import Resolve
-from meetpass.daemon.review import Review
-from tests.desk import stamp
-from tests.gtfs_feeds import snapshot, stop, update, write_zip
+from meetpass.daemon.replay_report import Review
 
 MESSAGES = [
     ("position", {"time": stamp("07:30"), "train": "W", "event": "arrival", "at": "Eik"}),

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.desk import Desk, railway_area
+from harness.desk import Desk, railway_area
 
 
 @pytest.fixture

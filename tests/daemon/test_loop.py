@@ -7,16 +7,16 @@ from unittest.mock import patch
 
 import pytest
 
-from meetpass.adapters.metrics import Metrics
+from harness.desk import railway_area, seconds, stamp
+from harness.processes import eventually
 from meetpass.adapters.mqtt.outbox import Outbox
+from meetpass.adapters.observability.metrics import Metrics
 from meetpass.adapters.store import SqliteStore
 from meetpass.config.settings import AreaSettings, Settings
-from meetpass.daemon.answers import Failure, Proposal, Summary
 from meetpass.daemon.clock import Clock
 from meetpass.daemon.loop import Daemon
 from meetpass.daemon.ports import Delivery, StoreError
-from tests.desk import railway_area, seconds, stamp
-from tests.processes import eventually
+from meetpass.daemon.solver_messages import Failure, Proposal, Summary
 
 DONE = None
 

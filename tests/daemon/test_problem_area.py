@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from harness.corridors import bottlenecks
+from harness.desk import Desk
 from meetpass import Event, Operation, Plan, Problem, Train, Use, check, read_problem
 from meetpass.daemon.areas import ProblemArea
 from tests.brute_force import optimum, small_problem
-from tests.corridors import bottlenecks
-from tests.desk import Desk
 
 
 def solution(plan):

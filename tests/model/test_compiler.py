@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.desk import LINE, MEET, Desk, railway_area
+from harness.desk import LINE, MEET, Desk, railway_area
 
 HEADER = "train,station,arrival,departure"
 FACING = f"{HEADER}\nE,Aas,,08:00\nE,Berg,08:10,\nW,Berg,,08:05\nW,Aas,08:15,\n"

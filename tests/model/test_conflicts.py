@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from harness.desk import LINE, railway_area
 from meetpass.model.calendar import WEEKDAYS, Calendar, telling_days
 from meetpass.model.conflicts import conflicts_of
-from tests.desk import LINE, railway_area
 
 CALENDARS = """
 calendars.fri = { weekdays = ["fri"], from = 2026-01-01 }

@@ -9,9 +9,10 @@ from itertools import groupby, pairwise
 from meetpass.adapters.graph.grid import INK, Frame, Grid
 from meetpass.adapters.graph.picture import Path, Picture, Visit, timetabled
 from meetpass.adapters.graph.svg import element, text
-from meetpass.daemon.answers import LATE_S
 from meetpass.daemon.areas import RailwayArea
-from meetpass.daemon.situation import FOREVER, Closure, Restriction
+from meetpass.daemon.solver_messages import LATE_S
+from meetpass.daemon.state.situation import Closure, Restriction
+from meetpass.model.calendar import FOREVER
 from meetpass.model.run import Zone
 
 _BLUE, _BROWN, _RED, _AMBER, _PURPLE, _YELLOW = (

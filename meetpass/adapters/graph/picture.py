@@ -8,10 +8,10 @@ from itertools import combinations
 from typing import NamedTuple
 
 from meetpass.daemon.areas import RailwayArea, Span
-from meetpass.daemon.board import Board
-from meetpass.daemon.messages import ExtraTrain
-from meetpass.daemon.rendering import Json, seconds_of
-from meetpass.daemon.situation import Closure, Effect, Restriction
+from meetpass.daemon.messages.incoming import ExtraTrain
+from meetpass.daemon.messages.json_text import Json, seconds_of
+from meetpass.daemon.publishing.history import Board
+from meetpass.daemon.state.situation import Closure, Effect, Restriction
 from meetpass.model.run import RunKey
 
 HIGHLIGHT_S = 600

@@ -10,7 +10,7 @@ from contextlib import asynccontextmanager, suppress
 from meetpass.adapters.mqtt import packets
 from meetpass.adapters.mqtt.connection import KEEP_ALIVE_S, Connection, MqttError
 from meetpass.adapters.mqtt.packets import Codec, Properties, Property, Session
-from meetpass.adapters.processes import in_daemon_thread
+from meetpass.adapters.processes.child import in_daemon_thread
 from meetpass.config.addresses import Broker
 from meetpass.errors import InputError
 

@@ -18,8 +18,8 @@ from meetpass.adapters.mqtt.receiving import Receiver
 from meetpass.adapters.mqtt.sending import Sender
 from meetpass.config.addresses import Broker
 from meetpass.daemon.health import NO_BROKER, Health
+from meetpass.daemon.messages.json_text import encode
 from meetpass.daemon.ports import Meter, StoreError, StoreHistory
-from meetpass.daemon.rendering import encode
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 10.0
 _STEADY_S = 1.0  # after a connection this long, the pauses start over

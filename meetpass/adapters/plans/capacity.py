@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from meetpass.adapters.graph.chart import Bar, Row, chart
 from meetpass.adapters.plans.report import Report, Table, short_clock
-from meetpass.daemon.rendering import Json
+from meetpass.daemon.messages.json_text import Json
 from meetpass.model.timetable import clock_text
 from meetpass.planning.capacity.planner import Saturation
 from meetpass.planning.capacity.terminal import Schedule

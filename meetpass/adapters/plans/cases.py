@@ -7,7 +7,7 @@ from typing import Generic, NamedTuple, TypeVar
 from meetpass.adapters.files.area import AreaFiles, read_area
 from meetpass.adapters.files.document import as_model, read_json
 from meetpass.daemon.areas import RailwayArea
-from meetpass.daemon.rendering import Json
+from meetpass.daemon.messages.json_text import Json
 from meetpass.errors import InputError, quote
 from meetpass.planning.entries import Case
 

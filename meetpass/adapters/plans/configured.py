@@ -8,7 +8,7 @@ from meetpass.adapters.files.area import AreaFiles
 from meetpass.adapters.files.document import as_model, read_json
 from meetpass.adapters.plans.cases import LIMIT_MIB, read_case
 from meetpass.adapters.plans.fleet import fleet_fields
-from meetpass.daemon.planner_desk import Cases
+from meetpass.daemon.requests.planners import Cases
 from meetpass.errors import InputError
 from meetpass.model.names import Name
 from meetpass.planning.entries import Clock

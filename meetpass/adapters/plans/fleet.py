@@ -9,7 +9,7 @@ from meetpass.adapters.graph.chart import Bar, Row, chart
 from meetpass.adapters.plans.cases import with_borrowed
 from meetpass.adapters.plans.report import Report, Table, short_clock
 from meetpass.daemon.areas import RailwayArea
-from meetpass.daemon.rendering import Json
+from meetpass.daemon.messages.json_text import Json
 from meetpass.errors import InputError, unknown
 from meetpass.model.calendar import as_date, busiest_day
 from meetpass.model.names import Name

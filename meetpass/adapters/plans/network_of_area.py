@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from meetpass.adapters.plans.cases import with_borrowed
 from meetpass.daemon.areas import RailwayArea
-from meetpass.daemon.rendering import Json
+from meetpass.daemon.messages.json_text import Json
 from meetpass.errors import InputError, unknown
 from meetpass.model.railway import Section
 from meetpass.model.timetable import clock_text

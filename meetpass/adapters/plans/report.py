@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from meetpass.daemon.rendering import Json
+from meetpass.daemon.messages.json_text import Json
 from meetpass.model.timetable import clock_text
 from meetpass.planning.result import Result
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from meetpass.adapters.plans.new_area import NewArea
 from meetpass.adapters.plans.report import Report, Table, minutes, short_clock
-from meetpass.daemon.rendering import Json
+from meetpass.daemon.messages.json_text import Json
 from meetpass.model.timetable import clock_text
 from meetpass.planning.entries import plain
 from meetpass.planning.timetabling.parts import Visit

@@ -7,9 +7,9 @@ import time
 from aiohttp import web
 
 from meetpass.daemon.loop import Daemon
-from meetpass.daemon.messages import MAX_PAYLOAD_BYTES, RefusalError, fields_of
+from meetpass.daemon.messages.incoming import MAX_PAYLOAD_BYTES, RefusalError, fields_of
+from meetpass.daemon.messages.json_text import encode
 from meetpass.daemon.ports import Delivery, StoreError
-from meetpass.daemon.rendering import encode
 
 MOST_PER_S = 10
 

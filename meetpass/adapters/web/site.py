@@ -15,7 +15,7 @@ from meetpass.config.settings import Settings
 from meetpass.daemon.areas import Area, RailwayArea
 from meetpass.daemon.health import NO_PLAN_YET
 from meetpass.daemon.loop import Daemon
-from meetpass.daemon.messages import LAST_TIME_S
+from meetpass.daemon.messages.incoming import LAST_TIME_S
 from meetpass.errors import first_mistake, key_path
 
 _PAGE = Path(__file__).parent / "page"

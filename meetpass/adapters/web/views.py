@@ -10,10 +10,10 @@ from meetpass.adapters.graph import Frame, Line, Picture, draw, lines_of, pictur
 from meetpass.adapters.gtfs.realtime.trip_updates import trip_updates
 from meetpass.adapters.web.wording import in_words
 from meetpass.daemon.areas import Area, RailwayArea
-from meetpass.daemon.board import Board
 from meetpass.daemon.loop import Daemon
-from meetpass.daemon.rendering import Json
-from meetpass.daemon.situation import Effect
+from meetpass.daemon.messages.json_text import Json
+from meetpass.daemon.publishing.history import Board
+from meetpass.daemon.state.situation import Effect
 
 MOST_WAITING = 50
 

@@ -1,7 +1,8 @@
 """Live disturbances in a dispatcher's words."""
 
 from meetpass.daemon.areas import Area
-from meetpass.daemon.situation import FOREVER, Cancellation, Closure, Effect, Hold, Precedence, Restriction
+from meetpass.daemon.state.situation import Cancellation, Closure, Effect, Hold, Precedence, Restriction
+from meetpass.model.calendar import FOREVER
 from meetpass.model.railway import resource_name
 from meetpass.model.run import Zone
 

@@ -7,7 +7,18 @@ import numpy as np
 
 from meetpass.model.railway import DAY_S
 from meetpass.planning.fleet.fleet import Fleet, Roster, Task
-from meetpass.planning.fleet.weaving import LINK, NEVER, NOBODY, ROSTER, TASK, TRIP, VISIT, Loom, fault, weave
+from meetpass.planning.fleet.ruin_and_recreate import (
+    LINK,
+    NEVER,
+    NOBODY,
+    ROSTER,
+    TASK,
+    TRIP,
+    VISIT,
+    Loom,
+    fault,
+    weave,
+)
 from meetpass.solvers.flat.kernel import ints
 
 _SPARE = 10_000

@@ -11,8 +11,8 @@ import numpy as np
 from meetpass.planning.spacetime.booking import TAKE, Booking, mark, put_in, refine, take_out
 from meetpass.planning.spacetime.grid import UNUSED, Grid
 from meetpass.planning.spacetime.pricing import Labels, Taste, Tolls
-from meetpass.solvers.flat.chance import below, uniform
 from meetpass.solvers.flat.kernel import Floats, Ints, ints, kernel, subkernel
+from meetpass.solvers.flat.random_numbers import below, uniform
 
 _MOST_OUT, _MOST_PROBES = 8, 8
 _BLUR = 3

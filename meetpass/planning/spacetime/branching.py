@@ -7,8 +7,8 @@ import numpy as np
 
 from meetpass.planning.spacetime.columns import Columns
 from meetpass.planning.spacetime.grid import Grid, legs_of, too_close
+from meetpass.planning.spacetime.incumbent import Race
 from meetpass.planning.spacetime.pricing import TOLERANCE
-from meetpass.planning.spacetime.race import Race
 from meetpass.solvers.flat.kernel import Floats, Ints
 
 _ROOT_CUT_ROUNDS, _CUT_ROUNDS = 30, 4

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from meetpass.planning.spacetime.booking import TAKE, booking_of, mark, take_out
+from meetpass.planning.spacetime.cuts.separation import Separator
 from meetpass.planning.spacetime.grid import BARRED, UNUSED, Grid, Mask, at_cells
+from meetpass.planning.spacetime.incumbent import Race, whole
 from meetpass.planning.spacetime.lagrange import Lagrange
 from meetpass.planning.spacetime.master import Master
 from meetpass.planning.spacetime.pricing import TOLERANCE, Tolls, price_all, tolls_of
-from meetpass.planning.spacetime.race import Race, whole
-from meetpass.planning.spacetime.separation import Separator
 from meetpass.solvers.flat.kernel import Floats, Ints, ints
 
 _TOLERANCE = 0.02

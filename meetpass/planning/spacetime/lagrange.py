@@ -14,11 +14,11 @@ from collections import deque
 
 import numpy as np
 
-from meetpass.planning.spacetime.cuts import Cuts
+from meetpass.planning.spacetime.cuts.pool import Cuts
+from meetpass.planning.spacetime.cuts.separation import Separator
 from meetpass.planning.spacetime.grid import UNUSED
+from meetpass.planning.spacetime.incumbent import Race
 from meetpass.planning.spacetime.pricing import price_all, tolls_of
-from meetpass.planning.spacetime.race import Race
-from meetpass.planning.spacetime.separation import Separator
 from meetpass.solvers.flat.kernel import Ints, ints
 
 _FIRST_STEP, _LAST_STEP = 0.03, 0.0003

@@ -6,12 +6,12 @@ from functools import cache
 from meetpass.planning.budget import Budget
 from meetpass.planning.spacetime.annealing import anneal, scratch_for
 from meetpass.planning.spacetime.booking import booking_of, take_out
+from meetpass.planning.spacetime.cuts.separation import Separator
 from meetpass.planning.spacetime.demand import Demand, Headways, Lane, Leg, Node, Terms, Track, Wish
 from meetpass.planning.spacetime.grid import Layout
+from meetpass.planning.spacetime.incumbent import Race
 from meetpass.planning.spacetime.lagrange import Lagrange
 from meetpass.planning.spacetime.pricing import Taste, best_path, profit_of
-from meetpass.planning.spacetime.race import Race
-from meetpass.planning.spacetime.separation import Separator
 
 
 @cache

@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from meetpass.planning.spacetime.cuts import Cuts
+from meetpass.planning.spacetime.cuts.pool import Cuts
 from meetpass.planning.spacetime.grid import UNUSED, Grid, Mask
 from meetpass.planning.spacetime.pricing import profit_of
 from meetpass.solvers.flat.kernel import Floats, Ints, Records

@@ -10,11 +10,11 @@ from meetpass.planning.spacetime.annealing import anneal, scratch_for
 from meetpass.planning.spacetime.booking import booking_of
 from meetpass.planning.spacetime.branching import branch
 from meetpass.planning.spacetime.columns import Columns
+from meetpass.planning.spacetime.cuts.separation import Separator
 from meetpass.planning.spacetime.grid import Layout
+from meetpass.planning.spacetime.incumbent import Race
 from meetpass.planning.spacetime.lagrange import Lagrange
 from meetpass.planning.spacetime.pricing import labels_for
-from meetpass.planning.spacetime.race import Race
-from meetpass.planning.spacetime.separation import Separator
 from meetpass.solvers.flat.kernel import Floats, Ints
 
 _LAGRANGE_SHARE = 0.5

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from meetpass.solvers.annealing.choice import new_group
+from meetpass.solvers.annealing.batches import Pace
 from meetpass.solvers.annealing.graph import FIRST, load, new_graph
-from meetpass.solvers.annealing.pace import Pace
 from meetpass.solvers.annealing.record import new_record
+from meetpass.solvers.annealing.recreate import new_loom
+from meetpass.solvers.annealing.ruin import new_group
 from meetpass.solvers.annealing.steps import Walk, anneal
 from meetpass.solvers.annealing.tuning import USUAL, Tuning
 from meetpass.solvers.annealing.urgency import beat_s, rate_events
-from meetpass.solvers.annealing.weaving import new_loom
 from meetpass.solvers.flat.arrays import Arrays
 from meetpass.solvers.flat.kernel import Ints, ints
 from meetpass.solvers.flat.schedule import Schedule, in_order

@@ -17,8 +17,8 @@ from itertools import cycle, repeat, takewhile
 
 import numpy as np
 
+from meetpass.solvers.annealing.batches import Pace, by_clock, by_count
 from meetpass.solvers.annealing.lane import Lane
-from meetpass.solvers.annealing.pace import Pace, by_clock, by_count
 from meetpass.solvers.annealing.tuning import IF_STUCK, USUAL
 from meetpass.solvers.flat.arrays import Arrays
 from meetpass.solvers.flat.kernel import Ints

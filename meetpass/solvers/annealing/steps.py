@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meetpass.solvers.annealing.choice import Group, choose
 from meetpass.solvers.annealing.graph import FIRST, Graph, link, unlink
 from meetpass.solvers.annealing.record import Record, commit, cost_change, list_delayed
+from meetpass.solvers.annealing.recreate import Loom, weave
 from meetpass.solvers.annealing.retiming import forget_queue, retime
+from meetpass.solvers.annealing.ruin import Group, choose
 from meetpass.solvers.annealing.stretches import first_in, splice, take_out
 from meetpass.solvers.annealing.tuning import Tuning
-from meetpass.solvers.annealing.weaving import Loom, weave
-from meetpass.solvers.flat.chance import around, below, uniform
 from meetpass.solvers.flat.kernel import Ints, constant, kernel, subkernel
 from meetpass.solvers.flat.network import NONE, Network, Prices
+from meetpass.solvers.flat.random_numbers import around, below, uniform
 from meetpass.solvers.flat.ticks import BITS, NEVER
 
 _ZERO = constant(0)

@@ -5,8 +5,8 @@ still runs along it, but holds nothing there.
 """
 
 from meetpass.solvers.annealing.graph import DAWN, DUSK, FIRST, Graph, link, ready_for, touch, unlink
+from meetpass.solvers.annealing.recreate import Loom
 from meetpass.solvers.annealing.retiming import wake, wake_dependants
-from meetpass.solvers.annealing.weaving import Loom
 from meetpass.solvers.flat.kernel import subkernel
 from meetpass.solvers.flat.network import NONE, Network
 

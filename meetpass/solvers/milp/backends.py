@@ -4,8 +4,8 @@ import logging
 from functools import cache
 
 from meetpass.errors import InputError
-from meetpass.solvers.halt import Halt
 from meetpass.solvers.milp.program import Backend, BackendError, Lazy, Program, Solution
+from meetpass.solvers.stopping import Halt
 
 BACKENDS = ("auto", "highs", "gurobi")
 

@@ -9,7 +9,6 @@ from contextlib import contextmanager
 import gurobipy
 from gurobipy import GRB
 
-from meetpass.solvers.halt import Halt
 from meetpass.solvers.milp.program import (
     GAP,
     INTEGRALITY,
@@ -20,6 +19,7 @@ from meetpass.solvers.milp.program import (
     Solution,
     whole_bound,
 )
+from meetpass.solvers.stopping import Halt
 
 _PARAMETERS = {"MIPGap": 0, "MIPGapAbs": GAP, "IntFeasTol": INTEGRALITY, "LazyConstraints": 1, "Threads": 1}
 

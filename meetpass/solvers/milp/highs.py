@@ -10,7 +10,6 @@ from typing import Any
 import highspy
 import numpy as np
 
-from meetpass.solvers.halt import Halt
 from meetpass.solvers.milp.checked_highs import CheckedHighs
 from meetpass.solvers.milp.program import (
     GAP,
@@ -22,6 +21,7 @@ from meetpass.solvers.milp.program import (
     Solution,
     whole_bound,
 )
+from meetpass.solvers.stopping import Halt
 
 _OPTIONS: dict[str, Any] = {
     "mip_rel_gap": 0.0,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import chain
 from typing import NamedTuple, Protocol
 
-from meetpass.solvers.halt import Halt
+from meetpass.solvers.stopping import Halt
 
 GAP = 0.8
 """A solution this close to the bound is optimal, since no whole number lies between."""

@@ -17,8 +17,8 @@ import numpy as np
 from meetpass.model.problem import Operation, Problem, Train, Use
 from meetpass.solvers.flat.kernel import Ints, ints
 from meetpass.solvers.flat.network import NONE, Network, pack
-from meetpass.solvers.search.board import add_blockers, blocker_of, let_out, move_to, new_board, occupy
-from meetpass.solvers.search.promise import Tally, new_tally, score_moves
+from meetpass.solvers.search.move_scores import Tally, new_tally, score_moves
+from meetpass.solvers.search.occupancy import add_blockers, blocker_of, let_out, move_to, new_board, occupy
 
 
 @dataclass

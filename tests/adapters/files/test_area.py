@@ -4,7 +4,7 @@ import pytest
 
 from meetpass import InputError
 from meetpass.adapters.files.area import read_area
-from meetpass.demo import EXAMPLE
+from meetpass.app.demo import EXAMPLE
 
 
 @pytest.fixture

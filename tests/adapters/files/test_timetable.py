@@ -2,11 +2,11 @@ import tomllib
 
 import pytest
 
+from harness.desk import LINE
 from meetpass import InputError
 from meetpass.adapters.files.timetable import read_timetable
 from meetpass.model.railway import Railway
 from meetpass.model.timetable import Call
-from tests.desk import LINE
 
 RAILWAY = Railway.model_validate(tomllib.loads(LINE.replace("Aas", "Ås") + "classes.fast = { weight = 2 }"))
 CLEAN = "train,station,arrival,departure\nE,Ås,,08:05\nE,Berg,08:15,08:16\nE,Dal,08:26,\n"

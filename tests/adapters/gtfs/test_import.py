@@ -4,13 +4,13 @@ from datetime import date
 
 import pytest
 
+from harness.desk import seconds
+from harness.gtfs_feeds import TABLES, with_trips, write_zip
+from harness.recorded_days import imported
 from meetpass import InputError
 from meetpass.adapters.gtfs import archive, feed
 from meetpass.model.conflicts import conflicts_of
 from meetpass.model.run import RunKey
-from tests.desk import seconds
-from tests.gtfs_feeds import TABLES, with_trips, write_zip
-from tests.recorded_days import imported
 
 FREQUENCIES = "trip_id,start_time,end_time,headway_secs,exact_times\n"
 

@@ -5,14 +5,14 @@ import json
 from contextlib import asynccontextmanager
 from typing import NamedTuple
 
-from meetpass.adapters.metrics import Metrics
+from harness.processes import eventually
 from meetpass.adapters.mqtt import Link
 from meetpass.adapters.mqtt.outbox import Outbox
 from meetpass.adapters.mqtt.receiving import Receiver
+from meetpass.adapters.observability.metrics import Metrics
 from meetpass.config.addresses import Address, Broker
 from meetpass.daemon.health import Health
 from meetpass.daemon.ports import StoreHistory
-from tests.processes import eventually
 
 
 class Linked(NamedTuple):

@@ -9,11 +9,11 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from structlog.testing import capture_logs
 
+from harness.processes import Mosquitto, Peer
 from meetpass import InputError
 from meetpass.adapters.mqtt import Connection, Publication, check_tls, claim, connect, connection
 from meetpass.daemon.ports import StoreError
 from tests.adapters.mqtt.links import acknowledge, linked, local, until
-from tests.processes import Mosquitto, Peer
 
 
 @pytest.mark.parametrize("versions", [("5", "5"), ("3.1.1", "5")])

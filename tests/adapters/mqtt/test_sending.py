@@ -9,12 +9,12 @@ from paho.mqtt import subscribe
 from paho.mqtt.client import MQTTv5
 from structlog.testing import capture_logs
 
-from meetpass.adapters.broker import embedded_broker, free_port
+from harness.processes import Mosquitto, Peer
+from harness.proxy import PUBACK, Proxy
 from meetpass.adapters.mqtt import Publication, connect, packet_limit, read_back, sending
+from meetpass.adapters.mqtt.embedded_broker import embedded_broker, free_port
 from meetpass.adapters.mqtt.packets import Session
 from tests.adapters.mqtt.links import linked, local, until
-from tests.processes import Mosquitto, Peer
-from tests.proxy import PUBACK, Proxy
 
 LIMITED = "allow_anonymous true\nmax_packet_size 10000"
 

@@ -6,9 +6,9 @@ import urllib.request
 
 from playwright.sync_api import expect
 
-from tests.browser import point_on
-from tests.desk import LINE, MEET, stamp
-from tests.processes import Daemon, Peer
+from harness.browser import point_on
+from harness.desk import LINE, MEET, stamp
+from harness.processes import Daemon, Peer
 
 TOKEN = "0123456789abcdef"
 TRAP = "<img src=x onerror=alert(1)>"

@@ -1,8 +1,8 @@
 from pathlib import Path
 from typing import get_args
 
-from meetpass.daemon.situation import Effect
-from meetpass.daemon.tables import Tables
+from meetpass.daemon.state.situation import Effect
+from meetpass.daemon.state.tables import Tables
 
 
 def test_a_released_snapshot_with_every_kind_of_disturbance_is_read_and_written_unchanged():

@@ -5,12 +5,12 @@ from benchmarks.generators.corridor import corridor
 from meetpass.planning.budget import Budget
 from meetpass.planning.spacetime.annealing import anneal, scratch_for
 from meetpass.planning.spacetime.booking import booking_of
-from meetpass.planning.spacetime.cliques import Cliques
+from meetpass.planning.spacetime.cuts.cliques import Cliques
+from meetpass.planning.spacetime.cuts.separation import Separator
 from meetpass.planning.spacetime.grid import Layout
+from meetpass.planning.spacetime.incumbent import Race
 from meetpass.planning.spacetime.lagrange import Lagrange
-from meetpass.planning.spacetime.race import Race
 from meetpass.planning.spacetime.recombining import recombined
-from meetpass.planning.spacetime.separation import Separator
 from meetpass.planning.timetabling.corridor import Corridor
 
 pytestmark = pytest.mark.usefixtures("kernels")

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from meetpass import Cost, Operation, Plan, Problem, Train, Use, check
+from meetpass.solvers.annealing.batches import by_count
 from meetpass.solvers.annealing.graph import DUSK, FIRST
 from meetpass.solvers.annealing.lane import Lane
-from meetpass.solvers.annealing.pace import by_count
 from meetpass.solvers.annealing.tuning import IF_STUCK
 from meetpass.solvers.flat.arrays import arrays_of
 from meetpass.solvers.flat.kernel import ints

@@ -7,8 +7,8 @@ import pytest
 
 from meetpass import solve
 from meetpass.solvers.annealing import rounds as module
+from meetpass.solvers.annealing.batches import by_count
 from meetpass.solvers.annealing.lane import Lane
-from meetpass.solvers.annealing.pace import by_count
 from meetpass.solvers.flat.arrays import arrays_of
 from meetpass.solvers.search import Search
 from tests.solvers.annealing.test_lane import single_track

@@ -10,10 +10,10 @@ import pytest
 from meetpass import Cost, Operation, Problem, Train, Use, check, read_problem, solve
 from meetpass.solvers.exact import BigM, Ddd, Neighbourhoods, Relaxation
 from meetpass.solvers.flat.arrays import arrays_of
-from meetpass.solvers.halt import Halt
-from meetpass.solvers.ledger import Ledger
+from meetpass.solvers.incumbent import Ledger
 from meetpass.solvers.milp import backend_named
 from meetpass.solvers.search import Repair, Search
+from meetpass.solvers.stopping import Halt
 from tests.brute_force import optimum, small_problem, tangled_problem
 
 WAYS = [("ddd", "auto"), ("ddd", "highs"), ("ddd", "gurobi"), ("bigm", "highs"), ("bigm", "gurobi")]

@@ -8,11 +8,11 @@ import pytest
 from meetpass import Cost, Operation, Problem, Train, Use, solve
 from meetpass.solvers.exact import Ddd, Recall, Relaxation, inherited_bound
 from meetpass.solvers.flat.arrays import arrays_of
-from meetpass.solvers.halt import Halt
-from meetpass.solvers.ledger import Ledger
+from meetpass.solvers.incumbent import Ledger
 from meetpass.solvers.loading import load
 from meetpass.solvers.portfolio import Portfolio
 from meetpass.solvers.prover import Prover, Task
+from meetpass.solvers.stopping import Halt
 from tests.brute_force import tangled_problem
 
 

@@ -7,12 +7,12 @@ import sys
 import numba
 import pytest
 
+from harness.desk import DAY, example_area
 from meetpass import solve
 from meetpass.model.run import RunKey, problem_of
 from meetpass.solvers.flat import kernel
 from meetpass.solvers.loading import load
 from tests.brute_force import tangled_problem
-from tests.desk import DAY, example_area
 
 PRICES = """
 from typing import NamedTuple

@@ -8,12 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 import highspy
 import pytest
 
-from meetpass.solvers.halt import Halt
 from meetpass.solvers.milp import Program, Row
 from meetpass.solvers.milp.backends import Fallback
 from meetpass.solvers.milp.gurobi import Gurobi
 from meetpass.solvers.milp.highs import Highs
 from meetpass.solvers.milp.program import whole_bound
+from meetpass.solvers.stopping import Halt
 
 NEVER = Halt(math.inf)
 

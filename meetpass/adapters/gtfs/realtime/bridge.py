@@ -19,7 +19,7 @@ from meetpass.adapters.mqtt import Connection, MqttError, Publication, RefusedEr
 from meetpass.adapters.mqtt.topics import Topics
 from meetpass.config.settings import Settings
 from meetpass.daemon.areas import RailwayArea
-from meetpass.daemon.rendering import Json, encode
+from meetpass.daemon.messages.json_text import Json, encode
 
 MOST_WAITING = 100_000
 

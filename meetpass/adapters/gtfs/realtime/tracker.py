@@ -9,7 +9,7 @@ from hashlib import blake2b
 
 from meetpass.adapters.gtfs.realtime.matching import Course
 from meetpass.adapters.gtfs.realtime.outlooks import Outlook
-from meetpass.daemon.rendering import Json
+from meetpass.daemon.messages.json_text import Json
 from meetpass.model.names import MAX_NAME
 
 _EVENTS = ("arrival", "departure")

@@ -6,7 +6,7 @@ from google.transit import gtfs_realtime_pb2 as gtfs
 
 from meetpass.adapters.gtfs.realtime.matching import Proto
 from meetpass.daemon.areas import RailwayArea
-from meetpass.daemon.rendering import Json, seconds_of
+from meetpass.daemon.messages.json_text import Json, seconds_of
 from meetpass.model.run import RunKey
 from meetpass.model.timetable import Service, clock_text
 

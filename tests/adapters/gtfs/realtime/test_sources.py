@@ -3,11 +3,11 @@ import time
 import aiohttp
 import pytest
 
+from harness.gtfs_feeds import feed_server, snapshot, update
 from meetpass import InputError
-from meetpass.adapters.broker import free_port
 from meetpass.adapters.gtfs.realtime.sources import PollError, Source, located
+from meetpass.adapters.mqtt.embedded_broker import free_port
 from meetpass.config.settings import BridgeSettings
-from tests.gtfs_feeds import feed_server, snapshot, update
 
 
 def body(age_s=0, trips="E"):

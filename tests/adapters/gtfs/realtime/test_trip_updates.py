@@ -2,8 +2,8 @@ import json
 
 from google.transit import gtfs_realtime_pb2 as gtfs
 
+from harness.desk import Desk, railway_area, seconds
 from meetpass.adapters.gtfs.realtime.trip_updates import trip_updates
-from tests.desk import Desk, railway_area, seconds
 
 STOP = gtfs.TripUpdate.StopTimeUpdate
 

@@ -1,0 +1,141 @@
+"""Prometheus metrics. Every label has a fixed set of values, so no message can multiply the series."""
+
+import time
+from collections.abc import Collection
+from typing import Any, get_args
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+from meetpass.daemon.health import FAULT_CAUSES
+from meetpass.daemon.messages.incoming import Cause
+from meetpass.daemon.messages.outgoing import WarningCause
+from meetpass.daemon.requests.router import REQUEST_RESULTS, REQUESTS
+from meetpass.daemon.solver_messages import CAUSES, LATE_S, YARD_RULES, ClusterNews, Summary
+
+_BUCKETS_S = (0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        where: dict[str, Any] = {"namespace": "meetpass", "registry": self.registry}
+        timing: dict[str, Any] = {"buckets": _BUCKETS_S, **where}
+        self._messages = Counter("messages", "Messages received", ["topic", "result"], **where)
+        self._rejections = Counter("rejections", "Messages refused", ["reason"], **where)
+        self._latency = Histogram(
+            "message_to_plan_seconds", "From a message to the first plan with it", **timing
+        )
+        self._solve_time = Histogram("solve_seconds", "Length of a re-solve", ["method"], **timing)
+        self._solves = Counter("solves", "Re-solves", ["method", "outcome"], **where)
+        self._plans = Counter("plans", "Plans published", **where)
+        self._cost = Gauge("plan_cost", "Cost of the plan", **where)
+        self._bound = Gauge("plan_lower_bound", "No plan costs less than this", **where)
+        self._trains = Gauge("plan_trains", "Trains in the plan", **where)
+        self._running = Gauge("plan_running_trains", "Trains that are under way, and not held", **where)
+        self._late = Gauge("plan_late_trains", f"Trains that end at least {LATE_S} s late", **where)
+        self._delay = Gauge("plan_delay_seconds", "Sum of the trains' delays", **where)
+        self._max_delay = Gauge("plan_max_delay_seconds", "Largest delay of a train", **where)
+        self._fallbacks = Counter("fallbacks", "Plans of safe places published", ["cause"], **where)
+        self._safe = Gauge("plan_safe_place", "1 while the plan is one of safe places", **where)
+        self._held = Gauge("plan_held_trains", "Trains that are to wait, the halted ones included", **where)
+        self._halted = Gauge("plan_halted_trains", "Trains that are to wait in no safe place", **where)
+        self._affected = Gauge(
+            "plan_yard_affected_trains", "Trains that a yard's closure holds back", **where
+        )
+        self._relaxed = Gauge("plan_yard_relaxed_seconds", "How far a rule is relaxed", ["rule"], **where)
+        self._failing = Gauge("plan_error", "1 while subscribers may have no current plan", **where)
+        self._faults = Gauge("fault", "1 for each reason why they may have none", ["cause"], **where)
+        self._warnings = Counter("warnings", "Warnings published", ["cause"], **where)
+        self.compiled = Gauge("solver_compiled", "1 while the solver runs compiled", **where)
+        self._connected = Gauge("broker_connected", "1 while connected to the broker", **where)
+        self._connections = Counter("broker_connections", "Connections made to the broker", **where)
+        self._planned = time.monotonic()
+        age = Gauge("plan_age_seconds", "Time since the last plan, or since the start", **where)
+        age.set_function(lambda: time.monotonic() - self._planned)
+        self._heard = time.monotonic()
+        silence = Gauge(
+            "message_age_seconds", "Time since a message was accepted, or since the start", **where
+        )
+        silence.set_function(lambda: time.monotonic() - self._heard)
+        self.disturbances = Gauge("live_disturbances", "Disturbances in force or yet to come", **where)
+        self.store_size = Gauge("store_bytes", "Size of the store's files", **where)
+        self._store_error = Gauge("store_error", "1 while messages cannot be journaled", **where)
+        self._requests = Counter("requests", "Requests answered", ["name", "result"], **where)
+        self._workers = Gauge("cluster_workers", "Dask workers at the last re-solve", **where)
+        self._searches = Counter("cluster_searches", "Searches on Dask workers that gave a plan", **where)
+        self._gains = Counter("cluster_gains", "Those whose plan was the best so far", **where)
+        # A counter that is there from the start shows its first increase too.
+        for cause in get_args(Cause):
+            self._rejections.labels(cause)
+        for cause in get_args(WarningCause):
+            self._warnings.labels(cause)
+        for name in REQUESTS:
+            for result in REQUEST_RESULTS:
+                self._requests.labels(name, result)
+        for fallback in CAUSES:
+            self._fallbacks.labels(fallback)
+        for method in ("search", "ddd", "bigm"):
+            for outcome in ("optimal", "feasible", "infeasible", "timeout", "error"):
+                self._solves.labels(method, outcome)
+        for channel in ("position", "disturbance"):
+            for result in ("accepted", "duplicate", "rejected"):
+                self._messages.labels(channel, result)
+
+    def message(self, channel: str, result: str, count: int = 1) -> None:
+        self._messages.labels(channel, result).inc(count)
+
+    def heard(self) -> None:
+        self._heard = time.monotonic()
+
+    def request(self, name: str, result: str) -> None:
+        self._requests.labels(name, result).inc()
+
+    def cluster(self, news: ClusterNews) -> None:
+        self._workers.set(news.workers)
+        self._searches.inc(news.searches)
+        self._gains.inc(news.gains)
+
+    def rejection(self, cause: str) -> None:
+        self._rejections.labels(cause).inc()
+
+    def latency(self, seconds: float) -> None:
+        self._latency.observe(seconds)
+
+    def solve(self, method: str, outcome: str, seconds: float) -> None:
+        self._solves.labels(method, outcome).inc()
+        self._solve_time.labels(method).observe(seconds)
+
+    def plan(self, plan: Summary) -> None:
+        delays_s = plan.delays_s
+        self._planned = time.monotonic()
+        self._plans.inc()
+        self._cost.set(plan.cost)
+        self._bound.set(plan.lower_bound)
+        self._trains.set(len(delays_s))
+        self._running.set(plan.running)
+        self._late.set(sum(delay_s >= LATE_S for delay_s in delays_s))
+        self._delay.set(sum(delays_s))
+        self._max_delay.set(max(delays_s, default=0))
+        self._safe.set(plan.fallback is not None)
+        self._held.set(plan.held)
+        self._halted.set(plan.halted)
+        self._affected.set(len(plan.yard.affected) if plan.yard else 0)
+        relaxed_s = {rule: by_s for rule, by_s, _ in (plan.yard.relaxed if plan.yard else ())}
+        for rule in YARD_RULES:
+            self._relaxed.labels(rule).set(relaxed_s.get(rule, 0))
+        if plan.fallback:
+            self._fallbacks.labels(plan.fallback.cause).inc()
+
+    def faults(self, causes: Collection[str]) -> None:
+        self._failing.set(bool(causes))
+        self._store_error.set("store" in causes)
+        for cause in FAULT_CAUSES:
+            self._faults.labels(cause).set(cause in causes)
+
+    def warning(self, cause: str) -> None:
+        self._warnings.labels(cause).inc()
+
+    def connection(self, connected: bool) -> None:
+        self._connected.set(connected)
+        self._connections.inc(connected)

@@ -1,0 +1,1 @@
+"""The processes, threads and cluster workers in which the daemon has its solving done."""

@@ -1,0 +1,70 @@
+"""The fallback, in threads of the daemon's own process. It is there for as long as anything can publish."""
+
+import asyncio
+import gc
+import threading
+import traceback
+from collections.abc import Callable
+
+import structlog
+
+from meetpass.adapters.processes.child import in_daemon_thread
+from meetpass.config.settings import Settings
+from meetpass.daemon.areas import Area
+from meetpass.daemon.rescheduling.fallback import Fallback, rehearse
+from meetpass.daemon.solver_messages import Failure, Proposal, Request
+from meetpass.solvers.loading import compile_kernels, load_cached_kernels
+
+GRACE_S = 5.0
+"""How long after their time safe places may still come. Halting every train is much worse than waiting."""
+
+_POLL_S = 0.5
+
+log = structlog.get_logger()
+
+
+class ThreadStandby:
+    def __init__(self, area: Area, settings: Settings) -> None:
+        self._area, self._settings = area, settings
+        self._fallback, self._turn = Fallback(area, settings), threading.Lock()
+        self._is_uncompiled = False
+
+    async def prepare(self) -> None:
+        """Load the kernels if they are cached. If not, they run uncompiled until the worker has them."""
+        try:
+            self._is_uncompiled = not await in_daemon_thread(lambda: load_cached_kernels(rehearse))
+            if self._is_uncompiled:
+                await in_daemon_thread(rehearse)
+        except Exception:
+            log.error("safe places failed", traceback=traceback.format_exc())
+        gc.freeze()  # a full collection of all that was imported would hold up a plan
+
+    async def follow_compiler(self, is_compiled: Callable[[], bool]) -> None:
+        """Load the kernels once the worker has compiled them. Compiling here would slow the event loop."""
+        while not (self._is_uncompiled and is_compiled()):  # noqa: ASYNC110
+            await asyncio.sleep(_POLL_S)
+        log.info("solver compiled")
+        try:
+            await in_daemon_thread(lambda: compile_kernels(rehearse))
+        except Exception:
+            log.error("safe places not compiled", traceback=traceback.format_exc())
+        gc.freeze()
+
+    async def plan(self, request: Request, failure: Failure, budget_s: float) -> Proposal | Failure:
+        most_s = max(budget_s, 0) + GRACE_S
+
+        def safe_places() -> Proposal:
+            if not self._turn.acquire(timeout=most_s):
+                raise TimeoutError
+            try:
+                return self._fallback.safe_places(request, failure, budget_s)
+            finally:
+                self._turn.release()
+
+        for work in (safe_places, lambda: Fallback(self._area, self._settings).halt(request, failure)):
+            try:
+                async with asyncio.timeout(most_s):
+                    return await in_daemon_thread(work)
+            except Exception:
+                log.error("safe places failed", traceback=traceback.format_exc())
+        return Failure("error", f"{failure.text}, and not even halting the trains could be planned")

@@ -1,0 +1,177 @@
+"""The solver's long-lived process. One that overruns is killed.
+
+If the cache lacks the kernels, it compiles them in a thread, and meanwhile answers with them uncompiled.
+"""
+
+import asyncio
+import ctypes
+import gc
+import threading
+import time
+import traceback
+from collections.abc import AsyncIterator
+from itertools import count
+from multiprocessing.connection import Connection
+from typing import NamedTuple
+
+import structlog
+
+from meetpass.adapters.observability.logs import configure_logs
+from meetpass.adapters.processes.child import ChildProcess, shared_flag
+from meetpass.adapters.processes.cluster import Cluster
+from meetpass.config.settings import BridgeSettings, HttpSettings, MqttSettings, Settings
+from meetpass.daemon.areas import Area
+from meetpass.daemon.rescheduling.fallback import rehearse
+from meetpass.daemon.rescheduling.replanner import Replanner
+from meetpass.daemon.solver_messages import Answer, Failure, Request
+from meetpass.solvers.loading import WarmUp, compile_kernels, load_cached_kernels, warm_up_solver
+
+GRACE_S, _UNCOMPILED_GRACE_S = 1.0, 300.0
+"""How long after the budget a worker may still answer, before it counts as hung."""
+
+_LEAST_START_S, _MOST_START_S = 60.0, 600.0
+"""The time for a start. It doubles after each that fails."""
+
+_COMPILE_ATTEMPTS = 3
+_FULL_COLLECTION_EVERY = 1000
+
+log = structlog.get_logger()
+
+
+class _Crash(NamedTuple):
+    summary: str
+    traceback: str
+
+
+class Worker:
+    def __init__(self, area: Area, settings: Settings, *, is_live: bool = True) -> None:
+        """One that is not for live planning yields the processor, and leaves the cluster alone."""
+        secrets = {"mqtt": MqttSettings(), "http": HttpSettings(), "bridge": BridgeSettings()}
+        self._area, self._settings, self._is_live = area, settings.model_copy(update=secrets), is_live
+        self._log = log if is_live else log.bind(purpose="requests")
+        self._interrupted, self._compiled = shared_flag(), shared_flag()
+        self._child: ChildProcess | None = None
+        self._has_started = False
+        self._start_s = _LEAST_START_S
+
+    @property
+    def pid(self) -> int | None:
+        return self._child.pid if self._child else None
+
+    @property
+    def is_ready(self) -> bool:
+        return self._has_started and self._child is not None and self._child.exit_status is None
+
+    @property
+    def is_compiled(self) -> bool:
+        return self._compiled.value
+
+    async def start(self) -> None:
+        if self._child:
+            self._log.warning("solver died while idle", pid=self.pid, status=self._child.exit_status)
+        self.stop()
+        try:
+            flags = (self._interrupted, self._compiled, self._is_live)
+            self._child = child = ChildProcess(_serve, *flags, is_background=not self._is_live)
+            self._log.info("solver starting", pid=self.pid)
+            async with asyncio.timeout(self._start_s):
+                crash = await child.ask((self._area, self._settings))
+        except (EOFError, OSError) as error:  # a time-out is one too
+            crash = _Crash(repr(error), "")
+        if crash:
+            status = self._child and self._child.exit_status
+            facts = {"pid": self.pid, "status": status, "reason": crash.summary, "traceback": crash.traceback}
+            self._log.error("solver did not start", **facts)
+            self.stop()
+            self._start_s = min(2 * self._start_s, _MOST_START_S)
+        else:
+            self._has_started, self._start_s = True, _LEAST_START_S
+            self._log.info("solver ready", pid=self.pid, compiled=self.is_compiled)
+
+    def stop(self) -> None:
+        if self._child:
+            self._child.kill()
+        self._child, self._has_started, self._compiled.value = None, False, False
+
+    def interrupt(self) -> None:
+        self._interrupted.value = True
+
+    async def replan(self, request: Request, is_interrupted: bool) -> AsyncIterator[Answer]:
+        child = self._child
+        assert child
+        self._interrupted.value = is_interrupted
+        deadline = time.monotonic() + max(self._settings.solver.budget_s, request.allowance_s)
+        deadline += GRACE_S if self.is_compiled else _UNCOMPILED_GRACE_S
+        reply = asyncio.ensure_future(child.ask(request))
+        try:
+            while True:
+                await asyncio.wait([reply], timeout=max(0, deadline - time.monotonic()))
+                if not reply.done():
+                    self._log.error("solver hung", pid=self.pid)
+                    self.stop()
+                    return
+                answer: Answer | _Crash | None = reply.result()
+                if answer is None:
+                    return
+                if isinstance(answer, _Crash):
+                    self._log.error("solver failed", traceback=answer.traceback)
+                    answer = Failure("error", f"the solver failed: {answer.summary}")
+                reply = asyncio.ensure_future(child.receive())
+                yield answer
+        except (EOFError, OSError):
+            self._log.error("solver died", pid=self.pid)
+            self.stop()
+            yield Failure("error", "the solver's process died")
+        finally:
+            reply.cancel()
+
+
+def _serve(pipe: Connection, interrupted: ctypes.c_bool, compiled: ctypes.c_bool, is_live: bool) -> None:
+    area, settings = pipe.recv()
+    configure_logs()
+
+    def warm_up() -> None:
+        warm_up_solver(settings.solver.method, settings.solver.backend)
+        rehearse()
+
+    try:
+        cluster = Cluster(settings.cluster) if is_live and settings.cluster.address else None
+        replanner = Replanner(area, settings, cluster)
+        if load_cached_kernels(warm_up):
+            _finish_loading(compiled)
+        else:
+            threading.Thread(target=_compile, args=(warm_up, compiled), daemon=True).start()
+    except Exception as error:
+        pipe.send(_Crash(repr(error), traceback.format_exc()))
+        return
+    pipe.send(None)
+    for number in count(1):
+        request = pipe.recv()
+        try:
+            for answer in replanner.replan(request, lambda: interrupted.value):
+                pipe.send(answer)
+        except Exception as error:
+            pipe.send(_Crash(repr(error), traceback.format_exc()))
+        if cluster:
+            pipe.send(cluster.news())
+        pipe.send(None)
+        gc.collect(0 if number % _FULL_COLLECTION_EVERY else 2)
+
+
+def _compile(warm_up: WarmUp, compiled: ctypes.c_bool) -> None:
+    for _ in range(_COMPILE_ATTEMPTS):
+        try:
+            compile_kernels(warm_up)
+        except Exception:
+            log.error("solver not compiled", traceback=traceback.format_exc())
+        else:
+            _finish_loading(compiled)
+            return
+
+
+def _finish_loading(compiled: ctypes.c_bool) -> None:
+    """A collection in mid-solve can take longer than the solve, so from now on they run in between."""
+    gc.collect()
+    gc.freeze()
+    gc.disable()
+    compiled.value = True

@@ -1,0 +1,1 @@
+"""Wires the daemon and the bridge to their adapters, and runs the demo."""

@@ -1,0 +1,130 @@
+"""Work out the moves that the trains have made so far.
+
+Reported moves are facts. For the rest, the last plan is played through in its own order: a move is assumed
+once its time has passed, unless it is awaited, or has to wait for a move that has not been made. This is
+done afresh for every re-solve, which is how a later report corrects an assumption, and all that hung on it.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from meetpass.config.settings import ReportSettings
+from meetpass.daemon.estimation.conditions import Conditions
+from meetpass.daemon.estimation.operating_plan import Memory, Move
+from meetpass.daemon.estimation.train_progress import Trail, likeliest_moves
+from meetpass.daemon.state.situation import NO_REPORTS, Situation
+from meetpass.model.calendar import FOREVER
+from meetpass.model.run import Run
+
+
+def trails_of(
+    runs: Sequence[Run], situation: Situation, memory: Memory, conditions: Conditions, policy: ReportSettings
+) -> list[Trail]:
+    entered = _entered(runs, situation.now_s)
+    walks = [_Walk(run, run in entered, situation, memory, conditions, policy) for run in runs]
+    _play([walk for walk in walks if walk.run.key in memory.journeys], situation.now_s)
+    for walk in walks:
+        if walk.run.key not in memory.journeys:
+            _play([walk], situation.now_s)
+    return [Trail(walk.run, walk.reports, tuple(walk.made), walk.certain) for walk in walks]
+
+
+def _entered(runs: Sequence[Run], now_s: int) -> set[Run]:
+    """The runs that must have begun by now. Of two that need one resource just now, the solver picks."""
+    due = {
+        run: latest_s
+        for run in runs
+        if (latest_s := run.operations[1].latest_s) is not None and latest_s <= now_s
+    }
+    wanted = Counter(resource for run in due for resource in run.held[1])
+    return {run for run in due if due[run] < now_s or all(wanted[resource] == 1 for resource in run.held[1])}
+
+
+class _Walk:
+    """One run on its way through the past."""
+
+    def __init__(
+        self,
+        run: Run,
+        has_entered: bool,
+        situation: Situation,
+        memory: Memory,
+        conditions: Conditions,
+        policy: ReportSettings,
+    ) -> None:
+        self.run, self._conditions = run, conditions
+        self.reports = reports = situation.reports.get(run.key, NO_REPORTS)
+        self.route = likeliest_moves(run, 0, memory.moves(run), reports)
+        if (last := memory.hold_stage(run)) is not None:
+            # Nothing is assumed beyond the place where the train was told to wait.
+            self.route = [
+                m if run.spots[m.op].stage <= last else m._replace(time_s=FOREVER) for m in self.route
+            ]
+        self.made: list[Move] = []
+        self._facts_s = [reports.times_s.get(run.spots[move.op].stage) for move in self.route]
+        reported = (index for index, time_s in enumerate(self._facts_s, 1) if time_s is not None)
+        self.certain = max(reported, default=1 + has_entered)
+        self._limits_s = self._limits()
+        silent_s = situation.now_s - max(run.start_s, conditions.held_until_s(run), *reports.times_s.values())
+        self._awaited: set[str] = set()
+        if policy.missing == "await" and silent_s <= policy.patience_s:
+            self._awaited = {"arrival", "departure", "operation"} | ({"enter"} if policy.blocks else set())
+
+    def next_time_s(self, free_from_s: int) -> int:
+        """When the next move was made, if the way was free from `free_from_s`. FOREVER if it was not."""
+        index, run = len(self.made), self.run
+        op, time_s, _ = self.route[index]
+        if self._facts_s[index] is not None:
+            return self._limits_s[index]
+        if index >= self.certain and run.spots[op].event in self._awaited:
+            return FOREVER
+        time_s, before, since_s = max(time_s, free_from_s), [], 0
+        if self.made:
+            last, since_s, _ = self.made[-1]
+            time_s, before = max(time_s, self._conditions.ready_s(run, last, since_s)), [last]
+        time_s = self._conditions.first_start_s(run, before, op, time_s)
+        return max(since_s, min(time_s, self._limits_s[index])) if index < self.certain else time_s
+
+    def _limits(self) -> list[int]:
+        """The latest time for each certain move, for the reports further on to be true."""
+        limits_s, next_fact_s, limit_s = [], FOREVER, FOREVER
+        for index in reversed(range(self.certain)):
+            operation = self.run.operations[self.route[index].op]
+            if (fact_s := self._facts_s[index]) is None:
+                limit_s -= operation.min_duration_s
+                if operation.latest_s is not None:
+                    limit_s = min(limit_s, operation.latest_s)
+            else:
+                limit_s = next_fact_s = min(fact_s, next_fact_s)
+            limits_s.append(limit_s)
+        return limits_s[::-1]
+
+
+def _play(walks: Sequence[_Walk], now_s: int) -> None:
+    # This second is not over, but the part of it before a reported move is.
+    newest = (walk.route[walk.certain - 1] for walk in walks)
+    present = (now_s, max((move.rank for move in newest if move.time_s == now_s), default=0))
+    steps = [
+        (move.rank, number, index)
+        for number, walk in enumerate(walks)
+        for index, move in enumerate(walk.route)
+        if index < walk.certain or (move.time_s, move.rank) < present
+    ]
+    # A resource's claimants hold it, or were to have had it and have not come yet.
+    claimants: dict[str, set[int]] = defaultdict(set)
+    released: dict[str, tuple[int, int]] = {}  # when, and by whom
+    for rank, number, index in sorted(steps):
+        walk = walks[number]
+        op, operations = walk.route[index].op, walk.run.operations
+        resources = walk.run.held[op]
+        if index == len(walk.made):
+            releases = (released.get(resource, (0, number)) for resource in resources)
+            time_s = walk.next_time_s(max((free_s for free_s, by in releases if by != number), default=0))
+            is_clear = all(claimants[resource] <= {number} for resource in resources)
+            if index < walk.certain or ((time_s, rank) < present and is_clear):
+                for resource, release_s in operations[walk.made[-1].op].uses if walk.made else ():
+                    claimants[resource].discard(number)
+                    released[resource] = max(released.get(resource, (0, 0)), (time_s + release_s, number))
+                walk.made.append(Move(op, time_s, rank))
+        for resource in resources:
+            claimants[resource].add(number)

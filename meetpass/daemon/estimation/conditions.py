@@ -1,0 +1,110 @@
+"""What the live disturbances mean for one move: when it may start, and how long it then takes."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from meetpass.daemon.state.situation import Closure, Effect, Hold, Restriction
+from meetpass.model.calendar import FOREVER
+from meetpass.model.run import Run, RunKey, Zone
+
+
+class Window(NamedTuple):
+    """An operation that starts at `from_s` or later, but before `until_s`, takes `duration_s`."""
+
+    from_s: int
+    until_s: int
+    duration_s: int
+
+
+class Conditions:
+    def __init__(self, effects: Iterable[Effect]) -> None:
+        self._holds: dict[RunKey, list[Hold]] = defaultdict(list)
+        self._held_until_s: dict[RunKey, int] = {}
+        self._closures: list[Closure] = []
+        self._restrictions: list[Restriction] = []
+        self._zones: set[Zone] = set()
+        for effect in effects:
+            if isinstance(effect, Hold):
+                self._holds[effect.run].append(effect)
+                self._held_until_s[effect.run] = max(effect.until_s, self._held_until_s.get(effect.run, 0))
+            elif isinstance(effect, Closure):
+                self._closures.append(effect)
+                self._zones |= effect.zones
+            elif isinstance(effect, Restriction):
+                self._restrictions.append(effect)
+                self._zones |= effect.zones
+        self.endless = [closure for closure in self._closures if closure.until_s == FOREVER]
+
+    def bear_on(self, run: Run, now_s: int) -> bool:
+        """Whether any of the run's moves from `now_s` on can be affected."""
+        spells: list[Closure | Restriction] = [*self._closures, *self._restrictions]
+        return self.held_until_s(run) > now_s or any(
+            s.until_s > now_s and s.zones & run.zones for s in spells
+        )
+
+    def held_until_s(self, run: Run) -> int:
+        return self._held_until_s.get(run.key, 0)
+
+    def ready_s(self, run: Run, op: int, start_s: int) -> int:
+        """When a train that started `op` at `start_s` is at its end."""
+        if self._zones.isdisjoint(run.spots[op].zones):
+            return start_s + run.operations[op].min_duration_s
+        slowing = [
+            restriction
+            for restriction in self._restrictions_at(run, op)
+            if start_s < restriction.until_s and (restriction.at_once or restriction.from_s <= start_s)
+        ]
+        edges = {time_s for r in slowing for time_s in (r.from_s, r.lifted_s) if time_s > start_s}
+        left_s: float = run.operations[op].min_duration_s
+        for begin_s, end_s in pairwise(sorted({start_s, FOREVER} | edges)):
+            factor = max((r.factor for r in slowing if r.from_s <= begin_s < r.lifted_s), default=1)
+            if (ready_s := begin_s + _stretched_s(left_s, factor)) <= end_s:
+                break
+            left_s -= (end_s - begin_s) / factor
+        return ready_s
+
+    def windows(self, run: Run, before: Sequence[int], op: int, from_s: int) -> list[Window]:
+        """When `op` may start from `from_s` on, coming from any of the operations `before`."""
+        spot = run.spots[op]
+        if self.held_until_s(run) <= from_s and not spot.detour_of and self._zones.isdisjoint(spot.zones):
+            return [Window(from_s, FOREVER, run.operations[op].min_duration_s)]
+        # A train that is inside a zone already may go on through it.
+        entered = (
+            frozenset().union(*(spot.zones - run.spots[b].zones for b in before)) if before else spot.zones
+        )
+        closed = [*self._holds.get(run.key, ()), *(c for c in self._closures if c.zones & entered)]
+        reasons = [closure for closure in self._closures if closure.zones & spot.detour_of]
+        spells = [*closed, *reasons, *self._restrictions_at(run, op)]
+        edges = {time_s for spell in spells for time_s in (spell.from_s, spell.until_s) if time_s > from_s}
+        windows: list[Window] = []
+        for begin_s, end_s in pairwise(sorted({from_s, FOREVER} | edges)):
+            if _in_force(closed, begin_s) or (spot.detour_of and not _in_force(reasons, begin_s)):
+                continue
+            window = Window(begin_s, end_s, self._duration_s(run, op, begin_s))
+            if windows and (windows[-1].until_s, windows[-1].duration_s) == (begin_s, window.duration_s):
+                window = window._replace(from_s=windows.pop().from_s)
+            windows.append(window)
+        return windows
+
+    def first_start_s(self, run: Run, before: Sequence[int], op: int, from_s: int) -> int:
+        windows = self.windows(run, before, op, max(from_s, run.operations[op].earliest_s))
+        return windows[0].from_s if windows else FOREVER
+
+    def _duration_s(self, run: Run, op: int, start_s: int) -> int:
+        """Where restrictions overlap, the slowest counts."""
+        factors = (r.factor for r in self._restrictions_at(run, op) if r.from_s <= start_s < r.until_s)
+        return _stretched_s(run.operations[op].min_duration_s, max(factors, default=1))
+
+    def _restrictions_at(self, run: Run, op: int) -> list[Restriction]:
+        return [r for r in self._restrictions if not r.zones.isdisjoint(run.spots[op].zones)]
+
+
+def _stretched_s(duration_s: float, factor: float) -> int:
+    return math.ceil(round(duration_s * factor, 6))
+
+
+def _in_force(spells: Iterable[Hold | Closure], time_s: int) -> bool:
+    return any(spell.from_s <= time_s < spell.until_s for spell in spells)

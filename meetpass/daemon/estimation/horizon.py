@@ -1,0 +1,137 @@
+"""Which runs are in the horizon.
+
+A run enters when it is due to start within the horizon, or is reported. It leaves when it has made its last
+move, however late that is, and comes back if a later message says otherwise.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+
+from meetpass.config.settings import Settings
+from meetpass.daemon.areas import Area, RailwayArea
+from meetpass.daemon.estimation.operating_plan import Memory
+from meetpass.daemon.estimation.train_progress import Trail
+from meetpass.daemon.state.estimates import Heard, as_expected, first_and_last
+from meetpass.daemon.state.situation import (
+    NO_REPORTS,
+    Cancellation,
+    Closure,
+    Expectation,
+    Precedence,
+    Situation,
+)
+from meetpass.daemon.state.state import KEPT_S
+from meetpass.model.railway import DAY_S
+from meetpass.model.run import Run, RunKey
+
+_CACHED_RUNS = 4096
+_CACHED_ESTIMATES = 1024
+
+_LOOK_BACK_S = 6 * 3600
+"""A run that was never planned may still be waiting this long after its timetabled end."""
+
+
+class Roster:
+    def __init__(self, area: Area, settings: Settings) -> None:
+        self._area, self._horizon_s = area, settings.area.horizon_s
+        self._assumes = settings.reports.missing == "assume"
+        # The same run stays the same object, so what is worked out from it can be kept too.
+        self.run = lru_cache(_CACHED_RUNS)(area.run)
+        self._span, self._day = area.span, 0
+        self._from_hour = lru_cache(1)(
+            lambda hour_s: list(area.timetabled(hour_s - _LOOK_BACK_S, hour_s + 3600 + self._horizon_s))
+        )
+        self._cut_short = lru_cache(_CACHED_RUNS)(Run.cut_short)
+        self._as_expected = lru_cache(_CACHED_ESTIMATES)(self._expected_run)
+
+    def find(self, key: RunKey) -> Run | None:
+        """The run, unless the area's files have been edited since its key was stored."""
+        return self.run(key) if self._area.has_run(key) else None
+
+    def runs(self, situation: Situation, memory: Memory) -> list[Run]:
+        if self._day != (day := situation.now_s // DAY_S):  # or the caches fill with runs that are long over
+            self._day = day
+            for cache in (self.run, self._cut_short, self._as_expected):
+                cache.cache_clear()
+        cancelled = cancelled_in(situation)
+        expected = {effect.run: effect for effect in situation.effects if isinstance(effect, Expectation)}
+        runs = []
+        for key in dict.fromkeys(self._candidates(situation, memory)):
+            if key in memory.gone and situation.mentioned.get(key, 0) <= memory.gone[key]:
+                continue
+            if key in expected and key not in cancelled:
+                heard = first_and_last(situation.reports.get(key, NO_REPORTS))
+                runs.append(self._as_expected(expected[key], heard))
+            elif key not in cancelled:
+                runs.append(self.run(key))
+            elif (stage := self._next_station(key, cancelled[key], situation, memory)) is not None:
+                runs.append(self._cut_short(self.run(key), stage))
+        return runs
+
+    def is_shown(self, trail: Trail) -> bool:
+        return not (trail.has_left and isinstance(self._area, RailwayArea))
+
+    def gone(self, trails: Sequence[Trail], situation: Situation, memory: Memory) -> dict[RunKey, int]:
+        """The runs that have left, and whose tracks have all been released."""
+        oldest_s = situation.now_s - 2 * KEPT_S
+        here = {trail.run.key for trail in trails}
+        gone = {
+            key: applied
+            for key, applied in memory.gone.items()
+            if key not in here and self._area.has_run(key) and self._span(key).end_s > oldest_s
+        }
+        for trail in trails:
+            if not self.is_shown(trail) and all(free_s <= situation.now_s for _, free_s in trail.releases):
+                gone[trail.run.key] = situation.applied
+        return gone
+
+    def _expected_run(self, expectation: Expectation, heard: Heard) -> Run:
+        assert isinstance(self._area, RailwayArea)
+        key = expectation.run
+        return as_expected(self.run(key), self._area.services[key.train].calls, expectation, heard)
+
+    def _candidates(self, situation: Situation, memory: Memory) -> Iterator[RunKey]:
+        now_s, until_s = situation.now_s, situation.now_s + self._horizon_s
+        if not isinstance(self._area, RailwayArea):
+            yield from (span.key for span in self._area.timetabled(now_s, until_s))
+            return
+        # A run that should be over may not be, if it fell in a pause between plans or under a blockage.
+        closed_s = (effect.from_s for effect in situation.effects if isinstance(effect, Closure))
+        since_s = max(now_s - _LOOK_BACK_S, min((memory.time_s or now_s, now_s, *closed_s)))
+        keys = {
+            s.key
+            for s in self._from_hour(now_s - now_s % 3600)
+            if s.end_s >= since_s and s.start_s <= until_s
+        }
+        keys.update(key for key in memory.journeys if self._area.has_run(key))
+        for key in situation.mentioned:
+            span = self._span(key)
+            if span.end_s > now_s - KEPT_S and (key in situation.reports or span.start_s <= until_s):
+                keys.add(key)
+        keys.update(e.first for e in situation.effects if isinstance(e, Precedence) and e.second in keys)
+        keys -= {key for key in keys & memory.held.keys() if self._has_lapsed(key, situation, memory)}
+        yield from sorted(keys, key=lambda key: (self._span(key).start_s, key))
+
+    def _has_lapsed(self, key: RunKey, situation: Situation, memory: Memory) -> bool:
+        """A train that is held at its origin for days gives way to its later runs, or they would pile up."""
+        is_outside = key in memory.journeys and len(memory.journeys[key].moves) <= 1
+        return (
+            is_outside and key not in situation.reports and self._span(key).end_s <= situation.now_s - KEPT_S
+        )
+
+    def _next_station(
+        self, key: RunKey, cancelled_s: int, situation: Situation, memory: Memory
+    ) -> int | None:
+        """Where a cancelled train ends if it was out on a section, which it must clear."""
+        run, stages = self.run(key), [0, *situation.reports.get(key, NO_REPORTS).times_s]
+        if self._assumes:
+            stages += [run.spots[op].stage for op, time_s, _ in memory.moves(run) if time_s < cancelled_s]
+        spots = [spot for spot in run.spots if spot.stage >= max(stages)]
+        if not spots or spots[0].kind != "block":
+            return None
+        return next(spot.stage for spot in spots if spot.kind == "station")
+
+
+def cancelled_in(situation: Situation) -> dict[RunKey, int]:
+    """The cancelled runs, and since when."""
+    return {effect.run: effect.from_s for effect in situation.effects if isinstance(effect, Cancellation)}

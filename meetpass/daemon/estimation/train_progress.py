@@ -1,0 +1,94 @@
+"""A run's moves, and the route that fits its reports and its last plan best."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+from meetpass.daemon.estimation.operating_plan import Move
+from meetpass.daemon.state.situation import NO_REPORTS, Reports
+from meetpass.model.run import Run, Spot
+
+
+class Trail(NamedTuple):
+    """The moves that a run has made, at least one. The first `certain` are reported, or lead up to that."""
+
+    run: Run
+    reports: Reports
+    moves: tuple[Move, ...]
+    certain: int
+
+    @property
+    def position(self) -> int:
+        return self.moves[-1].op
+
+    @property
+    def spot(self) -> Spot:
+        return self.run.spots[self.position]
+
+    @property
+    def held(self) -> frozenset[str]:
+        return self.run.held[self.position]
+
+    @property
+    def has_left(self) -> bool:
+        return not self.run.operations[self.position].successors
+
+    @property
+    def releases(self) -> Iterator[tuple[str, int]]:
+        """The resources of each operation that is over, and when another train may take them."""
+        for move, following in pairwise(self.moves):
+            for resource, release_s in self.run.operations[move.op].uses:
+                yield resource, following.time_s + release_s
+
+    @property
+    def heard_s(self) -> int:
+        """When the run last reported a move, or -1."""
+        return max(self.reports.times_s.values(), default=-1)
+
+
+def likeliest_moves(run: Run, start: int, planned: list[Move], reports: Reports = NO_REPORTS) -> list[Move]:
+    """The way from `start` to an exit that agrees best with the reports, and then with the plan.
+
+    Each move has the time and rank of the planned one at its stage, or else of the move before it.
+    """
+    liked = [move.op for move in planned]
+    if start in liked and _is_route(run, liked[(index := liked.index(start)) :], reports):
+        return planned[index:]
+    by_stage = {run.spots[move.op].stage: move for move in planned}
+    moves, last = [], Move(start, 0)
+    for op in _best_route(run, start, set(liked), reports):
+        last = by_stage.get(run.spots[op].stage, last)
+        moves.append(last._replace(op=op))
+    return moves
+
+
+def _best_route(run: Run, start: int, liked: set[int], reports: Reports) -> list[int]:
+    furthest = max(reports.times_s, default=None)
+    merit: dict[int, tuple[int, int | None]] = {}  # of the best way on from an operation, and its next one
+    for op in range(len(run.operations) - 1, start - 1, -1):
+        spot = run.spots[op]
+        own = (
+            (spot.stage == furthest) * 10**12
+            + (spot.stage in reports.times_s) * 10**8
+            + (spot.track is not None and reports.tracks.get(spot.stage) == spot.track) * 10**8
+            + (op in liked) * 10**4
+        )
+        ways = [(merit[following][0], following) for following in run.operations[op].successors]
+        ways += [(merit[following][0] - 1, following) for following in spot.spare]
+        onward, following = max(ways, key=lambda way: way[0], default=(0, None))
+        merit[op] = (own + onward, following)
+    route = [start]
+    while (following := merit[route[-1]][1]) is not None:
+        route.append(following)
+    return route
+
+
+def _is_route(run: Run, route: list[int], reports: Reports) -> bool:
+    """Whether these operations lead to an exit, and agree with every report."""
+    tracks = {run.spots[op].stage: run.spots[op].track for op in route} if reports.times_s else {}
+    return (
+        not run.operations[route[-1]].successors
+        and run.steps.issuperset(pairwise(route))
+        and all(stage in tracks for stage in reports.times_s)
+        and all(tracks.get(stage) in (track, None) for stage, track in reports.tracks.items())
+    )

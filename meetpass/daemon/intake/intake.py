@@ -1,0 +1,159 @@
+"""The way in: decode a message, journal it, count it into the state, and only then acknowledge it."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import structlog
+
+from meetpass.config.settings import Settings
+from meetpass.daemon.clock import Clock
+from meetpass.daemon.health import Health
+from meetpass.daemon.intake.quota import Quota
+from meetpass.daemon.messages.incoming import (
+    Clear,
+    ExtraTrain,
+    Message,
+    Position,
+    RefusalError,
+    channel_of,
+    claimed_id,
+    decode_with_fields,
+    digest_of,
+    is_routine,
+)
+from meetpass.daemon.messages.json_text import encode
+from meetpass.daemon.messages.spelling import misspellings
+from meetpass.daemon.ports import Delivery, Entry, Meter, Outlet, Store
+from meetpass.daemon.state.state import State
+
+_OLDEST_S = 366 * 86_400
+_REPEAT_S = 60.0
+"""A feed may misspell a key in every position or estimate. That is warned of once in so many seconds."""
+
+_MOST_WARNED = 20
+
+log = structlog.get_logger()
+
+
+class Receipt(NamedTuple):
+    accepted: int  # and new
+    refusals: list[RefusalError]
+    warnings: list[str]
+
+
+class Intake:
+    def __init__(
+        self,
+        state: State,
+        clock: Clock,
+        settings: Settings,
+        store: Store,
+        outlet: Outlet,
+        meter: Meter,
+        health: Health,
+        on_accepted: Callable[[Message, float], None],
+    ) -> None:
+        self._state, self._clock, self._max_ahead_s = state, clock, settings.max_ahead_s
+        self._most_live = settings.limits.disturbances
+        self._store, self._outlet, self._meter, self._on_accepted = store, outlet, meter, on_accepted
+        self._health, self._turn = health, asyncio.Lock()
+        self._warned: dict[str, float] = {}  # when each was last said of a routine message
+
+    async def take(self, deliveries: Sequence[Delivery]) -> Receipt:
+        """Handle a batch in one write. If that raises `StoreError`, nothing is acknowledged."""
+        # A lost connection cancels its reader, but what is journaled must reach the state too.
+        return await asyncio.shield(self._take(deliveries))
+
+    async def _take(self, deliveries: Sequence[Delivery]) -> Receipt:
+        async with self._turn:
+            accepted: list[tuple[Delivery, Message]] = []
+            refused: list[tuple[Delivery, RefusalError]] = []
+            doubtful: list[tuple[Delivery, Message, str]] = []
+            latest_s = self._state.latest_s
+            quota = Quota(self._state, self._most_live, self._clock.now_s(latest_s))
+            for delivery in deliveries:
+                try:
+                    message, fields = decode_with_fields(
+                        delivery.channel, delivery.payload, is_own=delivery.is_own
+                    )
+                    self._vet(message, latest_s)
+                    quota.admit(message)
+                except RefusalError as error:
+                    refused.append((delivery, error))
+                else:
+                    accepted.append((delivery, message))
+                    if slips := misspellings(type(message), fields):
+                        doubtful.append((delivery, message, " ".join(slips)))
+                    latest_s = max(latest_s or 0, message.time)
+            count = await self._journal(accepted)
+            for delivery, refusal in refused:
+                self._reject(delivery, refusal)
+            for delivery, message, text in doubtful:
+                self._warn(delivery, message, text)
+            for delivery in deliveries:
+                delivery.acknowledge()
+            return Receipt(count, [refusal for _, refusal in refused], [text for _, _, text in doubtful])
+
+    async def _journal(self, accepted: list[tuple[Delivery, Message]]) -> int:
+        """A retained message can be so old that the journal has dropped it. It must not come back."""
+        fresh = [(d, m) for d, m in accepted if not (d.is_retained and m.time <= self._store.forgotten_s)]
+        if len(fresh) < len(accepted):
+            log.warning("a retained message is older than the journal, and is ignored")
+        entries = [Entry(channel_of(m), text := m.canonical(), digest_of(text)) for _, m in fresh]
+        numbers = await self._store.append(entries) if entries else []
+        results = Counter((delivery.channel, "duplicate") for delivery, _ in accepted)
+        for (delivery, message), number in zip(fresh, numbers, strict=True):
+            if number:
+                results[delivery.channel, "duplicate"] -= 1
+                results[delivery.channel, "accepted"] += 1
+                self._apply(message, number, delivery.received)
+        for (channel, result), count in results.items():
+            self._meter.message(channel, result, count)
+        return sum(map(bool, numbers))
+
+    def _vet(self, message: Message, latest_s: int | None) -> None:
+        now_s = self._clock.now_s(latest_s)
+        if message.time > now_s + self._max_ahead_s:
+            text = f"time: {message.time - now_s} s in the future, and the limit is {self._max_ahead_s} s"
+            raise RefusalError("future", text)
+        if (
+            isinstance(message, Position)
+            and message.time < now_s - _OLDEST_S
+            and self._clock.has_started(latest_s)
+        ):
+            raise RefusalError("too_old", "time: more than a year ago; a number counts seconds since 1970")
+        self._state.vet(message)
+
+    def _apply(self, message: Message, number: int, received: float) -> None:
+        if isinstance(message, Clear) and not self._state.knows(message.id):
+            log.warning("a clear names no known disturbance", id=message.id)
+        self._state.apply(message, number)
+        if isinstance(message, ExtraTrain):
+            log.info("extra train", id=message.id, train=message.train, time=message.time)
+        elif not is_routine(message):
+            log.info("disturbance", **message.model_dump(by_alias=True, exclude_none=True))
+        self._on_accepted(message, received)
+
+    def _warn(self, delivery: Delivery, message: Message, text: str) -> None:
+        if is_routine(message):
+            now = time.monotonic()
+            self._warned = {said: when for said, when in self._warned.items() if now - when < _REPEAT_S}
+            if text in self._warned or len(self._warned) >= _MOST_WARNED:
+                return
+            self._warned[text] = now
+        self._health.warn_of_message(message.id, delivery.topic, text)
+
+    def _reject(self, delivery: Delivery, refusal: RefusalError) -> None:
+        notice = {
+            "id": claimed_id(delivery.payload),
+            "topic": delivery.topic,
+            "reason": str(refusal),
+            "cause": refusal.cause,
+        }
+        self._outlet.emit(["rejected"], encode(notice))
+        self._meter.message("other" if refusal.cause == "bad_topic" else delivery.channel, "rejected")
+        self._meter.rejection(refusal.cause)
+        log.warning("message rejected", **notice)

@@ -1,0 +1,65 @@
+"""The state from the store, and the snapshots that keep that quick."""
+
+import asyncio
+import json
+
+import structlog
+
+from meetpass.daemon.areas import Area
+from meetpass.daemon.messages.incoming import EXTRA_TRAIN, RefusalError, decode
+from meetpass.daemon.ports import Compaction, Records, Store, StoreError
+from meetpass.daemon.state.state import State
+from meetpass.daemon.state.tables import Tables
+
+EVERY_MESSAGES = 20_000
+EVERY_S = 3600
+
+log = structlog.get_logger()
+
+
+def recovered(area: Area, records: Records) -> State:
+    """The state where the journal ends."""
+    snapshot = records.snapshot()
+    state, skipped = State(area, Tables.from_text(snapshot) if snapshot else None), 0
+    for entry in records.entries(after=state.applied):
+        try:
+            state.apply(decode(entry.channel, entry.payload.encode(), is_own=True), entry.number)
+        except RefusalError as error:
+            skipped += 1
+            if entry.channel == EXTRA_TRAIN:
+                log.error(
+                    "an extra train is dropped", train=json.loads(entry.payload)["train"], reason=str(error)
+                )
+    if skipped:
+        log.warning("the journal has messages that the area's files no longer fit", skipped=skipped)
+    return state
+
+
+class Compactor:
+    """Its hours are those of the messages, so a simulated week is treated like a real one."""
+
+    def __init__(self, state: State, store: Store, retention_s: int) -> None:
+        self._state, self._store, self._retention_s = state, store, retention_s
+        self._applied, self._latest_s = 0, 0
+        self._task: asyncio.Task[None] | None = None
+
+    def note(self) -> None:
+        """Begin a snapshot if one is due."""
+        applied, latest_s = self._state.applied, self._state.latest_s or 0
+        is_due = applied >= self._applied + EVERY_MESSAGES or latest_s >= self._latest_s + EVERY_S
+        if is_due and (self._task is None or self._task.done()):
+            self._applied, self._latest_s = applied, latest_s
+            self._task = asyncio.create_task(self._compact(self._state.tables.copy(), latest_s))
+
+    async def finish(self) -> None:
+        if self._task:
+            await self._task
+
+    async def _compact(self, tables: Tables, latest_s: int) -> None:
+        text, needed = await asyncio.to_thread(lambda: (tables.to_text(), tables.needed()))
+        try:
+            await self._store.compact(
+                Compaction(tables.applied, latest_s, text, needed), latest_s - self._retention_s
+            )
+        except StoreError as error:
+            log.error("no snapshot", reason=str(error))

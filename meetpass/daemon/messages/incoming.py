@@ -1,0 +1,367 @@
+"""The messages that come in, and their decoding. Unknown fields are ignored."""
+
+import hashlib
+import json
+import re
+from contextlib import suppress
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from meetpass.config.settings import YardObjective
+from meetpass.errors import first_mistake, key_path, quote, unknown
+from meetpass.model.calendar import FOREVER, as_date
+from meetpass.model.names import Name, as_name
+
+MAX_PAYLOAD_BYTES = 65_536
+MAX_DEPTH = 100
+LAST_TIME_S = 7_289_654_400  # the start of the year 2201
+
+Cause = Literal[
+    "too_large",
+    "bad_topic",
+    "bad_json",
+    "bad_field",
+    "unknown_train",
+    "unknown_place",
+    "future",
+    "too_old",
+    "too_many",
+    "unsupported",
+]
+
+
+RequestCause = Literal["unknown_offer", "stale_offer"]
+
+
+class RefusalError(Exception):
+    """A message cannot be accepted. `cause` is for metrics, and the text for people."""
+
+    def __init__(self, cause: Cause | RequestCause, text: str) -> None:
+        super().__init__(text)
+        self.cause = cause
+
+
+def digest_of(text: str) -> bytes:
+    return hashlib.blake2b(text.encode(), digest_size=16).digest()
+
+
+def _as_time(value: object) -> int:
+    seconds: object = value
+    if isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d[Tt ]", value):
+        with suppress(ValueError):
+            # A leap second is valid in RFC 3339, and unknown to Python.
+            seconds = datetime.fromisoformat(re.sub(r"(:\d\d):60", r"\1:59", value.upper()))
+    if isinstance(seconds, datetime):
+        if seconds.tzinfo is None:
+            raise ValueError(f"{quote(value)} has no offset; expected one such as +01:00 or Z")
+        seconds = seconds.timestamp()
+    if isinstance(seconds, bool) or not isinstance(seconds, int | float) or not seconds >= 0:
+        raise ValueError(f"expected RFC 3339 with an offset, or seconds since 1970, found {quote(value)}")
+    if seconds >= LAST_TIME_S:
+        raise ValueError(
+            f"{quote(value)} is too far in the future; a number counts seconds, not milliseconds"
+        )
+    return int(seconds)
+
+
+def _as_day(value: object) -> str:
+    return as_date(value).isoformat()
+
+
+def _check_until(until_s: int | None, time_s: int) -> None:
+    if until_s is not None and until_s < time_s - 86_400:
+        raise ValueError("until is more than a day before time; expected a time, not a duration")
+
+
+Time = Annotated[int, BeforeValidator(_as_time, json_schema_input_type=datetime | float)]
+Day = Annotated[str, BeforeValidator(_as_day)]
+_Duration = Annotated[float, Field(strict=True, ge=0, le=7 * 86_400)]
+
+
+class _Message(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, populate_by_name=False)
+
+    time: Time
+
+    def canonical(self) -> str:
+        """The same text for every way to write the same message. It decodes to the same message again."""
+        return json.dumps(self.model_dump(by_alias=True, exclude_none=True), sort_keys=True)
+
+    def digest(self) -> bytes:
+        return digest_of(self.canonical())
+
+
+class Position(_Message):
+    """A move that a train has made."""
+
+    id: Name | None = None
+    train: Name
+    date: Day | None = None
+    event: Literal["arrival", "departure", "enter"] | None = None
+    at: Name | None = None
+    track: Name | None = None
+    operation: Annotated[int, Field(strict=True, ge=0)] | None = None
+
+
+class _Disturbance(_Message):
+    id: Name
+
+
+class Delay(_Disturbance):
+    """A train makes no move for a while."""
+
+    kind: Literal["delay"]
+    train: Name
+    date: Day | None = None
+    until: Time | None = None
+    seconds: _Duration | None = None
+
+    @model_validator(mode="after")
+    def _one_end(self) -> Self:
+        if (self.until is None) == (self.seconds is None):
+            raise ValueError("expected either until or seconds")
+        _check_until(self.until, self.time)
+        return self
+
+
+class Placed(_Disturbance):
+    """A disturbance at a section, a station, or some resources."""
+
+    section: tuple[Name, Name] | None = None
+    station: Name | None = None
+    track: Name | None = None
+    resources: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if [self.section, self.station, self.resources].count(None) != 2:
+            raise ValueError("expected exactly one of section, station and resources")
+        if self.resources and self.track:
+            raise ValueError("a track goes with a section or a station, not with resources")
+        return self
+
+
+class _Lasting(_Disturbance):
+    begins: Annotated[Time | None, Field(alias="from")] = None
+    until: Time | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.begins is not None and self.until is not None and self.until < self.begins:
+            raise ValueError("until is earlier than from")
+        _check_until(self.until, self.time)
+        return self
+
+    @property
+    def from_s(self) -> int:
+        return self.time if self.begins is None else self.begins
+
+    @property
+    def until_s(self) -> int:
+        return FOREVER if self.until is None else self.until
+
+
+class Blockage(_Lasting, Placed):
+    """No train enters a place."""
+
+    kind: Literal["blockage"]
+
+
+class Slowdown(_Lasting, Placed):
+    """Running takes longer at a place."""
+
+    kind: Literal["slowdown"]
+    factor: Annotated[float, Field(strict=True, ge=1, le=100)]
+
+
+class YardClosure(_Lasting):
+    """A yard takes no freight."""
+
+    kind: Literal["yard_closure"]
+    station: Name
+    objective: YardObjective | None = None
+    window_s: _Duration | None = None
+    recovery_s: _Duration | None = None
+
+
+class Cancel(_Disturbance):
+    """A train does not run."""
+
+    kind: Literal["cancel"]
+    train: Name
+    date: Day | None = None
+
+
+class StopTimes(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    at: Name | None = None
+    arrival: Time | None = None
+    departure: Time | None = None
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if (self.at is None) != (self.arrival is None and self.departure is None):
+            raise ValueError("at goes with an arrival, a departure or both")
+        return self
+
+
+class Estimate(_Disturbance, StopTimes):
+    """What a feed expects of a train: when it gets to stations or leaves them, and where it will not stop."""
+
+    kind: Literal["estimate"]
+    train: Name
+    date: Day | None = None
+    later: tuple[StopTimes, ...] | None = None
+    skips: tuple[Name, ...] | None = None
+    retracts: Annotated[bool, Field(strict=True)] | None = None
+
+    @property
+    def stops(self) -> list[StopTimes]:
+        stops: list[StopTimes] = [self, *(self.later or ())]
+        return [stop for stop in stops if stop.at]
+
+    @model_validator(mode="after")
+    def _near(self) -> Self:
+        for stop in self.stops:
+            for name, time_s in (("arrival", stop.arrival), ("departure", stop.departure)):
+                if time_s is not None and not -86_400 <= time_s - self.time <= 7 * 86_400:
+                    raise ValueError(f"{name}: expected a time from a day before time to 7 days after it")
+        if self.retracts and self.at is None:
+            raise ValueError("retracts goes with at")
+        return self
+
+
+class Order(Placed):
+    """The dispatcher has decided who goes first."""
+
+    kind: Literal["order"]
+    first: Name
+    second: Name
+
+    @model_validator(mode="after")
+    def _two_trains(self) -> Self:
+        if self.first == self.second:
+            raise ValueError("first and second are the same train")
+        return self
+
+
+class Clear(_Disturbance):
+    """The disturbance with this id is over."""
+
+    kind: Literal["clear"]
+
+
+class ExtraCall(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    at: Name
+    track: Name | None = None
+    arrival: Time
+    departure: Time
+    min_run_s: int
+    min_dwell_s: int
+
+
+class ExtraTrain(_Message):
+    """An offer that was accepted. It comes from the daemon itself, and on no topic."""
+
+    id: Name
+    train: Name
+    label: Name | None = None
+    calls: tuple[ExtraCall, ...]
+
+
+Disturbance = Delay | Blockage | Slowdown | YardClosure | Cancel | Estimate | Order | Clear
+Message = Position | Disturbance | ExtraTrain
+
+EXTRA_TRAIN = "extra_train"
+
+_KINDS: dict[str, type[Disturbance]] = {
+    "delay": Delay,
+    "blockage": Blockage,
+    "slowdown": Slowdown,
+    "yard_closure": YardClosure,
+    "cancel": Cancel,
+    "estimate": Estimate,
+    "order": Order,
+    "clear": Clear,
+}
+_CHANNELS: dict[str, type[Message]] = {"position": Position, EXTRA_TRAIN: ExtraTrain}
+
+
+def channel_of(message: Message) -> str:
+    if isinstance(message, ExtraTrain):
+        return EXTRA_TRAIN
+    return "position" if isinstance(message, Position) else "disturbance"
+
+
+def is_routine(message: Message) -> bool:
+    """Whether it is of the kinds that a feed sends all day, with nothing amiss."""
+    return isinstance(message, Position | Estimate)
+
+
+def decode(channel: str, payload: bytes, *, is_own: bool = False) -> Message:
+    """Decode what came on the topic `in/<channel>`, or from the daemon itself, or raise `RefusalError`."""
+    return decode_with_fields(channel, payload, is_own=is_own)[0]
+
+
+def decode_with_fields(channel: str, payload: bytes, *, is_own: bool) -> tuple[Message, dict[str, Any]]:
+    """The same, with the fields as they were written."""
+    if channel not in ("position", "disturbance") and not (is_own and channel == EXTRA_TRAIN):
+        raise RefusalError("bad_topic", "expected the topic in/position or in/disturbance")
+    fields = fields_of(payload)
+    return message_of(channel, fields), fields
+
+
+def message_of(channel: str, fields: dict[str, Any]) -> Message:
+    model = _CHANNELS.get(channel) or disturbance_model(fields.get("kind"))
+    try:
+        return model.model_validate(fields)
+    except ValidationError as error:
+        place, mistake = first_mistake(error)
+        raise RefusalError("bad_field", f"{key_path(place)}: {mistake}" if place else mistake) from None
+
+
+def claimed_id(payload: bytes) -> str | None:
+    """The id of a message that was refused, if that much of it can be read."""
+    with suppress(RefusalError, ValueError):
+        return as_name(fields_of(payload).get("id"))
+    return None
+
+
+def fields_of(payload: bytes) -> dict[str, Any]:
+    if len(payload) > MAX_PAYLOAD_BYTES:
+        raise RefusalError(
+            "too_large", f"too large: {len(payload)} bytes, and the limit is {MAX_PAYLOAD_BYTES}"
+        )
+    try:
+        fields = json.loads(payload)
+    except (ValueError, RecursionError) as error:
+        raise RefusalError("bad_json", f"not JSON: {error}") from None
+    if not isinstance(fields, dict):
+        raise RefusalError("bad_json", f"expected a JSON object, found {quote(fields)}")
+    if payload.count(b"[") + payload.count(b"{") > MAX_DEPTH and _is_too_deep(fields):
+        raise RefusalError("bad_json", f"nested deeper than the limit of {MAX_DEPTH}")
+    return fields
+
+
+def _is_too_deep(fields: dict[str, Any]) -> bool:
+    level: list[Any] = [fields]
+    for _ in range(MAX_DEPTH):
+        members = (member for own in level for member in (own.values() if isinstance(own, dict) else own))
+        level = [member for member in members if isinstance(member, dict | list)]
+    return bool(level)
+
+
+def disturbance_model(kind: object) -> type[Disturbance]:
+    """The model of this kind of disturbance, or else `RefusalError`."""
+    if not isinstance(kind, str):
+        raise RefusalError(
+            "bad_field", f"kind: expected one of {', '.join(_KINDS)}; a position goes to in/position"
+        )
+    if kind not in _KINDS:
+        raise RefusalError("bad_field", unknown("kind", kind, _KINDS))
+    return _KINDS[kind]

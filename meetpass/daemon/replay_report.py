@@ -1,0 +1,73 @@
+"""What a series of plans comes to: delays, changes and solve times."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+from meetpass.daemon.messages.json_text import Json
+from meetpass.daemon.replay import Resolve
+from meetpass.daemon.solver_messages import LATE_S
+
+_WORST = 5
+
+_Run = tuple[str, str | None]
+
+
+class Review:
+    def __init__(self) -> None:
+        self._times: list[str | int] = []
+        self._delays_s: dict[_Run, int] = {}
+        self._cancelled: set[_Run] = set()
+        self._statuses: Counter[str] = Counter()
+        self._changes: Counter[str] = Counter()
+        self._orders: set[tuple[_Run, _Run]] = set()  # who was put before whom, by the last change
+        self._taken_back = 0
+        self._first_plan_s: list[float] = []
+        self._resolve_s: list[float] = []
+
+    def add(self, resolve: Resolve) -> None:
+        self._first_plan_s.append(resolve.first_plan_s)
+        self._resolve_s.append(resolve.seconds)
+        for plan in resolve.plans:
+            self._add_plan(plan)
+
+    def as_json(self) -> Json:
+        """A train's delay is that in the last plan that has it."""
+        ran = {run: delay_s for run, delay_s in self._delays_s.items() if run not in self._cancelled}
+        worst = sorted((run for run in ran if ran[run]), key=ran.__getitem__, reverse=True)[:_WORST]
+        return {
+            "from": self._times[0],
+            "until": self._times[-1],
+            "resolves": len(self._resolve_s),
+            "plans": dict(self._statuses),
+            "trains": len(ran),
+            "late_trains": sum(delay_s >= LATE_S for delay_s in ran.values()),
+            "cancelled_trains": len(self._cancelled),
+            "delay_s": {"total": sum(ran.values()), **_spread(list(ran.values()))},
+            "latest_trains": [{"id": train, "date": day, "delay_s": ran[train, day]} for train, day in worst],
+            "changes": dict(self._changes.most_common()),
+            "orders_taken_back": self._taken_back,
+            "first_plan_ms": _spread([1000 * seconds for seconds in self._first_plan_s]),
+            "resolve_ms": _spread([1000 * seconds for seconds in self._resolve_s]),
+        }
+
+    def _add_plan(self, plan: Json) -> None:
+        self._times[1:] = [plan["time"]]
+        self._statuses[plan["status"]] += 1
+        runs = {(train["id"], train.get("date")): train["delay_s"] for train in plan["trains"]}
+        self._delays_s |= runs
+        self._cancelled = self._cancelled - runs.keys() | {(t["id"], t["date"]) for t in plan["cancelled"]}
+        earliest = {run[0]: run for run in reversed(runs)}
+        for change in plan["changes"]:
+            self._changes[change["kind"]] += 1
+            if change["kind"] in ("meet_moved", "order_changed"):
+                first, second = (earliest[train] for train in change["trains"])
+                self._taken_back += (second, first) in self._orders
+                self._orders.discard((second, first))
+                self._orders.add((first, second))
+
+
+def _spread(values: Sequence[float]) -> dict[str, int]:
+    ordered = sorted(values) or [0]
+    shares = {"median": 0.5, "p95": 0.95, "max": 1}
+    return {name: round(ordered[math.ceil(share * len(ordered)) - 1]) for name, share in shares.items()}

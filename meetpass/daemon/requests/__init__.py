@@ -1,0 +1,1 @@
+"""Answers requests beside live planning: what-ifs, paths for extra trains, and the planners."""

@@ -1,0 +1,100 @@
+"""The other trains, as a new one sees them: those of the published plan, and the timetable's beyond it."""
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
+
+from meetpass.daemon.areas import RailwayArea, Span
+from meetpass.daemon.estimation.conditions import Conditions
+from meetpass.daemon.estimation.horizon import cancelled_in
+from meetpass.daemon.estimation.operating_plan import Memory
+from meetpass.daemon.state.situation import Closure, Hold, Restriction, Situation
+from meetpass.model.calendar import FOREVER
+from meetpass.model.railway import DAY_S
+from meetpass.model.run import Run, RunKey
+from meetpass.planning.extra.bookings import Bookings
+from meetpass.planning.extra.outlook import outlook
+from meetpass.planning.extra.scene import Scene
+
+_AT_ONCE_S = 3600
+_DOUBT_S = 2 * 3600
+"""For so long, a late train may still make others late."""
+
+
+class Traffic:
+    """It books only the trains that come to some of the `stations`, and only when their time matters."""
+
+    def __init__(
+        self,
+        area: RailwayArea,
+        situation: Situation,
+        published: str,
+        stations: Collection[str],
+        look_up: Callable[[], None],
+    ) -> None:
+        self._area, self._situation, self._stations, self._look_up = area, situation, stations, look_up
+        self._bookings, self._hours = Bookings(area.railway.headway_s), set[int]()
+        self._conditions, self._guessed = Conditions(situation.effects), list[tuple[int, int]]()
+        self._settled = set(cancelled_in(situation))
+
+        def find(key: RunKey) -> Run | None:
+            look_up()
+            return area.pattern(key.train) if area.has_run(key) and self._is_near(key) else None
+
+        memory = Memory.from_text(published, find)
+        for key, (run, moves) in memory.journeys.items():
+            self._bookings.add(key.train, run, [move[:2] for move in moves])
+        self._settled |= {*memory.journeys, *memory.gone}
+
+    def scene(self, is_passenger: bool) -> Scene:
+        effects, now_s = self._situation.effects, self._situation.now_s
+        closed = (zone for e in effects if isinstance(e, Closure) and e.until_s > now_s for zone in e.zones)
+        yards = {zone.name for zone in closed if zone.kind == "yard" and not is_passenger}
+        return Scene(self._booked, self._conditions.windows, yards)
+
+    def _is_near(self, key: RunKey) -> bool:
+        return any(call.station in self._stations for call in self._area.services[key.train].calls)
+
+    def is_in_doubt(self, from_s: int, until_s: int) -> bool:
+        """Whether trains that are only guessed at run near this time."""
+        return any(
+            first_s - _DOUBT_S <= until_s and from_s <= last_s + _DOUBT_S for first_s, last_s in self._guessed
+        )
+
+    def _booked(self, from_s: int, until_s: int) -> Bookings:
+        headway_s = self._area.railway.headway_s + 1
+        first_s = max(min([from_s, *self._troubles_s(from_s)]), from_s - DAY_S) - headway_s
+        for hour in range(first_s // _AT_ONCE_S, (until_s + headway_s) // _AT_ONCE_S + 1):
+            if hour not in self._hours:
+                self._hours.add(hour)
+                spans = self._area.timetabled(hour * _AT_ONCE_S, (hour + 1) * _AT_ONCE_S)
+                for span in sorted(spans, key=lambda span: span.start_s):
+                    if (
+                        span.key not in self._settled
+                        and span.end_s >= self._situation.now_s
+                        and self._is_near(span.key)
+                    ):
+                        self._book(span)
+        return self._bookings
+
+    def _troubles_s(self, time_s: int) -> Iterator[int]:
+        """Since when trains may have been held up that are still late at this time."""
+        for effect in self._situation.effects:
+            if isinstance(effect, Hold | Closure | Restriction) and effect.until_s > time_s - _DOUBT_S:
+                began_s = self._area.span(effect.run).start_s if isinstance(effect, Hold) else effect.from_s
+                yield max(began_s, self._situation.now_s) if effect.until_s < FOREVER else time_s
+
+    def _book(self, span: Span) -> None:
+        self._look_up()
+        self._settled.add(span.key)
+        run, conditions = self._area.pattern(span.key.train), self._conditions
+        is_held = any(
+            isinstance(effect, Hold) and effect.run == span.key for effect in self._situation.effects
+        )
+        run = replace(run, key=span.key) if is_held else run
+        is_disturbed = conditions.bear_on(run, span.start_s)
+        moves, is_guess = outlook(
+            run, span.start_s, self._bookings, conditions.windows if is_disturbed else None
+        )
+        self._bookings.add(span.key.train, run, moves)
+        if is_guess:
+            self._guessed.append((moves[0][1], moves[-1][1]))

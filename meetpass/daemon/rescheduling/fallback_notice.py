@@ -1,0 +1,68 @@
+"""What a plan of safe places tells the dispatcher: why there is no other, and who waits where."""
+
+from collections.abc import Iterable, Iterator
+
+from meetpass.daemon.estimation.estimator import Scene
+from meetpass.daemon.estimation.operating_plan import Memory
+from meetpass.daemon.publishing.changes import Change
+from meetpass.daemon.rescheduling.safe_places import Shelter
+from meetpass.daemon.solver_messages import Notice
+from meetpass.daemon.state.situation import Closure
+from meetpass.model.run import RunKey, Spot
+
+
+def fallback_notice(scene: Scene, shelter: Shelter) -> Notice:
+    safe, (cause, reason) = shelter.safe, shelter.failure
+
+    def names(trains: Iterable[int]) -> list[str]:
+        return [scene.trails[train].run.key.train for train in trains]
+
+    reasons = [] if cause == "infeasible" else [reason]
+    for jam in safe.deadlocks:
+        places = (f"{scene.trails[t].run.key.train} at {scene.trails[t].spot.place}" for t in jam)
+        reasons.append(f"these trains are bound to deadlock: {', '.join(places)}")
+    zones = frozenset().union(*(scene.trails[train].run.zones for train in safe.places))
+    blockages = [closure for closure in scene.conditions.endless if closure.zones & zones]
+    reasons += [f"{_closed(closure)}, with no known end" for closure in blockages]
+    if cause == "infeasible":
+        cause = "deadlock" if safe.deadlocks else "blockage" if blockages else cause
+    return Notice(
+        cause=cause,
+        reason="; ".join(dict.fromkeys(reasons)) or reason,
+        deadlocked=[names(jam) for jam in safe.deadlocks],
+        facing=[names(pair) for pair in shelter.facing],
+        obstructed=names(sorted(safe.obstructed)),
+    )
+
+
+def hold_changes(old: Memory, new: Memory) -> Iterator[Change]:
+    for key, is_halted in new.held.items():
+        spot = _last_spot(new, key)
+        if (old.held.get(key), key in old.journeys and _last_spot(old, key)) != (is_halted, spot):
+            text = f"{key.train} is halted {_at(spot)}" if is_halted else f"{key.train} waits {_at(spot)}"
+            yield Change(new.time_s, "halted" if is_halted else "safe_place", text, (key.train,))
+    for key in old.held:
+        if key in new.journeys and key not in new.held:
+            yield Change(new.time_s, "resumed", f"{key.train} can finish its run", (key.train,))
+
+
+def _last_spot(memory: Memory, key: RunKey) -> Spot | None:
+    run, moves = memory.journeys[key]
+    return run.spots[moves[-1].op] if moves else None
+
+
+def _at(spot: Spot | None) -> str:
+    if spot is None or spot.kind == "outside":
+        return "at its origin"
+    if spot.kind == "block":
+        return f"in {spot.place}"
+    return f"at {spot.place}" + (f" on track {spot.track}" if spot.track else "")
+
+
+def _closed(closure: Closure) -> str:
+    zones = sorted(closure.zones)
+    names = ", ".join(zone.name + (f" track {zone.track}" if zone.track else "") for zone in zones[:3])
+    more = f" and {len(zones) - 3} more" if len(zones) > 3 else ""
+    return (
+        f"{names}{more} {'are' if zones[1:] else 'is'} {'closed to freight' if closure.terms else 'blocked'}"
+    )

@@ -1,0 +1,133 @@
+"""What is left of one run, as a train of a `Problem`: its position, and every way from there to an exit.
+
+An operation that a disturbance closes or slows for a while becomes several alternatives, one for each window
+of time. The problem's clock is one second ahead, so that a train can be in its place before now, even at 0.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from meetpass.daemon.estimation.conditions import Conditions, Window
+from meetpass.daemon.estimation.train_progress import Trail
+from meetpass.model.calendar import FOREVER
+from meetpass.model.problem import Cost, Operation, Use
+from meetpass.model.run import Run
+
+AHEAD_S = 1
+
+_CACHED_REMAINDERS = 2048
+
+
+class NoPlanError(Exception):
+    """There is no plan: `outcome` says whether that is proved, or the time ran out."""
+
+    def __init__(self, outcome: str, text: str) -> None:
+        super().__init__(text)
+        self.outcome = outcome
+
+
+class Remainder(NamedTuple):
+    operations: tuple[Operation, ...]
+    costs: tuple[Cost, ...]  # their train numbers mean nothing
+    origin: list[int]  # for each operation, the run's
+    number: dict[int, int]  # for each of the run's operations, the first alternative
+    gates_s: tuple[int, ...] = ()  # the times of the operations from 1 on that are no moves: see `with_gates`
+
+
+Windows = Callable[[Sequence[int], int], list[Window]]
+"""When an operation may start, given those that lead to it."""
+
+
+def remainder_of(run: Run, start: int, windows: Windows, uses: Callable[[int], tuple[Use, ...]]) -> Remainder:
+    open_windows = _open_windows(run, start, windows)
+    numbers: dict[int, range] = {}
+    origin: list[int] = []
+    for op, own in open_windows.items():
+        numbers[op] = range(len(origin), len(origin) + len(own))
+        origin += [op] * len(own)
+    operations = []
+    for op, own in open_windows.items():
+        base = run.operations[op]
+        successors = tuple(number for way in run.onward(op) for number in numbers.get(way, ()))
+        for from_s, until_s, duration_s in own:
+            latest_s = None if until_s == FOREVER else until_s - 1 + AHEAD_S
+            max_s = None if base.max_duration_s is None else max(base.max_duration_s, duration_s)
+            operations.append(
+                Operation(duration_s, successors, uses(op), from_s + AHEAD_S, latest_s, max_s, base.name)
+            )
+    costs = tuple(
+        cost._replace(operation=number, threshold_s=cost.threshold_s + AHEAD_S)
+        for cost in run.costs
+        for number in numbers.get(cost.operation, ())
+    )
+    return Remainder(tuple(operations), costs, origin, {op: own[0] for op, own in numbers.items()})
+
+
+@lru_cache(_CACHED_REMAINDERS)
+def undisturbed(run: Run, start: int) -> Remainder:
+    """The remainder of a run that nothing bears on. Most runs are so, from one re-solve to the next."""
+
+    def windows(_: Sequence[int], op: int) -> list[Window]:
+        operation = run.operations[op]
+        is_closed = op != start and run.spots[op].detour_of
+        return [] if is_closed else [Window(operation.earliest_s, FOREVER, operation.min_duration_s)]
+
+    return remainder_of(run, start, windows, lambda op: run.operations[op].uses)
+
+
+def in_position(remainder: Remainder, trail: Trail, conditions: Conditions, now_s: int) -> Remainder:
+    """Put the train in its first operation since a second ago, with what is left of that one's durations."""
+    (op, since_s, _), first, start_s = trail.moves[-1], remainder.operations[0], now_s - 1
+    left_s = max(conditions.ready_s(trail.run, op, since_s), now_s) - start_s
+    max_s = None if first.max_duration_s is None else since_s + first.max_duration_s - start_s
+    if max_s is not None and max_s < max(left_s, conditions.held_until_s(trail.run) - start_s):
+        max_s = None  # a disturbance or the past has overruled it
+    first = Operation(
+        left_s, first.successors, first.uses, start_s + AHEAD_S, start_s + AHEAD_S, max_s, first.name
+    )
+    costs = tuple(cost for cost in remainder.costs if cost.operation)
+    return remainder._replace(operations=(first, *remainder.operations[1:]), costs=costs)
+
+
+def with_gates(remainder: Remainder, prices: Mapping[int, int]) -> Remainder:
+    """Let a train outside choose a time before which it will not move. `prices` is by rising time."""
+    count = len(prices)
+    first, *rest = (
+        op._replace(successors=tuple(way + count for way in op.successors)) for op in remainder.operations
+    )
+    gates = [
+        Operation(0, first.successors, earliest_s=time_s + AHEAD_S, name=first.name) for time_s in prices
+    ]
+    return Remainder(
+        operations=(first._replace(successors=tuple(range(1, count + 1))), *gates, *rest),
+        costs=(
+            *(Cost(0, gate, step=price) for gate, price in enumerate(prices.values(), 1)),
+            *(cost._replace(operation=cost.operation + count) for cost in remainder.costs),
+        ),
+        origin=remainder.origin[:1] * count + remainder.origin,
+        number={op: number and number + count for op, number in remainder.number.items()},
+        gates_s=tuple(prices),
+    )
+
+
+def _open_windows(run: Run, start: int, windows: Windows) -> dict[int, list[Window]]:
+    """The windows of each operation that is on some way from `start` to an exit, in order."""
+    found: dict[int, list[Window]] = {}
+    before: dict[int, list[int]] = {start: []}
+    for op in range(start, len(run.operations)):
+        if op in before and (own := windows(before[op], op)):
+            found[op] = own
+            detours = (way for way in run.spots[op].spare if run.spots[way].detour_of)
+            for following in (*run.operations[op].successors, *detours):
+                before.setdefault(following, []).append(op)
+    for op in reversed(list(found)):
+        if run.operations[op].successors and not any(way in found for way in run.onward(op)):
+            del found[op]
+    if start not in found:
+        shut = run.spots[max(op for op in before if not run.spots[op].detour_of)]
+        text = f"train {run.key.train} has no way past {shut.section or shut.place}, which is closed to it"
+        raise NoPlanError(
+            "infeasible", text + (" or out of reach in time" if start < run.last_deadline else "")
+        )
+    return found

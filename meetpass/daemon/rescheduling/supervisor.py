@@ -1,0 +1,175 @@
+"""The promise that every request gets a plan within the budget, whatever becomes of the worker.
+
+If the worker has not answered by half time, the standby works out safe places beside it, and they go out at
+the deadline. The worker is left to finish, and a plan that comes late is the next one's start.
+"""
+
+import asyncio
+import json
+import time
+from collections.abc import AsyncIterator
+from typing import Any
+
+from meetpass.config.settings import SolverSettings
+from meetpass.daemon.messages.json_text import encode
+from meetpass.daemon.ports import Standby, Worker
+from meetpass.daemon.solver_messages import TIMEOUT, Answer, Draft, Failure, Proposal, Request
+
+RESTARTING = Failure("error", "the solver's process has ended, and is being replaced")
+
+_START_S = 15.0
+"""At its start, the daemon waits at most so long for the worker. Then safe places go out."""
+
+_UNCOMPILED_S = 5.0
+"""The least budget for the daemon's first plan, if the worker runs uncompiled. Safe places would be worse."""
+
+_WAY_OUT_S = 0.02
+"""The end of the budget is kept for storing and sending the plan."""
+
+_LEAST_RETRY_S, _MOST_RETRY_S = 1.0, 60.0
+"""After a time-out the worker gets twice as long for a first plan, within these limits."""
+
+
+class Guard:
+    def __init__(self, worker: Worker, standby: Standby, settings: SolverSettings) -> None:
+        self._worker, self._standby, self._settings = worker, standby, settings
+        self._job: asyncio.Task[Any] | None = None  # what the worker is busy with
+        self._interrupt = asyncio.Event()
+        self._owed: float | None = None  # since when a message has waited for the worker to stop
+        self._allowance_s = settings.budget_s
+        self._extra_s = 0.0  # beyond the budget, for the next request
+        self._covered: int | None = None  # the messages in the safe places that stand in for a plan
+        self._late: str | None = None
+
+    async def prepare(self) -> None:
+        if self._job is None:
+            self._job = asyncio.create_task(self._worker.start())
+            await asyncio.wait([self._job, asyncio.create_task(self._standby.prepare())], timeout=_START_S)
+            if self._worker.is_ready and not self._worker.is_compiled:
+                self._allowance_s = max(self._allowance_s, _UNCOMPILED_S)
+                self._extra_s = self._allowance_s - self._settings.budget_s
+
+    def close(self) -> None:
+        if self._job:
+            self._job.cancel()
+
+    def interrupt(self) -> None:
+        self._interrupt.set()
+        self._worker.interrupt()
+
+    async def replan(self, request: Request) -> AsyncIterator[Answer]:
+        """A retry, with safe places out already, can wait longer for the worker. A message ends that."""
+        began, self._owed, budget_s = self._owed or time.monotonic(), None, self._settings.budget_s
+        began, self._extra_s = began + self._extra_s, 0.0
+        is_retry, answers = request.situation.applied == self._covered, asyncio.Queue[Answer | None]()
+        self._interrupt.clear()
+        first = asyncio.create_task(self._first_answer(request, answers, is_retry))
+        try:
+            if is_retry:
+                if await self._is_interrupted(first, max(self._allowance_s, self._settings.replan_s)):
+                    return
+                began = time.monotonic() - budget_s
+            answer = await self._in_time(first, request, began)
+        finally:
+            first.cancel()
+        yield answer
+        if first.done() and not first.cancelled() and answer is first.result():
+            while rest := await self._next_answer(answers):
+                yield rest
+
+    async def _in_time(self, first: asyncio.Task[Answer], request: Request, began: float) -> Answer:
+        """The worker's plan, or else the standby's."""
+        budget_s = self._settings.budget_s
+        deadline = began + max(budget_s / 2, budget_s - _WAY_OUT_S)
+        await asyncio.wait([first], timeout=max(0, began + budget_s / 2 - time.monotonic()))
+        if failure := self._failure_of(first):
+            reserve = asyncio.create_task(self._standby.plan(request, failure, deadline - time.monotonic()))
+            try:
+                await asyncio.wait([first], timeout=max(0, deadline - time.monotonic()))
+                if not first.done():
+                    await asyncio.wait([first, reserve], return_when=asyncio.FIRST_COMPLETED)
+                if latest := self._failure_of(first) if first.done() else failure:
+                    self._note_failure(request, latest)
+                    return _for_reason(await reserve, failure, latest)
+            finally:
+                reserve.cancel()
+        self._covered, self._allowance_s = None, budget_s
+        return first.result()
+
+    def _failure_of(self, first: asyncio.Task[Answer]) -> Failure | None:
+        answer = first.result() if first.done() else TIMEOUT if self._worker.is_ready else RESTARTING
+        return answer if isinstance(answer, Failure) else None
+
+    def _note_failure(self, request: Request, failure: Failure) -> None:
+        self._covered = request.situation.applied
+        if failure.outcome == "timeout":
+            longer_s = min(max(2 * self._allowance_s, _LEAST_RETRY_S), _MOST_RETRY_S)
+            self._allowance_s = max(self._allowance_s, longer_s)
+
+    async def _first_answer(
+        self, request: Request, answers: asyncio.Queue[Answer | None], is_retry: bool
+    ) -> Answer:
+        assert self._job
+        if self._worker.is_ready:
+            await asyncio.wait([self._job])
+        if not self._worker.is_ready:
+            if self._job.done():
+                self._job = asyncio.create_task(self._worker.start())
+            if is_retry:
+                await asyncio.wait([self._job])
+            if not (self._job.done() and self._worker.is_ready):
+                return RESTARTING
+        request = request._replace(draft=request.draft or self._late, allowance_s=self._allowance_s)
+        self._job, self._late = asyncio.create_task(self._pass_on(request, answers)), None
+        try:
+            return await answers.get() or TIMEOUT
+        except asyncio.CancelledError:
+            self._job.add_done_callback(lambda _: self._keep_late(answers))
+            self._worker.interrupt()
+            raise
+
+    async def _pass_on(self, request: Request, answers: asyncio.Queue[Answer | None]) -> None:
+        try:
+            async for answer in self._worker.replan(request, self._interrupt.is_set()):
+                answers.put_nowait(answer)
+        finally:
+            answers.put_nowait(None)
+
+    def _keep_late(self, answers: asyncio.Queue[Answer | None]) -> None:
+        while not answers.empty():
+            if isinstance(answer := answers.get_nowait(), Proposal | Draft):
+                self._late = answer.memory
+
+    async def _next_answer(self, answers: asyncio.Queue[Answer | None]) -> Answer | None:
+        """A worker that does not stop for a message is left behind. Its plan stands if it fails now."""
+        following = asyncio.create_task(answers.get())
+        try:
+            if await self._is_interrupted(following, None):
+                since = time.monotonic()
+                await asyncio.wait([following], timeout=self._settings.budget_s / 2)
+                if not following.done():
+                    self._owed = since
+                    return None
+            answer = following.result()
+        finally:
+            following.cancel()
+        return None if isinstance(answer, Failure) else answer
+
+    async def _is_interrupted(self, task: asyncio.Task[Any], most_s: float | None) -> bool:
+        """Wait for the task, and say whether a message came first."""
+        message = asyncio.create_task(self._interrupt.wait())
+        try:
+            await asyncio.wait([task, message], timeout=most_s, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            message.cancel()
+        return self._interrupt.is_set() and not task.done()
+
+
+def _for_reason(answer: Proposal | Failure, assumed: Failure, real: Failure) -> Answer:
+    """The standby sets to work before it is known why the worker gives no plan."""
+    notice = answer.summary.fallback if isinstance(answer, Proposal) and real != assumed else None
+    if isinstance(answer, Failure) or notice is None:
+        return answer
+    notice = notice._replace(cause=real.outcome, reason=notice.reason.replace(assumed.text, real.text))
+    body = encode(json.loads(answer.body) | {"fallback": notice._asdict()})
+    return answer._replace(summary=answer.summary._replace(fallback=notice), body=body)

@@ -1,0 +1,129 @@
+"""What a closure makes of each train's remainder: limits on where it waits, and other costs.
+
+Each price outweighs the next: a passenger train's times, the paper's other rules, and the objective.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from meetpass.daemon.rescheduling.remaining_run import AHEAD_S, Remainder, with_gates
+from meetpass.daemon.rescheduling.yard.impact import Cast, past_s
+from meetpass.daemon.rescheduling.yard.stages import DEPARTURE, ORIGIN, SIGNAL_STOP_S, is_siding, stages_of
+from meetpass.model.problem import MAX_VALUE, Cost, Operation
+
+CHECKPOINTS = 8
+"""A largest deviation is no sum of costs. The mean over so many points of the way stands in for it."""
+
+_OBJECTIVE_PRICE = CHECKPOINTS
+_RULE_PRICE = 100 * _OBJECTIVE_PRICE
+_PASSENGER_PRICE = 2500 * _RULE_PRICE
+
+NOTICEABLE_COST = 60 * _PASSENGER_PRICE
+"""To save less than this, no train leaves the sidings."""
+
+_SLOTS = 10
+"""Costs never fall with time, so a later departure is a choice among twice so many, each cheaper."""
+
+_Charge = tuple[int, int, int]
+"""A stage, a time, and the price of each second by which the train gets there later."""
+
+
+class YardRules(NamedTuple):
+    cast: Cast
+    loose: frozenset[int]  # the trains that may wait anywhere
+    yielding: list[int]  # those that a first plan fits in last, in this order
+
+    def amend(self, train: int, remainder: Remainder) -> Remainder:
+        cast = self.cast
+        if cast.keeps_times(train):
+            stages = stages_of(cast.scene.trails[train].run)
+            charges = [(stage, stages.due_s[stage], _PASSENGER_PRICE) for stage in stages.public]
+            costs = (*map(_dearer, remainder.costs), *self._costs(train, remainder, charges))
+            return remainder._replace(costs=costs)
+        siding = self._first_siding(train, remainder)
+        charges = [*self._rule_charges(train, siding), *self.objective_charges(train)]
+        remainder = remainder._replace(costs=tuple(self._costs(train, remainder, charges)))
+        if train not in self.loose and siding is not None:
+            remainder = remainder._replace(operations=tuple(self._limited(train, remainder, siding)))
+        if cast.objective == "transport_time" and train in cast.affected and remainder.origin[0] == 0:
+            slots_s = self._slots_s(train)
+            return with_gates(remainder, {at_s: _OBJECTIVE_PRICE * (slots_s[-1] - at_s) for at_s in slots_s})
+        return remainder
+
+    def objective_charges(self, train: int) -> list[_Charge]:
+        """Only what exceeds a train's largest deviation so far adds to it."""
+        cast, trail = self.cast, self.cast.scene.trails[train]
+        if cast.objective == "transport_time" and train in cast.affected:
+            visit = cast.affected[train][-1]
+            return [(visit.stage, visit.spell.until_s, _OBJECTIVE_PRICE)]
+        if cast.objective == "deviation" and train not in cast.affected and not cast.keeps_times(train):
+            stages = stages_of(trail.run)
+            so_far_s = stages.deviation_s(past_s(trail))
+            return [(stage, stages.due_s[stage] + so_far_s, 1) for stage in self._checkpoints(train)]
+        return []
+
+    def _rule_charges(self, train: int, siding: int | None) -> Iterator[_Charge]:
+        cast, trail = self.cast, self.cast.scene.trails[train]
+        due_s = stages_of(trail.run).due_s
+        for stage in self._checkpoints(train):
+            yield stage, max(due_s[stage], cast.recovered_s), _RULE_PRICE // CHECKPOINTS
+        for visit in cast.affected.get(train, ()):
+            yield visit.stage, visit.spell.window_end_s, _RULE_PRICE
+        if siding is not None and siding > trail.spot.stage:
+            yield siding, cast.soonest_s(train)[siding] + SIGNAL_STOP_S, _RULE_PRICE
+
+    def _checkpoints(self, train: int) -> list[int]:
+        """They are spread over the way ahead, and the last is at its end. On a short way some repeat."""
+        trail = self.cast.scene.trails[train]
+        ahead = [stage for stage in stages_of(trail.run).due_s if stage > max(trail.spot.stage, ORIGIN)]
+        return [ahead[-1 - n * len(ahead) // CHECKPOINTS] for n in range(CHECKPOINTS if ahead else 0)]
+
+    def _first_siding(self, train: int, remainder: Remainder) -> int | None:
+        """Up to there the train may have to stand behind another. None if it has passed the last."""
+        spots, yard = self.cast.scene.trails[train].run.spots, self.cast.last_visit(train)
+        return next(
+            (spots[op].stage for op in remainder.origin if spots[op].stage < yard and is_siding(spots[op])),
+            None,
+        )
+
+    def _limited(self, train: int, remainder: Remainder, siding: int) -> Iterator[Operation]:
+        run, yard = self.cast.scene.trails[train].run, self.cast.last_visit(train)
+        stages = stages_of(run)
+        for op, operation in zip(remainder.origin, remainder.operations, strict=True):
+            spot = run.spots[op]
+            if siding <= spot.stage < yard and not is_siding(spot):
+                yield operation._replace(
+                    max_duration_s=max(operation.min_duration_s, stages.stay_s(spot.stage))
+                )
+            else:
+                yield operation
+
+    def _slots_s(self, train: int) -> list[int]:
+        """When it may set off: at once, or so as to arrive within the window, with or without waits."""
+        visit, soonest_s = self.cast.affected[train][-1], self.cast.soonest_s(train)
+        spell, way_s = visit.spell, least_way_s(self.cast, train, ORIGIN)
+        ends_s = [spell.until_s + (spell.window_end_s - spell.until_s) * n // _SLOTS for n in range(_SLOTS)]
+        ends_s += [spell.until_s - way_s * n // _SLOTS for n in range(1, _SLOTS + 1)]
+        return sorted({soonest_s[ORIGIN], *(max(soonest_s[ORIGIN], end_s - way_s) for end_s in ends_s)})
+
+    def _costs(self, train: int, remainder: Remainder, charges: list[_Charge]) -> Iterator[Cost]:
+        ops, by_op = stages_of(self.cast.scene.trails[train].run).ops, defaultdict(list)
+        for stage, time_s, price in charges:
+            for op in ops[stage]:
+                by_op[op].append((time_s + AHEAD_S, price))
+        for number, op in enumerate(remainder.origin):
+            if number and op in by_op:
+                yield from (Cost(0, number, *term) for term in by_op[op])
+
+
+def least_way_s(cast: Cast, train: int, since: int = DEPARTURE) -> int:
+    """The least time from that stage to the yard."""
+    run = cast.scene.trails[train].run
+    ops, stages = stages_of(run).ops, range(since, cast.affected[train][-1].stage)
+    return sum(run.operations[ops[stage][0]].min_duration_s for stage in stages)
+
+
+def _dearer(cost: Cost) -> Cost:
+    per_second, step = (min(MAX_VALUE, _PASSENGER_PRICE * price) for price in (cost.per_second, cost.step))
+    return cost._replace(per_second=per_second, step=step)

@@ -1,0 +1,114 @@
+"""The tables of the state, and their text in the store.
+
+They count stages and calls, so the text holds only for the area's files as they were. After an edit, the
+state is rebuilt from the journal. That is why the tables say which of its messages still matter.
+"""
+
+import json
+from copy import copy
+from dataclasses import dataclass, field
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from meetpass.daemon.messages.incoming import ExtraTrain
+from meetpass.daemon.state.situation import (
+    Cancellation,
+    Closure,
+    Effect,
+    Expectation,
+    Hold,
+    Precedence,
+    Reports,
+    Restriction,
+)
+from meetpass.daemon.state.versions import Versions
+from meetpass.model.run import RunKey
+
+_TAGS: dict[type, str] = {
+    Hold: "Hold",
+    Closure: "Closure",
+    Restriction: "Restriction",
+    Cancellation: "Cancellation",
+    Expectation: "Expectation",
+    Precedence: "Precedence",
+}
+"""What each kind of effect is called in a snapshot. Users' stores hold these tags, so they never change."""
+
+_EFFECTS: dict[str, TypeAdapter[Any]] = {tag: TypeAdapter(kind) for kind, tag in _TAGS.items()}
+
+
+@dataclass
+class Tables:
+    """No value in them is ever changed in place."""
+
+    applied: int = 0
+    last_id: str | None = None
+    latest_s: int | None = None
+    swept_s: int = 0
+    reports: dict[RunKey, Reports] = field(default_factory=dict)
+    late_s: dict[RunKey, int] = field(default_factory=dict)
+    mentioned: dict[RunKey, int] = field(default_factory=dict)
+    disturbances: dict[str, Versions] = field(default_factory=dict)
+    report_numbers: dict[RunKey, dict[int, int]] = field(default_factory=dict)  # in the journal, by stage
+    disturbance_numbers: dict[str, tuple[int, ...]] = field(default_factory=dict)
+    extras: dict[str, tuple[int, ExtraTrain]] = field(default_factory=dict)  # by train, with the number
+
+    def copy(self) -> "Tables":
+        return Tables(*map(copy, vars(self).values()))
+
+    def needed(self) -> list[int]:
+        """The numbers of the messages that the tables rest on."""
+        reports = (
+            self.report_numbers[key][stage] for key, own in self.reports.items() for stage in own.times_s
+        )
+        disturbances = (number for own in self.disturbance_numbers.values() for number in own)
+        return [*reports, *disturbances, *(number for number, _ in self.extras.values())]
+
+    def to_text(self) -> str:
+        runs = [
+            [key, number, self.late_s.get(key), self.reports.get(key), self.report_numbers.get(key)]
+            for key, number in self.mentioned.items()
+        ]
+        disturbances = [
+            [
+                name,
+                self.disturbance_numbers[name],
+                own.time_s,
+                own.live is not None,
+                list(map(_plain, own.effects)),
+            ]
+            for name, own in self.disturbances.items()
+        ]
+        head = [self.applied, self.last_id, self.latest_s, self.swept_s]
+        extras = [[number, extra.model_dump()] for number, extra in self.extras.values()]
+        fields = {"head": head, "runs": runs, "disturbances": disturbances, "extras": extras}
+        return json.dumps(fields, separators=(",", ":"))
+
+    @staticmethod
+    def from_text(text: str) -> "Tables":
+        fields = json.loads(text)
+        tables = Tables(*fields["head"])
+        for run, number, late_s, reports, numbers in fields["runs"]:
+            tables.mentioned[key := RunKey(*run)] = number
+            if late_s is not None:
+                tables.late_s[key], tables.report_numbers[key] = late_s, _by_stage(numbers)
+            if reports:
+                tables.reports[key] = Reports(*map(_by_stage, reports))
+        for name, numbers, time_s, is_live, plain in fields["disturbances"]:
+            effects = [_EFFECTS[kind].validate_python(values) for kind, values in plain]
+            live = effects.pop() if is_live else None
+            tables.disturbances[name] = Versions(time_s, live, tuple(effects))
+            tables.disturbance_numbers[name] = tuple(numbers)
+        for number, extra in fields.get("extras", ()):
+            tables.extras[extra["train"]] = number, ExtraTrain.model_validate(extra)
+        return tables
+
+
+def _plain(effect: Effect) -> tuple[str, object]:
+    kind = _TAGS[type(effect)]
+    return kind, _EFFECTS[kind].dump_python(effect, mode="json")
+
+
+def _by_stage(values: dict[str, Any]) -> dict[int, Any]:
+    return {int(stage): value for stage, value in values.items()}

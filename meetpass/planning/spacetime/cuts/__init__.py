@@ -1,0 +1,1 @@
+"""The cuts that tighten the relaxation, and their separation."""

@@ -1,0 +1,19 @@
+"""Both kinds of cut, for a relaxed plan."""
+
+from meetpass.planning.spacetime.cuts.cliques import Cliques
+from meetpass.planning.spacetime.cuts.overtaking import Overtakings
+from meetpass.planning.spacetime.cuts.pool import Cuts
+from meetpass.planning.spacetime.grid import Grid
+from meetpass.solvers.flat.kernel import Floats
+
+
+class Separator:
+    def __init__(self, grid: Grid) -> None:
+        self._families = (Cliques(grid), Overtakings(grid))
+
+    def add_broken(self, cuts: Cuts, shares: Floats, tolerance: float) -> int:
+        """Add the cuts that these shares of the cells break by more than the tolerance, and count them."""
+        known = len(cuts)
+        for family in self._families:
+            cuts.add(family.cuts(shares, tolerance, tolerance))
+        return len(cuts) - known

@@ -1,0 +1,244 @@
+"""Find a way for a stretch of one train's run through the gaps between the others, pushing them if need be.
+
+A label is one way to start an operation in one gap. It keeps two clocks. Among the ranks, the train takes no
+time at all and only has to keep its turn, so no way that is found can close a circle of waiting. By its real
+starts it may overstay a gap. That pushes the next train, which is charged at a guess.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from meetpass.solvers.annealing.graph import DAWN, DUSK, FIRST, Graph, ended, free_after, hold_before
+from meetpass.solvers.flat.kernel import Records, record_type, subkernel
+from meetpass.solvers.flat.network import NONE, Network, Prices, is_exit, price
+from meetpass.solvers.flat.random_numbers import whim
+from meetpass.solvers.flat.ticks import BITS, NEVER
+
+_LABELS_PER_OPERATION = 64
+
+_LABEL = record_type(
+    event=np.uint32,
+    parent=np.int32,
+    older=np.int32,  # the next in its event's list
+    pusher=np.int32,  # the last label on the way here that pushed a train
+    pushed=np.int32,  # of a pusher: that train, and what has been charged for it
+    rival=np.uint32,  # the event that a start after `free_until` pushes first
+    push_cost=np.float64,
+    rank=np.int64,
+    last_rank=np.int64,  # for leaving
+    start=np.int64,
+    free_until=np.int64,
+    cost=np.float64,
+    value=np.float64,  # the cost, and a guess at what the start will cost further on
+)
+_LIST = record_type(newest=np.int64, least_value=np.float64)
+_TASTE = record_type(
+    rate=np.float64,  # what the train's own second costs
+    haste=np.float64,
+    regard=np.float64,
+    partner=np.int64,
+    partner_regard=np.float64,
+    most_push=np.int64,  # in ticks
+    beam_s=np.float64,  # a label that is this much worse than its event's best is left out
+    whim_s=np.float64,  # the most that chance adds for an operation
+    salt=np.int64,
+)
+_PROGRESS = record_type(used=np.int64, last_rank=np.int64, is_cut_short=np.bool_)
+
+
+class Loom(NamedTuple):
+    labels: Records
+    lists: Records  # by event
+    taste: Records  # one record, which the caller fills in
+    progress: Records  # one record
+
+
+def new_loom(net: Network) -> Loom:
+    labels = np.empty(_LABELS_PER_OPERATION * int(np.diff(net.op_from).max(initial=256)), _LABEL)
+    return Loom(labels, np.empty(FIRST + len(net.train), _LIST), np.zeros(1, _TASTE), np.zeros(1, _PROGRESS))
+
+
+@subkernel
+def weave(
+    net: Network, prices: Prices, graph: Graph, loom: Loom, train: int, source: int, target: int
+) -> int:
+    """Return the last label of the best way between two events, or NONE. Label 0 stands for `source`."""
+    first = FIRST + net.op_from[train] if source == DAWN else source
+    end = FIRST + net.op_from[train + 1] if target == DUSK else target
+    for number in range(first, end):
+        loom.lists[number].newest, loom.lists[number].least_value = NONE, np.inf
+    _begin(graph, loom, source, target)
+    if source == DAWN:
+        _enter(prices, graph, loom, 0, first)
+    best, best_value = NONE, np.inf
+    for number in range(first, end):
+        at, op = loom.lists[number].newest, number - FIRST
+        while at != NONE:
+            if _is_in_beam(loom, number, loom.labels[at].value):
+                arrives = target == DUSK and is_exit(net, op)
+                for edge in range(net.successor_from[op], net.successor_from[op + 1]):
+                    following = FIRST + net.successor[edge]
+                    arrives |= following == target
+                    if following < end:
+                        _enter(prices, graph, loom, at, following)
+                value = _final_value(graph, loom, at, target) if arrives else np.inf
+                if value < best_value:
+                    best, best_value = at, value
+            at = loom.labels[at].older
+    return best
+
+
+@subkernel
+def _begin(graph: Graph, loom: Loom, source: int, target: int) -> None:
+    root, progress, event = loom.labels[0], loom.progress[0], graph.events[source]
+    progress.used, progress.last_rank, progress.is_cut_short = 1, graph.events[target].rank, False
+    root.event, root.parent, root.older, root.pusher = source, NONE, NONE, NONE
+    root.rank, root.start, root.cost, root.value = max(0, event.rank), event.start, 0.0, 0.0
+    _, root.last_rank, _, _, root.free_until, root.rival = _gap(graph, source, root.rank)
+    loom.lists[source].newest, loom.lists[source].least_value = 0, 0.0
+
+
+@subkernel
+def _is_in_beam(loom: Loom, number: int, value: float) -> bool:
+    is_in = value <= loom.lists[number].least_value + loom.taste[0].beam_s * loom.taste[0].rate
+    loom.progress[0].is_cut_short |= not is_in
+    return bool(is_in)
+
+
+@subkernel
+def _final_value(graph: Graph, loom: Loom, at: int, target: int) -> float:
+    label = loom.labels[at]
+    if label.last_rank < loom.progress[0].last_rank:
+        return np.inf
+    if target == DUSK:
+        return float(label.value)
+    start = max(ended(label.start, graph.events[label.event].min_s), graph.events[target].earliest)
+    return float(label.cost + _push_cost(graph, loom, at, start)[0] + _outlook(graph, loom, target, start))
+
+
+@subkernel
+def _enter(prices: Prices, graph: Graph, loom: Loom, parent: int, number: int) -> None:
+    """Add a label for each gap in which the event can follow `parent`."""
+    label, event, taste, progress = loom.labels[parent], graph.events[number], loom.taste[0], loom.progress[0]
+    ready = max(ended(label.start, graph.events[label.event].min_s), event.earliest)
+    high = min(label.last_rank, progress.last_rank, NEVER - 1)
+    rank = max(label.rank, min(ready - taste.most_push, high))
+    cost = label.cost + taste.whim_s * taste.rate * whim(taste.salt, number)
+    while rank <= high and progress.used < len(loom.labels):
+        new = loom.labels[progress.used]
+        new.rank, new.last_rank, resume, free_from, new.free_until, new.rival = _gap(graph, number, rank)
+        rank, start = resume, max(ready, free_from)
+        if new.rank > high or start > min(event.latest, label.free_until + taste.most_push):
+            return
+        if new.rank > new.last_rank or ended(start, event.min_s) > new.free_until + taste.most_push:
+            continue
+        extra, new.push_cost = _push_cost(graph, loom, parent, start)
+        new.cost = cost + extra + (price(prices, number - FIRST, start >> BITS) if event.is_priced else 0.0)
+        new.value = new.cost + _outlook(graph, loom, number, start)
+        if extra == np.inf or not _is_in_beam(loom, number, new.value):
+            return
+        new.event, new.parent, new.start, new.pusher = number, parent, start, label.pusher
+        if extra > 0:
+            new.pusher, new.pushed = progress.used, graph.events[label.rival].train
+        if event.has_max:
+            _limit_stay(graph, loom, progress.used)
+        _add(loom, number)
+
+
+@subkernel
+def _gap(graph: Graph, number: int, rank: int) -> tuple[int, int, int, int, int, int]:
+    """Find where the event has all its resources, from `rank` on.
+
+    Return the first rank to enter, the last to leave, and the one from which to look for the next gap. Then
+    come the ticks from and until which the gap is really free, and the event that ends it.
+    """
+    events, holds, event = graph.events, graph.holds, graph.events[number]
+    use, last_rank, resume, free_from, free_until, rival = event.hold_from, NEVER, NEVER, 0, NEVER, DUSK
+    while use < event.hold_to and rank < NEVER:
+        at = hold_before(graph, use, rank)
+        earlier, later = holds[at], holds[holds[at].later]
+        if earlier.train != event.train:
+            left = events[events[earlier.event].following].rank
+            if left >= rank:
+                rank, use = left + 1, event.hold_from
+                last_rank, resume, free_from, free_until, rival = NEVER, NEVER, 0, NEVER, DUSK
+                continue
+            free_from = max(free_from, free_after(graph, at))
+        if later.train != event.train and later.event != DUSK:
+            other = events[later.event]
+            if other.rank <= last_rank:
+                last_rank, resume = other.rank - 1, events[other.following].rank + 1
+            if other.start - (holds[use].release_s << BITS) < free_until:
+                free_until, rival = other.start - (holds[use].release_s << BITS), later.event
+        use += 1
+    return rank, last_rank, resume, free_from, free_until, rival
+
+
+@subkernel
+def _limit_stay(graph: Graph, loom: Loom, at: int) -> None:
+    """A train that may not stay waits further back instead, and pushes whoever follows it there."""
+    label = loom.labels[at]
+    parent, event = loom.labels[label.parent], graph.events[label.event]
+    leave_by = min(parent.free_until, event.latest) + (event.max_s << BITS)
+    if leave_by < label.free_until:
+        label.free_until, label.rival = leave_by, parent.rival if parent.free_until < event.latest else DUSK
+
+
+@subkernel
+def _outlook(graph: Graph, loom: Loom, number: int, start: int) -> float:
+    taste, start_s = loom.taste[0], start >> BITS
+    return float(taste.rate * (taste.haste * start_s + max(0, start_s - graph.events[number].due_s)))
+
+
+@subkernel
+def _push_cost(graph: Graph, loom: Loom, at: int, leave: int) -> tuple[float, float]:
+    """What leaving at `leave` adds to the charge for the label's rival, and that charge.
+
+    A train that is pushed at several places is charged once, for the worst of them.
+    """
+    labels, taste = loom.labels, loom.taste[0]
+    push_s = (leave >> BITS) - (labels[at].free_until >> BITS)
+    if push_s <= 0:
+        return 0.0, 0.0
+    rival = graph.events[labels[at].rival]
+    if rival.start + (push_s << BITS) > rival.latest:
+        return np.inf, np.inf
+    regard = taste.regard * (1 + whim(taste.salt, -rival.train)) ** 2 / 2
+    overdue_s = min(push_s, max(0, (rival.start >> BITS) + push_s - rival.due_s))
+    cost = rival.rate * (taste.haste * push_s + overdue_s)
+    cost *= taste.partner_regard if rival.train == taste.partner else regard
+    at = labels[at].pusher
+    while at != NONE and labels[at].pushed != rival.train:
+        at = labels[labels[at].parent].pusher
+    return max(0.0, cost - (0.0 if at == NONE else labels[at].push_cost)), cost
+
+
+@subkernel
+def _add(loom: Loom, number: int) -> None:
+    """Put the first unused label in the event's list, unless one there beats it. Drop those that it beats."""
+    labels, own, progress = loom.labels, loom.lists[number], loom.progress[0]
+    at, newer = own.newest, NONE
+    while at != NONE:
+        if _beats(loom, at, progress.used):
+            return
+        if not _beats(loom, progress.used, at):
+            newer = at
+        elif newer == NONE:
+            own.newest = labels[at].older
+        else:
+            labels[newer].older = labels[at].older
+        at = labels[at].older
+    labels[progress.used].older, own.newest = own.newest, progress.used
+    own.least_value = min(own.least_value, labels[progress.used].value)
+    progress.used += 1
+
+
+@subkernel
+def _beats(loom: Loom, winner: int, loser: int) -> bool:
+    """Whether it is in the same gap, and cheaper by at least what it may be later."""
+    one, other, taste = loom.labels[winner], loom.labels[loser], loom.taste[0]
+    if one.last_rank != other.last_rank or one.free_until < other.free_until:
+        return False
+    later_s = max(0, (one.start >> BITS) - (other.start >> BITS))
+    return bool(one.cost + later_s * taste.rate * (1 + taste.haste) <= other.cost)

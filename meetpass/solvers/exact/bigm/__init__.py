@@ -1,0 +1,1 @@
+"""The big-M formulation, solved for each group of conflicting trains."""

@@ -1,0 +1,1 @@
+"""Dynamic discretization discovery, with its two kinds of master problem."""

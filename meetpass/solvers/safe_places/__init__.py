@@ -1,0 +1,11 @@
+"""Safe places: where trains wait when they cannot finish their runs (Croella, chapter 5).
+
+Time plays no part. Once traffic resumes the trains can all get out, a work train can get past each that is
+not halted, and they have come as far as that allows.
+"""
+
+from meetpass.solvers.safe_places.occupancy import Mover, Step
+from meetpass.solvers.safe_places.places import Layout
+from meetpass.solvers.safe_places.planner import SafePlaces, facing, safe_places
+
+__all__ = ["Layout", "Mover", "SafePlaces", "Step", "facing", "safe_places"]
