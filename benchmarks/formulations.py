@@ -18,9 +18,9 @@ from meetpass import read_problem, solve
 from meetpass.solvers.exact import Ddd, Relaxation
 from meetpass.solvers.exact.logic import TRUE
 from meetpass.solvers.flat.arrays import arrays_of
-from meetpass.solvers.incumbent import Ledger
+from meetpass.solvers.incumbent import Incumbent
 from meetpass.solvers.milp import backend_named
-from meetpass.solvers.stopping import Halt
+from meetpass.solvers.stopping import StoppingCriterion
 
 
 def start_from_grid(ddd: Ddd, grid_s: int, span_s: int) -> None:
@@ -58,11 +58,11 @@ def start_from_grid(ddd: Ddd, grid_s: int, span_s: int) -> None:
 
 def on_grid(path: Path, options: argparse.Namespace) -> tuple[float, float | None]:
     problem, began = read_problem(path), time.perf_counter()
-    ledger = Ledger(0, Ddd.name)
-    ddd = Ddd(Relaxation(arrays_of(problem)), ledger, backend_named(options.backend))
+    incumbent = Incumbent(0, Ddd.name)
+    ddd = Ddd(Relaxation(arrays_of(problem)), incumbent, backend_named(options.backend))
     start_from_grid(ddd, options.grid, options.span)
-    ddd.run(Halt(began + options.budget))
-    return time.perf_counter() - began, ledger.cost if ledger.is_settled else None
+    ddd.run(StoppingCriterion(began + options.budget))
+    return time.perf_counter() - began, incumbent.cost if incumbent.is_settled else None
 
 
 def main() -> None:

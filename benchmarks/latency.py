@@ -20,7 +20,7 @@ from harness.processes import Daemon, Mosquitto, Peer
 from meetpass.app.demo import EXAMPLE
 from meetpass.app.demo.incidents import draw_incidents
 from meetpass.app.demo.show import DAY, OVERRIDES
-from meetpass.app.demo.traffic import Traffic
+from meetpass.app.demo.traffic import SimulatedTraffic
 
 HORIZON_S = 8 * 3600
 LEAST_TRAINS = 30
@@ -29,7 +29,7 @@ LEAST_TRAINS = 30
 def measure(peer: Peer, count: int) -> list[tuple[str, float, int]]:
     """Each message's topic, its latency in milliseconds, and the number of trains in its plan."""
     area, rng = example_area(), random.Random(0)
-    traffic = Traffic(area, DAY, draw_incidents(area.services.values(), seed=1))
+    traffic = SimulatedTraffic(area, DAY, draw_incidents(area.services.values(), seed=1))
     samples, sent = [], 0
     peer.plan(0)
     while len(samples) < count:

@@ -22,7 +22,7 @@ from harness.desk import seconds
 from harness.recorded_days import actual_times, digests, faults, imported, recording
 from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.replay import Replay
-from meetpass.daemon.replay_report import Review
+from meetpass.daemon.replay_report import ReplayReport
 from meetpass.model.run import RunKey
 
 LEADS_S = (600, 1800)
@@ -91,7 +91,7 @@ def main() -> None:
         settings, area, *_ = imported(source, folder, is_double=arguments.double_track)
     for day in arguments.days:
         snapshots = list(digests(arguments.folder / f"caltrain-2026-03-{day}.ndjson"))
-        replay, review, plans = Replay(area, settings, 10, arguments.speed), Review(), []
+        replay, review, plans = Replay(area, settings, 10, arguments.speed), ReplayReport(), []
         for resolve in replay.run(recording(area, snapshots)):
             review.add(resolve)
             plans += resolve.plans

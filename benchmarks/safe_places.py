@@ -34,18 +34,21 @@ class Sample(NamedTuple):
 
 
 def measure(desk: Desk, **place: object) -> list[Sample]:
-    samples, full_plan = [], desk.memory
+    samples, full_plan = [], desk.operating_plan
 
-    def timed(*arguments: object, **options: object) -> safe_places.Shelter:
+    def timed(*arguments: object, **options: object) -> safe_places.SafePlaceSolution:
         began = time.perf_counter()
-        found = safe_places.find_shelter(*arguments, **options)
+        found = safe_places.find_safe_places(*arguments, **options)
         spent_ms[0] += 1000 * (time.perf_counter() - began)
         return found
 
     desk.disturb(desk.now_s + 1, "blockage", **place)
-    with patch.object(first_plan, "find_shelter", timed), patch.object(fallback, "find_shelter", timed):
+    with (
+        patch.object(first_plan, "find_safe_places", timed),
+        patch.object(fallback, "find_safe_places", timed),
+    ):
         for make_plan in (desk.replan, desk.fall_back):
-            desk.memory, spent_ms = full_plan, [0.0]
+            desk.operating_plan, spent_ms = full_plan, [0.0]
             gc.collect(0)
             holds = [train["hold"] for train in make_plan()["trains"] if train["hold"]]
             assert desk.plan["method"] != "halt"

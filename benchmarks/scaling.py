@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -22,8 +23,9 @@ from benchmarks.warm_starts import moving_soon
 from harness.corridors import chain_of_valleys
 from harness.desk import Desk, seconds
 from meetpass import Problem
-from meetpass.daemon.solver_messages import Request
-from meetpass.solvers.annealing.lane import Lane
+from meetpass.daemon.messages.json_text import encode
+from meetpass.daemon.solver_messages import SolveAnswer, SolveRequest
+from meetpass.solvers.annealing.chain import AnnealingChain
 from meetpass.solvers.annealing.tuning import USUAL
 from meetpass.solvers.flat.arrays import arrays_of
 from meetpass.solvers.flat.kernel import ints
@@ -57,14 +59,16 @@ class Area:
             made.append((problem, options))
             return Portfolio(problem, **options)
 
+        def timed(request: SolveRequest) -> Iterator[SolveAnswer]:
+            began, answers = time.perf_counter(), desk.replanner.replan(request._replace(allowance_s=10))
+            first = next(answers)
+            encode(first[0])
+            self.times_s["daemon"].append(time.perf_counter() - began)
+            yield from (first, *answers)
+
         self.delay(now_s, str(minute))
         with patch("meetpass.daemon.rescheduling.first_plan.Portfolio", record):
-            began = time.perf_counter()
-            answers = desk.replanner.replan(Request(desk.state.situation(now_s), desk.memory, allowance_s=10))
-            first = next(answers)
-            self.times_s["daemon"].append(time.perf_counter() - began)
-            for answer in (first, *answers):
-                desk.take(answer)
+            desk.resolve(timed, now_s)
         if desk.failure:
             sys.exit(f"no plan: {desk.failure}")
         self.problem, options = made[-1]
@@ -96,9 +100,9 @@ def step_s(problem: Problem, options: dict[str, Any]) -> float:
     """The mean over one whole cooling."""
     search = Search(arrays := arrays_of(problem), options["hint"])
     search.find_first(float("inf"))
-    lane = Lane(arrays, search.best, ints(len(problem.trains), NONE), seed=0)
+    chain = AnnealingChain(arrays, search.best, ints(len(problem.trains), NONE), seed=0)
     began = time.perf_counter()
-    list(lane.cool(search.best, USUAL, ((BATCH, done / STEPS) for done in range(0, STEPS, BATCH))))
+    list(chain.cool(search.best, USUAL, ((BATCH, done / STEPS) for done in range(0, STEPS, BATCH))))
     return (time.perf_counter() - began) / STEPS
 
 

@@ -6,6 +6,7 @@ Usage: python -m benchmarks.survival [--kills 100] [--restarts 10] [--cuts 30] [
 import argparse
 import sys
 import tempfile
+from collections import Counter
 from pathlib import Path
 
 from harness.survival import survive
@@ -43,11 +44,14 @@ def main() -> None:
     faults |= {name: arguments.others for name in OTHERS if name not in arguments.without}
     with tempfile.TemporaryDirectory() as folder:
         trial, counts, wrongs = survive(Path(folder), faults, LONGEST_PAUSE_S, arguments.seed)
+        stray = Counter(
+            line for line in trial.daemon.log.read_text().splitlines() if not line.startswith("{")
+        )
     print("| Fault | Times | Longest green without a current plan | Longest to heal |\n|---|--:|--:|--:|")
     for name, times in faults.items():
         healing = f"{trial.healing_s[name]:.1f} s" if name in OTHERS else ""
         print(f"| {name.replace('_', ' ')} | {times} | {trial.green_s[name]:.1f} s | {healing} |")
-    print(counts, wrongs, *trial.unnamed, sep="\n")
+    print(counts, wrongs, *trial.unnamed, f"lines of the log that are not JSON: {dict(stray)}", sep="\n")
     sys.exit(any(wrongs.values()))
 
 

@@ -8,11 +8,11 @@ from benchmarks.generators.network import network
 from meetpass.planning.budget import Budget
 from meetpass.planning.spacetime.loading import load
 from meetpass.planning.timetabling.corridor import Corridor
-from meetpass.planning.timetabling.network import Network
+from meetpass.planning.timetabling.network import NetworkCase
 from meetpass.planning.timetabling.planners import plan_paths, plan_timetable
 
 
-def cases(seeds: int) -> Iterator[tuple[str, Corridor | Network]]:
+def cases(seeds: int) -> Iterator[tuple[str, Corridor | NetworkCase]]:
     for seed in range(1, seeds + 1):
         for settled in (0.8, 0.0):
             yield (
@@ -22,7 +22,7 @@ def cases(seeds: int) -> Iterator[tuple[str, Corridor | Network]]:
         for wait_min in (30, 45):
             yield (
                 f"network, seed {seed}, waits of {wait_min} min",
-                Network.model_validate(network(seed, 96, wait_min)),
+                NetworkCase.model_validate(network(seed, 96, wait_min)),
             )
 
 

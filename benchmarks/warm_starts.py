@@ -90,18 +90,18 @@ def prove(problem: Problem, budget_s: float, **options: Any) -> Timing:
 
 
 def compare(snapshots: Sequence[Snapshot], method: str, budget_s: float) -> Iterator[Pair]:
-    experience = None
+    warm_start = None
     for problem, hint, has_news in snapshots:
-        warm = prove(problem, budget_s, method=method, hint=hint, experience=experience)
+        warm = prove(problem, budget_s, method=method, hint=hint, warm_start=warm_start)
         cold = prove(problem, budget_s, method=method)
         if (
             warm.portfolio.lower_bound > cold.portfolio.cost
             or cold.portfolio.lower_bound > warm.portfolio.cost
         ):
             sys.exit("a bound exceeds a plan")
-        if experience and warm.portfolio.cost > warm.portfolio.free_cost:
+        if warm_start and warm.portfolio.cost > warm.portfolio.free_cost:
             yield Pair(warm, cold, has_news)
-        experience = warm.portfolio.experience()
+        warm_start = warm.portfolio.warm_start()
 
 
 def areas(data: Path) -> Iterator[tuple[str, Area, int]]:

@@ -8,7 +8,6 @@ and the window is as long as the recovery time. The clock covers the re-solve, f
 
 import argparse
 import gc
-import json
 import random
 import tempfile
 import time
@@ -17,7 +16,7 @@ from pathlib import Path
 from harness import judge
 from harness.corridors import yard_corridor
 from harness.desk import DAY, Desk
-from meetpass.daemon.solver_messages import Request
+from meetpass.daemon.solver_messages import SolveRequest
 from meetpass.model.run import RunKey
 
 HOURS = ((1, 1), (1, 2), (1, 3), (2, 2), (2, 4), (3, 3), (3, 6))
@@ -36,10 +35,10 @@ def measure(seed: int, closed_h: int, recovery_h: int, options: argparse.Namespa
     )
     gc.collect(0)
     began, times_s = time.perf_counter(), []
-    for answer in desk.replanner.replan(Request(desk.state.situation(desk.now_s), desk.memory)):
+    for answer in desk.replanner.replan(SolveRequest(desk.state.situation(desk.now_s), desk.operating_plan)):
         times_s.append(time.perf_counter() - began)
         last = answer
-    plan = json.loads(last.body)
+    plan = last.plan
     journeys = judge.planned_stays(plan)
     assert judge.conflicts(area, journeys, desk.now_s) == judge.too_fast(area, journeys, desk.now_s) == []
     return plan["yard"] | {"first_s": times_s[0], "last_s": times_s[-1], "trains": len(plan["trains"])}

@@ -1,10 +1,10 @@
 """The topics and their messages as AsyncAPI. Usage: python -m deploy.asyncapi > docs/asyncapi.json"""
 
 import json
+import re
 from typing import Any, NamedTuple, get_args
 
-from pydantic import BaseModel
-from pydantic.json_schema import models_json_schema
+from pydantic import TypeAdapter
 
 from meetpass.daemon.messages import outgoing as out
 from meetpass.daemon.messages.incoming import Disturbance, Position
@@ -18,7 +18,7 @@ Json = dict[str, Any]
 class Channel(NamedTuple):
     topic: str
     action: str  # the daemon's
-    models: tuple[type[BaseModel], ...]
+    models: tuple[type, ...]
     is_retained: bool = False
 
 
@@ -35,11 +35,11 @@ CHANNELS = {
     "shuntingResponse": Channel("response/shunting", "send", (out.ShuntingResponse,)),
     "fleetRequest": Channel("request/fleet", "receive", (FleetRequest,)),
     "fleetResponse": Channel("response/fleet", "send", (out.FleetResponse,)),
-    "plan": Channel("plan", "send", (out.Plan,), is_retained=True),
-    "train": Channel("trains/{train}", "send", (out.Train,), is_retained=True),
+    "plan": Channel("plan", "send", (out.PublishedPlan,), is_retained=True),
+    "train": Channel("trains/{train}", "send", (out.PublishedTrain,), is_retained=True),
     "status": Channel("status", "send", (out.Status,), is_retained=True),
     "owner": Channel("owner", "send", (out.Owner,), is_retained=True),
-    "rejected": Channel("rejected", "send", (out.Rejection,)),
+    "rejected": Channel("rejected", "send", (out.PublishedRejection,)),
     "warnings": Channel("warnings", "send", (out.WarningMessage,)),
 }
 PARAMETERS = {
@@ -49,8 +49,10 @@ PARAMETERS = {
 
 
 def document() -> Json:
-    models = [(model, "validation") for channel in CHANNELS.values() for model in channel.models]
-    references, schemas = models_json_schema(models, ref_template="#/components/schemas/{model}")
+    models = [
+        (model, "validation", TypeAdapter(model)) for channel in CHANNELS.values() for model in channel.models
+    ]
+    references, schemas = TypeAdapter.json_schemas(models, ref_template="#/components/schemas/{model}")
     channels, operations = {}, {}
     for name, (topic, action, own, is_retained) in CHANNELS.items():
         address = f"meetpass/v1/{{area}}/{topic}"
@@ -72,7 +74,7 @@ def document() -> Json:
             operations[name]["reply"] = {
                 "channel": {"$ref": f"#/channels/{name.replace('Request', 'Response')}"}
             }
-    return {
+    whole = {
         "asyncapi": "3.0.0",
         "info": {"title": "meetpass", "version": "1", "description": "Later releases may add fields."},
         "defaultContentType": "application/json",
@@ -81,6 +83,8 @@ def document() -> Json:
         "operations": operations,
         "components": {"schemas": as_draft_7(schemas["$defs"])},
     }
+    # In Python, that prefix keeps a message's name apart from the model's. Here nothing clashes.
+    return json.loads(re.sub(r"\bPublished(?=[A-Z])", "", json.dumps(whole)))
 
 
 def as_draft_7(schema: object) -> object:

@@ -3,8 +3,11 @@
 import json
 import math
 import tomllib
+from contextlib import suppress
 from datetime import datetime
-from functools import cache
+from functools import cache, partial
+from itertools import islice
+from types import SimpleNamespace
 from unittest.mock import patch
 
 from meetpass.adapters.files.area import read_area
@@ -13,15 +16,16 @@ from meetpass.app.demo import EXAMPLE
 from meetpass.config.settings import Settings
 from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.messages.incoming import decode
-from meetpass.daemon.rescheduling.fallback import Fallback
+from meetpass.daemon.rescheduling.cycle import PlanningCycle
+from meetpass.daemon.rescheduling.fallback import FallbackPlanner
 from meetpass.daemon.rescheduling.replanner import Replanner
-from meetpass.daemon.solver_messages import Failure, Request
+from meetpass.daemon.solver_messages import SolveFailure
 from meetpass.daemon.state.state import State
 from meetpass.model.railway import Railway
 from meetpass.solvers.annealing import Rounds
 from meetpass.solvers.loading import load
 from meetpass.solvers.portfolio import Portfolio
-from meetpass.solvers.stopping import Halt
+from meetpass.solvers.stopping import StoppingCriterion
 
 DAY = "2026-03-12"
 
@@ -77,7 +81,7 @@ _POLISH = Portfolio.polish
 def _polish_by_count(portfolio, _each_s, _deadline):
     """A fixed amount of work in place of a few milliseconds, so that no test depends on the machine."""
     answers = iter([False] * 60)
-    portfolio._prove_here(Halt(math.inf, lambda: next(answers, True)))
+    portfolio._prove_here(StoppingCriterion(math.inf, lambda: next(answers, True)))
     with patch.object(Rounds, "until", lambda rounds, _: rounds.of_steps(400)):
         _POLISH(portfolio, 0, math.inf)
 
@@ -89,9 +93,13 @@ class Desk:
         settings = Settings(
             area=named, reports=reports or {}, yard=yard or {}, solver={"budget_s": 10} | solver
         )
-        self.area, self.state, self.now_s = area, State(area), seconds(now)
-        self.memory, self.plan, self.failure = None, None, None
-        self.replanner, self._fallback = Replanner(area, settings), Fallback(area, settings)
+        self.state, self.now_s = State(area), seconds(now)
+        self.operating_plan, self.plan, self.failure = None, None, None
+        self.replanner, self._fallback = Replanner(area, settings), FallbackPlanner(area, settings)
+
+    @property
+    def area(self):
+        return self.state.area
 
     def send(self, channel, message):
         decoded = decode(channel, json.dumps(message).encode())
@@ -108,33 +116,47 @@ class Desk:
         }
         self.send("disturbance", {"id": id, "time": seconds(time), "kind": kind, **fields})
 
+    def resolve(self, answers_to, now=None):
+        """Run the daemon's planning cycle on the answers that this function gives to a request.
+
+        Return them.
+        """
+        self.now_s, answers = self.now_s if now is None else seconds(now), []
+
+        async def replan(request):
+            for answer in answers_to(request):
+                answers.append(answer)
+                yield answer
+
+        cycle = PlanningCycle(SimpleNamespace(replan=replan), self)
+        with suppress(StopIteration):  # nothing in it waits, so it needs no event loop
+            cycle.resolve(self.state.situation(self.now_s)).send(None)
+        return answers
+
+    async def publish(self, proposal, _time_s):
+        self.plan, self.operating_plan, self.failure = proposal.plan, proposal.operating_plan, None
+
+    def fail(self, failure):
+        self.failure = failure
+
     def attempt(self, now=None, allowance_s=0):
         """Re-solve up to the first answer. The brief work before it is plenty for a few trains."""
-        self.now_s = self.now_s if now is None else seconds(now)
+
+        def first(request):
+            return islice(self.replanner.replan(request._replace(allowance_s=allowance_s)), 1)
+
         with patch.object(Portfolio, "polish", _polish_by_count):
-            request = Request(self.state.situation(self.now_s), self.memory, allowance_s=allowance_s)
-            answer = next(self.replanner.replan(request))
-        return self.take(answer)
+            return self.resolve(first, now)[0]
 
     def settle(self, now=None):
         """Re-solve to the end of the proof or of the budget, and return every answer."""
-        self.now_s = self.now_s if now is None else seconds(now)
-        request = Request(self.state.situation(self.now_s), self.memory)
-        return [self.take(answer) for answer in self.replanner.replan(request)]
+        return self.resolve(self.replanner.replan, now)
 
     def fall_back(self, now=None, *, halt=False):
-        """The plan that the standby makes when the worker has died."""
-        self.now_s = self.now_s if now is None else seconds(now)
-        request, failure = Request(self.state.situation(self.now_s), self.memory), Failure("error", "it died")
-        standby = self._fallback
-        self.take(standby.halt(request, failure) if halt else standby.safe_places(request, failure, 60))
+        """The plan that the fallback makes when the worker has died."""
+        planner = self._fallback.halt if halt else partial(self._fallback.safe_places, budget_s=60)
+        self.resolve(lambda request: [planner(request, SolveFailure("error", "it died"))], now)
         return self.plan
-
-    def take(self, answer):
-        self.failure = answer if isinstance(answer, Failure) else None
-        if not self.failure:
-            self.plan, self.memory = json.loads(answer.body), answer.memory
-        return answer
 
     def replan(self, now=None, allowance_s=0):
         self.attempt(now, allowance_s)

@@ -166,9 +166,10 @@ class Daemon(Process):
     def metric(self, name, /, **labels):
         return metric(self.http_port, name, **labels)
 
-    def logged(self, event):
-        """The log's records of an event. Every line of the log must be JSON."""
-        records = [json.loads(line) for line in self.log.read_text().split("\n")[:-1]]
+    def logged(self, event, *, strictly=True):
+        """The log's records of an event. Strictly, every line of the log must be JSON."""
+        lines = self.log.read_text().split("\n")[:-1]
+        records = [json.loads(line) for line in lines if strictly or f'"event": "{event}"' in line]
         return [record for record in records if record["event"] == event]
 
 

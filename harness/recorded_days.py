@@ -16,15 +16,15 @@ from meetpass.adapters.files.area import read_area
 from meetpass.adapters.files.folder import write_new
 from meetpass.adapters.gtfs.archive import open_archive
 from meetpass.adapters.gtfs.draft import draft
-from meetpass.adapters.gtfs.feed import Choice, read_feed
+from meetpass.adapters.gtfs.feed import FeedSelection, read_feed
 from meetpass.adapters.gtfs.layout import layout_of
 from meetpass.adapters.gtfs.realtime.translator import Translator
-from meetpass.daemon.replay import Recorded
+from meetpass.daemon.replay import RecordedMessage
 
 
 def imported(source, folder, *, is_double=False, **choice):
     with open_archive(source) as archive:
-        feed = read_feed(archive, Choice(**choice))
+        feed = read_feed(archive, FeedSelection(**choice))
     write_new(folder, draft(folder.name, feed, layout_of(feed, is_double=is_double)))
     return read_area(folder, {})
 
@@ -53,7 +53,7 @@ def recording(area, snapshots):
     translator = Translator(area, stale_s=300)
     for time_s, trains in snapshots:
         for message in translator.translate(as_feed(area, time_s, trains), time_s).messages:
-            yield Recorded(
+            yield RecordedMessage(
                 "", "disturbance" if "kind" in message else "position", json.dumps(message).encode()
             )
 

@@ -192,7 +192,7 @@ class Trial:
 
     def stopped_solver(self):
         self._heal()
-        os.kill(self.daemon.logged("solver starting")[-1]["pid"], signal.SIGSTOP)
+        os.kill(self.daemon.logged("solver starting", strictly=False)[-1]["pid"], signal.SIGSTOP)
         time.sleep(2 * CURRENT_S)
         self._heal()
 
@@ -227,10 +227,12 @@ class Trial:
     @contextmanager
     def _announced(self, cause):
         self._heal()
-        before = self.daemon.logged("warning")
+        before = self.daemon.logged("warning", strictly=False)
         yield
         self._heal()
-        if cause not in [each["cause"] for each in self.daemon.logged("warning")[len(before) :]]:
+        if cause not in [
+            each["cause"] for each in self.daemon.logged("warning", strictly=False)[len(before) :]
+        ]:
             self.unnamed.append(f"{self._fault} was not announced")
 
     @contextmanager

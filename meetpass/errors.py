@@ -11,7 +11,7 @@ _QUOTE_LIMIT = 60
 
 
 class InputError(ValueError):
-    """A file, setting or problem is wrong. The message says where, and what was expected."""
+    """An error in a file, setting or problem. The message says where it is, and what was expected."""
 
 
 def quote(value: object) -> str:
@@ -21,7 +21,7 @@ def quote(value: object) -> str:
 
 
 def closest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
-    """The known name that was probably meant, if any is alike enough."""
+    """Return the known name that was probably meant, if any is alike enough."""
     folded = {candidate.casefold(): candidate for candidate in known}
     close = get_close_matches(name[:_QUOTE_LIMIT].casefold(), folded, n=1, cutoff=cutoff)
     return folded[close[0]] if close else None
@@ -61,7 +61,7 @@ def first_mistake(error: ValidationError) -> tuple[tuple[int | str, ...], str]:
 
 
 def with_suggestion(error: ValidationError, model: type[BaseModel]) -> tuple[tuple[int | str, ...], str]:
-    """The same, with the key that was probably meant if it is an unknown one."""
+    """Return the place and words of a mistake, with the key that was probably meant if the key is unknown."""
     place, text = first_mistake(error)
     if text == UNKNOWN_KEY:
         schema = model.model_json_schema()

@@ -21,7 +21,7 @@ from meetpass.planning.capacity.terminal import Terminal
 from meetpass.planning.fleet.fleet import Fleet
 from meetpass.planning.shunting.yard import Yard
 from meetpass.planning.timetabling.corridor import Corridor
-from meetpass.planning.timetabling.network import Network
+from meetpass.planning.timetabling.network import NetworkCase
 from meetpass.solvers.loading import load
 
 DOCS = Path(__file__).parent.parent / "docs"
@@ -48,7 +48,7 @@ def test_the_railway_example_gets_a_plan(tmp_path):
 @pytest.mark.parametrize(
     ("page", "models"),
     [
-        ("timetabling", [Corridor, Network]),
+        ("timetabling", [Corridor, NetworkCase]),
         ("fleet", [Fleet]),
         ("shunting", [Yard]),
         ("capacity", [Terminal]),

@@ -22,6 +22,8 @@ _HEADERS = {
 async def listening(
     setting: str, address: Address, registry: CollectorRegistry, routes: Iterable[web.RouteDef] = ()
 ) -> AsyncIterator[None]:
+    """Serve the routes and the metrics at an address, for as long as the block runs."""
+
     async def metrics(request: web.Request) -> web.Response:
         encoder, content_type = choose_encoder(request.headers.get("Accept", ""))
         return web.Response(body=encoder(registry), headers={"Content-Type": content_type})

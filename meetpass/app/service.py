@@ -16,20 +16,19 @@ from meetpass.adapters.mqtt.outbox import Outbox
 from meetpass.adapters.mqtt.receiving import Receiver
 from meetpass.adapters.observability.metrics import Metrics
 from meetpass.adapters.plans.configured import read_cases
-from meetpass.adapters.processes.background_job import aside
-from meetpass.adapters.processes.fallback_thread import ThreadStandby
+from meetpass.adapters.processes.background_job import run_in_background
+from meetpass.adapters.processes.fallback_thread import ThreadFallbackSolver
 from meetpass.adapters.processes.worker import Worker
 from meetpass.adapters.store import SqliteStore
 from meetpass.adapters.web import Site
 from meetpass.app.signals import stop_signal
-from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.loop import Daemon
 from meetpass.daemon.requests.path_messages import Acceptance, PathRequest
-from meetpass.daemon.requests.paths import PathDesk
-from meetpass.daemon.requests.planners import FleetRequest, PlannerDesk, ShuntingRequest
-from meetpass.daemon.requests.router import Answerer, Questions
-from meetpass.daemon.requests.what_if import WhatIf, WhatIfRequest
-from meetpass.daemon.rescheduling.supervisor import Guard
+from meetpass.daemon.requests.paths import PathRequestHandler
+from meetpass.daemon.requests.planners import FleetRequest, PlannerRequestHandler, ShuntingRequest
+from meetpass.daemon.requests.router import RequestKind, RequestRouter
+from meetpass.daemon.requests.what_if import WhatIfRequest, WhatIfRequestHandler
+from meetpass.daemon.rescheduling.supervisor import SolverSupervisor
 from meetpass.errors import InputError
 
 _FAREWELL_S = 3.0
@@ -37,15 +36,15 @@ _FAREWELL_S = 3.0
 log = structlog.get_logger()
 
 
-class Service(NamedTuple):
-    """What the demo looks at in a running daemon."""
+class RunningDaemon(NamedTuple):
+    """The parts of a running daemon that the demo looks at."""
 
     site: Site
     worker: Worker
 
 
 @asynccontextmanager
-async def running(files: AreaFiles, *, is_demo: bool = False) -> AsyncIterator[Service]:
+async def running(files: AreaFiles, *, is_demo: bool = False) -> AsyncIterator[RunningDaemon]:
     """Run the daemon for as long as the block does. If the daemon fails, so does the block."""
     settings, area = with_secrets(files.settings, files.folder), files.area
     cases = read_cases(files)
@@ -57,33 +56,33 @@ async def running(files: AreaFiles, *, is_demo: bool = False) -> AsyncIterator[S
             log.info("embedded broker listening", port=settings.mqtt.embedded_port)
         metrics, outbox = Metrics(), Outbox(settings.area.name, settings.mqtt.plan_expiry_s)
         worker, spare = Worker(area, settings), Worker(area, settings, is_live=False)
-        standby = ThreadStandby(area, settings)
-        guard = Guard(worker, standby, settings.solver)
-        for end in (worker.stop, spare.stop, guard.close):
+        fallback = ThreadFallbackSolver(area, settings)
+        supervisor = SolverSupervisor(worker, fallback, settings.solver)
+        for end in (worker.stop, spare.stop, supervisor.close):
             stack.callback(end)
-        daemon = Daemon(area, settings, store, outbox, guard, metrics)
+        daemon = Daemon(area, settings, store, outbox, supervisor, metrics)
         stack.push_async_callback(daemon.compactor.finish)
         store.report_losses(lambda text: daemon.health.warn("store_lost", text))
         metrics.store_size.set_function(store.size_bytes)
         metrics.compiled.set_function(lambda: worker.is_compiled)
         metrics.disturbances.set_function(lambda: len(daemon.state.live(daemon.now_s)))
         paths, planners = (
-            PathDesk(area, daemon),
-            PlannerDesk(area, daemon, cases, aside, settings.planning.budget_s),
+            PathRequestHandler(daemon),
+            PlannerRequestHandler(daemon, cases, run_in_background, settings.planning.budget_s),
         )
-        answerers = {
-            "what_if": Answerer(WhatIfRequest, WhatIf(daemon, spare).answer),
-            "path": Answerer(PathRequest, paths.offer),
-            "accept_path": Answerer(Acceptance, paths.accept),
-            "shunting": Answerer(ShuntingRequest, planners.shunting),
-            "fleet": Answerer(FleetRequest, planners.fleet),
+        kinds = {
+            "what_if": RequestKind(WhatIfRequest, WhatIfRequestHandler(daemon, spare).answer),
+            "path": RequestKind(PathRequest, paths.offer),
+            "accept_path": RequestKind(Acceptance, paths.accept),
+            "shunting": RequestKind(ShuntingRequest, planners.shunting),
+            "fleet": RequestKind(FleetRequest, planners.fleet),
         }
-        questions = Questions(answerers, outbox, metrics, daemon.health)
+        router = RequestRouter(kinds, outbox, metrics, daemon.health)
         receiver = Receiver(
-            outbox.topics, daemon.health, daemon.take, questions.ask, settings.limits.messages_per_s
+            outbox.topics, daemon.health, daemon.take, router.ask, settings.limits.messages_per_s
         )
         link = Link(settings.mqtt.broker, outbox, receiver, daemon.health, metrics, store.history)
-        site = Site(area, settings, daemon, is_demo=is_demo)
+        site = Site(settings, daemon, is_demo=is_demo)
         if address := settings.http.address:
             await stack.enter_async_context(
                 listening("http.listen", address, metrics.registry, site.routes())
@@ -91,13 +90,13 @@ async def running(files: AreaFiles, *, is_demo: bool = False) -> AsyncIterator[S
         log.info(
             "started", area=settings.area.name, topics=f"{outbox.topics.root}/#", http=settings.http.listen
         )
-        if isinstance(area, RailwayArea) and settings.area.clock == "wall" and area.has_expired:
-            log.warning("no train runs any more", last_day=area.last_day.isoformat())
+        if (railway := area.as_railway) and settings.area.clock == "wall" and railway.has_expired:
+            log.warning("no train runs any more", last_day=railway.last_day.isoformat())
         async with asyncio.TaskGroup() as tasks:
-            works = (daemon.run(), questions.run(), standby.follow_compiler(lambda: worker.is_compiled))
+            works = (daemon.run(), router.run(), fallback.follow_compiler(lambda: worker.is_compiled))
             working, linking = [*map(tasks.create_task, works)], tasks.create_task(link.run())
             tasks.create_task(paths.prepare())
-            yield Service(site, worker)
+            yield RunningDaemon(site, worker)
             for task in working:
                 task.cancel()
             link.stop()

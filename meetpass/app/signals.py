@@ -12,7 +12,7 @@ log = structlog.get_logger()
 
 @contextmanager
 def stop_signal(*, stops_on_hangup: bool = False) -> Iterator[asyncio.Event]:
-    """An event that SIGTERM or SIGINT sets. A service outlives SIGHUP, which log rotation may send."""
+    """Give an event that SIGTERM or SIGINT sets. A service outlives SIGHUP, which log rotation may send."""
     loop, stop = asyncio.get_running_loop(), asyncio.Event()
     handlers: dict[int, Callable[[], None]] = dict.fromkeys((signal.SIGTERM, signal.SIGINT), stop.set)
     handlers[signal.SIGHUP] = stop.set if stops_on_hangup else lambda: log.info("SIGHUP is ignored")

@@ -40,6 +40,7 @@ def _options(
 
 
 def main() -> None:
+    """Run the command line."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name need not fit the locale
     try:

@@ -1,4 +1,4 @@
-"""`meetpass bridge`."""
+"""The command `meetpass bridge`."""
 
 import asyncio
 import logging
@@ -14,8 +14,7 @@ from meetpass.adapters.files.area import read_area
 from meetpass.adapters.files.secrets import with_secrets
 from meetpass.adapters.files.text import new_file
 from meetpass.adapters.observability.logs import configure_logs
-from meetpass.cli.daemon import Level
-from meetpass.daemon.areas import RailwayArea
+from meetpass.cli.daemon import LogLevel
 from meetpass.errors import InputError
 
 
@@ -30,7 +29,7 @@ def bridge(
     out: Annotated[
         Path | None, typer.Option(help="Write the messages to this new file, not to MQTT.")
     ] = None,
-    log_level: Annotated[Level, typer.Option(help="The least that is logged.")] = Level.INFO,
+    log_level: Annotated[LogLevel, typer.Option(help="The least that is logged.")] = LogLevel.INFO,
 ) -> None:
     """Publish GTFS-Realtime TripUpdates and VehiclePositions as the area's messages."""
     signal.signal(signal.SIGHUP, signal.SIG_DFL if once else signal.SIG_IGN)
@@ -38,7 +37,7 @@ def bridge(
     from meetpass.app.bridge import run_bridge
 
     files = read_area(area, os.environ)
-    if not isinstance(files.area, RailwayArea):
+    if not (railway := files.area.as_railway):
         raise InputError(f"{area}: a DISPLIB problem has no trips; expected an area with a timetable")
     named, folder = (sources, Path()) if sources else (files.settings.bridge.sources, files.folder)
     if not named:
@@ -47,6 +46,6 @@ def bridge(
     settings = files.settings if out else with_secrets(files.settings, files.folder)
     configure_logs(logging.getLevelNamesMapping()[log_level.name])
     with new_file(out) if out else nullcontext() as file:
-        is_good = asyncio.run(run_bridge(files.area, settings, places, file, once=once))
+        is_good = asyncio.run(run_bridge(railway, settings, places, file, once=once))
     if not is_good:
         raise typer.Exit(1)

@@ -1,16 +1,16 @@
-"""`meetpass check`."""
+"""The command `meetpass check`."""
 
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
 
 from meetpass.adapters.files.area import read_area
 from meetpass.adapters.files.displib import read_plan, read_problem
 from meetpass.cli.solve import solve_with_progress, summary
-from meetpass.daemon.areas import RailwayArea
+from meetpass.daemon.areas import ProblemArea, RailwayArea
 from meetpass.errors import InputError, quote
 from meetpass.model import checker
 from meetpass.model.calendar import EVERY_DAY, busiest_day
@@ -50,11 +50,11 @@ def _check_area(path: Path, most: int | None) -> bool:
     """Read the files, list the timetable's conflicts, and plan one undisturbed day."""
     files = read_area(path, os.environ)
     area, solver, name = files.area, files.settings.solver, files.settings.area.name
-    if isinstance(area, RailwayArea):
-        runs = _survey(name, area, files.ignored, most)
+    if railway := area.as_railway:
+        runs = _survey(name, railway, files.ignored, most)
         problem = problem_of(runs)
     else:
-        problem, runs = area.problem, []
+        problem, runs = cast(ProblemArea, area).problem, []
         print(f"{name}: {len(problem.trains)} trains")
     # The budget is meant for a horizon, and a whole day can be many times that.
     budget_s = max(solver.budget_s, sum(len(run.operations) for run in runs) / _OPERATIONS_A_SECOND)

@@ -1,4 +1,7 @@
-"""`meetpass demo`, `init` and `run`. The daemon's libraries are imported only by the commands that run it."""
+"""The commands `meetpass demo`, `init` and `run`.
+
+The daemon's libraries are imported only by those that run it.
+"""
 
 import asyncio
 import logging
@@ -17,7 +20,9 @@ from meetpass.adapters.observability.logs import configure_logs
 from meetpass.app.demo import EXAMPLE, EXAMPLE_FILES
 
 
-class Level(StrEnum):
+class LogLevel(StrEnum):
+    """The choices of `--log-level`."""
+
     INFO = "info"
     WARNING = "warning"
     ERROR = "error"
@@ -43,7 +48,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 
 def run(
     area: Annotated[Path, typer.Argument(help="The area's TOML file.")],
-    log_level: Annotated[Level, typer.Option(help="The least that is logged.")] = Level.INFO,
+    log_level: Annotated[LogLevel, typer.Option(help="The least that is logged.")] = LogLevel.INFO,
 ) -> None:
     """Run the daemon, until SIGTERM or Ctrl-C."""
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # also before the daemon has its own handlers

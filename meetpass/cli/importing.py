@@ -1,4 +1,4 @@
-"""`meetpass import`."""
+"""The command `meetpass import`."""
 
 import re
 import sys
@@ -12,7 +12,7 @@ import typer
 from meetpass.adapters.files.folder import check_free, write_new
 from meetpass.adapters.gtfs.archive import open_archive
 from meetpass.adapters.gtfs.draft import FILES, draft
-from meetpass.adapters.gtfs.feed import Choice, Feed, read_feed
+from meetpass.adapters.gtfs.feed import Feed, FeedSelection, read_feed
 from meetpass.adapters.gtfs.layout import layout_of
 from meetpass.adapters.gtfs.stations import tidy
 from meetpass.config.settings import known_encoding
@@ -46,7 +46,7 @@ def gtfs(
     ] = None,
 ) -> None:
     """Draft an area from a GTFS feed. Options that take a route or a type can be repeated."""
-    choice = Choice(_option("--date", as_date, date), route or (), route_type or ())
+    choice = FeedSelection(_option("--date", as_date, date), route or (), route_type or ())
     check_free(folder, FILES)
     with open_archive(source, _option("--encoding", known_encoding, encoding)) as archive:
         feed = read_feed(archive, choice)

@@ -1,4 +1,7 @@
-"""`meetpass plan`. A planner is imported when it is asked for, as its solvers take long to load."""
+"""The commands under `meetpass plan`.
+
+A planner is imported when it is asked for, as its solvers take long to load.
+"""
 
 import typer
 
@@ -57,10 +60,10 @@ def paths(
     from meetpass.adapters.plans.new_area import FILES, NewArea
     from meetpass.adapters.plans.timetabling import report_of
     from meetpass.planning.spacetime.loading import load
-    from meetpass.planning.timetabling.network import Network
+    from meetpass.planning.timetabling.network import NetworkCase
     from meetpass.planning.timetabling.planners import plan_paths
 
-    network, area = read_case(file, Network, network_fields)
+    network, area = read_case(file, NetworkCase, network_fields)
 
     def planned(budget: Budget) -> Report:
         plan = plan_paths(network, budget, seed)

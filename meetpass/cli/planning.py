@@ -37,6 +37,8 @@ _PLAN = "plan.json"
 
 
 class Options(NamedTuple):
+    """The options that all planners' commands have."""
+
     budget_s: float
     as_json: bool
     out: Path | None
@@ -45,7 +47,7 @@ class Options(NamedTuple):
 def run_planner(
     options: Options, files: Sequence[str], load: Callable[[], None] | None, plan: Callable[[Budget], Report]
 ) -> None:
-    """`files` names all that the report may want to write."""
+    """Run a planner, and print and save its report. `files` names all that the report may want to write."""
     if not 0 < options.budget_s <= MOST_BUDGET_S:
         raise InputError(
             f"--budget: expected more than 0 and at most {MOST_BUDGET_S} s, found {options.budget_s}"

@@ -1,4 +1,4 @@
-"""`meetpass plot`."""
+"""The command `meetpass plot`."""
 
 import os
 import time
@@ -12,12 +12,12 @@ from meetpass.adapters.files.area import AreaFiles, read_area
 from meetpass.adapters.files.text import write_text
 from meetpass.adapters.graph import Frame, Line, Picture, draw, lines_of, picture_of
 from meetpass.adapters.store import reading
-from meetpass.daemon.areas import RailwayArea
-from meetpass.daemon.estimation.horizon import Roster
-from meetpass.daemon.estimation.operating_plan import Memory
+from meetpass.daemon.areas import RailwayArea, require_railway
+from meetpass.daemon.estimation.horizon import Horizon
+from meetpass.daemon.estimation.operating_plan import OperatingPlan
 from meetpass.daemon.intake.recovery import recovered
-from meetpass.daemon.publishing.history import Board
-from meetpass.daemon.publishing.rendering import train_part
+from meetpass.daemon.publishing.history import PlanHistory
+from meetpass.daemon.publishing.rendering import published_train
 from meetpass.errors import InputError, quote
 from meetpass.model.calendar import as_date
 from meetpass.model.timetable import parsed_clock_s
@@ -35,14 +35,15 @@ def plot(
 ) -> None:
     """Draw the train graph of the last plan in the area's store, or else of its timetable."""
     files = read_area(area, os.environ)
-    if not isinstance(files.area, RailwayArea):
+    if not files.area.as_railway:
         raise InputError(f"{area}: a DISPLIB problem has no stations; expected an area with a railway")
     if out.suffix.lower() != ".svg":
         raise InputError(f"{out}: expected a name that ends in .svg")
-    chosen, picture, span_s = _line(files.area, line), _stored(files, files.area), round(hours * 3600)
+    railway, picture = _stored(files, files.area.as_railway)
+    chosen, span_s = _line(railway, line), round(hours * 3600)
     now_s = picture.now_s or files.settings.area.start_s or int(time.time())
-    from_s = _time_s(files.area, start, now_s) if start else now_s - span_s // 4
-    write_text(out, draw(files.area, picture, Frame(chosen, from_s, from_s + span_s)))
+    from_s = _time_s(railway, start, now_s) if start else now_s - span_s // 4
+    write_text(out, draw(railway, picture, Frame(chosen, from_s, from_s + span_s)))
     what = "the timetable" if picture.now_s is None else f"the plan of {files.area.stamp(picture.now_s)}"
     print(f"Wrote {out}: {what}, on {chosen.name}")
 
@@ -56,22 +57,23 @@ def _line(area: RailwayArea, wanted: str | None) -> Line:
     raise InputError(f"--line: expected a station, or one of {names}; found {quote(wanted)}")
 
 
-def _stored(files: AreaFiles, area: RailwayArea) -> Picture:
+def _stored(files: AreaFiles, area: RailwayArea) -> tuple[RailwayArea, Picture]:
+    """Return the area with the store's extra trains, and the picture of its last plan."""
     if not files.store.exists():
-        return Picture(None)
+        return area, Picture(None)
     with reading(files.store, files.edition) as store:
         store.verify(files.settings.area.name)
         state, checkpoint = recovered(area, store), store.checkpoint()
+    area = require_railway(state.area)
     if checkpoint is None:
-        return Picture(None)
-    memory = Memory.from_text(checkpoint.memory, Roster(area, files.settings).find)
-    parts = (
-        train_part(area, journey, False, memory.held.get(key), memory.time_s).text
-        for key, journey in memory.journeys.items()
+        return area, Picture(None)
+    plan = OperatingPlan.from_text(checkpoint.operating_plan, Horizon(area, files.settings).find)
+    trains = [
+        published_train(area, journey, False, plan.held.get(key), plan.time_s)
+        for key, journey in plan.journeys.items()
         if journey.moves
-    )
-    board = Board(plan='{"trains":[' + ",".join(parts) + "]}")
-    return picture_of(area, board, state.situation(memory.time_s).effects, memory.time_s)
+    ]
+    return area, picture_of(area, trains, PlanHistory(), state.situation(plan.time_s).effects, plan.time_s)
 
 
 def _time_s(area: RailwayArea, text: str, now_s: int) -> int:

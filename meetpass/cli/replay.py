@@ -1,4 +1,4 @@
-"""`meetpass replay`."""
+"""The command `meetpass replay`."""
 
 import json
 import logging
@@ -37,10 +37,10 @@ def replay(
 ) -> None:
     """Run recorded messages through the daemon's state and solver, and report."""
     from meetpass.daemon.replay import Replay
-    from meetpass.daemon.replay_report import Review
+    from meetpass.daemon.replay_report import ReplayReport
 
     files = read_area(area, os.environ, assignments or ())
-    source, review, has_plans = source or files.store, Review(), False
+    source, review, has_plans = source or files.store, ReplayReport(), False
     configure_logs(logging.ERROR)
     with ExitStack() as stack:
         out = stack.enter_context(new_file(plans)) if plans else None

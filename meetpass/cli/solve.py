@@ -1,4 +1,4 @@
-"""`meetpass solve`."""
+"""The command `meetpass solve`."""
 
 import json
 import os
@@ -71,6 +71,7 @@ def solve_with_progress(
 
 
 def summary(result: solver.Result) -> str:
+    """Return a result in one line."""
     if result.status == "infeasible":
         return "infeasible: there is no plan"
     if result.first_plan_s is None:

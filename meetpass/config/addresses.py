@@ -1,4 +1,4 @@
-"""Where to listen and to connect. A URL may hold a password, so no message repeats one."""
+"""The addresses at which to listen and to connect. A URL may hold a password, so no message repeats one."""
 
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -8,11 +8,15 @@ MqttVersion = Literal["auto", "5", "3.1.1"]
 
 
 class Address(NamedTuple):
+    """A host and a TCP port."""
+
     host: str
     port: int
 
 
 class Broker(NamedTuple):
+    """Where an MQTT broker is, and how to connect to it."""
+
     address: Address
     tls: bool = False
     username: str | None = None
@@ -28,6 +32,7 @@ class Broker(NamedTuple):
 
 
 def broker_at(url: str) -> Broker:
+    """Read an MQTT URL, or raise `ValueError`."""
     mistake = ValueError(
         "expected mqtt://HOST:PORT or mqtts://HOST:PORT, with @ / # ? % in a password percent-encoded"
     )
@@ -52,7 +57,7 @@ def broker_at(url: str) -> Broker:
 
 
 def address_of(listen: str) -> Address:
-    """A port alone is on loopback."""
+    """Read an address to listen at. A port alone is on loopback."""
     host, _, port = listen.rpartition(":")
     if not (port.isdecimal() and int(port) <= 65_535):
         raise ValueError("expected HOST:PORT, such as 127.0.0.1:8080")

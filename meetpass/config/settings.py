@@ -26,6 +26,7 @@ YardObjective = Literal["deviation", "transport_time", "feasible"]
 
 
 def known_encoding(name: str) -> str:
+    """Return the name of a text encoding, or raise `ValueError` if there is no such encoding."""
     try:
         "a".encode(name)
     except (LookupError, ValueError):
@@ -44,10 +45,14 @@ _Secret = Annotated[str, BeforeValidator(_as_secret)]
 
 
 class _Table(BaseModel):
+    """A table of `area.toml`. Unknown keys are refused."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
 class AreaSettings(_Table):
+    """The table `[area]`: the area's name, its files and its clock."""
+
     name: Name
     railway: Path | None = None
     timetable: Path | None = None
@@ -80,10 +85,13 @@ class AreaSettings(_Table):
 
     @property
     def start_s(self) -> int | None:
+        """Return `start` in seconds since 1970, if it is set."""
         return int(self.start.timestamp()) if self.start else None
 
 
 class ReportSettings(_Table):
+    """The table `[reports]`: which position reports to expect, and what to assume without them."""
+
     missing: Literal["assume", "await"] = "assume"
     blocks: bool = False
     patience_s: _Seconds = 3600
@@ -91,6 +99,8 @@ class ReportSettings(_Table):
 
 
 class MqttSettings(_Table):
+    """The table `[mqtt]`: the broker and the account on it."""
+
     url: Annotated[_Secret | None, Field(repr=False)] = None
     embedded_port: Annotated[int, Field(ge=1, le=65_535)] = 1883
     username: str | None = None
@@ -121,6 +131,7 @@ class MqttSettings(_Table):
 
     @property
     def broker(self) -> Broker:
+        """Return the broker of `url`, or else the embedded one."""
         broker = broker_at(self.url) if self.url else Broker(Address("127.0.0.1", self.embedded_port))
         account = (self.username or broker.username, self.password or broker.password)
         files, version = (self.ca_file, self.cert_file, self.key_file), self.version if self.url else "3.1.1"
@@ -128,6 +139,8 @@ class MqttSettings(_Table):
 
 
 class SolverSettings(_Table):
+    """The table `[solver]`: the method, its time budget, and when a plan may change."""
+
     method: Literal["auto", "search", "ddd", "bigm"] = "auto"
     backend: Literal["auto", "highs", "gurobi"] = "auto"
     budget_s: Annotated[float, Field(gt=0, le=3600)] = 2.0
@@ -144,17 +157,23 @@ class SolverSettings(_Table):
 
 
 class YardSettings(_Table):
+    """The table `[yard]`: how freight trains are rescheduled when a yard closes."""
+
     objective: YardObjective = "deviation"
     window_s: _Seconds = 3600
     recovery_s: _Seconds = 2 * 3600
 
 
 class StoreSettings(_Table):
+    """The table `[store]`: where the journal is kept, and for how long."""
+
     path: Path | None = None
     retention_s: Annotated[int, Field(ge=0, le=100 * 366 * 86_400)] = 2 * 86_400
 
 
 class PlanningSettings(_Table):
+    """The table `[planning]`: the files and the budget of the planners that answer requests."""
+
     yard: str | None = None
     fleet: str | None = None
     rosters: str | None = None
@@ -168,11 +187,15 @@ class PlanningSettings(_Table):
 
 
 class LimitSettings(_Table):
+    """The table `[limits]`: the most messages a second, and the most disturbances at once."""
+
     messages_per_s: Annotated[int, Field(ge=1)] = 20_000
     disturbances: Annotated[int, Field(ge=1, le=100_000)] = 10_000
 
 
 class ClusterSettings(_Table):
+    """The table `[cluster]`: a Dask scheduler whose workers search beside the daemon."""
+
     address: str | None = None
     searches: Annotated[int, Field(ge=1, le=1000)] = 8
 
@@ -187,6 +210,8 @@ class ClusterSettings(_Table):
 
 
 class _Listening(_Table):
+    """A table that can name an address to listen at."""
+
     listen: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
 
     @field_validator("listen")
@@ -198,16 +223,22 @@ class _Listening(_Table):
 
     @property
     def address(self) -> Address | None:
+        """Return the address of `listen`, if it is set."""
         return address_of(self.listen) if self.listen else None
 
 
 class HttpSettings(_Listening):
+    """The table `[http]`: where the page, the metrics and the health routes are served."""
+
     token: Annotated[_Secret | None, Field(repr=False)] = None
     token_file: Path | None = None
 
 
 class BridgeSettings(_Listening):
-    """A source or a header may hold a key, so no message repeats one."""
+    """The table `[bridge]`: the GTFS Realtime feeds to read.
+
+    A source or a header may hold a key, so no message repeats one.
+    """
 
     sources: Annotated[tuple[_Secret, ...], Field(repr=False)] = ()
     header: Annotated[_Secret | None, Field(repr=False)] = None
@@ -229,6 +260,8 @@ class BridgeSettings(_Listening):
 
 
 class Settings(_Table):
+    """All settings of one area."""
+
     area: AreaSettings
     reports: ReportSettings = ReportSettings()
     mqtt: MqttSettings = MqttSettings()
@@ -243,7 +276,7 @@ class Settings(_Table):
 
     @property
     def max_ahead_s(self) -> int:
-        """How far in the future a message may be. On the events clock, such messages are what moves time."""
+        """Return how far in the future a message may be. On the events clock, such messages move time."""
         if self.reports.max_ahead_s is not None:
             return self.reports.max_ahead_s
         return 600 if self.area.clock == "wall" else 7 * 86_400

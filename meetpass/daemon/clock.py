@@ -1,4 +1,4 @@
-"""The area's time, in whole seconds."""
+"""Tells the area's time in whole seconds, from the system clock or from the messages."""
 
 import time
 
@@ -9,6 +9,8 @@ STEP_S = 60
 
 
 class Clock:
+    """The area's time. It follows the system clock, or on the events clock the latest message."""
+
     def __init__(self, area: AreaSettings, created_s: int) -> None:
         """On the wall clock, a DISPLIB problem's time 0 is `start`, or else when the store was made."""
         self.follows_events = area.clock == "events"
@@ -18,10 +20,14 @@ class Clock:
         self._offset_s = time.time() - time.monotonic()
 
     def has_started(self, latest_message_s: int | None) -> bool:
-        """An events clock with no `start` shows the wall's time until the first message."""
+        """Whether the time means anything yet.
+
+        An events clock with no `start` shows the wall's time until the first message.
+        """
         return not self.follows_events or self._start_s is not None or latest_message_s is not None
 
     def now_s(self, latest_message_s: int | None) -> int:
+        """Return the area's time, given that of the latest accepted message."""
         if self.follows_events and self.has_started(latest_message_s):
             return max(self._start_s or 0, latest_message_s or 0)
         system_s = max(0, int(time.time()) - self._zero_s)
@@ -30,7 +36,7 @@ class Clock:
         return self._shown_s
 
     def step_s(self) -> int:
-        """By how much the system clock has been set since the last call, or 0 if that does not matter."""
+        """Return how far the system clock was set since the last call, or 0 if that does not matter."""
         before_s, self._offset_s = self._offset_s, time.time() - time.monotonic()
         step_s = round(self._offset_s - before_s)
         return step_s if abs(step_s) > STEP_S and not self.follows_events else 0

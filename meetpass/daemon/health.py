@@ -10,9 +10,9 @@ from typing import NamedTuple, get_args
 
 import structlog
 
-from meetpass.daemon.messages.json_text import Json, encode
+from meetpass.daemon.messages.json_text import Json
 from meetpass.daemon.messages.outgoing import FaultCause, WarningCause
-from meetpass.daemon.ports import Meter, Outlet
+from meetpass.daemon.ports import MessageSink, MetricsSink
 
 FAULT_CAUSES: tuple[FaultCause, ...] = get_args(FaultCause)
 NO_PLAN_YET, NO_BROKER = "there is no plan yet", "there is no connection to the broker"
@@ -23,18 +23,24 @@ log = structlog.get_logger()
 
 
 class Fault(NamedTuple):
+    """A reason why subscribers may have no current plan, as a word and as a sentence."""
+
     cause: FaultCause
     text: str
 
 
 class _Warning(NamedTuple):
+    """A warning that `status` shows for a while."""
+
     cause: WarningCause
     text: str
     until: float  # on the monotonic clock
 
 
 class Health:
-    def __init__(self, outlet: Outlet, meter: Meter) -> None:
+    """The daemon's present faults and warnings. It keeps the topic `status` and the metrics in step."""
+
+    def __init__(self, outlet: MessageSink, meter: MetricsSink) -> None:
         self._outlet, self._meter = outlet, meter
         self._faults: dict[str, str] = {}
         self._warnings: list[_Warning] = []
@@ -49,7 +55,12 @@ class Health:
 
     @property
     def warning(self) -> str | None:
+        """The warnings that are shown now, in one text, or None."""
         return "; ".join(warning.text for warning in self._warnings) or None
+
+    def text_of(self, cause: FaultCause) -> str | None:
+        """Return the fault of this cause in words, if there is one."""
+        return self._faults.get(cause)
 
     def report(self, **faults: str | None) -> None:
         """Set the faults of these causes to a text, or clear them with None."""
@@ -79,6 +90,7 @@ class Health:
         self._announce({"id": message_id, "topic": topic, "cause": "misspelt_key", "reason": text})
 
     def expire_warnings(self) -> None:
+        """Stop showing the warnings whose time is over."""
         self._show([warning for warning in self._warnings if warning.until > time.monotonic()])
 
     def stop(self) -> None:
@@ -91,7 +103,7 @@ class Health:
         self._publish_status()
 
     def _announce(self, warning: Json) -> None:
-        self._outlet.emit(["warnings"], encode(warning))
+        self._outlet.emit(["warnings"], warning)
         self._meter.warning(warning["cause"])
         log.warning("warning", **warning)
 
@@ -107,7 +119,7 @@ class Health:
         if self._status and not self._is_stopped and status.get("cause") != self._status.get("cause"):
             self._log(fault)
         self._status = status
-        self._outlet.retain(["status"], encode(status))
+        self._outlet.retain(["status"], status)
 
     def _log(self, fault: Fault | None) -> None:
         """Every start and every connection passes through a wait for the broker's confirmations."""

@@ -1,212 +1,158 @@
-"""The re-solve loop. It never computes: it hands the state to the solver, and the answers to the publisher.
-
-Messages that arrive during a re-solve interrupt its search, and are merged into the next one.
-"""
+"""The daemon's loop, which joins intake, rescheduling and publishing. It never computes a plan itself."""
 
 import asyncio
 import time
-from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
+
+import structlog
 
 from meetpass.config.settings import Settings
 from meetpass.daemon.areas import Area
 from meetpass.daemon.clock import Clock
-from meetpass.daemon.health import Health
+from meetpass.daemon.health import NO_PLAN_YET, Health
 from meetpass.daemon.intake.intake import Intake, Receipt
 from meetpass.daemon.intake.recovery import Compactor, recovered
 from meetpass.daemon.messages.incoming import Message, is_routine
-from meetpass.daemon.ports import Delivery, Meter, NoAnswerError, Outlet, Solver, Store, StoreError
-from meetpass.daemon.publishing.offers import Offers
+from meetpass.daemon.ports import Delivery, MessageSink, MetricsSink, NoAnswerError, Solver, Store, StoreError
+from meetpass.daemon.publishing.offers import OpenOffers
 from meetpass.daemon.publishing.publisher import Publisher
-from meetpass.daemon.solver_messages import ClusterNews, Draft, Failure, Proposal, Request
-from meetpass.errors import quote
-from meetpass.solvers.portfolio import METHODS
+from meetpass.daemon.rescheduling.cycle import PlanningCycle
+from meetpass.daemon.solver_messages import SOLVER_FAULTS, Proposal, SolveFailure
+from meetpass.daemon.watchdog import Watchdog
 
-_FAULTS = ("error", "timeout")
 _RETRY_S = 1.0
 _REDELIVERED_S = 15.0
 _LULL_S, _MOST_LULLS = 0.003, 4
-_MOST_TIMED = 100_000
-_MOST_NAMED = 5
-_WATCH_S = 0.5
-_OVERDUE_S, _OVERDUE_UNASKED_S = 10.0, 70.0
-"""A plan is overdue when it is so much later than the settings allow: after a message, and without one."""
+
+log = structlog.get_logger()
 
 
 class Daemon:
+    """Takes in an area's messages, re-solves after each and from time to time, and publishes the plans."""
+
     def __init__(
-        self, area: Area, settings: Settings, store: Store, outlet: Outlet, solver: Solver, meter: Meter
+        self,
+        area: Area,
+        settings: Settings,
+        store: Store,
+        sink: MessageSink,
+        solver: Solver,
+        metrics: MetricsSink,
     ) -> None:
-        self._settings, self._solver, self._meter = settings, solver, meter
-        self.state = recovered(area, store)
-        self.state.max_ahead_s = settings.max_ahead_s
-        self.health = Health(outlet, meter)
-        self.compactor = Compactor(self.state, store, settings.store.retention_s)
-        self._clock = Clock(settings.area, store.created_s)
-        self._news = asyncio.Event()
-        self._disturbed = self._withheld = False
-        self._draft: str | None = None
-        self._last_disturbance = self.state.applied  # its number
-        self._covered = -1  # by the published plan
+        self._settings, self._solver, self._metrics = settings.solver, solver, metrics
+        self.state = state = recovered(area, store)
+        state.max_ahead_s = settings.max_ahead_s
+        self.health = health = Health(sink, metrics)
+        self.compactor = Compactor(state, store, settings.store.retention_s)
+        self.publisher = Publisher(settings.area.name, store, sink)
+        self.offers = OpenOffers()
+        self._clock = clock = Clock(settings.area, store.created_s)
+        self._intake = Intake(state, clock, settings, store, sink, metrics, health, self._accepted)
+        self._cycle = PlanningCycle(solver, self, metrics.cluster)
+        self._watchdog = Watchdog(state, clock, settings.solver, health)
+        self._last_disturbance = state.applied  # its number
         self._published = asyncio.Event()
-        self.offers = Offers()
         self._refused = 0.0  # when the store last failed to take messages
-        self._uncovered: deque[tuple[int, float]] = deque(maxlen=_MOST_TIMED)  # number, and when received
-        self.publisher = Publisher(settings.area.name, store, outlet, meter, self.health)
-        self._intake = Intake(
-            self.state, self._clock, settings, store, outlet, meter, self.health, self._accepted
-        )
 
     @property
     def now_s(self) -> int:
+        """The area's time."""
         return self._clock.now_s(self.state.latest_s)
 
     @property
-    def _is_store_failing(self) -> bool:
-        return (fault := self.health.fault) is not None and fault.cause == "store"
-
-    async def take(self, deliveries: Sequence[Delivery]) -> Receipt:
-        try:
-            receipt = await self._intake.take(deliveries)
-        except StoreError as error:
-            self._refused = time.monotonic()
-            self.health.report(store=str(error))
-            self.publisher.fail("error", str(error))
-            self._news.set()
-            raise
-        if receipt.accepted:
-            self._refused = 0.0
-            self.health.report(store=None)
-            self._meter.heard()
-            self.compactor.note()
-        return receipt
-
-    async def settled(self) -> str:
-        """The memory of a published plan that knows the disturbances so far, or else `NoAnswerError`."""
-        wanted = self._last_disturbance
-        with suppress(TimeoutError):
-            async with asyncio.timeout(2 * self._settings.solver.budget_s + _RETRY_S):
-                while self._covered < wanted or self.publisher.error:
-                    self._published.clear()
-                    await self._published.wait()
-                assert self.publisher.memory is not None
-                return self.publisher.memory
-        raise NoAnswerError(self.publisher.error or "there is no plan yet")
+    def operating_plan(self) -> str | None:
+        """The operating plan that was published last, in its stored form."""
+        return self.publisher.operating_plan
 
     async def run(self) -> None:
         """Keep a plan published, until cancelled."""
         await self._solver.prepare()
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._watch())
-            await self._keep_planning()
+            tasks.create_task(self._watchdog.run(self._cycle.interrupt))
+            while True:
+                await self._pause(after_fault=await self._resolve() in SOLVER_FAULTS)
 
-    async def _watch(self) -> None:
-        """Notice what no message or answer tells of: a clock that is set, and a plan that does not come."""
-        began = time.monotonic()
-        while True:
-            await asyncio.sleep(_WATCH_S)
-            if step_s := self._clock.step_s():
-                self.health.warn("clock_step", self._step_in_words(step_s))
-                self._news.set()
-                self._solver.interrupt()
-            self.health.report(stale_plan=self._overdue(began))
-            self.health.expire_warnings()
+    async def take(self, deliveries: Sequence[Delivery]) -> Receipt:
+        """Take in a batch of messages. If that raises `StoreError`, none of them is acknowledged."""
+        try:
+            receipt = await self._intake.take(deliveries)
+        except StoreError as error:
+            self._refused = time.monotonic()
+            self.health.report(store=str(error))
+            self.fail(SolveFailure("error", str(error)))
+            self._cycle.is_due.set()
+            raise
+        if receipt.accepted:
+            self._refused = 0.0
+            self.health.report(store=None)
+            self._metrics.heard()
+            self.compactor.note()
+        return receipt
 
-    def _step_in_words(self, step_s: int) -> str:
-        text = f"the system clock was set {'ahead' if step_s > 0 else 'back'} by {abs(step_s)} s"
-        if names := self.state.dated_ahead(self.now_s):
-            listed = ", ".join(map(quote, names[:_MOST_NAMED]))
-            text += f", and these disturbances are dated in the future: {listed}; send them under new ids"
-        return text
-
-    def _overdue(self, began: float) -> str | None:
-        solver, now = self._settings.solver, time.monotonic()
-        most_s = 2 * solver.budget_s + _OVERDUE_S
-        if self._uncovered and now - max(began, self._uncovered[0][1]) > most_s:
-            return f"a message has waited more than {most_s:g} s for its plan"
-        most_s = solver.replan_s + 2 * solver.budget_s + _OVERDUE_UNASKED_S
-        if not self._clock.follows_events and now - max(began, self.publisher.board.published) > most_s:
-            return f"the plan is more than {most_s:g} s old"
-        return None
-
-    async def _keep_planning(self) -> None:
-        while True:
-            outcome = await self._resolve()
-            pause_s: float | None = self._settings.solver.replan_s
-            if outcome in _FAULTS or self._is_store_failing:
-                pause_s = min(_RETRY_S, self._settings.solver.replan_s)
-            elif self._clock.follows_events:
-                pause_s = None
-            with suppress(TimeoutError):
-                async with asyncio.timeout(pause_s):
-                    await self._news.wait()
-            await self._burst_over()
-
-    async def _burst_over(self) -> None:
-        """Messages come in bursts. A re-solve for the first alone would double the wait of the others."""
-        for _ in range(_MOST_LULLS):
-            applied = self.state.applied
-            await asyncio.sleep(_LULL_S)
-            if self.state.applied == applied:
-                return
-
-    def _accepted(self, message: Message, received: float) -> None:
-        self._uncovered.append((self.state.applied, received))
-        if not is_routine(message):
-            self._disturbed, self._last_disturbance = True, self.state.applied
-        self._news.set()
-        self._solver.interrupt()
-
-    async def _resolve(self) -> str | None:
-        """Return the outcome, or None if a message came before there was any."""
-        self._news.clear()
-        self._disturbed = False
-        situation = self.state.situation(self.now_s)
-        self.publisher.rewind(situation.now_s)
-        request, self._draft = Request(situation, self.publisher.memory, self._draft), None
-        began, outcome, is_first = time.monotonic(), None, True
-        method: str = "search" if self._settings.solver.method == "auto" else self._settings.solver.method
-        async for answer in self._solver.replan(request):
-            match answer:
-                case Proposal():
-                    outcome = await self._offer(answer, situation.now_s, is_first)
-                    is_first = False
-                    method = answer.summary.method if answer.summary.method in METHODS else method
-                case Draft():
-                    self._draft = answer.memory
-                case ClusterNews():
-                    self._meter.cluster(answer)
-                case Failure():
-                    outcome = answer.outcome
-                    self.publisher.fail(*answer)
-        if outcome:
-            self._meter.solve(method, outcome, time.monotonic() - began)
-        return outcome
-
-    async def _offer(self, proposal: Proposal, time_s: int, is_first: bool) -> str:
-        """Publish a plan, unless messages have overtaken it: then it is the next re-solve's start.
-
-        A re-solve's first plan is as fresh as any can be. It gives way only to a disturbance, and never
-        twice in a row, so that no stream of messages can keep the daemon silent. Safe places that stand in
-        for a failed solver have had their whole budget, and give way to nothing.
-        """
-        may_give_way = not self._withheld and proposal.summary.outcome not in _FAULTS
-        overtaken = (self._disturbed and may_give_way) if is_first else self._news.is_set()
-        if overtaken:
-            self._draft, self._withheld = proposal.memory, self._withheld or is_first
-            return proposal.summary.outcome
+    async def publish(self, proposal: Proposal, time_s: int) -> None:
+        """Publish the plan that was made for this time, or raise `StoreError`."""
         try:
             await self.publisher.publish(proposal, time_s)
         except StoreError as error:
             self.health.report(store=str(error))
-            self.publisher.fail("error", str(error))
-            return "error"
-        self._withheld, self._covered = False, proposal.summary.applied
-        self._published.set()
+            raise
         # A plan may fit on a disk where messages do not. It counts once they would have come again.
         if not self._refused or time.monotonic() >= self._refused + _REDELIVERED_S:
             self.health.report(store=None)
-        while self._uncovered and self._uncovered[0][0] <= proposal.summary.applied:
-            self._meter.latency(time.monotonic() - self._uncovered.popleft()[1])
-        return proposal.summary.outcome
+        self.health.report(no_plan=None)
+        self._metrics.plan(proposal)
+        for wait_s in self._watchdog.note_plan(proposal.plan["applied"]):
+            self._metrics.latency(wait_s)
+        self._published.set()
+
+    def fail(self, failure: SolveFailure) -> None:
+        """Say that the published plan is out of date, and that there is no new one."""
+        log.error(
+            "no plan", outcome=failure.outcome, reason=failure.text, last_seq=self.publisher.history.seq
+        )
+        self.health.report(no_plan=failure.text)
+
+    async def settled(self) -> str:
+        """Wait for a published plan that knows the disturbances so far, and return its operating plan.
+
+        Raise `NoAnswerError` if none comes within two budgets.
+        """
+        wanted = self._last_disturbance
+        with suppress(TimeoutError):
+            async with asyncio.timeout(2 * self._settings.budget_s + _RETRY_S):
+                while self.health.text_of("no_plan") or self.publisher.history.applied < wanted:
+                    self._published.clear()
+                    await self._published.wait()
+                return self.operating_plan or ""
+        raise NoAnswerError(self.health.text_of("no_plan") or NO_PLAN_YET)
+
+    def _accepted(self, message: Message, received: float) -> None:
+        self._watchdog.note_message(self.state.applied, received)
+        if is_disturbance := not is_routine(message):
+            self._last_disturbance = self.state.applied
+        self._cycle.interrupt(is_disturbance=is_disturbance)
+
+    async def _resolve(self) -> str | None:
+        """Return the outcome, or None if a message came before there was any."""
+        began, situation = time.monotonic(), self.state.situation(self.now_s)
+        self.publisher.rewind(situation.now_s)
+        outcome, method = await self._cycle.resolve(situation)
+        if outcome:
+            usual = "search" if self._settings.method == "auto" else self._settings.method
+            self._metrics.solve(method or usual, outcome, time.monotonic() - began)
+        return outcome
+
+    async def _pause(self, *, after_fault: bool) -> None:
+        """Wait until a re-solve is due, and then for the rest of a burst of messages."""
+        pause_s = None if self._clock.follows_events else self._settings.replan_s
+        if after_fault or self.health.text_of("store"):
+            pause_s = min(_RETRY_S, self._settings.replan_s)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(pause_s):
+                await self._cycle.is_due.wait()
+        for _ in range(_MOST_LULLS):  # a re-solve for the first message alone would double the others' wait
+            applied = self.state.applied
+            await asyncio.sleep(_LULL_S)
+            if self.state.applied == applied:
+                return

@@ -1,9 +1,16 @@
-"""What the daemon needs from outside."""
+"""What the daemon needs from the outside world. The adapters implement these protocols."""
 
 from collections.abc import AsyncIterator, Callable, Collection, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-from meetpass.daemon.solver_messages import Answer, ClusterNews, Failure, Proposal, Request, Summary
+from meetpass.daemon.messages.json_text import Json
+from meetpass.daemon.solver_messages import (
+    ClusterStatistics,
+    Proposal,
+    SolveAnswer,
+    SolveFailure,
+    SolveRequest,
+)
 
 
 class StoreError(Exception):
@@ -34,7 +41,7 @@ class Delivery(NamedTuple):
     reply_to: ReplyAddress | None = None
 
 
-class Entry(NamedTuple):
+class JournalEntry(NamedTuple):
     """A message in the journal."""
 
     channel: str
@@ -44,10 +51,10 @@ class Entry(NamedTuple):
 
 
 class Checkpoint(NamedTuple):
-    """The last plan that was about to be published."""
+    """The last plan that was about to be published, as the store keeps it."""
 
     seq: int
-    memory: str
+    operating_plan: str
     retained: list[str]  # the trains whose topics may hold a message
 
 
@@ -67,64 +74,86 @@ class StoreHistory(NamedTuple):
     is_used: bool = False  # it held a plan or a message when it was opened
 
     def is_same_as(self, other_id: str) -> bool:
-        """A store stays the same when it is copied or moved."""
+        """Whether another id is this store's. A store stays the same when it is copied or moved."""
         return self.id.partition("-")[0] == other_id.partition("-")[0]
 
 
-class Records(Protocol):
+class ReadableStore(Protocol):
+    """The part of the store that a start reads."""
+
     created_s: int
 
     def snapshot(self) -> str | None:
-        """The latest, unless it was made for other files."""
+        """Return the latest snapshot of the state, unless it was made for other files of the area."""
 
-    def entries(self, after: int = 0) -> Iterator[Entry]: ...
+    def entries(self, after: int = 0) -> Iterator[JournalEntry]:
+        """Yield the journal's messages that follow the one with this number."""
 
-    def checkpoint(self) -> Checkpoint | None: ...
+    def checkpoint(self) -> Checkpoint | None:
+        """Return the last plan that was stored, if there is one."""
 
 
-class Store(Records, Protocol):
-    """A write is durable when it returns."""
+class Store(ReadableStore, Protocol):
+    """Keeps the journal, a snapshot and the last plan. A write is durable when it returns."""
 
     forgotten_s: int
     """A message up to this time may have been in the journal, and be gone from it."""
 
-    async def append(self, entries: Sequence[Entry]) -> list[int]:
+    async def append(self, entries: Sequence[JournalEntry]) -> list[int]:
         """Journal the entries that are new. Return each one's number, or 0 for a duplicate."""
 
-    async def save(self, checkpoint: Checkpoint) -> None: ...
+    async def save(self, checkpoint: Checkpoint) -> None:
+        """Replace the stored plan."""
 
     async def compact(self, compaction: Compaction, before_s: int) -> None:
         """Keep the snapshot, and drop the messages that had come by `before_s` and are not needed."""
 
 
-class Outlet(Protocol):
+class MessageSink(Protocol):
     """Publishes without waiting. Of a retained topic, only the latest message is sure to go out."""
 
-    def retain(self, topic: Sequence[str], message: str | None) -> None:
-        """Set a retained topic, given as its levels under the area's, or clear it."""
+    def retain(self, topic: Sequence[str], message: object) -> None:
+        """Set a retained topic, given as its levels under the area's, or with None clear it."""
 
-    def emit(self, topic: Sequence[str], message: str) -> None: ...
+    def emit(self, topic: Sequence[str], message: object) -> None:
+        """Publish a message that is not retained."""
 
-    def respond(self, name: str, response: str, if_too_large: str, reply_to: ReplyAddress | None) -> None:
-        """Answer a request of this name. If the broker cannot carry the response, send the other text."""
+    def respond(self, name: str, response: Json, reply_to: ReplyAddress | None) -> None:
+        """Answer a request of this name."""
 
     def is_pending(self, topic: Sequence[str]) -> bool:
         """Whether the broker has yet to confirm the topic's latest message."""
 
 
+class PlanSink(Protocol):
+    """Takes the plans of a re-solve."""
+
+    @property
+    def operating_plan(self) -> str | None:
+        """The operating plan that was published last, in its stored form."""
+
+    async def publish(self, proposal: Proposal, time_s: int) -> None:
+        """Publish the plan that was made for this time, or raise `StoreError`."""
+
+    def fail(self, failure: SolveFailure) -> None:
+        """Note that the published plan is out of date, and that there is no new one."""
+
+
 class Solver(Protocol):
+    """Gives plans for the daemon's requests, whatever goes wrong behind it."""
+
     async def prepare(self) -> None:
         """Get ready for the first request."""
 
-    def replan(self, request: Request) -> AsyncIterator[Answer]:
+    def replan(self, request: SolveRequest) -> AsyncIterator[SolveAnswer]:
         """Yield the answers to a request. The first comes within the budget."""
 
     def interrupt(self) -> None:
         """End the search for a better plan early."""
 
 
-class Worker(Protocol):
-    """A solver that may hang or die."""
+class SolverProcess(Protocol):
+    """A solver in a process of its own, which may hang or die."""
 
     @property
     def is_ready(self) -> bool:
@@ -137,41 +166,57 @@ class Worker(Protocol):
     async def start(self) -> None:
         """Start it anew. That can fail."""
 
-    def replan(self, request: Request, is_interrupted: bool) -> AsyncIterator[Answer]:
+    def replan(self, request: SolveRequest, is_interrupted: bool) -> AsyncIterator[SolveAnswer]:
         """Yield the answers to a request. If they do not come to an end, it is no longer ready."""
 
-    def interrupt(self) -> None: ...
+    def interrupt(self) -> None:
+        """End the search for a better plan early."""
 
 
-class Standby(Protocol):
-    """It makes plans of safe places, and needs no worker."""
+class FallbackSolver(Protocol):
+    """Makes plans of safe places without the solver's process."""
 
-    async def prepare(self) -> None: ...
+    async def prepare(self) -> None:
+        """Get ready for the first request."""
 
-    async def plan(self, request: Request, failure: Failure, budget_s: float) -> Proposal | Failure: ...
+    async def plan(
+        self, request: SolveRequest, failure: SolveFailure, budget_s: float
+    ) -> Proposal | SolveFailure:
+        """Return safe places that stand in after this failure, or else why not even those exist."""
 
 
-class Meter(Protocol):
-    def message(self, channel: str, result: str, count: int = 1) -> None: ...
+class MetricsSink(Protocol):
+    """Takes the counts and times that the daemon's metrics are made of."""
+
+    def message(self, channel: str, result: str, count: int = 1) -> None:
+        """Count messages that were accepted, duplicates or rejected."""
 
     def heard(self) -> None:
-        """A message has been accepted."""
+        """Note that a message has been accepted just now."""
 
-    def request(self, name: str, result: str) -> None: ...
+    def request(self, name: str, result: str) -> None:
+        """Count a request by how it ended."""
 
-    def cluster(self, news: ClusterNews) -> None: ...
+    def cluster(self, news: ClusterStatistics) -> None:
+        """Note what the searches on the cluster have done."""
 
-    def rejection(self, cause: str) -> None: ...
+    def rejection(self, cause: str) -> None:
+        """Count a rejected message by its cause."""
 
-    def latency(self, seconds: float) -> None: ...
+    def latency(self, seconds: float) -> None:
+        """Note how long a message waited for its plan."""
 
-    def solve(self, method: str, outcome: str, seconds: float) -> None: ...
+    def solve(self, method: str, outcome: str, seconds: float) -> None:
+        """Count a re-solve, with its length."""
 
-    def plan(self, plan: Summary) -> None: ...
+    def plan(self, proposal: Proposal) -> None:
+        """Note a plan that has been published."""
 
     def faults(self, causes: Collection[str]) -> None:
-        """These are now the reasons why subscribers may have no current plan."""
+        """Set the reasons why subscribers may have no current plan."""
 
-    def warning(self, cause: str) -> None: ...
+    def warning(self, cause: str) -> None:
+        """Count a warning by its cause."""
 
-    def connection(self, connected: bool) -> None: ...
+    def connection(self, connected: bool) -> None:
+        """Note that the connection to the broker has been made or lost."""

@@ -3,11 +3,12 @@
 As in the daemon, messages that come close together share a re-solve, and the next ones end its improvement.
 """
 
-import json
+import asyncio
+import math
 import time
 import traceback
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import AsyncIterator, Iterable, Iterator
 from typing import NamedTuple
 
 import structlog
@@ -15,11 +16,17 @@ import structlog
 from meetpass.config.settings import Settings
 from meetpass.daemon.areas import Area
 from meetpass.daemon.messages.incoming import Message, RefusalError, decode_with_fields
-from meetpass.daemon.messages.json_text import Json
+from meetpass.daemon.messages.outgoing import PublishedPlan
 from meetpass.daemon.messages.spelling import misspellings
-from meetpass.daemon.rescheduling.fallback import Fallback, rehearse
+from meetpass.daemon.rescheduling.cycle import PlanningCycle
+from meetpass.daemon.rescheduling.fallback import FallbackPlanner, warm_up_fallback
 from meetpass.daemon.rescheduling.replanner import Replanner
-from meetpass.daemon.solver_messages import ClusterNews, Draft, Failure, Proposal, Request
+from meetpass.daemon.solver_messages import (
+    Proposal,
+    SolveAnswer,
+    SolveFailure,
+    SolveRequest,
+)
 from meetpass.daemon.state.state import State
 from meetpass.solvers.loading import load
 
@@ -29,40 +36,82 @@ _MOST_REASONS = 10
 log = structlog.get_logger()
 
 
-class Recorded(NamedTuple):
+class RecordedMessage(NamedTuple):
+    """A message from a file or a journal, with where it stands there."""
+
     place: str  # in its file
     channel: str
     payload: bytes
     is_accepted: bool = False  # a journal's message has been, so its time is not doubted
 
 
-class Resolve(NamedTuple):
+class ReplayedResolve(NamedTuple):
     """The plans of one re-solve, as they would be published."""
 
-    plans: list[Json]
+    plans: list[PublishedPlan]
     first_plan_s: float
     seconds: float
 
 
+class LocalSolver:
+    """A `Solver` in the calling thread. Where the replanner gives no plan, safe places stand in."""
+
+    def __init__(self, area: Area, settings: Settings) -> None:
+        self._replanner, self._fallback = Replanner(area, settings), FallbackPlanner(area, settings)
+        self._budget_s = settings.solver.budget_s
+        self.until = math.inf
+        """When the search is interrupted, by `time.perf_counter`."""
+
+    async def prepare(self) -> None:
+        """There is nothing to prepare."""
+
+    def interrupt(self) -> None:
+        """End the running search."""
+        self.until = 0
+
+    async def replan(self, request: SolveRequest) -> AsyncIterator[SolveAnswer]:
+        """Yield the replanner's answers, or safe places if it has none."""
+        answer: SolveAnswer | None = None
+        try:
+            for answer in self._replanner.replan(request, lambda: time.perf_counter() > self.until):
+                if not isinstance(answer, SolveFailure):
+                    yield answer
+        except Exception as error:
+            log.error("solver failed", traceback=traceback.format_exc())
+            answer = answer or SolveFailure("error", f"the solver failed: {error!r}")
+        if isinstance(answer, SolveFailure):
+            yield self._fallback.safe_places(request, answer, self._budget_s)
+
+
 class Replay:
+    """Feeds recorded messages to a state of its own, and collects the plans in place of publishing them."""
+
     def __init__(self, area: Area, settings: Settings, step_s: float, speed: float) -> None:
         load(settings.solver.method, settings.solver.backend)
-        rehearse()
+        warm_up_fallback()
         self._settings, self._step_s, self._speed = settings, step_s, speed
-        self._state, self._replanner, self._fallback = (
-            State(area),
-            Replanner(area, settings),
-            Fallback(area, settings),
-        )
+        self._state, self._solver = State(area), LocalSolver(area, settings)
+        self._cycle = PlanningCycle(self._solver, self)
         self._digests: set[bytes] = set()
-        self._memory: str | None = None
-        self._draft: str | None = None
+        self._plans: list[tuple[PublishedPlan, float]] = []  # of this re-solve, and when each came
         self._seq = 0
+        self.operating_plan: str | None = None
         self.messages: Counter[str] = Counter(accepted=0, duplicate=0, rejected=0)
         self.rejections: list[str] = []  # the first few
         self.warnings: list[str] = []  # likewise
 
-    def run(self, recording: Iterable[Recorded]) -> Iterator[Resolve]:
+    async def publish(self, proposal: Proposal, time_s: int) -> None:
+        """Collect a plan of the running re-solve."""
+        self.operating_plan, self._seq = proposal.operating_plan, self._seq + 1
+        plan = PublishedPlan(area=self._settings.area.name, seq=self._seq, **proposal.plan)
+        self._plans.append((plan, time.perf_counter()))
+
+    def fail(self, failure: SolveFailure) -> None:
+        """A `LocalSolver` always gives a plan, so this is never called."""
+        raise RuntimeError(failure.text)
+
+    def run(self, recording: Iterable[RecordedMessage]) -> Iterator[ReplayedResolve]:
+        """Apply the messages in order, and yield each re-solve as it ends."""
         since_s: int | None = None  # the clock at the first message that no plan covers
         for recorded in recording:
             if message := self._vetted(recorded):
@@ -74,7 +123,7 @@ class Replay:
         if since_s is not None:
             yield self._resolve(self._settings.solver.budget_s)
 
-    def _vetted(self, recorded: Recorded) -> Message | None:
+    def _vetted(self, recorded: RecordedMessage) -> Message | None:
         try:
             message, fields = decode_with_fields(
                 recorded.channel, recorded.payload, is_own=recorded.is_accepted
@@ -98,30 +147,9 @@ class Replay:
         self.messages["accepted" if is_new else "duplicate"] += 1
         return message if is_new else None
 
-    def _resolve(self, most_s: float) -> Resolve:
-        request = Request(self._state.situation(self._state.latest_s or 0), self._memory, self._draft)
-        began, first_plan_s, plans, self._draft = time.perf_counter(), 0.0, [], None
-        for answer in self._answers(request, began + most_s):
-            if isinstance(answer, Draft):
-                self._draft = answer.memory
-                continue
-            first_plan_s = first_plan_s or time.perf_counter() - began
-            self._memory, self._seq = answer.memory, self._seq + 1
-            plans.append({"area": self._settings.area.name, "seq": self._seq} | json.loads(answer.body))
-        return Resolve(plans, first_plan_s, time.perf_counter() - began)
-
-    def _answers(self, request: Request, until: float) -> Iterator[Proposal | Draft]:
-        """Where the solver gives no plan, safe places stand in."""
-        has_answered = False
-        try:
-            for answer in self._replanner.replan(request, lambda: time.perf_counter() > until):
-                if isinstance(answer, Failure):
-                    answer = self._fallback.safe_places(request, answer, self._settings.solver.budget_s)
-                assert not isinstance(answer, ClusterNews)
-                has_answered = True
-                yield answer
-        except Exception as error:
-            log.error("solver failed", traceback=traceback.format_exc())
-            if not has_answered:
-                failure = Failure("error", f"the solver failed: {error!r}")
-                yield self._fallback.safe_places(request, failure, self._settings.solver.budget_s)
+    def _resolve(self, most_s: float) -> ReplayedResolve:
+        began, self._plans = time.perf_counter(), []
+        self._solver.until = began + most_s
+        asyncio.run(self._cycle.resolve(self._state.situation(self._state.latest_s or 0)))
+        plans, times = zip(*self._plans, strict=True)
+        return ReplayedResolve(list(plans), times[0] - began, time.perf_counter() - began)

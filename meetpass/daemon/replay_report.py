@@ -1,11 +1,12 @@
-"""What a series of plans comes to: delays, changes and solve times."""
+"""Sums up a series of plans: their delays, changes and solve times."""
 
 import math
 from collections import Counter
 from collections.abc import Sequence
 
 from meetpass.daemon.messages.json_text import Json
-from meetpass.daemon.replay import Resolve
+from meetpass.daemon.messages.outgoing import PublishedPlan
+from meetpass.daemon.replay import ReplayedResolve
 from meetpass.daemon.solver_messages import LATE_S
 
 _WORST = 5
@@ -13,7 +14,9 @@ _WORST = 5
 _Run = tuple[str, str | None]
 
 
-class Review:
+class ReplayReport:
+    """Collects the figures that `meetpass replay` reports."""
+
     def __init__(self) -> None:
         self._times: list[str | int] = []
         self._delays_s: dict[_Run, int] = {}
@@ -25,14 +28,15 @@ class Review:
         self._first_plan_s: list[float] = []
         self._resolve_s: list[float] = []
 
-    def add(self, resolve: Resolve) -> None:
+    def add(self, resolve: ReplayedResolve) -> None:
+        """Count in one re-solve and its plans."""
         self._first_plan_s.append(resolve.first_plan_s)
         self._resolve_s.append(resolve.seconds)
         for plan in resolve.plans:
             self._add_plan(plan)
 
     def as_json(self) -> Json:
-        """A train's delay is that in the last plan that has it."""
+        """Return the report. A train's delay is that in the last plan that has it."""
         ran = {run: delay_s for run, delay_s in self._delays_s.items() if run not in self._cancelled}
         worst = sorted((run for run in ran if ran[run]), key=ran.__getitem__, reverse=True)[:_WORST]
         return {
@@ -51,12 +55,14 @@ class Review:
             "resolve_ms": _spread([1000 * seconds for seconds in self._resolve_s]),
         }
 
-    def _add_plan(self, plan: Json) -> None:
+    def _add_plan(self, plan: PublishedPlan) -> None:
         self._times[1:] = [plan["time"]]
         self._statuses[plan["status"]] += 1
         runs = {(train["id"], train.get("date")): train["delay_s"] for train in plan["trains"]}
         self._delays_s |= runs
-        self._cancelled = self._cancelled - runs.keys() | {(t["id"], t["date"]) for t in plan["cancelled"]}
+        self._cancelled = self._cancelled - runs.keys() | {
+            (t["id"], t.get("date")) for t in plan["cancelled"]
+        }
         earliest = {run[0]: run for run in reversed(runs)}
         for change in plan["changes"]:
             self._changes[change["kind"]] += 1

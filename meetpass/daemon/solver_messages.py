@@ -1,105 +1,78 @@
-"""What the loop asks of a solver's worker, and what it can get back."""
+"""What the daemon asks of a solver, and the answers that it can get. They cross a process boundary.
+
+An operating plan is in its stored form here, which is text: see `OperatingPlan.to_text`.
+"""
 
 from typing import NamedTuple
 
+from meetpass.daemon.messages.outgoing import PlanBody
 from meetpass.daemon.state.situation import Situation
 
 LATE_S = 180
-CAUSES = ("blockage", "deadlock", "infeasible", "timeout", "error")
+"""A train counts as late if it ends its run at least so many seconds behind the timetable."""
+
+SOLVER_FAULTS = ("timeout", "error")
+FALLBACK_CAUSES = ("blockage", "deadlock", "infeasible", *SOLVER_FAULTS)
 YARD_RULES = ("passenger_times", "sidings", "window", "recovery")
 
 
-class Request(NamedTuple):
+class SolveRequest(NamedTuple):
+    """Asks for a plan for a situation, starting from the last operating plan."""
+
     situation: Situation
-    published: str | None  # the memory of the last plan published
-    draft: str | None = None  # a better plan than the published one, overtaken before it went out
+    published: str | None  # the operating plan that was published last
+    draft: str | None = None  # a better one, which messages overtook before it went out
     allowance_s: float = 0  # how long a first plan may take, if that is more than the budget
     is_hypothetical: bool = False  # then only the best plan is given, with its changes from the published one
 
 
-class Notice(NamedTuple):
-    """Why a plan is one of safe places, and which trains need the dispatcher."""
+class Proposal(NamedTuple):
+    """A checked plan that is ready to be published, with the operating plan to store for it."""
 
-    cause: str
-    reason: str
-    deadlocked: list[list[str]]
-    facing: list[list[str]]
-    obstructed: list[str]
-
-
-class Relaxation(NamedTuple):
-    rule: str
-    by_s: int  # for the train that breaks it most
-    trains: list[str]
-
-
-class YardNotice(NamedTuple):
-    """How a plan does under the closures of yards."""
-
-    stations: list[str]
-    affected: list[str]
-    objective: str
-    value_s: int
-    lower_bound_s: int
-    relaxed: list[Relaxation]
-
-    def as_json(self) -> dict[str, object]:
-        return self._asdict() | {"relaxed": [relaxation._asdict() for relaxation in self.relaxed]}
-
-
-class Summary(NamedTuple):
-    """What the log and the metrics say of a plan."""
-
-    applied: int
-    status: str
-    cost: int
-    lower_bound: int
-    method: str
-    solve_ms: int
-    delays_s: list[int]
-    changes: list[str]
-    fallback: Notice | None = None
-    held: int = 0  # the trains that do not finish their runs
-    halted: int = 0  # those of them that are in no safe place
-    yard: YardNotice | None = None
-    running: int = 0  # the trains that are under way, and not held
+    plan: PlanBody
+    operating_plan: str
+    running: int = 0  # the trains that are under way, and not told to wait
 
     @property
     def outcome(self) -> str:
-        """What the solver came to."""
-        if self.fallback is None:
-            return self.status
-        return self.fallback.cause if self.fallback.cause in ("timeout", "error") else "infeasible"
+        """What the solver came to: `optimal`, `feasible`, `infeasible`, `timeout` or `error`."""
+        if (fallback := self.plan["fallback"]) is None:
+            return self.plan["status"]
+        return fallback["cause"] if fallback["cause"] in SOLVER_FAULTS else "infeasible"
+
+    def counts(self) -> dict[str, int]:
+        """How many trains the plan has, and how many of them are held, halted or running."""
+        holds = [train["hold"] for train in self.plan["trains"] if train["hold"]]
+        halted = sum(hold["halted"] for hold in holds)
+        return {
+            "trains": len(self.plan["trains"]),
+            "held": len(holds),
+            "halted": halted,
+            "running": self.running,
+        }
 
 
-class Proposal(NamedTuple):
-    """A checked plan, as JSON already, so that the event loop need not encode it."""
+class UnpublishedPlan(NamedTuple):
+    """The best plan of a search that was interrupted, for the next search to start from."""
 
-    summary: Summary
-    body: str  # the plan's message, less `area` and `seq`
-    trains: dict[str, str]
-    memory: str
+    operating_plan: str
 
 
-class Draft(NamedTuple):
-    """The best plan of a search that was interrupted, for the next one to start from."""
-
-    memory: str
-
-
-class ClusterNews(NamedTuple):
-    """Since the last such news."""
+class ClusterStatistics(NamedTuple):
+    """What the searches on the Dask cluster have done since the last such answer."""
 
     workers: int
     searches: int  # that have given a plan
     gains: int  # those whose plan was the best so far
 
 
-class Failure(NamedTuple):
+class SolveFailure(NamedTuple):
+    """Says why there is no plan."""
+
     outcome: str  # infeasible, timeout or error
     text: str
 
 
-TIMEOUT = Failure("timeout", "no plan was found within the budget")
+TIMEOUT = SolveFailure("timeout", "no plan was found within the budget")
 
-Answer = Proposal | Draft | ClusterNews | Failure
+SolveAnswer = Proposal | UnpublishedPlan | ClusterStatistics | SolveFailure

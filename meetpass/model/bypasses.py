@@ -22,12 +22,14 @@ _MOST_WITNESSES = 4
 
 
 class Bypasses(Protocol):
+    """A source of the ways past a parked train."""
+
     def around(self, resources: frozenset[str]) -> Ways:
-        """The ways past a train that holds these resources."""
+        """Return the ways past a train that holds these resources."""
 
 
 class LayoutBypasses:
-    """A station's other tracks, the other track of a double section, and those that the railway names."""
+    """A railway's bypasses: a station's other tracks, a section's other track, and those that it names."""
 
     def __init__(self, railway: Railway) -> None:
         self._known: dict[frozenset[str], Ways] = {}
@@ -41,6 +43,7 @@ class LayoutBypasses:
                 self._ways[name].append(frozenset(bypass.via))
 
     def around(self, resources: frozenset[str]) -> Ways:
+        """Return the ways past a train that holds these resources."""
         if resources not in self._known:
             # A junction's resource is no track, and is in no work train's way.
             each = (self._ways[name] for name in sorted(resources) if name in self._ways)
@@ -51,7 +54,10 @@ class LayoutBypasses:
 
 
 class RouteBypasses:
-    """A bare problem has no layout, but its trains' alternative routes show where there is a way round."""
+    """The bypasses of a bare problem.
+
+    It has no layout, but alternative routes show where there is a way round.
+    """
 
     def __init__(self, runs: Sequence[Run]) -> None:
         self._runs = runs
@@ -59,6 +65,7 @@ class RouteBypasses:
         self._users: dict[str, dict[Run, int]] = {}  # with each one's first operation there
 
     def around(self, resources: frozenset[str]) -> Ways:
+        """Return the ways past a train that holds these resources."""
         if not resources:
             return (resources,)
         if resources not in self._known:

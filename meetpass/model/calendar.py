@@ -1,4 +1,4 @@
-"""On which days a train runs."""
+"""The days on which a train runs."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable
@@ -21,6 +21,7 @@ _WEEK = timedelta(7)
 
 
 def as_date(value: object) -> date:
+    """Read a date from a value in a file, or raise `ValueError`."""
     with suppress(ValueError):
         day = date.fromisoformat(value) if isinstance(value, str) else value
         if isinstance(day, date) and not isinstance(day, datetime) and FIRST_DAY <= day <= LAST_DAY:
@@ -39,7 +40,7 @@ _Date = Annotated[date, BeforeValidator(as_date)]
 
 
 class Calendar(BaseModel):
-    """The `weekdays` from one date until another, and `also` some dates, `except` for others."""
+    """A set of days: the `weekdays` between two dates, and `also` some dates, `except` for others."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -65,12 +66,12 @@ class Calendar(BaseModel):
 
     @property
     def first_day(self) -> date:
-        """No day before this one is in the calendar."""
+        """Return a date before which the calendar has no day."""
         return min((*self.also, (self.begins or FIRST_DAY) if self.weekdays else LAST_DAY))
 
     @property
     def last_day(self) -> date:
-        """No day after this one is in the calendar."""
+        """Return a date after which the calendar has no day."""
         return max((*self.also, (self.until or LAST_DAY) if self.weekdays else FIRST_DAY))
 
 
@@ -78,7 +79,7 @@ EVERY_DAY = Calendar.model_validate({"weekdays": WEEKDAYS})
 
 
 def telling_days(calendars: Collection[Calendar]) -> list[date]:
-    """Dates in order, among which is every sequence of days that the calendars can give.
+    """Return dates in order, among which is every sequence of days that the calendars can give.
 
     Away from the dates that they name, all weeks are alike. So whole weeks are left out there.
     """
@@ -93,7 +94,7 @@ def telling_days(calendars: Collection[Calendar]) -> list[date]:
 
 
 def busiest_day(calendars: Iterable[Calendar]) -> date:
-    """The first day on which the most trains run, given the calendar of each."""
+    """Return the first day on which the most trains run, given the calendar of each."""
     trains = Counter(calendars)
     return max(
         telling_days(trains), key=lambda day: sum(n for calendar, n in trains.items() if day in calendar)

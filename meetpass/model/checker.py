@@ -48,6 +48,8 @@ def cost_of(costs: Iterable[Cost], events: Iterable[Event]) -> int:
 
 
 class _Replay:
+    """The state of the trains and resources while a plan's events are checked in order."""
+
     def __init__(self, problem: Problem) -> None:
         self.trains = problem.trains
         self.now = 0
@@ -56,7 +58,7 @@ class _Replay:
         self.released: dict[str, tuple[int, int]] = {}  # resource -> the last train to leave, and free from
 
     def advance(self, event: Event) -> Violation | None:
-        """An event starts the next operation of a route, within its window, and time does not run back."""
+        """Check that an event starts the next operation of a route, in its window and in order of time."""
         time_s, train, number = event
         if not 0 <= train < len(self.trains):
             return Violation("unknown", (str(train),), "", f"there is no train {train}")
@@ -106,7 +108,7 @@ class _Replay:
         return None
 
     def unfinished(self) -> Violation | None:
-        """Every train reaches an exit."""
+        """Check that every train has reached an exit."""
         for number, train in enumerate(self.trains):
             last = self.latest.get(number)
             if last is None:

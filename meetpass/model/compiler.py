@@ -17,6 +17,8 @@ from meetpass.model.timetable import Call, Service
 
 
 class _Stretch(NamedTuple):
+    """One track of a stage, with the resources that a train holds on it."""
+
     spot: Spot
     label: str
     resources: tuple[str, ...] = ()
@@ -25,6 +27,8 @@ class _Stretch(NamedTuple):
 
 
 class _Stage(NamedTuple):
+    """A station or block on a train's way, with its tracks and its least duration."""
+
     stretches: list[_Stretch]  # the preferred one first
     min_s: int = 0
     earliest_s: int = 0
@@ -35,7 +39,7 @@ _Body = tuple[_Stretch, ...]  # from the head back
 
 
 def compile_service(railway: Railway, service: Service) -> Run:
-    """The service's run, with times from 0, when it takes its first track."""
+    """Return the service's run. Its times count from when the train takes its first track."""
     stages = list(_stages(railway, service))
     layers: list[list[_Body]] = [[(stages[0].stretches[0],)]]
     onward: list[dict[_Body, list[_Body]]] = []

@@ -1,4 +1,4 @@
-"""Where the timetable itself asks more of the railway than it has. Trains' lengths are not counted."""
+"""Find where the timetable itself asks more of the railway than it has. Trains' lengths are not counted."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date
@@ -20,13 +20,15 @@ _Found = tuple[int, int, str]  # the time, the days, and the conflict in words
 
 
 class Conflict(NamedTuple):
+    """A place and time at which the timetable cannot be run, with the first day on which that happens."""
+
     clock_s: int
     first_day: date
     text: str
 
 
 def conflicts_of(railway: Railway, services: Sequence[Service]) -> list[Conflict]:
-    """On any day, in the order of the clock."""
+    """Return the timetable's conflicts on any day, in the order of the clock."""
     occupancy = Occupancy(railway, services)
     found: list[_Found] = []
     for section in railway.sections:

@@ -12,28 +12,32 @@ Lengths = dict[str, dict[str, float]]
 
 
 class Point(NamedTuple):
-    """It measures on a flat map around itself, which is close enough between neighbours."""
+    """A position on the ground.
+
+    Distances are on a flat map around it, which is close enough for neighbours.
+    """
 
     lat: float
     lon: float
 
     def offset_m(self, other: "Point") -> complex:
-        """How far east and north the other point is."""
+        """Return how far east and north the other point is."""
         east = ((other.lon - self.lon + 180) % 360 - 180) * math.cos(math.radians((self.lat + other.lat) / 2))
         return _DEGREE_M * complex(east, other.lat - self.lat)
 
     def distance_m(self, other: "Point") -> float:
+        """Return the straight distance to the other point."""
         return abs(self.offset_m(other))
 
     def beside(self, start: "Point", end: "Point") -> tuple[float, float]:
-        """The nearest place on a straight line, as a share of its length, and the metres to there."""
+        """Return the nearest place on a straight line, as a share of its length, and the metres to there."""
         line, here = start.offset_m(end), start.offset_m(self)
         share = min(1.0, max(0.0, (here / line).real)) if line else 0.0
         return share, abs(here - share * line)
 
 
 def shortest_ways(lengths_m: Lengths, origin: str) -> Iterator[tuple[float, list[str]]]:
-    """The way to each station that can be reached, with its length, the nearest first."""
+    """Return the way to each station that can be reached, with its length, the nearest first."""
     queue, seen = [(0.0, [origin])], set()
     while queue:
         distance_m, way = heapq.heappop(queue)

@@ -16,7 +16,7 @@ from meetpass.model.timetable import Service
 
 
 class Stay(NamedTuple):
-    """A train at a station or on a section."""
+    """The time that a train spends at a station or on a section, and the days on which it does."""
 
     enter_s: int
     leave_s: int
@@ -28,6 +28,8 @@ class Stay(NamedTuple):
 
 
 class Occupancy:
+    """The timetable's stays at each station and on each section."""
+
     def __init__(self, railway: Railway, services: Sequence[Service]) -> None:
         self._railway = railway
         calendars = {service.calendar for service in services}
@@ -39,6 +41,7 @@ class Occupancy:
             self._add(service, bits[service.calendar])
 
     def first_day(self, days: int) -> date:
+        """Return the first date in a set of days."""
         return self._days[min((days & -days).bit_length(), len(self._days)) - 1]
 
     def _add(self, service: Service, days: int) -> None:
@@ -52,7 +55,7 @@ class Occupancy:
 
 
 def encounters(stays: Iterable[Stay], headway_s: int) -> Iterator[tuple[Stay, list[Stay]]]:
-    """Each stay that begins while others are there, or within the headway after them, and those others."""
+    """Yield each stay that begins while others are there or within the headway, with those others."""
     folded = []
     for stay in stays:
         for later in range(stay.enter_s // DAY_S, (stay.leave_s + headway_s) // DAY_S + 1):
@@ -67,7 +70,7 @@ def encounters(stays: Iterable[Stay], headway_s: int) -> Iterator[tuple[Stay, li
 
 
 def crowding(stay: Stay, others: Iterable[Stay]) -> list[int]:
-    """The days on which the stay is with at least none of the others, at least one, and so on."""
+    """Return the days on which the stay meets at least none of the others, at least one, and so on."""
     days = [stay.days]
     for other in others:
         days = [more | fewer & other.days for more, fewer in zip([*days, 0], [0, *days], strict=True)]
@@ -76,12 +79,15 @@ def crowding(stay: Stay, others: Iterable[Stay]) -> list[int]:
 
 
 def overlap(first: Stay, second: Stay, headway_s: int) -> bool:
-    """Whether the two cannot use one track, in either order."""
+    """Say whether two stays are too close to use one track, in either order."""
     return second.enter_s < first.leave_s + headway_s and first.enter_s < second.leave_s + headway_s
 
 
 def needs_own_track(first: Stay, second: Stay, headway_s: int, sections: Mapping[str, Section]) -> bool:
-    """At a station with these sections. A train cannot hand its track to one that is in its way out."""
+    """Say whether two stays at a station with these sections need a track each.
+
+    A train cannot hand its track to one that is in its way out.
+    """
 
     def can_go_first(one: Stay, other: Stay) -> bool:
         swaps = one.towards is not None and one.towards == other.origin and sections[one.towards].tracks == 1
@@ -91,7 +97,7 @@ def needs_own_track(first: Stay, second: Stay, headway_s: int, sections: Mapping
 
 
 def keeps_behind(leader: Stay, follower: Stay, blocks: int, headway_s: int) -> bool:
-    """Whether the follower finds each block free, if both run at an even speed."""
+    """Say whether the follower finds each block free, if both trains run at an even speed."""
     leader_s, follower_s = leader.leave_s - leader.enter_s, follower.leave_s - follower.enter_s
     gap_s = follower.enter_s - leader.enter_s - headway_s
     return all(leader_s * (n + 1) // blocks - follower_s * n // blocks <= gap_s for n in range(blocks))

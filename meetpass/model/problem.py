@@ -39,14 +39,14 @@ class Operation(NamedTuple):
 
 
 class Train(NamedTuple):
-    """A train runs from operation 0 to an exit, through operations with ever higher numbers."""
+    """A train, which runs from operation 0 to an exit through operations with ever higher numbers."""
 
     name: str
     operations: tuple[Operation, ...]
 
 
 class Cost(NamedTuple):
-    """What it costs to start an operation at or after `threshold_s`: `step` once, and `per_second` on top."""
+    """The cost of starting an operation at or after `threshold_s`: `step` once, and `per_second` on top."""
 
     train: int
     operation: int
@@ -56,7 +56,7 @@ class Cost(NamedTuple):
 
 
 class Event(NamedTuple):
-    """A train starts an operation, and so ends the one before."""
+    """The moment at which a train starts an operation, and so ends the one before."""
 
     time_s: int
     train: int

@@ -22,10 +22,12 @@ _Price = Annotated[int, Field(ge=0, le=10_000)]
 
 
 def resource_name(place: str, track: str | None) -> str:
+    """Return the name of the resource for a track of a place."""
     return place if track is None else f"{place} track {track}"
 
 
 def known_zone(name: str) -> str:
+    """Return the name of a time zone, or raise `ValueError` if there is no such zone."""
     try:
         ZoneInfo(name)
     except (KeyError, ValueError, OSError):
@@ -34,10 +36,14 @@ def known_zone(name: str) -> str:
 
 
 class _Entry(BaseModel):
+    """A part of the railway file. Unknown keys are refused."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
 class Track(_Entry):
+    """A track of a station."""
+
     id: Name
     length_m: _Length | None = None
     platform: bool = False
@@ -45,6 +51,8 @@ class Track(_Entry):
 
 
 class Station(_Entry):
+    """A place where trains can stop, meet or overtake."""
+
     id: Name
     km: float
     tracks: tuple[Track, ...]
@@ -72,16 +80,20 @@ class Station(_Entry):
 
     @property
     def point(self) -> Point | None:
+        """Return the station's position on the ground, if the file gives it."""
         return None if self.lat is None or self.lon is None else Point(self.lat, self.lon)
 
     @property
     def resources(self) -> dict[str, list[str]]:
-        """The resource of each track, alone in a list."""
+        """Return the resource of each track, alone in a list."""
         return {track.id: [resource_name(self.id, track.id)] for track in self.tracks}
 
 
 class Section(_Entry):
-    """Track 1 of a double section leads away from the first station, and track 2 towards it."""
+    """The line between two neighbouring stations, with one or two tracks that are cut into blocks.
+
+    Track 1 of a double section leads away from the first station, and track 2 towards it.
+    """
 
     between: tuple[Name, Name]
     tracks: Literal[1, 2] = 1
@@ -90,19 +102,22 @@ class Section(_Entry):
 
     @property
     def name(self) -> str:
+        """Return the names of the two stations, joined by a hyphen."""
         return "-".join(self.between)
 
     @property
     def block_names(self) -> list[str]:
+        """Return the blocks' names, counted from the first station."""
         return [f"{self.name}/{number}" for number in range(1, self.blocks + 1)]
 
     @property
     def track_names(self) -> tuple[str, ...]:
+        """Return the names of the one or two tracks."""
         return ("1", "2")[: self.tracks]
 
     @property
     def resources(self) -> dict[str, list[str]]:
-        """The resources of each track, block by block."""
+        """Return the resources of each track, block by block."""
         return {
             track: [resource_name(block, track if self.tracks > 1 else None) for block in self.block_names]
             for track in self.track_names
@@ -124,16 +139,22 @@ class Bypass(_Entry):
 
 
 class Step(_Entry):
+    """A cost that a class of train pays once, when its delay reaches `from_s`."""
+
     from_s: Annotated[int, Field(ge=1, le=DAY_S)]
     cost: _Price
 
 
 class Piece(_Entry):
+    """A cost for each second of delay from `from_s` on."""
+
     from_s: Annotated[int, Field(ge=0, le=DAY_S)]
     per_second: _Price
 
 
 class TrainClass(_Entry):
+    """A kind of train, with its length and the cost of its delays."""
+
     weight: _Price = 1
     length_m: Annotated[float, Field(ge=0, le=10_000)] = 0
     passenger: bool = True
@@ -150,6 +171,8 @@ class TrainClass(_Entry):
 
 
 class Railway(_Entry):
+    """The infrastructure of an area, with the classes of train and the calendars that its timetable uses."""
+
     timezone: Annotated[str, AfterValidator(known_zone)] = "UTC"
     times: Literal["clock", "gtfs"] = "clock"
     headway_s: Annotated[int, Field(ge=0, le=3600)] = 0
@@ -175,11 +198,12 @@ class Railway(_Entry):
 
     @cached_property
     def station(self) -> dict[str, Station]:
+        """Return the stations by name."""
         return {station.id: station for station in self.stations}
 
     @cached_property
     def section(self) -> dict[str, dict[str, Section]]:
-        """The section from a station to each of its neighbours."""
+        """Return the section from each station to each of its neighbours."""
         found: dict[str, dict[str, Section]] = {name: {} for name in self.station}
         for section in self.sections:
             one, other = section.between
@@ -188,24 +212,26 @@ class Railway(_Entry):
 
     @cached_property
     def resources(self) -> frozenset[str]:
-        """The names of all station tracks and blocks."""
+        """Return the names of all station tracks and blocks."""
         return frozenset(name for place in self.places for own in place.resources.values() for name in own)
 
     @property
     def places(self) -> list[Station | Section]:
+        """Return all stations and sections."""
         return [*self.stations, *self.sections]
 
     @cached_property
     def has_platforms(self) -> bool:
-        """Whether the description says where the platforms are."""
+        """Say whether the file tells where the platforms are."""
         return any(track.platform for station in self.stations for track in station.tracks)
 
     def length_m(self, section: Section) -> float:
+        """Return a section's own length, or else the distance between its stations' kilometres."""
         one, other = (self.station[name].km for name in section.between)
         return 1000 * (section.length_km or abs(one - other))
 
     def path(self, origin: str, destination: str) -> list[str] | None:
-        """The stations from one to the other: by their own section if they have one, or the shortest way."""
+        """Return the stations from one to the other, by their own section or else the shortest way."""
         if destination in self.section[origin]:
             return [origin, destination]
         if (origin, destination) not in self._paths:

@@ -12,6 +12,8 @@ Berth = Literal["platform", "siding", "line"]
 
 
 class RunKey(NamedTuple):
+    """What identifies a run: the train's name and its day."""
+
     train: str
     day: str = ""  # the ISO date of the timetable's day; empty in a DISPLIB problem
 
@@ -25,7 +27,7 @@ class Zone(NamedTuple):
 
 
 class Spot(NamedTuple):
-    """Where a train's head is during an operation.
+    """The place of a train's head during an operation, in the railway's terms.
 
     Stages rise along every route, and alternatives for one step share a stage.
     """
@@ -48,7 +50,10 @@ class Spot(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """Operation 0 is outside the area, from time 0. Names are unique, and the costs' trains mean nothing."""
+    """One train on one day, with its operations and the spot of each.
+
+    Operation 0 is outside the area, from time 0. Names are unique, and the costs' train numbers mean nothing.
+    """
 
     key: RunKey
     operations: tuple[Operation, ...]
@@ -59,50 +64,52 @@ class Run:
 
     @cached_property
     def number(self) -> dict[str, int]:
-        """The operations' numbers by name."""
+        """Return the operations' numbers by name."""
         return {operation.name: number for number, operation in enumerate(self.operations)}
 
     @cached_property
     def steps(self) -> frozenset[tuple[int, int]]:
-        """Each operation with each that can follow it."""
+        """Return each operation with each that can follow it."""
         return frozenset((op, way) for op in range(len(self.operations)) for way in self.onward(op))
 
     @cached_property
     def zones(self) -> frozenset[Zone]:
-        """Every zone that bears on some operation."""
+        """Return every zone that bears on some operation."""
         return frozenset().union(*[spot.zones for spot in self.spots])
 
     @cached_property
     def station_stages(self) -> list[int]:
-        """The stage of each call."""
+        """Return the stage of each call."""
         return sorted({spot.stage for spot in self.spots if spot.kind == "station"})
 
     @cached_property
     def last_deadline(self) -> int:
-        """The last operation that has a latest start."""
+        """Return the last operation that has a latest start."""
         return max(op for op, operation in enumerate(self.operations) if operation.latest_s is not None)
 
     @cached_property
     def held(self) -> list[frozenset[str]]:
-        """Each operation's resources."""
+        """Return each operation's resources."""
         return [frozenset([use.resource for use in operation.uses]) for operation in self.operations]
 
     @cached_property
     def resources(self) -> frozenset[str]:
+        """Return all resources that the run can use."""
         return frozenset().union(*self.held)
 
     @cached_property
     def charged(self) -> frozenset[int]:
-        """The operations that have a cost."""
+        """Return the operations that have a cost."""
         return frozenset(cost.operation for cost in self.costs)
 
     @cached_property
     def successors(self) -> list[tuple[int, ...]]:
+        """Return the operations that can follow each one."""
         return [operation.successors for operation in self.operations]
 
     @cached_property
     def predecessors(self) -> list[list[int]]:
-        """The operations that lead to each one, even if it is spare."""
+        """Return the operations that lead to each one, even if it is spare."""
         before: list[list[int]] = [[] for _ in self.operations]
         for op in range(len(before)):
             for way in self.onward(op):
@@ -111,7 +118,7 @@ class Run:
 
     @cached_property
     def steps_left(self) -> list[int]:
-        """The most moves from each operation to an exit."""
+        """Return the most moves from each operation to an exit."""
         left, successors, spots = [0] * len(self.operations), self.successors, self.spots
         for op in reversed(range(len(left))):
             for way in successors[op] + spots[op].spare:
@@ -120,11 +127,14 @@ class Run:
         return left
 
     def onward(self, op: int) -> tuple[int, ...]:
-        """The operation's successors, and then the spare ones."""
+        """Return the operation's successors, and then the spare ones."""
         return self.operations[op].successors + self.spots[op].spare
 
     def shifted(self, key: RunKey, by_s: int) -> "Run":
-        """A run with times from 0, moved later. An operation with no earliest start gets none."""
+        """Move a run whose times count from 0 to a later time.
+
+        An operation with no earliest start gets none.
+        """
         operations = (
             op._replace(earliest_s=op.earliest_s + by_s) if op.earliest_s or spot.due_s == 0 else op
             for op, spot in zip(self.operations, self.spots, strict=True)
@@ -134,7 +144,7 @@ class Run:
         return Run(key, tuple(operations), tuple(spots), tuple(costs), self.start_s + by_s, self.passenger)
 
     def cut_short(self, stage: int) -> "Run":
-        """The same run, leaving the area from `stage`, and at no cost."""
+        """Return the same run, leaving the area from `stage`, and at no cost."""
         way_out = (len(self.operations) - 1,)
         last = {number for number, spot in enumerate(self.spots) if spot.stage == stage}
         operations = [
@@ -145,7 +155,10 @@ class Run:
         return replace(self, operations=tuple(operations), spots=tuple(spots), costs=())
 
     def ending_at(self, end: int) -> "Run":
-        """The same run, but every route leads to `end`, even if that is spare, and the train stays there."""
+        """Return the same run with every route leading to `end`, even if that is spare.
+
+        The train stays there.
+        """
         operations, spots, leading = list(self.operations), list(self.spots), {end}
         operations[end], spots[end] = operations[end]._replace(successors=()), spots[end]._replace(spare=())
         for op in reversed(range(end)):
@@ -164,20 +177,20 @@ class Run:
         return replace(self, operations=tuple(operations), spots=tuple(spots))
 
     def delay_s(self, moves: Iterable[tuple[int, int]]) -> int:
-        """How late the last of these operations and times is, of those that are due at some time."""
+        """Return how late the last of these moves is, among those that are due at some time."""
         late_s = [time_s - due_s for op, time_s in moves if (due_s := self.spots[op].due_s) is not None]
         return max(0, late_s[-1]) if late_s else 0
 
 
 def problem_of(runs: Sequence[Run]) -> Problem:
-    """The runs as one problem, undisturbed."""
+    """Return the runs as one problem, with no disturbance."""
     trains = tuple(Train(run.key.train, run.operations) for run in runs)
     costs = (cost._replace(train=number) for number, run in enumerate(runs) for cost in run.costs)
     return Problem(trains, tuple(costs))
 
 
 def delays_s(runs: Sequence[Run], plan: Plan) -> dict[str, int]:
-    """Each train's delay in a plan for `problem_of(runs)`."""
+    """Return each train's delay in a plan for `problem_of(runs)`."""
     moves: list[list[tuple[int, int]]] = [[] for _ in runs]
     for time_s, train, op in plan.events:
         moves[train].append((op, time_s))
@@ -185,7 +198,10 @@ def delays_s(runs: Sequence[Run], plan: Plan) -> dict[str, int]:
 
 
 def runs_of(problem: Problem) -> list[Run]:
-    """A bare problem's trains as runs. An operation's number is its stage, its first resource its place."""
+    """Return a bare problem's trains as runs.
+
+    An operation's number is its stage, and its first resource is its place.
+    """
     costs: list[list[Cost]] = [[] for _ in problem.trains]
     for cost in problem.costs:
         costs[cost.train].append(cost)

@@ -17,7 +17,7 @@ _CLOCK = re.compile(r"(\d{1,2})(?::(\d\d?)|\.(\d\d))(?:[:.](\d\d)(?:\.0+)?)?\s*(
 
 
 class Call(NamedTuple):
-    """A train at a station, whether it stops or not."""
+    """A train's visit to a station, whether it stops or not."""
 
     station: str
     arrival_s: int
@@ -31,7 +31,7 @@ class Call(NamedTuple):
 
     @property
     def is_stop(self) -> bool:
-        """GTFS lists only stops, and often gives them no time."""
+        """Say whether the train stops. A call from GTFS does even with no dwell, as GTFS lists only stops."""
         return self.departure_s > self.arrival_s or self.min_dwell_s > 0 or self.gtfs_stop is not None
 
 
@@ -48,10 +48,10 @@ class Service(NamedTuple):
     label: str | None = None  # the name of its class
 
     def start_s(self, day: date, zone: ZoneInfo) -> int:
-        """When the train takes its first track on `day`, in seconds since 1970.
+        """Return when the train takes its first track on `day`, in seconds since 1970.
 
-        The clock fixes the first departure, and all other times keep their distance from it. So a train
-        that is under way when the clocks change neither gains nor loses an hour. In GTFS, it fixes noon.
+        The clock fixes the first departure, and all other times keep their distance from it. So a train that
+        is under way when the clocks change neither gains nor loses an hour. In GTFS, it fixes noon.
         """
         first = self.calls[0]
         fixed_s = DAY_S // 2 if self.counts_from_noon else first.departure_s
@@ -60,6 +60,7 @@ class Service(NamedTuple):
 
     @property
     def calls_from_zero(self) -> tuple[Call, ...]:
+        """Return the calls with their times counted from the first arrival."""
         zero_s = self.calls[0].arrival_s
         return tuple(
             Call(c.station, c.arrival_s - zero_s, c.departure_s - zero_s, *c[3:]) for c in self.calls
@@ -67,15 +68,18 @@ class Service(NamedTuple):
 
     @property
     def duration_s(self) -> int:
+        """Return the time from the first arrival to the last departure."""
         return self.calls[-1].departure_s - self.calls[0].arrival_s
 
 
 def clock_text(clock_s: int) -> str:
+    """Write seconds since midnight as HH:MM:SS."""
     return f"{clock_s // 3600:02}:{clock_s // 60 % 60:02}:{clock_s % 60:02}"
 
 
 @lru_cache(2**17)
 def parsed_clock_s(text: str) -> int | None:
+    """Read a time on the clock as seconds since midnight."""
     if match := _CLOCK.fullmatch(text):
         hours, minutes, seconds = int(match[1]), int(match[2] or match[3]), int(match[4] or 0)
         if minutes < 60 and seconds < 60 and (not match[5] or 1 <= hours <= 12):
@@ -86,13 +90,16 @@ def parsed_clock_s(text: str) -> int | None:
 
 
 def rolled_over_s(clock_s: int, before_s: int) -> int:
-    """00:10 after 23:50 is on the next day. 07:50 after 08:10 is a mistake, and stays as it is."""
+    """Move a time to the next day if it follows `before_s` across midnight.
+
+    00:10 after 23:50 is on the next day. 07:50 after 08:10 is a mistake, and stays as it is.
+    """
     later_s = (clock_s - before_s) % DAY_S
     return before_s + later_s if clock_s < before_s and later_s <= _LONGEST_WRAP_S else clock_s
 
 
 def calls_up_to(railway: Railway, before: Call, call: Call) -> list[Call] | None:
-    """The stations passed after `before`, and then `call`, with the time shared out by distance.
+    """Return the stations passed after `before`, and then `call`, with the time shared out by distance.
 
     Return None if no track leads there.
     """

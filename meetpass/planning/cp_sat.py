@@ -32,27 +32,36 @@ _STATUSES: dict[object, Status] = {
 
 
 class Solved(NamedTuple):
+    """The status of a CP-SAT solve, and the solver from which to read its values."""
+
     status: Status
     solver: cp_model.CpSolver
 
     @property
     def has_plan(self) -> bool:
+        """Say whether the solver found a solution."""
         return self.status in ("optimal", "feasible")
 
 
 class _Watcher(cp_model.CpSolverSolutionCallback):
+    """Reports each solution of CP-SAT as it is found."""
+
     def __init__(self, on_plan: Callable[[float, float], None]) -> None:
         super().__init__()
         self._on_plan = on_plan
 
     def on_solution_callback(self) -> None:
+        """Report the new objective and bound."""
         self._on_plan(self.objective_value, self.best_objective_bound)
 
 
 def solve(
     model: cp_model.CpModel, budget: Budget, most_s: float, seed: int, *, is_shown: bool = False
 ) -> Solved:
-    """It runs in a thread of its own, so that this one can hear that the budget has been stopped."""
+    """Solve a model within the budget.
+
+    CP-SAT runs in a thread of its own, so that this one can notice that the budget has been stopped.
+    """
     solver, statuses = cp_model.CpSolver(), list[Status]()
     solver.parameters.max_time_in_seconds = min(most_s, budget.left_s)
     solver.parameters.num_workers = max(2, min(8, os.cpu_count() or 1))

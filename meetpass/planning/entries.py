@@ -1,4 +1,4 @@
-"""What the planners' files are made of."""
+"""The base classes and field types of the planners' files."""
 
 from collections.abc import Collection, Iterable, Iterator
 from fractions import Fraction
@@ -41,27 +41,31 @@ Price = Annotated[
 
 
 def exact(price: float) -> Fraction:
+    """Return a price as a fraction, in whole hundredths."""
     return Fraction(round(100 * price), 100)
 
 
 def plain(number: Fraction) -> int | float:
-    """For JSON, and for people."""
+    """Return a fraction as an ordinary number, for JSON and for people."""
     return int(number) if number.denominator == 1 else round(float(number), 4)
 
 
-class Entry(BaseModel):
-    """A misspelt key would silently drop a rule."""
+class CaseEntry(BaseModel):
+    """A part of a planner's file. Unknown keys are refused, as a misspelt one would silently drop a rule."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
-class Case(Entry):
+class Case(CaseEntry):
     """A planner's whole file."""
 
     note: str = ""
 
     def mistakes(self) -> Iterator[PlacedError]:
-        """Those that show only when its parts are compared. Only the first is ever asked for."""
+        """Yield the mistakes that show only when the file's parts are compared.
+
+        Only the first is ever asked for.
+        """
         raise NotImplementedError
 
     @model_validator(mode="after")
@@ -72,7 +76,7 @@ class Case(Entry):
 
 
 def repeats(key: str, names: Iterable[str], what: str, taken: Iterable[str] = ()) -> Iterator[PlacedError]:
-    """The entries of the list under `key` whose id an earlier one has."""
+    """Yield a mistake for each entry of the list under `key` whose id an earlier one has."""
     seen = set(taken)
     for index, name in enumerate(names):
         if name in seen:
@@ -81,4 +85,5 @@ def repeats(key: str, names: Iterable[str], what: str, taken: Iterable[str] = ()
 
 
 def strangers(place: Place, names: Iterable[str], what: str, known: Collection[str]) -> Iterator[PlacedError]:
+    """Yield a mistake for each of the names that is not known."""
     return (PlacedError(place, unknown(what, name, known)) for name in names if name not in known)

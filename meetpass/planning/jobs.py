@@ -1,4 +1,7 @@
-"""What the daemon asks of the planners, with answers in JSON. Each job loads its solver where it is run."""
+"""The jobs that the daemon gives to the planners, with answers in JSON.
+
+Each loads its solver where it is run.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,6 +12,7 @@ from meetpass.planning.shunting.yard import Yard
 
 
 def shunted(yard: Yard, budget_s: float) -> dict[str, object]:
+    """Plan a yard's shunting, and return the plan as JSON."""
     from meetpass.planning.shunting.planner import plan_shunting
 
     plan = plan_shunting(yard, Budget(budget_s))
@@ -18,9 +22,10 @@ def shunted(yard: Yard, budget_s: float) -> dict[str, object]:
 def mended(
     fleet: Fleet, rosters: Sequence[Roster], times_s: Mapping[str, tuple[float, float] | None], now_s: int
 ) -> dict[str, object]:
-    from meetpass.planning.fleet.swaps import Link, mend
+    """Find the swaps of units that mend today's broken duties, and return them as JSON."""
+    from meetpass.planning.fleet.swaps import DutyConnection, mend
 
-    def unit(link: Link) -> dict[str, object]:
+    def unit(link: DutyConnection) -> dict[str, object]:
         return {
             "type": link.unit_type,
             "roster": link.roster,
@@ -28,10 +33,10 @@ def mended(
             "after": link.after and _name(link.after),
         }
 
-    def then(link: Link) -> dict[str, object]:
+    def then(link: DutyConnection) -> dict[str, object]:
         return {"then": _name(link.then), "days_later": link.days_later}
 
-    def late(links: list[tuple[Link, float]]) -> list[dict[str, object]]:
+    def late(links: list[tuple[DutyConnection, float]]) -> list[dict[str, object]]:
         return [unit(link) | then(link) | {"late_s": int(s) if s < math.inf else None} for link, s in links]
 
     broken, swaps, unmended = mend(fleet, rosters, times_s, now_s)

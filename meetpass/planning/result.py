@@ -1,11 +1,13 @@
-"""What every planner says of its answer."""
+"""The status, objective and bound that every planner reports."""
 
 from typing import Literal, NamedTuple
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
 
-class Result(NamedTuple):
+class PlannerResult(NamedTuple):
+    """A planner's status, its objective and bound, and the time that it took."""
+
     status: Status
     objective: int | float | None
     bound: int | float | None
@@ -13,11 +15,11 @@ class Result(NamedTuple):
 
     @property
     def gap(self) -> float | None:
-        """As a share of the bound."""
+        """Return the distance between the objective and the bound, as a share of the bound."""
         if self.objective is None or self.bound is None:
             return None
         return abs(self.bound - self.objective) / (abs(self.bound) or abs(self.objective) or 1)
 
 
 class FaultError(Exception):
-    """A plan breaks a rule. A checker raises it, and no such plan is ever given out."""
+    """Raised by a planner's checker when a plan breaks a rule. No such plan is ever given out."""

@@ -14,7 +14,7 @@ _MOST_STEPS = 100_000
 
 
 class TooManyRoutesError(Exception):
-    """The network is too tangled to list them all. Those not listed have at least this detour."""
+    """Raised when a network has too many routes to list. Those not listed have at least this detour."""
 
     def __init__(self, detour_s: int) -> None:
         super().__init__(detour_s)
@@ -22,12 +22,16 @@ class TooManyRoutesError(Exception):
 
 
 class Route(NamedTuple):
+    """A way through the network, with the time that it takes beyond the quickest."""
+
     detour_s: int  # beyond the quickest way from each call to the next
     stations: tuple[str, ...]
     calls: tuple[int, ...]  # which of the stations are the ones asked for
 
 
 class _Begun(NamedTuple):
+    """The first part of a route, which waits in the search's queue."""
+
     detour_s: int
     rank: int  # among equals the longest goes on, so that one gets to the end
     stations: tuple[str, ...]
@@ -37,7 +41,10 @@ class _Begun(NamedTuple):
 def routes(
     times_s: Times, calls: Sequence[str], most_detour_s: float, *, may_return: bool
 ) -> Iterator[Route]:
-    """No route is at a station twice, but one that `may_return` begins anew at each call."""
+    """Yield the routes that call at these stations.
+
+    No route is at a station twice, but one that `may_return` begins anew at each call.
+    """
     to_call_s = [_times_to_s(times_s, call) for call in calls]
     if any(one not in to_call_s[number + 1] for number, one in enumerate(calls[:-1])):
         return
@@ -81,7 +88,7 @@ def _can_reach(times_s: Times, origin: str, aim: str, barred: set[str], left_s: 
 
 
 def running_s(times_s: Times, stations: Sequence[str]) -> list[int]:
-    """From the first of the stations to each."""
+    """Return the running time from the first of the stations to each."""
     return list(accumulate((times_s[one][other] for one, other in pairwise(stations)), initial=0))
 
 

@@ -7,13 +7,18 @@ from typing import NamedTuple
 from meetpass.solvers.flat.schedule import Schedule, copied
 
 
-class Draft(NamedTuple):
+class RelaxedSolution(NamedTuple):
+    """A solution of a relaxation, which breaks some rule, and the method that found it."""
+
     plan: Schedule
     method: str
 
 
-class Ledger:
-    """Any thread may read it. A schedule that it holds is never written to."""
+class Incumbent:
+    """The best plan and the best lower bound so far.
+
+    Any thread may read it. A schedule that it holds is never written to.
+    """
 
     def __init__(self, bound: float, method: str) -> None:
         self._lock = Lock()
@@ -23,11 +28,12 @@ class Ledger:
         """No plan costs less. It is infinite once it is proved that there is none."""
         self.prover = method
         self.finder = method
-        self.draft: Draft | None = None
+        self.draft: RelaxedSolution | None = None
         """A relaxation's latest solution, which may be worth repairing."""
 
     @property
     def is_settled(self) -> bool:
+        """Say whether the bound has reached the best plan's cost, so that nothing is left to find."""
         return self.bound >= self.cost
 
     def offer(self, plan: Schedule, method: str) -> None:
@@ -40,7 +46,7 @@ class Ledger:
     def sketch(self, plan: Schedule, method: str) -> None:
         """Leave a solution that breaks some rule, if the last one has been taken."""
         if self.draft is None:
-            self.draft = Draft(copied(plan), method)
+            self.draft = RelaxedSolution(copied(plan), method)
 
     def raise_bound(self, bound: float, method: str) -> None:
         """Record that no plan is cheaper than both `bound` and the best one so far."""

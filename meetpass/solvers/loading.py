@@ -1,4 +1,4 @@
-"""Pay once, before any budget starts, for compiling kernels, importing solvers, and all first calls."""
+"""Compile kernels, import solvers and make all first calls once, before any budget starts."""
 
 import time
 from collections.abc import Callable
@@ -6,14 +6,14 @@ from functools import cache, partial
 
 from meetpass.model.checker import check
 from meetpass.model.problem import Cost, Operation, Problem, Train, Use
-from meetpass.solvers.exact import Precedent, inherited_bound
+from meetpass.solvers.exact import PreviousBound, inherited_bound
 from meetpass.solvers.flat.arrays import arrays_of
 from meetpass.solvers.flat.kernel import Mode, NotCachedError, set_default_mode, thread_mode
-from meetpass.solvers.incumbent import Ledger
+from meetpass.solvers.incumbent import Incumbent
 from meetpass.solvers.milp import backend_named
-from meetpass.solvers.prover import Prover, Task
+from meetpass.solvers.prover import ProofTask, Prover
 from meetpass.solvers.search import MOST_LOADING_S, Search, load_kernels
-from meetpass.solvers.stopping import Halt
+from meetpass.solvers.stopping import StoppingCriterion
 
 LOADING = "Loading the solver. The first start compiles it, which takes about a minute."
 
@@ -34,7 +34,7 @@ def compile_kernels(warm_up: WarmUp) -> None:
 
 
 def load_cached_kernels(warm_up: WarmUp) -> bool:
-    """Say whether the cache has them all. If not, kernels run uncompiled until `compile_kernels` is done."""
+    """Say whether the cache has all kernels. If not, they run uncompiled until `compile_kernels` is done."""
     try:
         with thread_mode(Mode.CACHED):
             warm_up()
@@ -46,7 +46,10 @@ def load_cached_kernels(warm_up: WarmUp) -> bool:
 
 
 def warm_up_solver(method: str, backend: str) -> None:
-    """`auto` imports HiGHS only once it needs it: some versions cannot share a process with OR-Tools."""
+    """Solve a tiny problem with the method, so that all its first calls have been made.
+
+    `auto` imports HiGHS only once it needs it, as some versions cannot share a process with OR-Tools.
+    """
     if method == "bigm" or backend != "auto":
         backend_named(backend)
     _prove_small_problem()
@@ -62,15 +65,19 @@ def _prove_small_problem() -> None:
     crossing = (Operation(0, (1,)), Operation(10, (2,), (Use("bridge"),)), Operation())
     trains = tuple(Train(str(number), crossing) for number in range(3))
     problem = Problem(trains, tuple(Cost(number, 2, 10, per_second=1 + number) for number in range(3)))
-    arrays, halt, lessons = arrays_of(problem), Halt(time.perf_counter() + MOST_LOADING_S), None
+    arrays, stopping, cut_pool = (
+        arrays_of(problem),
+        StoppingCriterion(time.perf_counter() + MOST_LOADING_S),
+        None,
+    )
     search = Search(arrays)
-    search.find_first(halt.deadline)
+    search.find_first(stopping.deadline)
     for _ in range(2):
-        ledger = Ledger(search.lower_bound, "ddd")
-        ledger.offer(search.best, "search")
-        prover = Prover("ddd", "auto", Task(problem, arrays, ledger), lessons)
-        prover.run(halt)
-        lessons = prover.lessons()
-    inherited_bound(Precedent(problem, arrays, search.best, int(ledger.bound), "ddd"), problem, arrays)
-    search.adopt(ledger.best or search.best)
+        incumbent = Incumbent(search.lower_bound, "ddd")
+        incumbent.offer(search.best, "search")
+        prover = Prover("ddd", "auto", ProofTask(problem, arrays, incumbent), cut_pool)
+        prover.run(stopping)
+        cut_pool = prover.cut_pool()
+    inherited_bound(PreviousBound(problem, arrays, search.best, int(incumbent.bound), "ddd"), problem, arrays)
+    search.adopt(incumbent.best or search.best)
     check(problem, search.plan())

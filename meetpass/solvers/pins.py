@@ -12,7 +12,7 @@ from meetpass.solvers.flat.ticks import BITS
 
 
 class Pins:
-    """The moves of `plan` up to each train's operation in `last`."""
+    """The promised moves: those of `plan` up to each train's operation in `last`."""
 
     def __init__(self, arrays: Arrays, plan: Schedule, last: Mapping[int, int]) -> None:
         self._arrays, sources, targets = arrays, [], []
@@ -25,11 +25,15 @@ class Pins:
         self._latest_s = plan.start[self._targets] >> BITS
 
     def are_kept_by(self, plan: Schedule) -> bool:
+        """Say whether a plan makes every promised move, and no later than promised."""
         same_routes = (plan.following[self._sources] == self._targets).all()
         return bool(same_routes and (plan.start[self._targets] >> BITS <= self._latest_s).all())
 
     def restricted(self) -> Arrays:
-        """The problem whose plans are those that keep the pins. Its operations have the same numbers."""
+        """Return the problem whose plans are those that keep the pins.
+
+        Its operations have the same numbers.
+        """
         net, prices = self._arrays.net, self._arrays.prices
         latest_s, only = net.latest_s.copy(), np.full(len(net.train), NONE)
         latest_s[self._targets], only[self._sources] = self._latest_s, self._targets

@@ -13,7 +13,7 @@ from meetpass.model.checker import check
 from meetpass.model.problem import Event, Plan, Problem
 from meetpass.solvers.exact.matching import translated
 from meetpass.solvers.loading import load
-from meetpass.solvers.portfolio import METHODS, Experience, Portfolio
+from meetpass.solvers.portfolio import METHODS, Portfolio, WarmStart
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
@@ -23,13 +23,13 @@ _RESERVE, _RESERVE_PER_OPERATION_S = 2.5, (8e-6, 2e-5)
 _MARGIN_SHARE, _MOST_MARGIN_S = 0.01, 0.1
 """So much of the budget is left unused, as a busy machine or a prover may stall the last check."""
 
-_EXPERIENCE = "_experience"
+_WARM_START = "_warm_start"
 """Where a result keeps what was learnt. It is no field, so that `asdict` and comparisons leave it out."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """What a solve found. Its times count from the call, with the kernels loaded."""
+    """The outcome of a solve. Its times count from the call, with the kernels loaded."""
 
     status: Status
     plan: Plan | None
@@ -40,6 +40,7 @@ class Result:
 
     @property
     def cost(self) -> int | None:
+        """Return the plan's cost, or None if there is no plan."""
         return self.plan.cost if self.plan else None
 
 
@@ -48,6 +49,7 @@ class WrongPlanError(RuntimeError):
 
 
 def checked(problem: Problem, plan: Plan) -> Plan:
+    """Return the plan if the checker accepts it, and raise `WrongPlanError` if not."""
     if violation := check(problem, plan):
         raise WrongPlanError(f"the checker refused a plan: {violation}")
     return plan
@@ -82,16 +84,16 @@ def solve(
     if max_steps is not None:
         _check_steps(max_steps, method)
         method = "search"
-    experience = vars(warm_start).get(_EXPERIENCE) if isinstance(warm_start, Result) else None
-    hint = _hint(problem, warm_start.plan if isinstance(warm_start, Result) else warm_start, experience)
+    carried = vars(warm_start).get(_WARM_START) if isinstance(warm_start, Result) else None
+    hint = _hint(problem, warm_start.plan if isinstance(warm_start, Result) else warm_start, carried)
     load(method, backend)
     with _collector_paused():
         began = time.perf_counter()
         portfolio = Portfolio(
-            problem, method=method, backend=backend, hint=hint, experience=experience, seed=seed
+            problem, method=method, backend=backend, hint=hint, warm_start=carried, seed=seed
         )
         result = _finish(problem, portfolio, began, budget_s, max_steps, on_progress)
-    vars(result)[_EXPERIENCE] = portfolio.experience()
+    vars(result)[_WARM_START] = portfolio.warm_start()
     return result
 
 
@@ -170,9 +172,9 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _hint(problem: Problem, plan: Plan | None, experience: Experience | None) -> Sequence[Event]:
-    if plan and experience and experience.precedent:
-        return translated(plan.events, experience.precedent.problem, problem)
+def _hint(problem: Problem, plan: Plan | None, carried: WarmStart | None) -> Sequence[Event]:
+    if plan and carried and carried.previous:
+        return translated(plan.events, carried.previous.problem, problem)
     _check_hint(problem, events := plan.events if plan else ())
     return events
 

@@ -1,4 +1,3 @@
-import json
 import re
 from xml.etree import ElementTree
 
@@ -6,20 +5,22 @@ import pytest
 
 from harness.desk import LINE, MEET, Desk, example_area, railway_area, seconds
 from meetpass.adapters.graph import Frame, draw, lines_of, picture_of
-from meetpass.daemon.publishing.history import Board, head_of
+from meetpass.daemon.publishing.history import PlanHistory
 
 
 class Screen:
     """The graph from 08:00 to 09:00, with ten pixels to a minute and 100 to a section."""
 
     def __init__(self, desk):
-        self.desk, self.board = desk, Board()
+        self.desk, self.history = desk, PlanHistory()
 
     def after(self, now):
         desk = self.desk
-        plan = desk.attempt(now)
-        self.board = self.board.after(plan.body, plan.trains, has_changes=bool(plan.summary.changes))
-        picture = picture_of(desk.area, self.board, desk.state.situation(desk.now_s).effects, desk.now_s)
+        plan = desk.replan(now)
+        self.history = self.history.after(plan, self.history.seq + 1)
+        picture = picture_of(
+            desk.area, plan["trains"], self.history, desk.state.situation(desk.now_s).effects, desk.now_s
+        )
         frame = Frame(lines_of(desk.area)[0], seconds("08:00"), seconds("09:00"), width=668, height=376)
         self.svg = ElementTree.fromstring(draw(desk.area, picture, frame))
         return self
@@ -85,11 +86,6 @@ def test_names_stay_text(tmp_path):
     )
     svg = Screen(Desk(area)).after("08:15").svg
     assert {name, "<i/>"} <= {node.text for node in svg.iter()}
-
-
-def test_a_plans_head_is_cut_at_its_trains_whatever_its_names_hold():
-    head = {"changes": [{"text": ',"trains":["ignored":[', "trains": ["a"]}], "ignored": [',"trains":[']}
-    assert json.loads(head_of(json.dumps(head | {"trains": [1]}, separators=(",", ":")))) == head
 
 
 def test_the_lines_cover_every_branch():

@@ -11,11 +11,14 @@ from meetpass import InputError
 from meetpass.adapters.store import FORMAT_VERSION, SqliteStore
 from meetpass.daemon.intake.recovery import recovered
 from meetpass.daemon.messages.incoming import decode, digest_of
-from meetpass.daemon.ports import Checkpoint, Entry, StoreError
+from meetpass.daemon.ports import Checkpoint, JournalEntry, StoreError
 
 
 async def test_entries_and_the_checkpoint_are_there_after_reopening(tmp_path):
-    one, two = Entry("position", "1", digest_of("1"), 2), Entry("disturbance", "2", digest_of("2"), 1)
+    one, two = (
+        JournalEntry("position", "1", digest_of("1"), 2),
+        JournalEntry("disturbance", "2", digest_of("2"), 1),
+    )
     with closing(SqliteStore(tmp_path / "new" / "a.db", "a")) as store:
         assert await store.append([two, one, two]) == [1, 2, 0]
         await store.save(Checkpoint(7, "{}", ["R1"]))
@@ -77,11 +80,11 @@ def test_a_store_of_every_format_resumes_with_the_same_plan(tmp_path, version, e
             (decode(e.channel, e.payload.encode(), is_own=True).digest(), e.digest) for e in store.entries()
         ]
         assert [found == stored for found, stored in digests] == [True] * (2 + len(extras))
-        desk.state, (seq, desk.memory, _) = recovered(desk.area, store), store.checkpoint()
-    stored = json.loads(desk.memory)["routes"]
+        desk.state, (seq, desk.operating_plan, _) = recovered(desk.area, store), store.checkpoint()
+    stored = json.loads(desk.operating_plan)["routes"]
     desk.replan("08:22")
     assert (seq, desk.plan["applied"], desk.plan["cost"], desk.changes) == (3, 2 + len(extras), 1320, [])
-    assert json.loads(desk.memory)["routes"] == stored
+    assert json.loads(desk.operating_plan)["routes"] == stored
     desk.replan("18:00")
     assert {train: desk.times(train, "Aas")[1] for train in desk.trains} == extras
 
@@ -94,7 +97,7 @@ def test_a_store_has_one_daemon_at_a_time(tmp_path):
 @pytest.mark.parametrize("blow", ["none", "damage", "moved away"])
 async def test_after_a_crash_a_log_that_has_lost_commits_is_refused(tmp_path, blow):
     with closing(SqliteStore(tmp_path / "open" / "a.db", "a")) as store:
-        await store.append([Entry("position", "1", digest_of("1"))])
+        await store.append([JournalEntry("position", "1", digest_of("1"))])
         path = shutil.copytree(tmp_path / "open", tmp_path / "crashed") / "a.db"
     if blow == "damage":
         overwrite(Path(f"{path}-wal"), 200, b"!")
@@ -116,10 +119,10 @@ async def test_a_store_that_is_deleted_while_it_is_open_is_written_again(tmp_pat
     path, losses = tmp_path / "folder" / "a.db", []
     with closing(SqliteStore(path, "a")) as store:
         store.report_losses(losses.append)
-        await store.append([Entry("position", "1", digest_of("1"))])
+        await store.append([JournalEntry("position", "1", digest_of("1"))])
         shutil.rmtree(path.parent)
         if is_written_after:
-            assert await store.append([Entry("position", "2", digest_of("2"))]) == [2]
+            assert await store.append([JournalEntry("position", "2", digest_of("2"))]) == [2]
             assert ["deleted while it was open" in loss for loss in losses] == [True]
     with closing(SqliteStore(path, "a")) as store:
         assert [entry.payload for entry in store.entries()] == ["1", "2"][: 1 + is_written_after]
@@ -129,4 +132,4 @@ async def test_a_store_that_is_emptied_while_it_is_open_takes_no_more(tmp_path):
     with closing(SqliteStore(tmp_path / "a.db", "a")) as store:
         (tmp_path / "a.db").write_bytes(b"")
         with pytest.raises(StoreError, match="was emptied or replaced"):
-            await store.append([Entry("position", "1", digest_of("1"))])
+            await store.append([JournalEntry("position", "1", digest_of("1"))])

@@ -54,7 +54,7 @@ def test_real_snapshots_give_a_valid_plan_and_matching_trip_updates(feeds, meetp
         meetpass(f"replay {name} day.ndjson --json --plans plans.ndjson --set area.horizon_s=3600")[1]
     )
     area, text = read_area(Path(name), {}).area, Path("plans.ndjson").read_text().splitlines()[-1]
-    plan, served = json.loads(text), gtfs.FeedMessage.FromString(trip_updates(area, text))
+    plan, served = json.loads(text), gtfs.FeedMessage.FromString(trip_updates(area, json.loads(text)))
     assert (report["rejections"], plan["fallback"], faults(area, plan)) == ([], None, [])
     assert (len(served.entity) > 10, mismatches(served, feed_stops(feeds / f"{name}.zip"))) == (True, [])
 

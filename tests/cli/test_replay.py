@@ -7,9 +7,9 @@ import pytest
 from harness.desk import stamp
 from harness.gtfs_feeds import snapshot, stop, update, write_zip
 from meetpass.adapters.store import SqliteStore
-from meetpass.daemon.ports import Entry
-from meetpass.daemon.replay import Resolve
-from meetpass.daemon.replay_report import Review
+from meetpass.daemon.ports import JournalEntry
+from meetpass.daemon.replay import ReplayedResolve
+from meetpass.daemon.replay_report import ReplayReport
 
 MESSAGES = [
     ("position", {"time": stamp("07:30"), "train": "W", "event": "arrival", "at": "Eik"}),
@@ -69,7 +69,9 @@ def test_a_file_of_messages_gives_delays_changes_and_times(replay, lines):
 
 def test_a_journal_is_replayed_while_its_daemon_has_it(replay):
     store = SqliteStore(Path("line.db"), "line")
-    asyncio.run(store.append([Entry(c, json.dumps(m), bytes([n])) for n, (c, m) in enumerate(MESSAGES)]))
+    asyncio.run(
+        store.append([JournalEntry(c, json.dumps(m), bytes([n])) for n, (c, m) in enumerate(MESSAGES)])
+    )
     assert outcome(replay("")) == (3, 1, 1320)
     assert (len(list(store.entries())), store.checkpoint()) == (4, None)
     store.close()
@@ -124,9 +126,9 @@ def test_recorded_snapshots_go_through_the_bridge_to_a_replay(meetpass):
 
 
 def test_a_change_is_taken_back_when_the_same_two_trains_swap_again():
-    review, trains = Review(), [{"id": name, "delay_s": 0} for name in "ABC"]
+    review, trains = ReplayReport(), [{"id": name, "delay_s": 0} for name in "ABC"]
     for pair in ("AB", "AB", "CA", "BA", "AB"):
         changes = [{"kind": "order_changed", "trains": list(pair)}]
         plan = {"time": 0, "status": "optimal", "trains": trains, "cancelled": [], "changes": changes}
-        review.add(Resolve([plan], 0, 0))
+        review.add(ReplayedResolve([plan], 0, 0))
     assert review.as_json()["orders_taken_back"] == 2

@@ -16,7 +16,7 @@ from meetpass.config.settings import AreaSettings, Settings
 from meetpass.daemon.clock import Clock
 from meetpass.daemon.loop import Daemon
 from meetpass.daemon.ports import Delivery, StoreError
-from meetpass.daemon.solver_messages import Failure, Proposal, Summary
+from meetpass.daemon.solver_messages import Proposal, SolveFailure
 
 DONE = None
 
@@ -67,16 +67,13 @@ class Rig:
 
     @property
     def plan(self):
-        return json.loads(self.daemon.publisher.plan)
+        return self.daemon.publisher.plan
 
 
 def proposal(cost, applied=0):
-    return Proposal(
-        Summary(applied, "feasible", cost, 0, "search", 0, [], []),
-        json.dumps({"cost": cost}),
-        {},
-        f"plan {cost}",
-    )
+    empty = {"fallback": None, "yard": None, "changes": [], "trains": [], "time": 0, "lower_bound": 0}
+    plan = empty | {"applied": applied, "status": "feasible", "cost": cost, "method": "search"}
+    return Proposal(plan, f"plan {cost}")
 
 
 @pytest.fixture
@@ -121,7 +118,7 @@ async def test_a_first_plan_gives_way_to_a_disturbance_but_not_twice_in_a_row(ri
 async def test_a_failure_publishes_no_plan_and_says_so(rig):
     await rig.answer(proposal(9), DONE)
     await rig.send("disturbance", id="1", kind="cancel", train="W")
-    await rig.answer(Failure("timeout", "too slow"), DONE)
+    await rig.answer(SolveFailure("timeout", "too slow"), DONE)
     status = rig.outbox.retained(rig.outbox.topics.status)
     assert json.loads(status.payload) == {"state": "online", "error": "too slow", "cause": "no_plan"}
     assert rig.plan["seq"] == 1
@@ -132,7 +129,7 @@ async def test_a_message_that_cannot_be_journaled_is_neither_acknowledged_nor_ap
     with pytest.raises(StoreError):
         await rig.send("disturbance", id="1", kind="cancel", train="W")
     assert (rig.acknowledged, rig.daemon.state.applied) == ([], 0)
-    assert "cannot be written" in rig.daemon.publisher.error
+    assert "cannot be written" in rig.daemon.health.text_of("no_plan")
 
 
 async def test_a_plan_that_cannot_be_stored_is_not_published(rig):
@@ -174,7 +171,7 @@ async def test_a_message_whose_plan_does_not_come_makes_the_plan_stale_until_it_
     rig.daemon.health.report(broker=None)
     await rig.answer(proposal(9), DONE)
     assert rig.daemon.health.fault is None
-    with patch("meetpass.daemon.loop._OVERDUE_S", -4):
+    with patch("meetpass.daemon.watchdog._OVERDUE_S", -4):
         await rig.send("disturbance", id="1", kind="cancel", train="W")
         assert (await asyncio.to_thread(eventually, lambda: rig.daemon.health.fault)).cause == "stale_plan"
         await rig.answer(proposal(5, applied=1), DONE)

@@ -4,7 +4,7 @@ import json
 import random
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from harness.corridors import bottlenecks
@@ -40,9 +40,9 @@ def follow_with_garbled_reports(problem, seed, missing, replans):
 @given(st.integers(0, 10**6), st.sampled_from(["assume", "await"]))
 def test_garbled_reports_always_leave_a_plan_for_every_train(seed, missing):
     problem = small_problem(seed)
-    if optimum(problem) is not None:
-        for plan in follow_with_garbled_reports(problem, seed, missing, replans=99):
-            assert len(plan["trains"]) == len(problem.trains)
+    assume(optimum(problem) is not None)
+    plans = follow_with_garbled_reports(problem, seed, missing, replans=99)
+    assert {len(plan["trains"]) for plan in plans} == {len(problem.trains)}
 
 
 @pytest.mark.parametrize("name", ["nor2_1", "smi_headway_5", "wab_small_13", "swi_1"])

@@ -11,7 +11,7 @@ from meetpass.planning.budget import Budget
 from meetpass.planning.capacity import model
 from meetpass.planning.capacity.checker import check
 from meetpass.planning.capacity.planner import plan_capacity
-from meetpass.planning.capacity.terminal import Schedule, Terminal
+from meetpass.planning.capacity.terminal import ServiceSchedule, Terminal
 from meetpass.planning.result import FaultError
 
 EXAMPLE = json.loads((Path(__file__).parents[2] / "examples" / "capacity-small.json").read_text())
@@ -166,4 +166,6 @@ def test_existing_services_that_do_not_fit_are_named_with_the_resource():
 def test_each_rule_is_checked(hours, change, fault):
     terminal = Terminal.model_validate(EXAMPLE | {"existing": EXAMPLE["existing"][:1]} | change)
     with pytest.raises(FaultError, match=fault):
-        check(terminal, [Schedule("Port", "straight out", tuple(int(HOUR_S * hour) for hour in hours))])
+        check(
+            terminal, [ServiceSchedule("Port", "straight out", tuple(int(HOUR_S * hour) for hour in hours))]
+        )

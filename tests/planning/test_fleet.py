@@ -13,7 +13,7 @@ from meetpass.planning.fleet import planner
 from meetpass.planning.fleet.checker import check
 from meetpass.planning.fleet.fleet import Fleet, Roster, Task, task_of
 from meetpass.planning.fleet.peaks import Peaks
-from meetpass.planning.fleet.search import Search
+from meetpass.planning.fleet.search import RosterSearch
 from meetpass.planning.fleet.seats import inequalities, pair_inequalities
 from meetpass.planning.fleet.tidying import tidied
 from meetpass.planning.jobs import mended
@@ -166,9 +166,9 @@ def test_every_roster_of_the_search_keeps_the_rules():
     solved = 0
     for seed in range(40):
         case = random_fleet(random.Random(seed))
-        search = Search(fleet := Fleet.model_validate(case), seed)
+        search = RosterSearch(fleet := Fleet.model_validate(case), seed)
         search.resize(units := {"big": case["types"]["big"]["available"], "small": 1 + seed % 8})
-        if not search.weave(500):
+        if not search.ruin_and_recreate(500):
             solved += (
                 check(fleet, list(tidied(fleet, list(search.rosters()))))
                 <= 3 * units["big"] + 2 * units["small"]

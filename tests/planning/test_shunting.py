@@ -11,7 +11,7 @@ from meetpass.planning.budget import Budget
 from meetpass.planning.result import FaultError
 from meetpass.planning.shunting.checker import check
 from meetpass.planning.shunting.planner import plan_shunting
-from meetpass.planning.shunting.yard import Step, Yard
+from meetpass.planning.shunting.yard import ShuntingMove, Yard
 
 EXAMPLE = json.loads((Path(__file__).parents[2] / "examples" / "shunting-small.json").read_text())
 
@@ -166,7 +166,7 @@ def test_what_counting_shows_is_said(change, reason):
 )
 def test_the_checker_replays_the_steps_on_stacks(number, change, fault):
     def step(time, train, unit, origin, to):
-        return Step(parsed_clock_s(time), train, (f"{unit}/1",), origin, to, "a")
+        return ShuntingMove(parsed_clock_s(time), train, (f"{unit}/1",), origin, to, "a")
 
     steps = [
         step(own["time"], own["id"], own["id"], None, to)

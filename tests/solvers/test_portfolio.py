@@ -67,7 +67,7 @@ def test_ddd_pauses_when_the_search_gains(monkeypatch):
     monkeypatch.setattr(module, "_MOST_OPERATIONS_HERE", 0)
     monkeypatch.setattr(module, "_LULL_S", 0)
     monkeypatch.setattr(module, "_LULL_SHARE", 0)
-    monkeypatch.setattr(module.Prover, "start", lambda _, halt: halts.append(halt))
+    monkeypatch.setattr(module.Prover, "start", lambda _, stopping: halts.append(stopping))
     portfolio, states = started(BRIDGE), []
     portfolio.improve(
         math.inf, lambda: states.append(bool(halts) and halts[0].is_set) or portfolio.cost == 10
@@ -79,7 +79,7 @@ def test_beside_the_search_provers_are_halted_ahead_of_the_deadline(monkeypatch)
     halts = []
     monkeypatch.setattr(module, "_MOST_OPERATIONS_HERE", 0)
     monkeypatch.setattr(module, "_WIND_DOWN_PER_OPERATION_S", 100)
-    monkeypatch.setattr(module.Prover, "start", lambda _, halt: halts.append(halt))
+    monkeypatch.setattr(module.Prover, "start", lambda _, stopping: halts.append(stopping))
     deadline = time.perf_counter() + 3600
     started(BRIDGE).improve(deadline, lambda: bool(halts))
     assert halts[0].deadline == deadline - 6 * 100
@@ -88,7 +88,7 @@ def test_beside_the_search_provers_are_halted_ahead_of_the_deadline(monkeypatch)
 @pytest.mark.parametrize(("bound", "is_due"), [(24, False), (25, True)])
 def test_provers_keep_their_core_once_the_bound_is_half_way_to_the_cost(bound, is_due):
     portfolio = started(BRIDGE)
-    portfolio._ledger.raise_bound(bound, "ddd")
+    portfolio._incumbent.raise_bound(bound, "ddd")
     assert (portfolio.cost, portfolio._is_proof_due()) == (50, is_due)
 
 
@@ -100,7 +100,7 @@ def test_big_m_stays_out_where_only_steps_are_paid_for(monkeypatch):
     assert solve(steps, budget_s=0.2).status == "feasible"
 
 
-def test_a_prover_that_ignores_the_halt_does_not_hold_up_the_answer(monkeypatch):
+def test_a_prover_that_ignores_the_stopping_does_not_hold_up_the_answer(monkeypatch):
     release = threading.Event()
     monkeypatch.setattr(BigM, "run", lambda *_: release.wait())
     try:
@@ -127,6 +127,7 @@ def test_the_best_plan_that_keeps_a_pin_is_found_but_not_called_optimal():
 
 @pytest.mark.parametrize("method", ["auto", "bigm"])
 def test_pinned_moves_keep_their_routes_and_come_no_later(method):
+    pinned = 0
     for seed in range(60):
         problem = small_problem(seed)
         if (portfolio := Portfolio(problem, method=method)).find_first(math.inf):
@@ -137,6 +138,8 @@ def test_pinned_moves_keep_their_routes_and_come_no_later(method):
             starts_s = {event[1:]: event.time_s for event in portfolio.plan().events}
             assert check(problem, portfolio.plan()) is None
             assert all(starts_s[event[1:]] <= event.time_s for event in kept)
+            pinned += len(kept)
+    assert pinned >= 9000
 
 
 def test_a_result_is_still_plain_data():

@@ -7,13 +7,13 @@ from typing import NamedTuple
 from unittest.mock import patch
 
 import pytest
-from tests.daemon.test_random_blockages import AWAITED, drive
 
 from harness.desk import DAY, Desk
-from meetpass.app.demo.traffic import Traffic
+from meetpass.app.demo.traffic import SimulatedTraffic
 from meetpass.solvers.safe_places import planner
 from meetpass.solvers.safe_places.passages import Passages
-from meetpass.solvers.stopping import Halt
+from meetpass.solvers.stopping import StoppingCriterion
+from tests.daemon.rescheduling.test_random_blockages import AWAITED, drive
 from tests.random_railways import random_area, random_place
 
 MOST_COMBINATIONS = 4000
@@ -43,16 +43,16 @@ def holds_of(course, train, index, op):
     return holds
 
 
-def options_of(course, tariff, train):
+def options_of(course, costs, train):
     mover, route = course.movers[train], course.route[train]
-    run, options = mover.run, [(tariff.halted(train), holds_of(course, train, 0, route[0]))]
+    run, options = mover.run, [(costs.halted(train), holds_of(course, train, 0, route[0]))]
     for index, planned in enumerate(route):
         ops = {planned}
         if 0 < index < len(route) - 1:
             spare = [op for op in run.spots[route[index - 1]].spare if run.spots[op].kind == "station"]
             beside = (*mover.ways[route[index - 1]], *spare)
             ops.update(op for op in beside if route[index + 1] in run.successors[op])
-        places = (tariff.place(train, op) for op in ops if not index or op not in mover.closed)
+        places = (costs.place(train, op) for op in ops if not index or op not in mover.closed)
         options += [(place, holds_of(course, train, index, place.op)) for place in places if place]
         if index and planned in mover.closed:
             break
@@ -66,25 +66,25 @@ def keep_their_turns(one, other):
     )
 
 
-def cost_of(places, tariff):
+def cost_of(places, costs):
     def is_free(way, counted):
         return all(way.isdisjoint(place.resources) for place in counted)
 
     cost, safe = sum(place.cost for place in places), [place for place in places if not place.halted]
     for place in places:
         if place.bypasses and not any(is_free(way, places) for way in place.bypasses):
-            cost += tariff.poor if any(is_free(way, safe) for way in place.bypasses) else math.inf
+            cost += costs.poor if any(is_free(way, safe) for way in place.bypasses) else math.inf
     return cost
 
 
-def least_cost(options, tariff):
+def least_cost(options, costs):
     fits = {
         (a, b): keep_their_turns(a[1], b[1])
         for one, other in combinations(options, 2)
         for a, b in product(one, other)
     }
     return min(
-        cost_of([place for place, _ in choice], tariff)
+        cost_of([place for place, _ in choice], costs)
         for choice in product(*options)
         if all(fits[pair] for pair in combinations(choice, 2))
     )
@@ -95,7 +95,7 @@ def random_program(seed, folder):
     rng = random.Random(seed)
     area = random_area(rng, folder)
     desk = Desk(area, reports=AWAITED)
-    drive(desk, Traffic(area, DAY, []), desk.replan, rng.randrange(5, 20))
+    drive(desk, SimulatedTraffic(area, DAY, []), desk.replan, rng.randrange(5, 20))
     desk.disturb(desk.now_s, "blockage", **random_place(rng, area))
     with patch.object(planner, "assign", wraps=planner.assign) as assign:
         rng.choice([desk.fall_back, desk.replan])()
@@ -105,13 +105,15 @@ def random_program(seed, folder):
 @pytest.mark.parametrize("seeds", [range(40), range(40, 80)])
 def test_the_program_finds_the_cheapest_places_that_there_are(tmp_path, seeds):
     tried = 0
-    for course, tariff, _, running, backend, _ in filter(None, (random_program(s, tmp_path) for s in seeds)):
-        options = [[(p, tuple(h)) for p, h in options_of(course, tariff, train)] for train in course.route]
+    for course, costs, _, running, backend, _ in filter(None, (random_program(s, tmp_path) for s in seeds)):
+        options = [[(p, tuple(h)) for p, h in options_of(course, costs, train)] for train in course.route]
         if len(options) > 1 and math.prod(map(len, options)) <= MOST_COMBINATIONS:
             no_passages = Passages(course.movers, [], set())
-            stops = planner.assign(course, tariff, no_passages, running, backend, Halt(math.inf)).values()
+            stops = planner.assign(
+                course, costs, no_passages, running, backend, StoppingCriterion(math.inf)
+            ).values()
             holds = [holds_of(course, stop.place.train, stop.index_, stop.place.op) for stop in stops]
             assert all(keep_their_turns(*pair) for pair in combinations(holds, 2))
-            assert cost_of([stop.place for stop in stops], tariff) == least_cost(options, tariff)
+            assert cost_of([stop.place for stop in stops], costs) == least_cost(options, costs)
             tried += 1
     assert tried >= 10

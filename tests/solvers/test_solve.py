@@ -112,9 +112,12 @@ def test_a_warm_start_keeps_its_order_when_a_change_gains_nothing(order):
 def test_a_valid_warm_start_never_comes_back_dearer():
     holding = Operation(10, (1,), (Use("bridge"),))
     trains = Train("A", (holding._replace(latest_s=50), Operation())), Train("B", (holding, Operation()))
+    checked = 0
     for problem in (Problem(trains, (Cost(1, 1, 0, 1),)), *map(tangled_problem, range(100))):
         if plan := solve(problem, budget_s=60).plan:
             assert solve(problem, warm_start=plan, max_steps=0).cost == plan.cost
+            checked += 1
+    assert checked >= 900
 
 
 def test_trains_whose_change_gains_nothing_stay_as_they_were():
@@ -137,6 +140,7 @@ def test_a_pinned_move_is_not_reversed_for_a_gain():
 
 
 def test_whatever_is_pinned_the_plan_stays_valid_and_keeps_those_routes():
+    pinned = 0
     for seed in range(150):
         problem = small_problem(seed)
         search, first = searched(problem, steps=0)
@@ -147,6 +151,8 @@ def test_whatever_is_pinned_the_plan_stays_valid_and_keeps_those_routes():
             best = search.plan()
             assert check(problem, best) is None
             assert {event[1:] for event in kept} <= {event[1:] for event in best.events}
+            pinned += len(kept)
+    assert pinned >= 9000
 
 
 def test_a_queue_goes_before_the_one_long_occupation_that_delays_it():

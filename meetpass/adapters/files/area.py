@@ -1,4 +1,4 @@
-"""`area.toml`, with its overrides, and the files that it names."""
+"""Read `area.toml`, with its overrides, and the files that it names."""
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,6 +17,8 @@ _PREFIX = "MEETPASS_"
 
 
 class AreaFiles(NamedTuple):
+    """An area as it was read from its files, with its settings and the path of its store."""
+
     settings: Settings
     area: Area
     store: Path
@@ -26,7 +28,10 @@ class AreaFiles(NamedTuple):
 
 
 def read_area(path: Path, environment: Mapping[str, str], assignments: Sequence[str] = ()) -> AreaFiles:
-    """`assignments`, such as `solver.budget_s=1`, override the environment, and that overrides the file."""
+    """Read an area.
+
+    `assignments`, such as `solver.budget_s=1`, override the environment, which overrides the file.
+    """
     path = path / "area.toml" if path.is_dir() else path
     settings = _read_settings(path, environment, assignments)
     folder, named = path.parent, settings.area

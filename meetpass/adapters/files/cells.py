@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from meetpass.adapters.files.table import Row, unshielded
+from meetpass.adapters.files.table import TableRow, unshielded
 from meetpass.errors import quote
 from meetpass.model.names import as_name
 from meetpass.model.timetable import LAST_HOUR, parsed_clock_s, rolled_over_s
@@ -13,18 +13,21 @@ _NOTHING = ("-", "\N{EN DASH}", "\N{EM DASH}")
 _as_name = lru_cache(2**16)(lambda cell: as_name(unshielded(cell)))
 
 
-def has(row: Row, column: str) -> bool:
+def has(row: TableRow, column: str) -> bool:
+    """Say whether a cell has a value."""
     return row.cells.get(column, "-") not in _NOTHING
 
 
-def name(row: Row, column: str) -> str:
+def name(row: TableRow, column: str) -> str:
+    """Read a cell as a name."""
     try:
         return _as_name(row.cells.get(column, ""))
     except ValueError as error:
         raise row.mistake(column, str(error)) from None
 
 
-def whole(row: Row, column: str, most: int, what: str = "a whole number") -> int | None:
+def whole(row: TableRow, column: str, most: int, what: str = "a whole number") -> int | None:
+    """Read a cell as a whole number of at most `most`, or return None if it is empty."""
     if not has(row, column):
         return None
     # 1.000 might be a thousand, so at most two zeros may follow the point.
@@ -34,13 +37,15 @@ def whole(row: Row, column: str, most: int, what: str = "a whole number") -> int
     return int(match[1])
 
 
-def needed(row: Row, column: str, most: int) -> int:
+def needed(row: TableRow, column: str, most: int) -> int:
+    """Read a cell as a whole number that must be there."""
     if (number := whole(row, column, most)) is None:
         raise row.mistake(column, "is empty")
     return number
 
 
-def clock_s(row: Row, column: str) -> int | None:
+def clock_s(row: TableRow, column: str) -> int | None:
+    """Read a cell as a time on the clock, or return None if it is empty."""
     if not has(row, column):
         return None
     if (time_s := parsed_clock_s(row.cells[column])) is None:
@@ -49,8 +54,11 @@ def clock_s(row: Row, column: str) -> int | None:
     return time_s
 
 
-def times_s(row: Row, columns: tuple[str, str], left_s: int | None) -> tuple[int, int] | None:
-    """A row's arrival and departure, after a departure at `left_s`. One that is left out equals the other."""
+def times_s(row: TableRow, columns: tuple[str, str], left_s: int | None) -> tuple[int, int] | None:
+    """Read a row's arrival and departure, after a departure at `left_s`.
+
+    One that is left out equals the other.
+    """
     found_s = []
     for column in columns:
         if (time_s := clock_s(row, column)) is None:

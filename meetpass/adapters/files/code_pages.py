@@ -1,21 +1,27 @@
-"""The Windows code page of a table that is not UTF-8. Nothing marks it, so the names in it must vouch."""
+"""Guess the Windows code page of a table that is not UTF-8.
+
+Nothing marks it, so the names in it must vouch.
+"""
 
 import io
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from pathlib import Path
 
-from meetpass.adapters.files.table import Columns, Row, csv_rows
+from meetpass.adapters.files.table import Columns, TableRow, csv_rows
 from meetpass.adapters.files.text import EncodingError, as_text
 
 _PAGES = [f"cp{number}" for number in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950)]
 
 
 def guessed_rows(
-    path: Path, data: bytes, columns: Columns, known: Callable[[Row], int], unvouched: Collection[str]
-) -> list[Row]:
-    """Read by the page with the most `known` names. Pages that tie must agree on what is `unvouched`."""
-    best: list[Row] = []
+    path: Path, data: bytes, columns: Columns, known: Callable[[TableRow], int], unvouched: Collection[str]
+) -> list[TableRow]:
+    """Read the rows by the page with the most `known` names.
+
+    Pages that tie must agree on what is `unvouched`.
+    """
+    best: list[TableRow] = []
     most, doubt = -1, None
     for text in dict.fromkeys(_texts(path, data)):
         rows = list(csv_rows(str(path), io.StringIO(text), columns))

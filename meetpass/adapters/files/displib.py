@@ -1,4 +1,4 @@
-"""DISPLIB problems and solutions, in and out. `max_duration` on an operation is our one addition."""
+"""Read and write DISPLIB problems and solutions. `max_duration` on an operation is our one addition."""
 
 import json
 import os
@@ -23,12 +23,16 @@ _closed = with_config(ConfigDict(extra="forbid"))
 
 @_closed
 class _Use(TypedDict):
+    """A resource of an operation, as DISPLIB writes it."""
+
     resource: str
     release_time: NotRequired[_Whole]
 
 
 @_closed
 class _Operation(TypedDict):
+    """An operation, as DISPLIB writes it."""
+
     successors: list[int]
     min_duration: NotRequired[_Whole]
     max_duration: NotRequired[_Whole | None]
@@ -39,6 +43,8 @@ class _Operation(TypedDict):
 
 @_closed
 class _Term(TypedDict):
+    """A term of the objective, as DISPLIB writes it."""
+
     type: Literal["op_delay"]
     train: int
     operation: int
@@ -48,17 +54,23 @@ class _Term(TypedDict):
 
 
 class _Problem(TypedDict):
+    """A DISPLIB problem file."""
+
     trains: list[list[_Operation]]
     objective: list[_Term]
 
 
 class _Event(TypedDict):
+    """An event of a solution, as DISPLIB writes it."""
+
     time: int
     train: int
     operation: int
 
 
 class _Solution(TypedDict):
+    """A DISPLIB solution file."""
+
     objective_value: int
     events: list[_Event]
 

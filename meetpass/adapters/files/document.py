@@ -1,4 +1,4 @@
-"""A JSON file as a validated model. A mistake is reported with its keys."""
+"""Read a JSON file as a validated model. A mistake is reported with its keys."""
 
 import json
 from collections import Counter
@@ -14,6 +14,8 @@ _Model = TypeVar("_Model", bound=BaseModel)
 
 
 def read_json(path: Path, limit_mib: int, *, has_unique_keys: bool = False) -> Any:  # noqa: ANN401
+    """Read a JSON file of at most `limit_mib`, or raise `InputError`."""
+
     def unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
         if len(fields := dict(pairs)) < len(pairs):
             [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
@@ -33,6 +35,7 @@ def read_json(path: Path, limit_mib: int, *, has_unique_keys: bool = False) -> A
 
 
 def as_model(path: Path, document: object, model: type[_Model]) -> _Model:
+    """Validate a document from the file at `path`, or raise `InputError` with the place of the mistake."""
     try:
         return model.model_validate(document)
     except ValidationError as error:

@@ -1,4 +1,4 @@
-"""A new area's folder. Nothing that is there already is ever overwritten."""
+"""Write a new area's folder. Nothing that is there already is ever overwritten."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -8,6 +8,7 @@ from meetpass.errors import InputError
 
 
 def check_free(folder: Path, names: Iterable[str]) -> None:
+    """Raise `InputError` if the folder has a file with one of these names."""
     for name in names:
         if os.path.lexists(folder / name):
             raise InputError(f"{folder / name}: exists already, so nothing was written")

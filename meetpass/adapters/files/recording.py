@@ -1,4 +1,4 @@
-"""Messages to replay: a store's journal, or a file with a message on each line."""
+"""Read the messages to replay: a store's journal, or a file with a message on each line."""
 
 import json
 import re
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from meetpass.adapters.files.text import read_text
 from meetpass.adapters.store import is_database, reading
-from meetpass.daemon.replay import Recorded
+from meetpass.daemon.replay import RecordedMessage
 from meetpass.errors import InputError
 
 LIMIT_MIB = 512
@@ -16,11 +16,14 @@ LIMIT_MIB = 512
 _TOPIC = re.compile(r"(meetpass/v1/[^/]+/.*?)\s+(?=[{])")  # as `mosquitto_sub -v` prints it
 
 
-def read_recording(path: Path, area_name: str) -> Iterator[Recorded]:
+def read_recording(path: Path, area_name: str) -> Iterator[RecordedMessage]:
+    """Yield the recorded messages in order."""
     if is_database(path):
         with reading(path) as store:
             for channel, payload, _, number in store.entries():
-                yield Recorded(f"{path}, message {number}", channel, payload.encode(), is_accepted=True)
+                yield RecordedMessage(
+                    f"{path}, message {number}", channel, payload.encode(), is_accepted=True
+                )
         return
     text = read_text(path, LIMIT_MIB)
     if text.lstrip().startswith("["):
@@ -31,7 +34,9 @@ def read_recording(path: Path, area_name: str) -> Iterator[Recorded]:
         topic, payload = _parts(line)
         topic = topic.removeprefix(f"meetpass/v1/{area_name}/")
         if payload and not line.startswith("#") and topic.startswith("in/"):
-            yield Recorded(f"{path}, {place}", topic.removeprefix("in/"), payload.encode(errors="replace"))
+            yield RecordedMessage(
+                f"{path}, {place}", topic.removeprefix("in/"), payload.encode(errors="replace")
+            )
 
 
 def _items(path: Path, text: str) -> list[object]:

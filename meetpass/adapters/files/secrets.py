@@ -11,6 +11,7 @@ _TOKEN = re.compile(r"[!-~]{16,500}")
 
 
 def with_secrets(settings: Settings, folder: Path) -> Settings:
+    """Return the settings with the password and the token read from their files."""
     mqtt, http = settings.mqtt, settings.http
     paths = {key: folder / path for key, path in mqtt if isinstance(path, Path)}
     password = _secret("mqtt.password", mqtt.password, mqtt.password_file, folder)

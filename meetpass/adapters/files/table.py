@@ -1,4 +1,4 @@
-"""A table as people really save it: any common separator, a title above the header, empty rows."""
+"""Read a table as people really save it: any common separator, a title above the header, empty rows."""
 
 import csv
 import io
@@ -18,21 +18,26 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "#")
 
 
 class Columns(NamedTuple):
+    """The columns that a table must have, and those that it may have."""
+
     required: Collection[str]
     optional: Collection[str] = ()  # a column that looks like one of these misspelt is a mistake
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
+    """A row's cells by column, with the file and the line that it came from."""
+
     source: str
     line: int
     cells: dict[str, str]  # by column; empty cells are left out
 
     def mistake(self, column: str, text: str) -> InputError:
+        """Return an error that names the file, the line and the column."""
         return InputError(f"{self.source}, line {self.line}, column {column}: {text}")
 
 
-def csv_rows(source: str, lines: Iterable[str], columns: Columns) -> Iterator[Row]:
-    """The rows under the header, by the separator that finds the most of its columns."""
+def csv_rows(source: str, lines: Iterable[str], columns: Columns) -> Iterator[TableRow]:
+    """Return the rows under the header, split by the separator that finds the most of its columns."""
     lines = iter(lines)
     top = list(islice(lines, _HEADER_WITHIN))
     separator = max(_SEPARATORS, key=lambda each: header_fit(_records(source, top, each), columns))
@@ -40,11 +45,12 @@ def csv_rows(source: str, lines: Iterable[str], columns: Columns) -> Iterator[Ro
 
 
 def header_fit(records: Iterable[Record], columns: Columns) -> int:
-    """How many of the required columns the best of the first rows names."""
+    """Return how many of the required columns the best of the first rows names."""
     return max((_fit(record, columns) for record in islice(records, _HEADER_WITHIN)), default=0)
 
 
-def rows_of(source: str, records: Iterator[Record], columns: Columns) -> Iterator[Row]:
+def rows_of(source: str, records: Iterator[Record], columns: Columns) -> Iterator[TableRow]:
+    """Find the header among the first records, and yield the rows under it."""
     top = list(islice(records, _HEADER_WITHIN))
     if not header_fit(top, columns):
         expected = f"expected a row with the columns {', '.join(columns.required)}"
@@ -61,15 +67,18 @@ def rows_of(source: str, records: Iterator[Record], columns: Columns) -> Iterato
             continue
         if any(cells[len(header) :]):
             raise InputError(f"{source}, line {line}: has more cells than the header has columns")
-        yield Row(source, line, {column: cell for column, cell in zip(header, cells, strict=False) if cell})
+        yield TableRow(
+            source, line, {column: cell for column, cell in zip(header, cells, strict=False) if cell}
+        )
 
 
 def shielded(text: str) -> str:
-    """Text for a cell, which no spreadsheet takes for a formula, nor we for a comment."""
+    """Return text for a cell in a form that no spreadsheet takes for a formula, nor we for a comment."""
     return f"'{text}" if text.lstrip("'").startswith(_FORMULA_STARTS) else text
 
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    """Return rows as the text of a CSV file."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)
     # The mark makes a spreadsheet read accents right.
@@ -77,6 +86,7 @@ def csv_text(rows: Iterable[Iterable[object]]) -> str:
 
 
 def unshielded(cell: str) -> str:
+    """Undo `shielded`."""
     return cell.removeprefix("'") if cell.lstrip("'").startswith(_FORMULA_STARTS) else cell
 
 

@@ -23,10 +23,11 @@ _ZIP_MARK = b"PK\x03\x04"
 
 
 class EncodingError(InputError):
-    """A file is not in the encoding that was tried."""
+    """Raised when a file is not in the encoding that was tried."""
 
 
 def read_bytes(path: Path, limit_mib: int) -> bytes:
+    """Read a file of at most `limit_mib`, or raise `InputError`."""
     try:
         with path.open("rb") as file:
             is_small = os.fstat(file.fileno()).st_size <= limit_mib * MEBIBYTE
@@ -39,10 +40,12 @@ def read_bytes(path: Path, limit_mib: int) -> bytes:
 
 
 def is_zip(data: bytes) -> bool:
+    """Say whether the data begins as a zip archive does."""
     return data.startswith(_ZIP_MARK)
 
 
 def read_text(path: Path, limit_mib: int, encoding: str | None = None) -> str:
+    """Read and decode a text file of at most `limit_mib`, or raise `InputError`."""
     return as_text(path, read_bytes(path, limit_mib), encoding)
 
 
@@ -62,12 +65,13 @@ def as_text(path: Path, data: bytes, encoding: str | None = None) -> str:
 
 
 def encodings(start: bytes, fallback: str | None) -> list[str]:
-    """What to try, in order, on a file that begins so."""
+    """Return the encodings to try, in order, on a file that begins with these bytes."""
     marked = _marked_encoding(start)
     return [marked] if marked else ["utf-8", fallback] if fallback else ["utf-8"]
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write a UTF-8 file, or raise `InputError`."""
     try:
         path.write_text(text, encoding="utf-8")
     except OSError as error:
@@ -76,7 +80,7 @@ def write_text(path: Path, text: str) -> None:
 
 @contextmanager
 def new_file(path: Path) -> Iterator[TextIO]:
-    """A file that must not exist yet. It is removed again if the block fails with nothing written."""
+    """Open a file that must not exist yet. It is removed again if the block fails with nothing written."""
     try:
         with path.open("x", encoding="utf-8") as file:
             try:

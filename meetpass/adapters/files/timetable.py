@@ -1,4 +1,4 @@
-"""The timetable: one row for each train at each station, in the order in which it gets there."""
+"""Read the timetable: one row for each train at each station, in the order in which it gets there."""
 
 import io
 from collections import defaultdict
@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 
 from meetpass.adapters.files import cells
 from meetpass.adapters.files.code_pages import guessed_rows
-from meetpass.adapters.files.table import Columns, Row, csv_rows, unshielded
+from meetpass.adapters.files.table import Columns, TableRow, csv_rows, unshielded
 from meetpass.adapters.files.text import EncodingError, as_text, is_zip, read_bytes
 from meetpass.adapters.files.workbook import workbook_rows
 from meetpass.errors import InputError, quote, unknown
@@ -31,19 +31,25 @@ _T = TypeVar("_T")
 
 
 class Timetable(NamedTuple):
+    """The trains of a timetable, and the columns that were ignored."""
+
     services: tuple[Service, ...]
     ignored: list[str]  # the columns that hold something, and are not read
 
 
 def read_timetable(path: Path, railway: Railway, encoding: str | None = None) -> Timetable:
+    """Read a timetable from a CSV file or a workbook."""
     if not (rows := read_rows(path, railway, encoding)):
         raise InputError(f"{path}: has no trains; expected a row for each call under the header")
     return timetable_of(rows, railway)
 
 
-def timetable_of(all_rows: list[Row], railway: Railway) -> Timetable:
-    """A mistake ends the reading of its train. The first few trains' are reported together."""
-    trains: dict[str, list[Row]] = defaultdict(list)
+def timetable_of(all_rows: list[TableRow], railway: Railway) -> Timetable:
+    """Turn rows into trains.
+
+    A mistake ends the reading of its train, and the first few are reported together.
+    """
+    trains: dict[str, list[TableRow]] = defaultdict(list)
     filled: set[str] = set()
     for row in all_rows:
         trains[cells.name(row, "train")].append(row)
@@ -67,7 +73,8 @@ def _columns(railway: Railway) -> Columns:
     return Columns(_REQUIRED, (*_OPTIONAL, *["calendar"] * bool(railway.calendars)))
 
 
-def read_rows(path: Path, railway: Railway, encoding: str | None = None) -> list[Row]:
+def read_rows(path: Path, railway: Railway, encoding: str | None = None) -> list[TableRow]:
+    """Read the rows of a CSV file or a workbook."""
     data, columns = read_bytes(path, LIMIT_MIB), _columns(railway)
     if is_zip(data):
         return workbook_rows(path, data, columns)
@@ -93,7 +100,7 @@ def read_rows(path: Path, railway: Railway, encoding: str | None = None) -> list
     )
 
 
-def _service(train: str, rows: list[Row], railway: Railway) -> Service:
+def _service(train: str, rows: list[TableRow], railway: Railway) -> Service:
     trip, exact = (_row_with(rows, column) for column in ("gtfs_trip", "gtfs_exact_times"))
     return Service(
         train=train,
@@ -107,14 +114,14 @@ def _service(train: str, rows: list[Row], railway: Railway) -> Service:
     )
 
 
-def _label(rows: list[Row]) -> str | None:
+def _label(rows: list[TableRow]) -> str | None:
     """Where the railway defines no classes, the cell need not be a name."""
     with suppress(InputError):
         return next((cells.name(row, "class") for row in rows if cells.has(row, "class")), None)
     return None
 
 
-def _row_with(rows: list[Row], column: str) -> Row | None:
+def _row_with(rows: list[TableRow], column: str) -> TableRow | None:
     """What holds for a whole train may stand on any of its rows, and those that have it must agree."""
     first = next((row for row in rows if cells.has(row, column)), None)
     for row in rows:
@@ -124,7 +131,7 @@ def _row_with(rows: list[Row], column: str) -> Row | None:
     return first
 
 
-def _chosen(rows: list[Row], column: str, defined: Mapping[str, _T], default: _T) -> _T:
+def _chosen(rows: list[TableRow], column: str, defined: Mapping[str, _T], default: _T) -> _T:
     """The train's class or calendar. The cell is a mere label if the railway defines none."""
     for row in rows if defined else ():
         if cells.has(row, column) and (name := cells.name(row, column)) not in defined:
@@ -133,7 +140,7 @@ def _chosen(rows: list[Row], column: str, defined: Mapping[str, _T], default: _T
     return defined[cells.name(named, column)] if named and defined else default
 
 
-def _calls(rows: list[Row], railway: Railway) -> tuple[Call, ...]:
+def _calls(rows: list[TableRow], railway: Railway) -> tuple[Call, ...]:
     if len(rows) < 2:
         raise rows[0].mistake("train", f"{quote(rows[0].cells['train'])} has one row; expected at least two")
     calls: list[Call] = []
@@ -152,7 +159,7 @@ def _calls(rows: list[Row], railway: Railway) -> tuple[Call, ...]:
     return tuple(calls)
 
 
-def _call(row: Row, railway: Railway, left_s: int | None, min_run_s: int | None) -> Call:
+def _call(row: TableRow, railway: Railway, left_s: int | None, min_run_s: int | None) -> Call:
     station = cells.name(row, "station")
     if station not in railway.station:
         raise row.mistake("station", unknown("station", station, railway.station))
@@ -172,7 +179,7 @@ def _call(row: Row, railway: Railway, left_s: int | None, min_run_s: int | None)
     )
 
 
-def _running_times(rows: list[Row]) -> list[int | None]:
+def _running_times(rows: list[TableRow]) -> list[int | None]:
     """Each row's least running time from the row before. A train may instead give those to the row after."""
     times_s = [_seconds(row, "min_run_s") for row in rows]
     if times_s[0] and times_s[-1]:
@@ -182,7 +189,7 @@ def _running_times(rows: list[Row]) -> list[int | None]:
     return [None, *times_s[:-1]] if times_s[0] else times_s
 
 
-def _track(row: Row, railway: Railway, station: str) -> str | None:
+def _track(row: TableRow, railway: Railway, station: str) -> str | None:
     if not (tracks := [track.id for track in railway.station[station].tracks]):
         return None
     track = cells.name(row, "track")
@@ -193,9 +200,9 @@ def _track(row: Row, railway: Railway, station: str) -> str | None:
     raise row.mistake("track", f"{station} has no track {quote(track)}; expected one of {', '.join(tracks)}")
 
 
-def _seconds(row: Row, column: str) -> int | None:
+def _seconds(row: TableRow, column: str) -> int | None:
     return cells.whole(row, column, DAY_S, "whole seconds")
 
 
-def _id(row: Row, column: str) -> str | None:
+def _id(row: TableRow, column: str) -> str | None:
     return unshielded(row.cells[column]) if cells.has(row, column) else None

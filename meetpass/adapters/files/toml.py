@@ -1,4 +1,4 @@
-"""A TOML file as a validated model. A mistake is reported with its line."""
+"""Read a TOML file as a validated model. A mistake is reported with its line."""
 
 import json
 import re
@@ -22,6 +22,8 @@ _KEY = re.compile(r"\s*([\w.\"' -]+?)\s*=")
 
 
 class TomlFile:
+    """A parsed TOML file that can tell on which line a key stands."""
+
     def __init__(self, path: Path, encoding: str | None = None) -> None:
         self._path, self._text = path, read_text(path, LIMIT_MIB, encoding)
         self.sources: dict[_Place, str] = {}
@@ -32,6 +34,7 @@ class TomlFile:
             raise InputError(f"{path}: is not TOML: {error}") from None
 
     def as_model(self, model: type[_Model]) -> _Model:
+        """Validate the file's data, or raise `InputError` with the line of the mistake."""
         try:
             return model.model_validate(self.data)
         except ValidationError as error:
@@ -67,7 +70,7 @@ class TomlFile:
 
 
 def toml_value(value: str | list[str]) -> str:
-    """JSON's strings and lists are TOML's too."""
+    """Write a value as TOML. JSON's strings and lists are TOML's too."""
     return json.dumps(value, ensure_ascii=False)
 
 

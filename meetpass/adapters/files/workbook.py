@@ -1,4 +1,4 @@
-"""A table in an Excel workbook. Each cell becomes the text that a CSV file would have for it."""
+"""Read a table in an Excel workbook. Each cell becomes the text that a CSV file would have for it."""
 
 import io
 import unicodedata
@@ -10,7 +10,7 @@ from itertools import repeat
 from pathlib import Path
 from typing import Any
 
-from meetpass.adapters.files.table import Columns, Record, Row, header_fit, rows_of
+from meetpass.adapters.files.table import Columns, Record, TableRow, header_fit, rows_of
 from meetpass.adapters.files.text import MEBIBYTE
 from meetpass.errors import InputError, quote
 from meetpass.model.timetable import LAST_HOUR, clock_text
@@ -22,8 +22,8 @@ _DAY_ZERO = datetime(1899, 12, 31)  # noqa: DTZ001 (a time past 24:00 that is no
 _LONGEST = timedelta(hours=LAST_HOUR + 1)
 
 
-def workbook_rows(path: Path, data: bytes, columns: Columns) -> list[Row]:
-    """The rows of the one visible sheet that has the columns."""
+def workbook_rows(path: Path, data: bytes, columns: Columns) -> list[TableRow]:
+    """Return the rows of the one visible sheet that has the columns."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > UNPACKED_LIMIT_MIB * MEBIBYTE:
@@ -36,7 +36,7 @@ def workbook_rows(path: Path, data: bytes, columns: Columns) -> list[Row]:
         raise InputError(f"{path}: is not a workbook that can be read ({error}); save it as .xlsx") from None
 
 
-def _rows(path: Path, data: bytes, columns: Columns) -> list[Row]:
+def _rows(path: Path, data: bytes, columns: Columns) -> list[TableRow]:
     from openpyxl import load_workbook
 
     values, typed = (

@@ -15,6 +15,8 @@ _STEPS_H = (1, 2, 3, 6, 12, 24, 48)
 
 
 class Bar(NamedTuple):
+    """A labelled span of time in a row of a chart."""
+
     from_s: int
     until_s: int
     label: str = ""
@@ -23,13 +25,16 @@ class Bar(NamedTuple):
     high: float = 1.0
 
 
-class Row(NamedTuple):
+class ChartRow(NamedTuple):
+    """A named row of bars."""
+
     name: str
     bars: Sequence[Bar]
     height: float = 16
 
 
-def chart(title: str, rows: Sequence[Row]) -> str:
+def chart(title: str, rows: Sequence[ChartRow]) -> str:
+    """Return the SVG of a chart."""
     bars = [bar for row in rows for bar in row.bars]
     from_s = min((bar.from_s for bar in bars), default=0) // 3600 * 3600
     until_s = max(from_s + 3600, -(-max((bar.until_s for bar in bars), default=0) // 3600) * 3600)
@@ -48,7 +53,7 @@ def chart(title: str, rows: Sequence[Row]) -> str:
                 "text", f"{time_s // 3600:02}:00", x=x(time_s), y=_TOP - 10, text_anchor="middle", fill=GREY
             )
 
-    def shapes(row: Row, top: float) -> Iterator[str]:
+    def shapes(row: ChartRow, top: float) -> Iterator[str]:
         yield element(
             "rect", x=left, y=top, width=x(until_s) - left, height=row.height, fill="none", stroke=RULE
         )

@@ -6,12 +6,12 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
 
-from meetpass.adapters.graph.grid import INK, Frame, Grid
-from meetpass.adapters.graph.picture import Path, Picture, Visit, timetabled
+from meetpass.adapters.graph.grid import INK, Frame, GraphAxes
+from meetpass.adapters.graph.picture import Picture, TrainPath, Visit, timetabled
 from meetpass.adapters.graph.svg import element, text
 from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.solver_messages import LATE_S
-from meetpass.daemon.state.situation import Closure, Restriction
+from meetpass.daemon.state.situation import BlockageEffect, SlowdownEffect
 from meetpass.model.calendar import FOREVER
 from meetpass.model.run import Zone
 
@@ -29,7 +29,8 @@ _WIDTH_FOR_A_NAME = 22  # with more trains than that allows, their names would h
 
 
 def draw(area: RailwayArea, picture: Picture, frame: Frame) -> str:
-    grid = Grid(area, frame)
+    """Return the SVG of a train graph."""
+    grid = GraphAxes(area, frame)
     now_s = picture.now_s
     now_x = grid.left if now_s is None else min(max(grid.x(now_s), grid.left), grid.right)
     offered = {path.key for path in picture.offers}
@@ -52,9 +53,9 @@ def draw(area: RailwayArea, picture: Picture, frame: Frame) -> str:
             for p in picture.before
         ),
         *(_train(grid, path, route, path.key.train in picture.changed, has_room) for path, route in paths),
-        *(_wish(grid, path, _RED, "refused", "3 3") for path in picture.refused),
+        *(_requested_path(grid, path, _RED, "refused", "3 3") for path in picture.refused),
         *(
-            _wish(grid, path, _GREEN, "offer", None if now_s is None else "10 3 2 3")
+            _requested_path(grid, path, _GREEN, "offer", None if now_s is None else "10 3 2 3")
             for path in picture.offers
         ),
         *_meets(grid, picture),
@@ -87,7 +88,7 @@ def draw(area: RailwayArea, picture: Picture, frame: Frame) -> str:
     )
 
 
-def _definitions(grid: Grid, now_x: float) -> str:
+def _definitions(grid: GraphAxes, now_x: float) -> str:
     edges = {"frame": (grid.left, grid.right), "past": (grid.left, now_x), "ahead": (now_x, grid.right)}
     clips = (
         element("clipPath", element("rect", x=left, width=right - left, height="100%"), id=name)
@@ -101,7 +102,7 @@ def _definitions(grid: Grid, now_x: float) -> str:
     )
 
 
-def _route(grid: Grid, visits: Sequence[Visit]) -> str:
+def _route(grid: GraphAxes, visits: Sequence[Visit]) -> str:
     """The parts of a path that are on the line and in the frame. Where it leaves the line, it ends."""
     if not visits or visits[-1].departure_s < grid.frame.from_s or visits[0].arrival_s > grid.frame.until_s:
         return ""
@@ -125,7 +126,7 @@ def _stroke(route: str, colour: str, width: float, **attributes: object) -> str:
     return element("path", d=route, stroke=colour, stroke_width=width, **attributes) if route else ""
 
 
-def _timetabled(grid: Grid, path: Path, *, is_alone: bool) -> str:
+def _timetabled(grid: GraphAxes, path: TrainPath, *, is_alone: bool) -> str:
     """With no plan, the timetable is what there is to see."""
     route = _route(grid, path.visits)
     if route and is_alone:
@@ -134,13 +135,13 @@ def _timetabled(grid: Grid, path: Path, *, is_alone: bool) -> str:
     return _stroke(route, "#c3cad3", 1, class_="timetable", data_train=path.key.train)
 
 
-def _colour(grid: Grid, path: Path) -> str:
+def _colour(grid: GraphAxes, path: TrainPath) -> str:
     service = grid.area.services.get(path.key.train)  # an extra train is forgotten in time
     is_passenger = service and service.train_class.passenger
     return _RED if path.delay_s >= LATE_S else _BLUE if is_passenger else _BROWN
 
 
-def _train(grid: Grid, path: Path, route: str, is_changed: bool, is_named: bool) -> str:
+def _train(grid: GraphAxes, path: TrainPath, route: str, is_changed: bool, is_named: bool) -> str:
     colour = _colour(grid, path)
     return element(
         "g",
@@ -157,14 +158,14 @@ def _train(grid: Grid, path: Path, route: str, is_changed: bool, is_named: bool)
     )
 
 
-def _wish(grid: Grid, path: Path, colour: str, kind: str, dashes: str | None) -> str:
+def _requested_path(grid: GraphAxes, path: TrainPath, colour: str, kind: str, dashes: str | None) -> str:
     if not (route := _route(grid, path.visits)):
         return ""
     line = _stroke(route, colour, 2.2, stroke_dasharray=dashes)
     return element("g", line, _label(grid, path, colour), class_=kind, data_train=path.key.train)
 
 
-def _label(grid: Grid, path: Path, colour: str) -> str:
+def _label(grid: GraphAxes, path: TrainPath, colour: str) -> str:
     """Along the line, on the longest of its first few sections in the frame."""
     legs = [
         (complex(grid.x(a.departure_s), grid.y[a.station]), complex(grid.x(b.arrival_s), grid.y[b.station]))
@@ -188,7 +189,7 @@ def _note(words: str, colour: str, **attributes: object) -> str:
     return element("text", text(words), fill=colour, font_size=11, font_weight=600, **halo, **attributes)
 
 
-def _holds(grid: Grid, picture: Picture) -> Iterator[str]:
+def _holds(grid: GraphAxes, picture: Picture) -> Iterator[str]:
     """A train that waits has a line to the edge. One that is halted on a section is shown half way."""
     waiting: Counter[float] = Counter()
     for path in picture.paths:
@@ -214,7 +215,7 @@ def _holds(grid: Grid, picture: Picture) -> Iterator[str]:
         )
 
 
-def _meets(grid: Grid, picture: Picture) -> Iterator[str]:
+def _meets(grid: GraphAxes, picture: Picture) -> Iterator[str]:
     for station, time_s, (one, other) in picture.meets:
         if station in grid.y and grid.frame.from_s <= time_s <= grid.frame.until_s:
             title = element("title", text(f"{one} meets {other} at {station}, {grid.clock(time_s)}"))
@@ -231,9 +232,9 @@ def _meets(grid: Grid, picture: Picture) -> Iterator[str]:
             )
 
 
-def _spell(grid: Grid, spell: Closure | Restriction) -> Iterator[str]:
+def _spell(grid: GraphAxes, spell: BlockageEffect | SlowdownEffect) -> Iterator[str]:
     left, right = max(grid.x(spell.from_s), grid.left), min(grid.x(spell.until_s), grid.right)
-    if isinstance(spell, Restriction):
+    if isinstance(spell, SlowdownEffect):
         kind, words, colour, fill = "slowdown", f"{spell.factor:g} times as slow", _AMBER, "#ffe8b866"
     else:
         kind, words, colour, fill = (
@@ -265,7 +266,7 @@ def _spell(grid: Grid, spell: Closure | Restriction) -> Iterator[str]:
         yield element("g", box, note if right - left > 40 else "", class_=kind)
 
 
-def _bands(grid: Grid, zone: Zone) -> Iterator[tuple[float, float]]:
+def _bands(grid: GraphAxes, zone: Zone) -> Iterator[tuple[float, float]]:
     for name, y in grid.y.items():
         tracks = grid.area.railway.station[name].resources.values()
         if [zone.name] in tracks if zone.kind == "resource" else zone.kind != "section" and zone.name == name:
@@ -277,7 +278,7 @@ def _bands(grid: Grid, zone: Zone) -> Iterator[tuple[float, float]]:
             yield min(one, other), max(one, other)
 
 
-def _now(grid: Grid, now_s: int) -> Iterator[str]:
+def _now(grid: GraphAxes, now_s: int) -> Iterator[str]:
     x = grid.x(now_s)
     yield element("line", x1=x, x2=x, y1=18, y2=grid.bottom + 10, stroke=INK, stroke_width=1.3, class_="now")
     yield element("rect", x=x - 23, y=2, width=46, height=17, rx=3, fill=INK)

@@ -1,4 +1,4 @@
-"""The graph's paper: time runs to the right, and the stations of one line go down the side."""
+"""The axes of a train graph: time runs to the right, and the stations of one line go down the side."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -19,6 +19,8 @@ _LABEL_WIDTH = 70
 
 
 class Frame(NamedTuple):
+    """The line and the span of time that a graph shows, and its size in pixels."""
+
     line: Line
     from_s: int
     until_s: int
@@ -26,7 +28,9 @@ class Frame(NamedTuple):
     height: int = 800  # it grows if the stations need more
 
 
-class Grid:
+class GraphAxes:
+    """Maps times and stations to pixels, and draws the grid."""
+
     def __init__(self, area: RailwayArea, frame: Frame) -> None:
         self.area, self.frame, stations = area, frame, frame.line.stations
         self.sections = [area.railway.section[one][other] for one, other in pairwise(stations)]
@@ -38,14 +42,16 @@ class Grid:
         self.y = dict(zip(stations, accumulate(rows, initial=float(self.top)), strict=True))
 
     def x(self, time_s: float) -> float:
-        """A time far outside the frame is kept just near enough not to bend a line that crosses it."""
+        """Return a time's position. One far outside the frame is kept just near enough not to bend a line."""
         share = (time_s - self.frame.from_s) / (self.frame.until_s - self.frame.from_s)
         return self.left + min(max(share, -200), 200) * (self.right - self.left)
 
     def clock(self, time_s: int, form: str = "%H:%M") -> str:
+        """Write a time in the area's time zone."""
         return format(datetime.fromtimestamp(time_s, self.area.zone), form)
 
     def paper(self) -> Iterator[str]:
+        """Yield the SVG of the grid: the times, the sections and the stations."""
         yield from self._times()
         for section in self.sections:
             ends = [self.y[name] for name in section.between]

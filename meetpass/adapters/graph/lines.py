@@ -8,12 +8,17 @@ from meetpass.daemon.areas import RailwayArea
 
 
 class Line(NamedTuple):
+    """A named sequence of stations that a graph can show."""
+
     name: str
     stations: tuple[str, ...]
 
 
 def lines_of(area: RailwayArea) -> list[Line]:
-    """The longest first. Each runs the way in which the railway lists its stations."""
+    """Return an area's lines, the longest first.
+
+    Each runs the way in which the railway lists its stations.
+    """
     order = {station.id: number for number, station in enumerate(area.railway.stations)}
     routes = {tuple(call.station for call in service.calls) for service in area.timetable.values()}
     ways = {way if order[way[0]] < order[way[-1]] else way[::-1] for route in routes for way in _legs(route)}

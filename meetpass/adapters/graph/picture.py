@@ -1,17 +1,17 @@
-"""What a graph shows, in stations and seconds: from the board's text to paths, meets and closed places."""
+"""What a train graph shows, in stations and seconds: paths, meets and closed places."""
 
-import json
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
-from meetpass.daemon.areas import RailwayArea, Span
+from meetpass.daemon.areas import RailwayArea, RunSpan
 from meetpass.daemon.messages.incoming import ExtraTrain
-from meetpass.daemon.messages.json_text import Json, seconds_of
-from meetpass.daemon.publishing.history import Board
-from meetpass.daemon.state.situation import Closure, Effect, Restriction
+from meetpass.daemon.messages.json_text import seconds_of
+from meetpass.daemon.messages.outgoing import PublishedHold, PublishedTrain
+from meetpass.daemon.publishing.history import FinishedTrain, PlanHistory
+from meetpass.daemon.publishing.rendering import run_key
+from meetpass.daemon.state.situation import BlockageEffect, Effect, SlowdownEffect
 from meetpass.model.run import RunKey
 
 HIGHLIGHT_S = 600
@@ -19,57 +19,66 @@ HIGHLIGHT_S = 600
 
 
 class Visit(NamedTuple):
+    """A train's times and track at one station."""
+
     station: str
     arrival_s: int
     departure_s: int
     track: str | None = None
 
 
-class Path(NamedTuple):
+class TrainPath(NamedTuple):
+    """A train's line on the graph, with its delay and the place where it is held, if any."""
+
     key: RunKey
     visits: tuple[Visit, ...]
     delay_s: int = 0
-    hold: Json | None = None
+    hold: PublishedHold | None = None
 
 
 class Meet(NamedTuple):
+    """A station and a time at which two trains meet or overtake."""
+
     station: str
     time_s: int
     trains: tuple[str, str]
 
 
 class Picture(NamedTuple):
+    """Everything that a train graph shows at one moment."""
+
     now_s: int | None
-    paths: Sequence[Path] = ()
+    paths: Sequence[TrainPath] = ()
     changed: frozenset[str] = frozenset()
-    before: Sequence[Path] = ()  # of the trains that have changed
+    before: Sequence[TrainPath] = ()  # of the trains that have changed
     meets: Sequence[Meet] = ()
-    spells: Sequence[Closure | Restriction] = ()
-    offers: Sequence[Path] = ()  # for new trains
-    refused: Sequence[Path] = ()  # what new trains asked for in vain
+    spells: Sequence[BlockageEffect | SlowdownEffect] = ()
+    offers: Sequence[TrainPath] = ()  # for new trains
+    refused: Sequence[TrainPath] = ()  # what new trains asked for in vain
 
 
 def picture_of(
-    area: RailwayArea, board: Board, effects: Sequence[Effect], now_s: int, offers: Sequence[ExtraTrain] = ()
+    area: RailwayArea,
+    trains: Sequence[PublishedTrain],
+    history: PlanHistory,
+    effects: Sequence[Effect],
+    now_s: int,
+    offers: Sequence[ExtraTrain] = (),
 ) -> Picture:
-    planned = [_path(train) for train in json.loads(board.plan)["trains"]] if board.plan else []
-    paths = {path.key: path for path in (*(_gone(*gone) for gone in board.gone), *planned) if path.visits}
-    news = json.loads(board.news[-1]) if board.news else None
-    is_fresh = news and seconds_of(news["time"]) + HIGHLIGHT_S >= now_s
-    changed = (
-        frozenset(train for change in news["changes"] for train in change["trains"])
-        if news and is_fresh
-        else frozenset()
-    )
+    """Work out the picture from a plan's trains, the recent plans and the live disturbances."""
+    planned = list(map(path_of, trains))
+    paths = {path.key: path for path in (*map(_finished, history.finished), *planned) if path.visits}
+    fresh = [each for each in history.revisions[-1:] if seconds_of(each.time) + HIGHLIGHT_S >= now_s]
+    changed = frozenset(train for each in fresh for change in each.changes for train in change["trains"])
     return Picture(
         now_s=now_s,
         paths=list(paths.values()),
         changed=changed,
-        before=[_path(json.loads(board.before[train])) for train in sorted(changed & board.before.keys())],
+        before=[path_of(history.before[train]) for train in sorted(changed & history.before.keys())],
         meets=list(_meets(area, planned, now_s)),
-        spells=[effect for effect in effects if isinstance(effect, Closure | Restriction)],
+        spells=[effect for effect in effects if isinstance(effect, BlockageEffect | SlowdownEffect)],
         offers=[
-            Path(
+            TrainPath(
                 RunKey(offer.train), tuple(Visit(c.at, c.arrival, c.departure, c.track) for c in offer.calls)
             )
             for offer in offers
@@ -77,36 +86,33 @@ def picture_of(
     )
 
 
-def timetabled(area: RailwayArea, span: Span) -> Path:
+def timetabled(area: RailwayArea, span: RunSpan) -> TrainPath:
+    """Return the path that the timetable has for a run."""
     calls = area.services[span.key.train].calls
     zero_s = area.zero_s(span.key)
-    return Path(
+    return TrainPath(
         span.key, tuple(Visit(c.station, zero_s + c.arrival_s, zero_s + c.departure_s) for c in calls)
     )
 
 
-def _path(train: Json) -> Path:
+def path_of(train: PublishedTrain) -> TrainPath:
+    """Return the path that a plan has for a train."""
+    calls = ((call, call["arrival"] or call["departure"]) for call in train["calls"])
     visits = (
-        Visit(
-            c["at"],
-            seconds_of(c["arrival"] or c["departure"]),
-            seconds_of(c["departure"] or c["arrival"]),
-            c["track"],
-        )
-        for c in train["calls"]
-        if c["arrival"] or c["departure"]
+        Visit(call["at"], seconds_of(first), seconds_of(call["departure"] or first), call["track"])
+        for call, first in calls
+        if first
     )
-    return Path(RunKey(train["id"], train["date"]), tuple(visits), train["delay_s"], train["hold"])
+    return TrainPath(run_key(train), tuple(visits), train["delay_s"], train["hold"])
 
 
-@lru_cache(1024)
-def _gone(entry: str, head: str) -> Path:
+def _finished(finished: FinishedTrain) -> TrainPath:
     """A train that was cancelled never did what was still planned for it."""
-    path, left_s = _path(json.loads(entry)), seconds_of(json.loads(head)["time"])
+    path, left_s = path_of(finished.train), seconds_of(finished.time)
     return path._replace(visits=tuple(visit for visit in path.visits if visit.arrival_s <= left_s), hold=None)
 
 
-def _meets(area: RailwayArea, paths: Sequence[Path], now_s: int) -> Iterator[Meet]:
+def _meets(area: RailwayArea, paths: Sequence[TrainPath], now_s: int) -> Iterator[Meet]:
     """Those ahead, where one train leaves by the single track on which the other has just come."""
     stays = defaultdict(list)
     for path in paths:

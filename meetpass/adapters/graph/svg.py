@@ -1,10 +1,13 @@
-"""SVG as text. Every name goes through here, and so stays text."""
+"""Write SVG as text. Every name goes through here, and so stays text."""
 
 from html import escape
 
 
 def element(name: str, *children: str, **attributes: object) -> str:
-    """Children are markup. In an attribute's name, `_` stands for `-`, and a last one is dropped."""
+    """Write an element whose children are markup.
+
+    In an attribute's name, `_` stands for `-`, and a last one is dropped.
+    """
     pairs = (
         f' {key.rstrip("_").replace("_", "-")}="{text(value)}"'
         for key, value in attributes.items()
@@ -14,4 +17,5 @@ def element(name: str, *children: str, **attributes: object) -> str:
 
 
 def text(value: object) -> str:
+    """Write a value as escaped text."""
     return f"{round(value, 2):g}" if isinstance(value, float) else escape(str(value))

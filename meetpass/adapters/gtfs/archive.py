@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path, PurePath
 from typing import IO
 
-from meetpass.adapters.files.table import Columns, Row, csv_rows
+from meetpass.adapters.files.table import Columns, TableRow, csv_rows
 from meetpass.adapters.files.text import MEBIBYTE, encodings
 from meetpass.errors import InputError
 
@@ -22,6 +22,8 @@ _KEY_TABLE = "stop_times.txt"
 
 
 class Archive:
+    """The tables of one GTFS feed."""
+
     def __init__(self, path: Path, packed: zipfile.ZipFile | None, encoding: str | None) -> None:
         self.path, self._zip, self._encoding = path, packed, encoding
         if packed:
@@ -42,10 +44,11 @@ class Archive:
         self._check_size(_KEY_TABLE)
 
     def has(self, table: str) -> bool:
+        """Say whether the feed has a table."""
         return table in self._members
 
-    def rows(self, table: str, *required: str, may_lack: bool = False) -> Iterator[Row]:
-        """A table that the feed may lack can also be an empty file."""
+    def rows(self, table: str, *required: str, may_lack: bool = False) -> Iterator[TableRow]:
+        """Yield a table's rows. A table that the feed may lack can also be an empty file."""
         if may_lack and (not self.has(table) or self._is_blank(table)):
             return
         if not self.has(table):
@@ -98,6 +101,7 @@ class Archive:
 
 @contextmanager
 def open_archive(path: Path, encoding: str | None = None) -> Iterator[Archive]:
+    """Open a feed in a zip or a folder, for as long as the block runs."""
     with ExitStack() as stack:
         try:
             if not path.is_dir() and path.stat().st_size > ZIP_LIMIT_MIB * MEBIBYTE:

@@ -1,4 +1,4 @@
-"""A feed's services as calendars."""
+"""Read a feed's services as calendars."""
 
 from collections import defaultdict
 from collections.abc import Collection
@@ -6,14 +6,14 @@ from datetime import date
 from typing import Any
 
 from meetpass.adapters.files import cells
-from meetpass.adapters.files.table import Row
+from meetpass.adapters.files.table import TableRow
 from meetpass.adapters.gtfs.archive import Archive
 from meetpass.errors import InputError, quote
 from meetpass.model.calendar import FIRST_DAY, LAST_DAY, WEEKDAYS, Calendar
 
 
 def read_calendars(archive: Archive, used: Collection[str]) -> dict[str, Calendar]:
-    """Those of the services in use that the feed defines."""
+    """Return the calendars of the services in use that the feed defines."""
     if not (archive.has("calendar.txt") or archive.has("calendar_dates.txt")):
         raise InputError(f"{archive.path}: has neither calendar.txt nor calendar_dates.txt")
     weeks: dict[str, dict[str, Any]] = {}
@@ -39,7 +39,7 @@ def read_calendars(archive: Archive, used: Collection[str]) -> dict[str, Calenda
     }
 
 
-def _week(row: Row) -> dict[str, Any]:
+def _week(row: TableRow) -> dict[str, Any]:
     begins, until = _date(row, "start_date"), _date(row, "end_date")
     if until < begins:
         raise row.mistake("end_date", "is earlier than start_date")
@@ -50,7 +50,7 @@ def _week(row: Row) -> dict[str, Any]:
     }
 
 
-def _date(row: Row, column: str) -> date:
+def _date(row: TableRow, column: str) -> date:
     text = row.cells.get(column, "")
     try:
         return min(max(date.fromisoformat(text.removesuffix(".0")), FIRST_DAY), LAST_DAY)

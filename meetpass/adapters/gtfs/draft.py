@@ -6,8 +6,8 @@ from itertools import compress
 
 from meetpass.adapters.files.table import csv_text, shielded
 from meetpass.adapters.files.toml import toml_value
-from meetpass.adapters.gtfs.feed import Feed, Trip
-from meetpass.adapters.gtfs.layout import Guess, Layout
+from meetpass.adapters.gtfs.feed import Feed, GtfsTrip
+from meetpass.adapters.gtfs.layout import Guess, GuessedLayout
 from meetpass.model.calendar import EVERY_DAY, WEEKDAYS, Calendar, busiest_day
 from meetpass.model.railway import DAY_S
 from meetpass.model.timetable import clock_text
@@ -50,8 +50,8 @@ times = "gtfs"
 headway_s = 0  # guess: the feed does not say"""
 
 
-def draft(name: str, feed: Feed, layout: Layout) -> dict[str, str]:
-    """By file name."""
+def draft(name: str, feed: Feed, layout: GuessedLayout) -> dict[str, str]:
+    """Return the text of each file by its name."""
     area = _AREA.format(name=toml_value(name), horizon_s=_horizon_s(feed))
     railway = "\n".join(_railway(feed, layout)) + "\n"
     return dict(zip(FILES, (area, railway, _timetable(feed, layout)), strict=True))
@@ -70,7 +70,7 @@ def _horizon_s(feed: Feed) -> int:
     return next((horizon_s for horizon_s in _HORIZONS_S if horizon_s <= rush_s), _HORIZONS_S[-1])
 
 
-def _railway(feed: Feed, layout: Layout) -> Iterator[str]:
+def _railway(feed: Feed, layout: GuessedLayout) -> Iterator[str]:
     yield _RAILWAY.format(timezone=toml_value(feed.timezone))
     for name, km in layout.network.km.items():
         yield f"\n[[stations]]\nid = {toml_value(name)}\nkm = {km}"
@@ -101,13 +101,13 @@ def _calendar(calendar: Calendar) -> Iterator[str]:
             yield f"{key} = [{', '.join(map(date.isoformat, sorted(days)))}]"
 
 
-def _timetable(feed: Feed, layout: Layout) -> str:
+def _timetable(feed: Feed, layout: GuessedLayout) -> str:
     rows = [row for name, trip in feed.trains.items() for row in _rows(name, trip, layout)]
     used = [any(row[column] for row in rows) for column in range(len(_COLUMNS))]
     return csv_text(compress(row, used) for row in (_COLUMNS, *rows))
 
 
-def _rows(name: str, trip: Trip, layout: Layout) -> Iterator[tuple[str, ...]]:
+def _rows(name: str, trip: GtfsTrip, layout: GuessedLayout) -> Iterator[tuple[str, ...]]:
     """What holds for the whole train stands on its first row."""
     exact = "" if trip.is_exact is None else str(int(trip.is_exact))
     whole = (shielded(trip.calendar or ""), "" if trip.id == name else shielded(trip.id), exact)

@@ -6,7 +6,7 @@ from datetime import date
 from typing import NamedTuple
 
 from meetpass.adapters.files import cells
-from meetpass.adapters.files.table import Row
+from meetpass.adapters.files.table import TableRow
 from meetpass.adapters.gtfs.archive import Archive
 from meetpass.adapters.gtfs.calendars import read_calendars
 from meetpass.adapters.gtfs.stations import places_of, read_stops, unique_names
@@ -23,16 +23,19 @@ RAIL = frozenset({0, 1, 2, 12, *range(100, 110), *range(111, 118), *range(400, 4
 """Tram, metro, rail and monorail, with their extended types. 110 is what replaces a train."""
 
 
-class Choice(NamedTuple):
-    """What to take from a feed. Routes that are named are taken whatever their type, unless one is given."""
+class FeedSelection(NamedTuple):
+    """The part of a feed to import.
+
+    Routes that are named are taken whatever their type, unless one is given.
+    """
 
     day: date | None = None
     routes: Collection[str] = ()
     route_types: Collection[int] = ()
 
 
-class Trip(NamedTuple):
-    """One train."""
+class GtfsTrip(NamedTuple):
+    """One train of a feed, with its days and its calls."""
 
     id: str
     calendar: str | None  # None for every day
@@ -42,14 +45,17 @@ class Trip(NamedTuple):
 
 
 class Feed(NamedTuple):
+    """The stations, calendars and trains that were read from a feed, and the trips that were left out."""
+
     timezone: str
     points: dict[str, Point | None]  # by station
     calendars: dict[str, Calendar]
-    trains: dict[str, Trip]
+    trains: dict[str, GtfsTrip]
     left_out: list[str]
 
 
-def read_feed(archive: Archive, choice: Choice) -> Feed:
+def read_feed(archive: Archive, choice: FeedSelection) -> Feed:
+    """Read the selected part of a feed."""
     timezone, left_out = _timezone(archive), list[str]()
     trips = _trips(archive, _routes(archive, choice), left_out)
     calendars = read_calendars(archive, {row.cells.get("service_id", "") for row in trips.values()})
@@ -68,7 +74,7 @@ def read_feed(archive: Archive, choice: Choice) -> Feed:
     stops = read_stops(archive, called_at)
     places = places_of(stops, stops.keys() & called_at)
     names = unique_names({service: service for service in calendars})
-    trains: list[Trip] = []
+    trains: list[GtfsTrip] = []
     room = MAX_CALLS
     for trip, row in trips.items():
         try:
@@ -103,7 +109,7 @@ def _timezone(archive: Archive) -> str:
     raise InputError(f"{archive.path}: agency.txt has no agency, and so no time zone")
 
 
-def _routes(archive: Archive, choice: Choice) -> dict[str, bool]:
+def _routes(archive: Archive, choice: FeedSelection) -> dict[str, bool]:
     """Whether each is chosen."""
     rows = list(archive.rows("routes.txt", "route_id", "route_type"))
     names = [{row.cells[key] for key in ("route_id", "route_short_name") if key in row.cells} for row in rows]
@@ -123,8 +129,8 @@ def _routes(archive: Archive, choice: Choice) -> dict[str, bool]:
     return chosen
 
 
-def _trips(archive: Archive, routes: Mapping[str, bool], left_out: list[str]) -> dict[str, Row]:
-    trips: dict[str, Row] = {}
+def _trips(archive: Archive, routes: Mapping[str, bool], left_out: list[str]) -> dict[str, TableRow]:
+    trips: dict[str, TableRow] = {}
     for row in archive.rows("trips.txt", "route_id", "service_id", "trip_id"):
         if (route := row.cells.get("route_id", "")) not in routes:
             left_out.append(str(row.mistake("route_id", f"routes.txt has no route {quote(route)}")))
@@ -137,8 +143,8 @@ def _trips(archive: Archive, routes: Mapping[str, bool], left_out: list[str]) ->
 
 
 def _running(
-    trips: Mapping[str, Row], calendars: Mapping[str, Calendar], day: date | None, left_out: list[str]
-) -> Iterator[tuple[str, Row]]:
+    trips: Mapping[str, TableRow], calendars: Mapping[str, Calendar], day: date | None, left_out: list[str]
+) -> Iterator[tuple[str, TableRow]]:
     for trip, row in trips.items():
         if (service := row.cells.get("service_id", "")) not in calendars:
             left_out.append(str(row.mistake("service_id", f"no calendar has the service {quote(service)}")))
@@ -146,8 +152,10 @@ def _running(
             yield trip, row
 
 
-def _by_trip(archive: Archive, trips: Collection[str], table: str, *columns: str) -> dict[str, list[Row]]:
-    found: dict[str, list[Row]] = defaultdict(list)
+def _by_trip(
+    archive: Archive, trips: Collection[str], table: str, *columns: str
+) -> dict[str, list[TableRow]]:
+    found: dict[str, list[TableRow]] = defaultdict(list)
     rows = archive.rows(table, "trip_id", *columns, may_lack=table == "frequencies.txt")
     for count, row in enumerate((row for row in rows if row.cells.get("trip_id") in trips), 1):
         if count > MAX_CALLS:
@@ -156,15 +164,15 @@ def _by_trip(archive: Archive, trips: Collection[str], table: str, *columns: str
     return found
 
 
-def _trains(trip: str, calendar: str | None, pattern: Pattern, periods: list[Period]) -> list[Trip]:
+def _trains(trip: str, calendar: str | None, pattern: Pattern, periods: list[Period]) -> list[GtfsTrip]:
     starts = {start_s: period.is_exact for period in periods for start_s in period.starts_s}
     return [
-        Trip(trip, calendar, starting_at(pattern.calls, start_s), pattern.guessed, is_exact)
+        GtfsTrip(trip, calendar, starting_at(pattern.calls, start_s), pattern.guessed, is_exact)
         for start_s, is_exact in sorted(starts.items())
-    ] or [Trip(trip, calendar, *pattern)]
+    ] or [GtfsTrip(trip, calendar, *pattern)]
 
 
-def _named(trains: list[Trip]) -> dict[str, Trip]:
+def _named(trains: list[GtfsTrip]) -> dict[str, GtfsTrip]:
     starts = ("" if t.is_exact is None else f"@{clock_text(t.calls[0].departure_s)}" for t in trains)
     names = unique_names(
         {n: train.id + start for n, (train, start) in enumerate(zip(trains, starts, strict=True))}

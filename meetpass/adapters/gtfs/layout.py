@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
-from meetpass.adapters.gtfs.feed import Feed, Trip
-from meetpass.adapters.gtfs.network import Network, network_of
+from meetpass.adapters.gtfs.feed import Feed, GtfsTrip
+from meetpass.adapters.gtfs.network import FeedNetwork, network_of
 from meetpass.model.calendar import EVERY_DAY
 from meetpass.model.occupancy import (
     Occupancy,
@@ -29,12 +29,16 @@ _Between = tuple[str, str]
 
 
 class Guess(NamedTuple):
+    """A number that the import chose, and its reason."""
+
     value: int
     reason: str
 
 
-class Layout(NamedTuple):
-    network: Network
+class GuessedLayout(NamedTuple):
+    """The sections, tracks and blocks that were guessed for a feed."""
+
+    network: FeedNetwork
     sections: list[Section]
     station_tracks: dict[str, Guess]
     section_tracks: dict[_Between, Guess]
@@ -42,7 +46,8 @@ class Layout(NamedTuple):
     passes: dict[tuple[str, str], list[str]]  # the stations between two stops
 
 
-def layout_of(feed: Feed, *, is_double: bool = False) -> Layout:
+def layout_of(feed: Feed, *, is_double: bool = False) -> GuessedLayout:
+    """Guess the layout on which a feed's trains run."""
     network = network_of(feed.points, feed.trains.values())
     bare = _bare_railway(network)
     occupancy = Occupancy(bare, [_service(name, trip, feed, bare) for name, trip in feed.trains.items()])
@@ -56,7 +61,7 @@ def layout_of(feed: Feed, *, is_double: bool = False) -> Layout:
     sections = [s.model_copy(update={"tracks": tracks[s.between].value}) for s in bare.sections]
     joined = Railway(stations=bare.stations, sections=tuple(sections)).section
     hops = {(a.station, b.station) for trip in feed.trains.values() for a, b in pairwise(trip.calls)}
-    return Layout(
+    return GuessedLayout(
         network=network,
         sections=sections,
         station_tracks={name: _station_tracks(occupancy.at[name], joined[name]) for name in network.km},
@@ -66,7 +71,7 @@ def layout_of(feed: Feed, *, is_double: bool = False) -> Layout:
     )
 
 
-def _bare_railway(network: Network) -> Railway:
+def _bare_railway(network: FeedNetwork) -> Railway:
     order = {name: number for number, name in enumerate(network.km)}
     return Railway(
         stations=tuple(Station(id=name, km=km, tracks="unlimited") for name, km in network.km.items()),
@@ -79,7 +84,7 @@ def _bare_railway(network: Network) -> Railway:
     )
 
 
-def _service(name: str, trip: Trip, feed: Feed, railway: Railway) -> Service:
+def _service(name: str, trip: GtfsTrip, feed: Feed, railway: Railway) -> Service:
     calls = [trip.calls[0]]
     for before, call in pairwise(trip.calls):
         calls += calls_up_to(railway, before, call) or ()

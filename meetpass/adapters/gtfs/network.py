@@ -1,4 +1,4 @@
-"""Which stations are neighbours. A feed says only where a train stops next, and not what it passes.
+"""Work out which stations are neighbours. A feed says only where a train stops next, and not what it passes.
 
 Every hop from one stop to the next begins as a section. From the longest down, each is taken away again if
 the others give a way that a train would plausibly take.
@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable, Mapping
 from itertools import combinations, pairwise, takewhile
 from typing import NamedTuple
 
-from meetpass.adapters.gtfs.feed import Trip
+from meetpass.adapters.gtfs.feed import GtfsTrip
 from meetpass.model.geography import Lengths, Point, shortest_ways
 
 _SERVED_DETOUR = 2.0
@@ -24,12 +24,15 @@ _LEAST_M = 10
 _Hop = tuple[str, str]
 
 
-class Network(NamedTuple):
+class FeedNetwork(NamedTuple):
+    """The sections of a feed with their lengths, and each station's kilometre."""
+
     lengths_m: Lengths
     km: dict[str, float]  # in the order of a walk along each line
 
 
-def network_of(points: Mapping[str, Point | None], trips: Iterable[Trip]) -> Network:
+def network_of(points: Mapping[str, Point | None], trips: Iterable[GtfsTrip]) -> FeedNetwork:
+    """Return the sections that the trips need."""
     runs_s: dict[_Hop, int] = {}
     routes = set()
     for trip in trips:
@@ -46,7 +49,7 @@ def network_of(points: Mapping[str, Point | None], trips: Iterable[Trip]) -> Net
         del lengths_m[one][other], lengths_m[other][one]
         if not _has_way_round(lengths_m, (one, other), direct_m[one, other], served[one, other]):
             lengths_m[one][other] = lengths_m[other][one] = direct_m[one, other]
-    return Network(lengths_m, _kilometres(lengths_m))
+    return FeedNetwork(lengths_m, _kilometres(lengths_m))
 
 
 def _hop(one: str, other: str) -> _Hop:

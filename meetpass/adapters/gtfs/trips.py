@@ -5,9 +5,9 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from meetpass.adapters.files import cells
-from meetpass.adapters.files.table import Row
+from meetpass.adapters.files.table import TableRow
 from meetpass.adapters.files.timetable import MAX_SEQUENCE
-from meetpass.adapters.gtfs.stations import Place
+from meetpass.adapters.gtfs.stations import FeedStation
 from meetpass.errors import quote, unknown
 from meetpass.model.railway import DAY_S
 from meetpass.model.timetable import LAST_HOUR, Call
@@ -16,19 +16,21 @@ TIMES = ("arrival_time", "departure_time")
 
 
 class Pattern(NamedTuple):
+    """A trip's calls, and which of their times were guessed."""
+
     calls: tuple[Call, ...]  # only where it stops
     guessed: frozenset[int]  # the calls for which the feed has no time
 
 
 class Period(NamedTuple):
-    """Of a trip that repeats."""
+    """The start times of a trip that repeats."""
 
     starts_s: range
     is_exact: bool
 
 
-def pattern_of(trip: Row, rows: Sequence[Row], places: Mapping[str, Place]) -> Pattern:
-    """`trip` is its row in trips.txt, and `rows` are its stop times. Raise `InputError` if it cannot run."""
+def pattern_of(trip: TableRow, rows: Sequence[TableRow], places: Mapping[str, FeedStation]) -> Pattern:
+    """Read a trip from its row in trips.txt and its stop times. Raise `InputError` if it cannot run."""
     ordered = _in_order(rows)
     for row in ordered.values():
         if (stop := row.cells.get("stop_id", "")) not in places:
@@ -56,8 +58,8 @@ def pattern_of(trip: Row, rows: Sequence[Row], places: Mapping[str, Place]) -> P
     return Pattern(tuple(calls), frozenset(guessed))
 
 
-def period_of(row: Row, calls: Sequence[Call]) -> Period:
-    """From a row of frequencies.txt. No train starts at the period's very end."""
+def period_of(row: TableRow, calls: Sequence[Call]) -> Period:
+    """Read a row of frequencies.txt. No train starts at the period's very end."""
     start_s, end_s = (cells.clock_s(row, column) for column in ("start_time", "end_time"))
     if start_s is None or end_s is None or end_s < start_s:
         raise row.mistake("end_time", "expected a start_time, and an end_time after it")
@@ -71,12 +73,13 @@ def period_of(row: Row, calls: Sequence[Call]) -> Period:
 
 
 def starting_at(calls: Sequence[Call], start_s: int) -> tuple[Call, ...]:
+    """Return the calls, shifted so that the first departure is at `start_s`."""
     by_s = start_s - calls[0].departure_s
     return tuple(Call(c.station, max(0, c.arrival_s + by_s), c.departure_s + by_s, *c[3:]) for c in calls)
 
 
-def _in_order(rows: Sequence[Row]) -> dict[int, Row]:
-    by_sequence: dict[int, Row] = {}
+def _in_order(rows: Sequence[TableRow]) -> dict[int, TableRow]:
+    by_sequence: dict[int, TableRow] = {}
     for row in rows:
         sequence = cells.needed(row, "stop_sequence", MAX_SEQUENCE)
         if (first := by_sequence.setdefault(sequence, row)).cells != row.cells:
@@ -84,7 +87,7 @@ def _in_order(rows: Sequence[Row]) -> dict[int, Row]:
     return dict(sorted(by_sequence.items()))
 
 
-def _given_times_s(rows: Sequence[Row]) -> dict[int, tuple[int, int]]:
+def _given_times_s(rows: Sequence[TableRow]) -> dict[int, tuple[int, int]]:
     given, left_s = {}, None
     for index, row in enumerate(rows):
         if times_s := cells.times_s(row, TIMES, left_s):
@@ -95,7 +98,7 @@ def _given_times_s(rows: Sequence[Row]) -> dict[int, tuple[int, int]]:
 
 
 def _times_between(
-    given: Mapping[int, tuple[int, int]], at: Sequence[Place]
+    given: Mapping[int, tuple[int, int]], at: Sequence[FeedStation]
 ) -> Iterator[tuple[int, tuple[int, int]]]:
     """Share the time out by distance, or evenly where that is not known."""
     for first, last in pairwise(given):

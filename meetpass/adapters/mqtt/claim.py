@@ -16,7 +16,8 @@ from meetpass.adapters.mqtt.packet_limit import Guest
 from meetpass.adapters.mqtt.topics import Topics
 from meetpass.daemon.health import NO_BROKER, Health
 from meetpass.daemon.messages.incoming import RefusalError, fields_of
-from meetpass.daemon.messages.json_text import Json, encode
+from meetpass.daemon.messages.json_text import Json
+from meetpass.daemon.messages.outgoing import Owner
 from meetpass.errors import InputError, quote
 
 BEAT_S = 2.0
@@ -28,16 +29,18 @@ _ANSWER_S = 10.0
 
 
 class Claim:
+    """Finds out from the topic `owner` whether another daemon is at work on the area."""
+
     def __init__(self, guest: Guest, topics: Topics, store_id: str, health: Health) -> None:
         self._health = health
         self._guest, self._topics, self._store_id = guest, topics, store_id
         self._instance = secrets.token_hex(8)
         self._owner: Json = {}
-        self.message = encode({"instance": self._instance, "store": store_id, "host": socket.gethostname()})
+        self.message = Owner(instance=self._instance, store=store_id, host=socket.gethostname())
 
     @property
     def last_store_id(self) -> str | None:
-        """The store of the daemon that the broker last heard of."""
+        """Return the id of the store of the daemon that the broker last heard of."""
         return str(self._owner["store"]) if "store" in self._owner else None
 
     async def is_ours_already(self) -> bool:

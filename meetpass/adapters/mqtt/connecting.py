@@ -23,15 +23,15 @@ _SESSION: Properties = {Property.SESSION_EXPIRY: 0xFFFF_FFFF, Property.RECEIVE_M
 
 
 class NotAdmittedError(MqttError):
-    """The broker is there, but does not let this client in."""
+    """Raised when the broker is there, but does not let this client in."""
 
 
 class _WrongVersionError(NotAdmittedError):
-    """The broker says that it does not speak this version of MQTT."""
+    """Raised when the broker says that it does not speak this version of MQTT."""
 
 
 class _HungUpError(NotAdmittedError):
-    """The broker gave no answer, as some do to a version that they do not know."""
+    """Raised when the broker gives no answer, as some do to a version that they do not know."""
 
 
 @asynccontextmanager
@@ -51,7 +51,10 @@ async def connect(
 
 
 def check_tls(broker: Broker) -> ssl.SSLContext | None:
-    """The files are read for each connection, so a renewed certificate needs no restart."""
+    """Raise if the TLS files cannot be used.
+
+    They are read anew for each connection, so a renewal needs no restart.
+    """
     if not broker.tls:
         return None
     setting = "mqtt.ca_file"

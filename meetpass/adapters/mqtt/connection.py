@@ -25,19 +25,19 @@ long, beyond the time that a slow link needs for what was sent."""
 
 
 class MqttError(Exception):
-    """There is no connection, or no longer."""
+    """Raised when there is no connection, or no longer."""
 
 
 class RefusedError(Exception):
-    """The broker does not take a message."""
+    """Raised when the broker does not take a message."""
 
 
 class TooLargeError(RefusedError):
-    """A message is over the broker's limit."""
+    """Raised when a message is over the broker's limit."""
 
 
 class Connection(asyncio.Protocol):
-    """Whatever waits on it raises `MqttError` once it has ended.
+    """An MQTT client's connection. Whatever waits on it raises `MqttError` once it has ended.
 
     When many messages wait to be received, the socket is left unread. That holds back what no missing
     acknowledgement does: QoS 0, or a broker with no limit on messages in flight.
@@ -64,17 +64,17 @@ class Connection(asyncio.Protocol):
 
     @property
     def waiting(self) -> int:
-        """How many messages are there to be received."""
+        """Return how many messages are there to be received."""
         return len(self._messages)
 
     @property
     def is_behind(self) -> bool:
-        """Whether the socket is left unread, or was just now. The broker's answers are then late."""
+        """Say whether the socket is left unread, or was just now. The broker's answers are then late."""
         return self._is_full or self._loop.time() - self._paused < _HOUSEKEEPING_S
 
     @property
     def is_writing(self) -> bool:
-        """Whether the network has yet to take all that was sent."""
+        """Say whether the network has yet to take all that was sent."""
         return bool(self._transport.get_write_buffer_size())
 
     async def start(self, connect: bytes) -> int:
@@ -106,6 +106,7 @@ class Connection(asyncio.Protocol):
         return await self._exchange(lambda packet_id: self._codec.subscribe(filters, qos, packet_id))
 
     async def unsubscribe(self, topic_filter: str) -> None:
+        """End a subscription, and wait for the broker's answer."""
         await self._exchange(lambda packet_id: self._codec.unsubscribe(topic_filter, packet_id))
 
     async def receive(self, most: int = 1) -> list[Received]:
@@ -121,7 +122,7 @@ class Connection(asyncio.Protocol):
         return batch
 
     def acknowledge(self, message: Received) -> None:
-        """On a persistent session, the broker sends a message again until this is called."""
+        """Acknowledge a message. On a persistent session, the broker sends it again until this is called."""
         if message.packet_id:
             if not self._unsent:
                 self._loop.call_soon(self._send, b"")
@@ -151,13 +152,16 @@ class Connection(asyncio.Protocol):
             self._answer(packet_id, None)
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        """Keep the transport, and start the keep-alive timer."""
         self._transport = cast(asyncio.Transport, transport)
         self._loop.call_later(_HOUSEKEEPING_S, self._keep_alive)
 
     def connection_lost(self, exc: Exception | None) -> None:
+        """End every wait with the reason."""
         self.close(f"the connection was lost: {exc}" if exc else None)
 
     def data_received(self, data: bytes) -> None:
+        """Handle the packets that these bytes complete."""
         self._heard = self._loop.time()
         self._unread += data
         self._read()

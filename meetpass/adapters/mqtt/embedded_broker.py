@@ -10,6 +10,7 @@ from meetpass.errors import InputError
 
 
 def free_port() -> int:
+    """Return a TCP port that is free on loopback."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return int(probe.getsockname()[1])
@@ -17,6 +18,7 @@ def free_port() -> int:
 
 @asynccontextmanager
 async def embedded_broker(port: int) -> AsyncIterator[None]:
+    """Run the broker for as long as the block does."""
     from amqtt.broker import Broker
     from amqtt.errors import BrokerError
 

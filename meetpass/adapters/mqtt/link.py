@@ -19,7 +19,7 @@ from meetpass.adapters.mqtt.sending import Sender
 from meetpass.config.addresses import Broker
 from meetpass.daemon.health import NO_BROKER, Health
 from meetpass.daemon.messages.json_text import encode
-from meetpass.daemon.ports import Meter, StoreError, StoreHistory
+from meetpass.daemon.ports import MetricsSink, StoreError, StoreHistory
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 10.0
 _STEADY_S = 1.0  # after a connection this long, the pauses start over
@@ -32,13 +32,15 @@ log = structlog.get_logger()
 
 
 class Link:
+    """Keeps the daemon connected, and runs its receiver and its sender on each connection."""
+
     def __init__(
         self,
         broker: Broker,
         outbox: Outbox,
         receiver: Receiver,
         health: Health,
-        meter: Meter,
+        meter: MetricsSink,
         store: StoreHistory,
     ) -> None:
         check_tls(broker)
@@ -71,6 +73,7 @@ class Link:
             pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
 
     def stop(self) -> None:
+        """Ask `run` to end."""
         self._stopping.set()
 
     @asynccontextmanager

@@ -8,10 +8,13 @@ from typing import NamedTuple
 
 from meetpass.adapters.mqtt.packets import Publication
 from meetpass.adapters.mqtt.topics import Topics
+from meetpass.daemon.messages.json_text import Json, encode
 from meetpass.daemon.ports import ReplyAddress
 
 MOST_WAITING = 10_000
 """Notices that wait for the broker. Beyond that the oldest are dropped; the log and the metrics have them."""
+
+_TOO_LARGE = {"cause": "too_large", "reason": "the response is over the broker's packet limit"}
 
 
 class Pending(NamedTuple):
@@ -24,6 +27,8 @@ class Pending(NamedTuple):
 
 
 class Outbox:
+    """Encodes the daemon's messages, and keeps each until the broker has answered it."""
+
     def __init__(self, area_name: str, plan_expiry_s: int = 0) -> None:
         self.topics = topics = Topics(area_name)
         self.urgent = (topics.status, topics.owner, topics.plan)
@@ -34,22 +39,29 @@ class Outbox:
         self._notices: dict[str | int, Pending] = {}
         self._numbers = count()
 
-    def retain(self, topic: Sequence[str], message: str | None) -> None:
+    def retain(self, topic: Sequence[str], message: object) -> None:
+        """Replace the message of a retained topic, or clear the topic."""
         name = self.topics.name(topic)
         expiry_s = self._plan_expiry_s if name == self.topics.plan else 0
-        self._retained[name] = Publication(name, message or "", retain=True, expiry_s=expiry_s)
-        self._enqueue(self._retained[name] if message else self._retained.pop(name))
+        self._retained[name] = Publication(
+            name, "" if message is None else encode(message), retain=True, expiry_s=expiry_s
+        )
+        self._enqueue(self._retained[name] if message is not None else self._retained.pop(name))
 
-    def emit(self, topic: Sequence[str], message: str) -> None:
-        self.add_notice(Publication(self.topics.name(topic), message))
+    def emit(self, topic: Sequence[str], message: object) -> None:
+        """Queue a message that is not retained."""
+        self.add_notice(Publication(self.topics.name(topic), encode(message)))
 
-    def respond(self, name: str, response: str, if_too_large: str, reply_to: ReplyAddress | None) -> None:
+    def respond(self, name: str, response: Json, reply_to: ReplyAddress | None) -> None:
+        """Queue the response to a request."""
         topic, correlation = reply_to or ("", None)
+        text, too_large = encode(response), encode({"id": response["id"], "error": _TOO_LARGE})
         usual = self.topics.name(["response", name])
         for each in dict.fromkeys([usual, topic if self.topics.allows_response(topic) else usual]):
-            self.add_notice(Publication(each, response, correlation=correlation), if_too_large)
+            self.add_notice(Publication(each, text, correlation=correlation), too_large)
 
     def add_notice(self, message: Publication, substitute: str | None = None) -> None:
+        """Queue a message with a shorter one to send if it is too large. A full queue drops its oldest."""
         if len(self._notices) >= MOST_WAITING:
             del self._notices[next(iter(self._notices))]
         number = next(self._numbers)
@@ -59,22 +71,23 @@ class Outbox:
     def keep_plan_for_ever(self) -> None:
         """Send the plan once more with no expiry, as nobody will renew it."""
         if (plan := self.retained(self.topics.plan)) and plan.expiry_s:
-            self._plan_expiry_s = 0
-            self.retain(["plan"], plan.payload)
+            self._retained[plan.topic] = plan._replace(expiry_s=0)
+            self._enqueue(self._retained[plan.topic])
 
     def any_train(self) -> str | None:
-        """The topic of a train whose message the broker has answered."""
+        """Return the topic of a train whose message the broker has answered."""
         return next((t for t in self._retained if t not in self.urgent and t not in self._pending), None)
 
     def retained(self, topic: str) -> Publication | None:
-        """What the broker should hold for a topic."""
+        """Return what the broker should hold for a topic."""
         return self._retained.get(topic)
 
     def is_pending(self, topic: Sequence[str]) -> bool:
+        """Say whether a retained topic has a message that the broker has yet to answer."""
         return self.topics.name(topic) in self._pending
 
     def unanswered_s(self, topic: str) -> float:
-        """For how long the broker has been behind on a retained topic."""
+        """Return for how long the broker has been behind on a retained topic."""
         return time.monotonic() - self._pending[topic].since if topic in self._pending else 0.0
 
     def resend(self, topic: str) -> None:
@@ -83,14 +96,17 @@ class Outbox:
             self._enqueue(self._retained.get(topic) or Publication(topic, "", retain=True))
 
     def resend_all(self) -> None:
-        """A broker that was away may have lost what it retained, or published the will."""
+        """Send every retained topic again.
+
+        A broker that was away may have lost them, or published the will.
+        """
         unanswered = [pending.message for pending in self._pending.values()]
         self._pending.clear()
         for message in (*unanswered, *self._retained.values()):
             self._enqueue(message)
 
     def waiting(self) -> Iterator[Pending]:
-        """All that is pending, in the order to send it: urgent topics, then trains and notices in turn."""
+        """Return all that is pending: urgent topics first, then trains and notices in turn."""
         urgent = (self._pending.get(topic) for topic in self.urgent)
         trains = (pending for pending in self._pending.values() if pending.key not in self.urgent)
         return filter(None, chain(urgent, chain.from_iterable(zip_longest(trains, self._notices.values()))))

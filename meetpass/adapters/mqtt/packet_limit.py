@@ -25,6 +25,8 @@ Guest = Callable[[], AbstractAsyncContextManager[Connection]]
 
 
 class PacketLimit:
+    """Learns how large a message the broker takes, and publishes within that limit."""
+
     def __init__(self, guest: Guest) -> None:
         self._guest = guest
         self._carried_bytes = _ALWAYS_FITS_BYTES  # the most that this connection has carried
@@ -33,6 +35,7 @@ class PacketLimit:
         self._failure: tuple[int, float, TooLargeError] | None = None  # a size, until when, and why
 
     def start_connection(self) -> None:
+        """Note that a new connection has begun, and make the size that ended the last one suspect."""
         cut_bytes, self._cut_bytes, self._carried_bytes = self._cut_bytes, 0, _ALWAYS_FITS_BYTES
         if cut_bytes:
             self._suspect_from, self._suspect_until = max(_ALWAYS_FITS_BYTES, cut_bytes // 2), cut_bytes
@@ -40,6 +43,7 @@ class PacketLimit:
             self._failure = None
 
     def is_safe(self, connection: Connection, message: Publication) -> bool:
+        """Say whether a message is small enough to go out on the daemon's own connection."""
         return message.packet_bytes <= min(connection.max_packet_bytes, self._suspect_from)
 
     async def publish(self, connection: Connection, message: Publication) -> None:

@@ -88,7 +88,7 @@ class Publication(NamedTuple):
 
     @property
     def packet_bytes(self) -> int:
-        """The size of its packet or a few bytes more, given that JSON is written in ASCII."""
+        """Return the size of its packet or a few bytes more, given that JSON is written in ASCII."""
         return 20 + len(self.topic.encode()) + len(self.payload) + len(self.correlation or b"")
 
 
@@ -110,12 +110,12 @@ class Session(NamedTuple):
 
 
 def reason(code: int) -> str:
-    """A reason code in words."""
+    """Return a reason code in words."""
     return _REASONS.get(code, f"reason code {code:#x}")
 
 
 def split(data: bytearray, start: int) -> tuple[int, bytes, int] | None:
-    """The first byte, the body and the end of the packet at `start`, or None if it is not all there yet."""
+    """Return the first byte, body and end of the packet at `start`, or None if it is not all there."""
     try:
         length, body_start = _read_length(data, start + 1)
     except IndexError:
@@ -138,7 +138,10 @@ class Codec:
         keep_alive_s: int,
         properties: Properties,
     ) -> bytes:
-        """A CONNECT (section 3.1). With a will the session is persistent, and without one it is clean."""
+        """Write a CONNECT (section 3.1).
+
+        With a will the session is persistent, and without one it is clean.
+        """
         username, password = account
         flags = (username is not None) << 7 | (password is not None) << 6
         flags |= (will.retain << 5 | 0b1100) if will else 0b10
@@ -148,7 +151,7 @@ class Codec:
         return _packet(0x10, head, self._properties(properties), _text(client_id), last_will, *secrets)
 
     def publish(self, message: Publication, packet_id: int) -> bytes:
-        """A PUBLISH (section 3.3) at QoS 1, or with the packet id 0 at QoS 0."""
+        """Write a PUBLISH (section 3.3) at QoS 1, or with the packet id 0 at QoS 0."""
         given = {
             Property.MESSAGE_EXPIRY: message.expiry_s or None,
             Property.CORRELATION_DATA: message.correlation,
@@ -158,17 +161,20 @@ class Codec:
         return _packet(first, _text(message.topic), number, properties, message.payload.encode())
 
     def puback(self, packet_id: int) -> bytes:
+        """Write a PUBACK (section 3.4)."""
         return b"\x40\x02" + packet_id.to_bytes(2)
 
     def subscribe(self, filters: Sequence[str], qos: int, packet_id: int) -> bytes:
+        """Write a SUBSCRIBE (section 3.8)."""
         wanted = (_text(each) + bytes([qos]) for each in filters)
         return _packet(0x82, packet_id.to_bytes(2), self._properties({}), *wanted)
 
     def unsubscribe(self, topic_filter: str, packet_id: int) -> bytes:
+        """Write an UNSUBSCRIBE (section 3.10)."""
         return _packet(0xA2, packet_id.to_bytes(2), self._properties({}), _text(topic_filter))
 
     def read_connack(self, body: bytes) -> tuple[bool, int, Properties]:
-        """Whether the session is present, the reason code, and the broker's limits.
+        """Read a CONNACK: whether the session is present, the reason code, and the broker's limits.
 
         A broker that has only MQTT 3.1.1 refuses in that version's form.
         """
@@ -176,6 +182,7 @@ class Codec:
         return bool(body[0] & 1), _CONNACK_3_1_1.get(body[1], body[1]), properties
 
     def read_publish(self, first: int, body: bytes) -> Received:
+        """Read a PUBLISH."""
         topic_end = 2 + int.from_bytes(body[:2])
         id_end = topic_end + (2 if first & 0b110 else 0)
         properties, end = self._read_properties(body, id_end)
@@ -183,7 +190,7 @@ class Codec:
         return Received(topic, body[end:], bool(first & 1), packet_id, properties)
 
     def read_answer(self, kind: int, body: bytes) -> tuple[int, bytes]:
-        """The packet id and the reason codes of a PUBACK, a SUBACK or an UNSUBACK."""
+        """Read the packet id and the reason codes of a PUBACK, a SUBACK or an UNSUBACK."""
         codes = (
             (body[2:3] or b"\0") if kind == PacketType.PUBACK else body[self._read_properties(body, 2)[1] :]
         )

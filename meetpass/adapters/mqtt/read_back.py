@@ -30,6 +30,8 @@ log = structlog.get_logger()
 
 
 class ReadBack:
+    """Reads the retained plan back from the broker, and reports to the daemon's health if it is missing."""
+
     def __init__(self, outbox: Outbox, health: Health, guest: Guest) -> None:
         self._outbox, self._topics, self._health, self._guest = outbox, outbox.topics, health, guest
         self._confirmed: Publication | None = None
@@ -39,10 +41,11 @@ class ReadBack:
         self._may_read = self._is_checking = self._is_mqtt_5 = self._has_swept = self._has_logged = False
 
     def note_sent(self, plan: Publication) -> None:
+        """Remember a plan that was sent, so as to know it when it is read back."""
         self._sent.append(hash(plan.payload))
 
     def note_answered(self, plan: Publication | None) -> None:
-        """The broker has confirmed this plan, or refused one."""
+        """Note that the broker has confirmed this plan, or refused one."""
         self._confirmed = plan
         if not self._is_checking:
             own = hash(plan.payload) if plan else None

@@ -33,6 +33,7 @@ class Receiver:
         self.has_subscribed = False
 
     def start_connection(self) -> None:
+        """Note that a new connection has begun, on which no subscription is confirmed yet."""
         self.answered.clear()
         self._health.report(subscription="the broker has not confirmed the subscription yet")
 

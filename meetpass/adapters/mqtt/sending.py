@@ -33,6 +33,8 @@ log = structlog.get_logger()
 
 
 class Sender:
+    """Publishes the outbox's messages, and reports to the daemon's health what the broker answers."""
+
     def __init__(self, outbox: Outbox, health: Health, guest: Guest, read_back: ReadBack) -> None:
         self._outbox, self._health, self._read_back = outbox, health, read_back
         self._topics, self._limit = outbox.topics, PacketLimit(guest)
@@ -46,7 +48,7 @@ class Sender:
         self._has_plan = False
 
     def start_connection(self) -> None:
-        """Until the broker has confirmed a plan on the new connection, it may have none."""
+        """Note that a new connection has begun. Until the broker confirms a plan on it, it may have none."""
         waiting = {pending.key for pending in self._outbox.waiting() if not pending.message.retain}
         self._cuts.update(self._in_flight.keys())
         self._cuts = Counter({key: cuts for key, cuts in self._cuts.items() if key in waiting})

@@ -9,6 +9,8 @@ _ESCAPES = str.maketrans({letter: f"%{ord(letter):02X}" for letter in "%/+#"})
 
 
 class Topics:
+    """Builds and checks the topic names of one area."""
+
     def __init__(self, area_name: str) -> None:
         self.root = f"{PREFIX}{area_name}"
         self.client_id = self.root.replace("/", "-")
@@ -17,16 +19,19 @@ class Topics:
         self._roots = (f"{self.root}/", f"{self.root.replace('.', '/')}/")
 
     def name(self, levels: Sequence[str]) -> str:
-        """The topic with these levels under the area's. A user's name is one level, whatever it holds."""
+        """Return the topic with these levels under the area's.
+
+        A user's name is one level, whatever it holds.
+        """
         return "/".join((self.root, *(level.translate(_ESCAPES) for level in levels)))
 
     def as_sent(self, topic: str) -> str:
-        """A topic that the broker has delivered, with the area's name as its sender wrote it."""
+        """Return a topic that the broker has delivered, with the area's name as its sender wrote it."""
         root, changed = self._roots
         return root + topic.removeprefix(changed) if topic.startswith(changed) else topic
 
     def allows_response(self, topic: str) -> bool:
-        """Whether a request may name this response topic. It must not pass for an area's own messages."""
+        """Say whether a request may name this response topic. It must not pass for an area's own messages."""
         is_reserved = topic.replace(".", "/").startswith((PREFIX, "$"))
         is_response = self.as_sent(topic).startswith(f"{self.root}/response/")
         is_plain = (

@@ -9,8 +9,10 @@ from structlog.typing import Processor
 
 
 class _Logger(structlog.WriteLogger):
+    """Writes log lines to standard error."""
+
     def msg(self, message: str) -> None:
-        """The log may be on the disk that is full, and that must not end the daemon."""
+        """Write a line, or drop it. A log on a full disk must not end the daemon."""
         with suppress(OSError):
             super().msg(message)
 
@@ -18,6 +20,7 @@ class _Logger(structlog.WriteLogger):
 
 
 def configure_logs(level: int = logging.INFO) -> None:
+    """Send the log of meetpass and of its libraries to standard error, from this level up."""
     shared: list[Processor] = [structlog.stdlib.add_log_level, structlog.processors.TimeStamper(fmt="iso")]
     rendering: list[Processor] = [structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
     if sys.stderr.isatty():

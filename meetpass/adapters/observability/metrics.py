@@ -10,12 +10,14 @@ from meetpass.daemon.health import FAULT_CAUSES
 from meetpass.daemon.messages.incoming import Cause
 from meetpass.daemon.messages.outgoing import WarningCause
 from meetpass.daemon.requests.router import REQUEST_RESULTS, REQUESTS
-from meetpass.daemon.solver_messages import CAUSES, LATE_S, YARD_RULES, ClusterNews, Summary
+from meetpass.daemon.solver_messages import FALLBACK_CAUSES, LATE_S, YARD_RULES, ClusterStatistics, Proposal
 
 _BUCKETS_S = (0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 
 
 class Metrics:
+    """The daemon's metrics, in a registry of their own."""
+
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
@@ -73,7 +75,7 @@ class Metrics:
         for name in REQUESTS:
             for result in REQUEST_RESULTS:
                 self._requests.labels(name, result)
-        for fallback in CAUSES:
+        for fallback in FALLBACK_CAUSES:
             self._fallbacks.labels(fallback)
         for method in ("search", "ddd", "bigm"):
             for outcome in ("optimal", "feasible", "infeasible", "timeout", "error"):
@@ -83,59 +85,71 @@ class Metrics:
                 self._messages.labels(channel, result)
 
     def message(self, channel: str, result: str, count: int = 1) -> None:
+        """Count messages by their channel and what became of them."""
         self._messages.labels(channel, result).inc(count)
 
     def heard(self) -> None:
+        """Note that a message has just come."""
         self._heard = time.monotonic()
 
     def request(self, name: str, result: str) -> None:
+        """Count a request by its name and result."""
         self._requests.labels(name, result).inc()
 
-    def cluster(self, news: ClusterNews) -> None:
+    def cluster(self, news: ClusterStatistics) -> None:
+        """Record the cluster's workers, searches and gains."""
         self._workers.set(news.workers)
         self._searches.inc(news.searches)
         self._gains.inc(news.gains)
 
     def rejection(self, cause: str) -> None:
+        """Count a rejected message by its cause."""
         self._rejections.labels(cause).inc()
 
     def latency(self, seconds: float) -> None:
+        """Record the time from a message to the plan that covers it."""
         self._latency.observe(seconds)
 
     def solve(self, method: str, outcome: str, seconds: float) -> None:
+        """Count a solve, and record its duration."""
         self._solves.labels(method, outcome).inc()
         self._solve_time.labels(method).observe(seconds)
 
-    def plan(self, plan: Summary) -> None:
-        delays_s = plan.delays_s
+    def plan(self, proposal: Proposal) -> None:
+        """Record the cost, delays and counts of a published plan."""
+        plan, counts, yard = proposal.plan, proposal.counts(), proposal.plan["yard"]
+        delays_s = [train["delay_s"] for train in plan["trains"]]
         self._planned = time.monotonic()
         self._plans.inc()
-        self._cost.set(plan.cost)
-        self._bound.set(plan.lower_bound)
-        self._trains.set(len(delays_s))
-        self._running.set(plan.running)
+        self._cost.set(plan["cost"])
+        self._bound.set(plan["lower_bound"])
+        self._trains.set(counts["trains"])
+        self._running.set(counts["running"])
+        self._held.set(counts["held"])
+        self._halted.set(counts["halted"])
         self._late.set(sum(delay_s >= LATE_S for delay_s in delays_s))
         self._delay.set(sum(delays_s))
         self._max_delay.set(max(delays_s, default=0))
-        self._safe.set(plan.fallback is not None)
-        self._held.set(plan.held)
-        self._halted.set(plan.halted)
-        self._affected.set(len(plan.yard.affected) if plan.yard else 0)
-        relaxed_s = {rule: by_s for rule, by_s, _ in (plan.yard.relaxed if plan.yard else ())}
+        self._safe.set(plan["fallback"] is not None)
+        self._affected.set(len(yard["affected"]) if yard else 0)
+        relaxed_s = {each["rule"]: each["by_s"] for each in (yard["relaxed"] if yard else ())}
         for rule in YARD_RULES:
             self._relaxed.labels(rule).set(relaxed_s.get(rule, 0))
-        if plan.fallback:
-            self._fallbacks.labels(plan.fallback.cause).inc()
+        if plan["fallback"]:
+            self._fallbacks.labels(plan["fallback"]["cause"]).inc()
 
     def faults(self, causes: Collection[str]) -> None:
+        """Record the causes for which subscribers now lack a current plan."""
         self._failing.set(bool(causes))
         self._store_error.set("store" in causes)
         for cause in FAULT_CAUSES:
             self._faults.labels(cause).set(cause in causes)
 
     def warning(self, cause: str) -> None:
+        """Count a warning by its cause."""
         self._warnings.labels(cause).inc()
 
     def connection(self, connected: bool) -> None:
+        """Record whether the broker is connected, and count each new connection."""
         self._connected.set(connected)
         self._connections.inc(connected)

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from fractions import Fraction
 from itertools import pairwise
 
-from meetpass.adapters.graph.chart import Bar, Row, chart
+from meetpass.adapters.graph.chart import Bar, ChartRow, chart
 from meetpass.adapters.plans.report import Report, Table, short_clock
 from meetpass.daemon.messages.json_text import Json
 from meetpass.model.timetable import clock_text
 from meetpass.planning.capacity.planner import Saturation
-from meetpass.planning.capacity.terminal import Schedule
+from meetpass.planning.capacity.terminal import ServiceSchedule
 
 FILES = ("utilisation.svg",)
 
@@ -17,6 +17,7 @@ _FREE, _FULL = 0, 4  # colours
 
 
 def report_of(found: Sequence[Saturation], seconds: float) -> Report:
+    """Return the report on each scenario's saturation."""
     first, scenarios = found[0], [_fields(saturation) for saturation in found]
     resources = list(dict.fromkeys(name for saturation in found for name in saturation.uses))
     comparison = [
@@ -93,7 +94,7 @@ def _fields(saturation: Saturation) -> Json:
     def rounded(share: Fraction) -> float:
         return round(float(share), 4)
 
-    def service(schedule: Schedule) -> Json:
+    def service(schedule: ServiceSchedule) -> Json:
         starts = zip(
             saturation.terminal.plans[schedule.plan], map(clock_text, schedule.starts_s), strict=False
         )
@@ -132,7 +133,7 @@ def _files(found: Sequence[Saturation]) -> dict[str, str]:
                 for (from_s, level), (until_s, _) in pairwise(use.levels)
                 if level
             ]
-            rows.append(Row(f"{saturation.scenario}: {name} ({most})", bars, 42))
+            rows.append(ChartRow(f"{saturation.scenario}: {name} ({most})", bars, 42))
     return (
         {FILES[0]: chart("How much of each resource is taken. It is red while none is free", rows)}
         if rows

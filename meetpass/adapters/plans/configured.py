@@ -8,7 +8,7 @@ from meetpass.adapters.files.area import AreaFiles
 from meetpass.adapters.files.document import as_model, read_json
 from meetpass.adapters.plans.cases import LIMIT_MIB, read_case
 from meetpass.adapters.plans.fleet import fleet_fields
-from meetpass.daemon.requests.planners import Cases
+from meetpass.daemon.requests.planners import PlannerCases
 from meetpass.errors import InputError
 from meetpass.model.names import Name
 from meetpass.planning.entries import Clock
@@ -19,6 +19,8 @@ from meetpass.planning.shunting.yard import Yard
 
 
 class _Task(BaseModel):
+    """A task in a saved plan of `plan fleet`."""
+
     trip: Name | None
     origin: Annotated[Name, Field(alias="from")]
     begin: Clock
@@ -27,19 +29,24 @@ class _Task(BaseModel):
 
 
 class _Roster(BaseModel):
+    """A roster in a saved plan of `plan fleet`."""
+
     type: Name
     duties: list[list[_Task]]
 
 
 class _Plan(BaseModel):
+    """A saved plan of `plan fleet`."""
+
     rosters: list[_Roster]
 
 
-def read_cases(files: AreaFiles) -> Cases:
+def read_cases(files: AreaFiles) -> PlannerCases:
+    """Read the yard, the fleet and the rosters of the settings under `[planning]`."""
     named, folder = files.settings.planning, files.folder
     yard = read_case(folder / named.yard, Yard).case if named.yard else None
     if not (named.fleet and named.rosters):
-        return Cases(yard)
+        return PlannerCases(yard)
     fleet, path = read_case(folder / named.fleet, Fleet, fleet_fields).case, folder / named.rosters
     rosters = [
         Roster(
@@ -54,4 +61,4 @@ def read_cases(files: AreaFiles) -> Cases:
         raise InputError(
             f"{path}: does not fit {named.fleet}: {fault}; run meetpass plan fleet again"
         ) from None
-    return Cases(yard, fleet, rosters)
+    return PlannerCases(yard, fleet, rosters)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from pydantic import TypeAdapter, ValidationError
 
-from meetpass.adapters.graph.chart import Bar, Row, chart
+from meetpass.adapters.graph.chart import Bar, ChartRow, chart
 from meetpass.adapters.plans.cases import with_borrowed
 from meetpass.adapters.plans.report import Report, Table, short_clock
 from meetpass.daemon.areas import RailwayArea
@@ -25,7 +25,10 @@ _Seats = TypeAdapter(Whole | dict[Name, Whole])
 
 
 def fleet_fields(area: RailwayArea, own: Json) -> Json:
-    """`seats` is one number for all trains, or one for each class that the fleet is to run."""
+    """Return an area's trains as a fleet's trips.
+
+    `seats` is one number for all trains, or one for each class that the fleet is to run.
+    """
     services, labels = (
         list(area.timetable.values()),
         {service.label or "" for service in area.timetable.values()},
@@ -57,6 +60,7 @@ def fleet_fields(area: RailwayArea, own: Json) -> Json:
 
 
 def report_of(fleet: Fleet, plan: Rostering) -> Report:
+    """Return the report on a fleet's rosters."""
     units = Counter[str]()
     for name, duties in plan.rosters:
         units[name] += len(duties)
@@ -110,7 +114,7 @@ def _in_words(task: Task) -> str:
 def _files(fleet: Fleet, plan: Rostering) -> dict[str, str]:
     colours = {name: number for number, name in enumerate(fleet.types)}
     rows = [
-        Row(
+        ChartRow(
             f"{name}, roster {number}, day {day}",
             [
                 Bar(t.begin_s, t.end_s, t.trip or "maintenance", colours[name] if t.trip else None)

@@ -16,7 +16,10 @@ from meetpass.planning.timetabling.parts import MOST_HEADWAY_S
 
 
 def network_fields(area: RailwayArea, own: Json) -> Json:
-    """Every train counts as daily. A class without a speed runs as the area's trains of that class do."""
+    """Return an area as the fields of a network's file.
+
+    Every train counts as daily. A class without a speed runs as the area's trains of that class do.
+    """
     railway, labels = area.railway, {service.label or "" for service in area.services.values()}
     for name in _untimed(own) if any(labels) else ():
         if name not in labels:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from meetpass.adapters.files import toml
 from meetpass.adapters.files.area import AreaFiles
-from meetpass.adapters.files.table import Row, csv_text, shielded, unshielded
+from meetpass.adapters.files.table import TableRow, csv_text, shielded, unshielded
 from meetpass.adapters.files.text import read_text
 from meetpass.adapters.files.timetable import read_rows, timetable_of
 from meetpass.adapters.graph import Frame, Picture, draw, lines_of, picture
@@ -19,8 +19,8 @@ from meetpass.model.railway import DAY_S, Railway
 from meetpass.model.run import RunKey
 from meetpass.model.timetable import Service, clock_text
 from meetpass.planning.timetabling.corridor import Corridor
-from meetpass.planning.timetabling.network import Network
-from meetpass.planning.timetabling.parts import Visit
+from meetpass.planning.timetabling.network import NetworkCase
+from meetpass.planning.timetabling.parts import StationVisit
 from meetpass.planning.timetabling.trips import Timetabling
 
 GRAPHS = ("graph.svg", *(f"graph-{number}.svg" for number in range(2, 11)))
@@ -42,15 +42,17 @@ _Cells = dict[str, str]
 
 
 class NewArea:
-    def __init__(self, case: Corridor | Network, source: AreaFiles | None, plan: Timetabling) -> None:
+    """Writes the files of an area from a planner's timetable."""
+
+    def __init__(self, case: Corridor | NetworkCase, source: AreaFiles | None, plan: Timetabling) -> None:
         self._case, self._source, self._plan = case, source, plan
-        self._trains: dict[str, Sequence[Visit]] = {trip.train: trip.visits for trip in plan.trips}
-        if isinstance(case, Network) and not source:
+        self._trains: dict[str, Sequence[StationVisit]] = {trip.train: trip.visits for trip in plan.trips}
+        if isinstance(case, NetworkCase) and not source:
             self._trains = {train.id: case.visits(train) for train in case.fixed} | self._trains
         self._draft = None if source else NewRailway(case, self._trains)
 
     def files(self) -> dict[str, str]:
-        """By name. Without a train there is no area."""
+        """Return the text of each file by its name. Without a train there is no area."""
         if not self._rows:
             return {}
         columns = list(dict.fromkeys((*_COLUMNS, *(column for cells in self._rows for column in cells))))
@@ -59,8 +61,11 @@ class NewArea:
         return dict(zip(FILES, texts, strict=False))
 
     def remarks(self) -> list[str]:
-        """The planner does not count station tracks, and the area that it was given does."""
-        if not (self._source and isinstance(before := self._source.area, RailwayArea)):
+        """Return the new timetable's conflicts.
+
+        The planner does not count station tracks, but its area does.
+        """
+        if not (self._source and (before := self._source.area.as_railway)):
             return []
         known = set(conflicts_of(before.railway, list(before.services.values())))
         found = [c for c in conflicts_of(before.railway, self._services) if c not in known]
@@ -96,10 +101,10 @@ class NewArea:
         )
         return [*({k: v for k, v in row.cells.items() if k and v != "-"} for row in known), *new]
 
-    def _way(self, visits: Sequence[Visit]) -> Iterable[Visit]:
+    def _way(self, visits: Sequence[StationVisit]) -> Iterable[StationVisit]:
         return self._draft.way(visits) if self._draft else visits
 
-    def _cells(self, train: str, label: str | None, visits: Sequence[Visit]) -> Iterator[_Cells]:
+    def _cells(self, train: str, label: str | None, visits: Sequence[StationVisit]) -> Iterator[_Cells]:
         is_known = label in self._railway.classes or not self._railway.classes
         for visit in self._way(visits):
             names = map(shielded, (train, label if label and is_known else "", visit.at))
@@ -109,7 +114,7 @@ class NewArea:
     @cached_property
     def _services(self) -> tuple[Service, ...]:
         """Read as the daemon will read them."""
-        rows = [Row("the new timetable", line, cells) for line, cells in enumerate(self._rows, 2)]
+        rows = [TableRow("the new timetable", line, cells) for line, cells in enumerate(self._rows, 2)]
         return timetable_of(rows, self._railway).services
 
     def _graphs(self) -> Iterator[str]:
@@ -117,7 +122,7 @@ class NewArea:
         zero_s = int(datetime.combine(datetime.now(area.zone), time(), area.zone).timestamp())
         wanted = {own.train: list(self._way(own.visits)) for own in self._plan.rejections if own.visits}
         first_s, last_s = _hours({**self._trains, **wanted})
-        new = {trip.train for trip in self._plan.trips} if isinstance(self._case, Network) else set()
+        new = {trip.train for trip in self._plan.trips} if isinstance(self._case, NetworkCase) else set()
         spans = area.timetabled(zero_s + first_s, zero_s + last_s)
         shown = Picture(
             now_s=None,
@@ -134,15 +139,15 @@ class NewArea:
             yield draw(area, shown, Frame(line, zero_s + first_s, zero_s + last_s, width))
 
 
-def _hours(trains: Mapping[str, Sequence[Visit]]) -> tuple[int, int]:
+def _hours(trains: Mapping[str, Sequence[StationVisit]]) -> tuple[int, int]:
     """The whole hours in which these trains run, or else the day."""
     first_s = min((visits[0].arrival_s for visits in trains.values()), default=0) // 3600 * 3600
     last_s = max((visits[-1].departure_s for visits in trains.values()), default=DAY_S) // 3600 * 3600 + 3600
     return (first_s, last_s) if last_s - first_s < DAY_S else (0, DAY_S)
 
 
-def _path(train: str, visits: Sequence[Visit], zero_s: int) -> picture.Path:
-    return picture.Path(
+def _path(train: str, visits: Sequence[StationVisit], zero_s: int) -> picture.TrainPath:
+    return picture.TrainPath(
         RunKey(train),
         tuple(picture.Visit(v.at, zero_s + v.arrival_s, zero_s + v.departure_s) for v in visits),
     )

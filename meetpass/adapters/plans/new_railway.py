@@ -13,14 +13,16 @@ from meetpass.adapters.files.toml import toml_value
 from meetpass.model.names import MAX_NAME
 from meetpass.model.railway import MAX_BLOCKS
 from meetpass.planning.timetabling.corridor import Corridor
-from meetpass.planning.timetabling.network import Network
-from meetpass.planning.timetabling.parts import Visit
+from meetpass.planning.timetabling.network import NetworkCase
+from meetpass.planning.timetabling.parts import StationVisit
 
 _KM_A_SECOND = 100 / 3600
 """For a track of unknown length."""
 
 
 class _Rail(NamedTuple):
+    """A planner's track, as the new railway needs it."""
+
     id: str
     ends: tuple[str, str]
     is_two_way: bool
@@ -29,7 +31,9 @@ class _Rail(NamedTuple):
 
 
 class NewRailway:
-    def __init__(self, case: Corridor | Network, trains: Mapping[str, Sequence[Visit]]) -> None:
+    """Drafts a railway file from a planner's stations and tracks."""
+
+    def __init__(self, case: Corridor | NetworkCase, trains: Mapping[str, Sequence[StationVisit]]) -> None:
         self._kms = {station.id: station.km or 0.0 for station in case.stations}
         self._slowest_s: dict[str | None, int] = defaultdict(int)
         for visits in trains.values():
@@ -42,17 +46,18 @@ class NewRailway:
         for rail in _rails(case):
             self._lay(rail)
 
-    def way(self, visits: Sequence[Visit]) -> Iterator[Visit]:
-        """With the stations that stand for tracks."""
+    def way(self, visits: Sequence[StationVisit]) -> Iterator[StationVisit]:
+        """Return a train's visits, with the stations that stand for tracks."""
         for one, other in pairwise(visits):
             yield one
             if one.track in self._waypoints:
                 middle_s = (one.departure_s + other.arrival_s) // 2
-                yield Visit(self._waypoints[one.track], middle_s, middle_s)
+                yield StationVisit(self._waypoints[one.track], middle_s, middle_s)
         yield visits[-1]
 
     @property
     def text(self) -> str:
+        """Return the text of the railway file."""
         lines = [
             "# Drafted from a planner's case, which has no station tracks. Add them, and run meetpass check."
         ]
@@ -82,7 +87,7 @@ class NewRailway:
                     self._sections[frozenset(ends)].append(rail._replace(ends=ends))
 
 
-def _rails(case: Corridor | Network) -> Iterator[_Rail]:
+def _rails(case: Corridor | NetworkCase) -> Iterator[_Rail]:
     if isinstance(case, Corridor):
         for (name, ends, (near, far)), (one, other) in zip(case.tracks, pairwise(case.stations), strict=True):
             yield _Rail(

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from meetpass.adapters.graph.chart import Bar, Row, chart
+from meetpass.adapters.graph.chart import Bar, ChartRow, chart
 from meetpass.adapters.plans.report import Report, Table, short_clock
-from meetpass.planning.shunting.yard import Shunting, Step, Yard
+from meetpass.planning.shunting.yard import Shunting, ShuntingMove, Yard
 
 FILES = ("tracks.svg",)
 
@@ -12,6 +12,7 @@ _PIXELS_A_METRE = 0.2
 
 
 def report_of(yard: Yard, plan: Shunting) -> Report:
+    """Return the report on a shunting plan."""
     rows = [
         (short_clock(s.time_s), _what(s), ", ".join(s.units), s.origin or "", s.to or "", s.side)
         for s in plan.steps
@@ -28,11 +29,11 @@ def report_of(yard: Yard, plan: Shunting) -> Report:
     return Report(plan.result, "moves", plan.as_json(), [table], [plan.reason] if plan.reason else (), files)
 
 
-def _what(step: Step) -> str:
+def _what(step: ShuntingMove) -> str:
     return "move" if step.train is None else f"{step.train} {'leaves' if step.origin else 'arrives'}"
 
 
-def _rows(yard: Yard, plan: Shunting) -> Iterator[Row]:
+def _rows(yard: Yard, plan: Shunting) -> Iterator[ChartRow]:
     first_s, last_s = plan.steps[0].time_s - 1800, plan.steps[-1].time_s + 1800
     colours = {name: number for number, name in enumerate(yard.types)}
     for track in yard.tracks:
@@ -43,7 +44,7 @@ def _rows(yard: Yard, plan: Shunting) -> Iterator[Row]:
         )
         for step in (
             *(s for s in plan.steps if track.id in (s.origin, s.to)),
-            Step(last_s, None, (), None, None, "a"),
+            ShuntingMove(last_s, None, (), None, None, "a"),
         ):
             low = 0.0
             for unit in reversed(units):
@@ -55,4 +56,4 @@ def _rows(yard: Yard, plan: Shunting) -> Iterator[Row]:
             coming = list(step.units[:: -1 if track.reversing else 1]) if step.to == track.id else []
             staying, since_s = [unit for unit in units if unit not in step.units], step.time_s
             units = coming[::-1] + staying if step.side == "a" else staying + coming
-        yield Row(track.id, list(bars.values()), max(16, _PIXELS_A_METRE * track.length_m))
+        yield ChartRow(track.id, list(bars.values()), max(16, _PIXELS_A_METRE * track.length_m))

@@ -7,9 +7,9 @@ from meetpass.adapters.plans.report import Report, Table, minutes, short_clock
 from meetpass.daemon.messages.json_text import Json
 from meetpass.model.timetable import clock_text
 from meetpass.planning.entries import plain
-from meetpass.planning.timetabling.parts import Visit
+from meetpass.planning.timetabling.parts import StationVisit
 from meetpass.planning.timetabling.routing import MOST_ROUTES
-from meetpass.planning.timetabling.trips import Obstacle, Rejection, Timetabling, Trip
+from meetpass.planning.timetabling.trips import RejectedTrain, ScheduledTrip, TimetableObstacle, Timetabling
 
 _MOST_NAMED = 3
 _CAUSES = {
@@ -27,6 +27,7 @@ _RULES = {
 
 
 def report_of(plan: Timetabling, area: NewArea, *, has_routes: bool) -> Report:
+    """Return the report on a new timetable."""
     trips = sorted(plan.trips, key=lambda trip: trip.visits[0].departure_s)
     fields = {
         "lagrangian_bound": plan.lagrangian_bound,
@@ -50,13 +51,13 @@ def report_of(plan: Timetabling, area: NewArea, *, has_routes: bool) -> Report:
     )
 
 
-def _row(trip: Trip) -> Sequence[object]:
+def _row(trip: ScheduledTrip) -> Sequence[object]:
     first, last = trip.visits[0], trip.visits[-1]
     ends = (first.at, short_clock(first.departure_s), last.at, short_clock(last.arrival_s))
     return (trip.train, *ends, *map(minutes, (trip.shift_s, trip.wait_s, trip.detour_s)), plain(trip.profit))
 
 
-def _trip_fields(trip: Trip, has_routes: bool) -> Json:
+def _trip_fields(trip: ScheduledTrip, has_routes: bool) -> Json:
     losses = {"shift_s": trip.shift_s, "wait_s": trip.wait_s, "detour_s": trip.detour_s}
     return {
         "id": trip.train,
@@ -66,7 +67,7 @@ def _trip_fields(trip: Trip, has_routes: bool) -> Json:
     }
 
 
-def _call(visit: Visit, has_routes: bool) -> Json:
+def _call(visit: StationVisit, has_routes: bool) -> Json:
     call = {
         "at": visit.at,
         "arrival": clock_text(visit.arrival_s),
@@ -75,7 +76,7 @@ def _call(visit: Visit, has_routes: bool) -> Json:
     return call | ({"leaves_by": visit.track} if has_routes and visit.track else {})
 
 
-def _rejection_fields(rejection: Rejection) -> Json:
+def _rejection_fields(rejection: RejectedTrain) -> Json:
     obstacles = [
         {"train": train, "between": between, "time": clock_text(departure_s), "rule": rule}
         for train, between, departure_s, rule in rejection.obstacles
@@ -88,7 +89,7 @@ def _rejection_fields(rejection: Rejection) -> Json:
     }
 
 
-def _reason(rejection: Rejection) -> str:
+def _reason(rejection: RejectedTrain) -> str:
     if not rejection.obstacles:
         return _CAUSES[rejection.cause]
     named, others = rejection.obstacles[:_MOST_NAMED], len(rejection.obstacles) - _MOST_NAMED
@@ -97,6 +98,6 @@ def _reason(rejection: Rejection) -> str:
     return f"{_CAUSES[rejection.cause]}. At best it leaves at {leaves}, but {'; '.join(words)}"
 
 
-def _in_words(obstacle: Obstacle) -> str:
+def _in_words(obstacle: TimetableObstacle) -> str:
     what = _RULES[obstacle.rule].format(*obstacle.between)
     return f"{obstacle.train} {what} ({short_clock(obstacle.departure_s)})"

@@ -12,7 +12,8 @@ GRACE_S = 30.0
 """For starting and importing, while live planning has the processor."""
 
 
-async def aside(job: Callable[[], Json], budget_s: float) -> Json:
+async def run_in_background(job: Callable[[], Json], budget_s: float) -> Json:
+    """Run a planner's job in a child process, and return its answer. One that overruns is killed."""
     child = ChildProcess(_do, is_background=True)
     try:
         async with asyncio.timeout(budget_s + GRACE_S):

@@ -23,7 +23,7 @@ _context = multiprocessing.get_context("spawn")
 
 
 def shared_flag() -> ctypes.c_bool:
-    """A flag that a child shares with its parent, if it gets it as an argument."""
+    """Make a flag that a child shares with its parent, if it gets it as an argument."""
     return _context.RawValue(ctypes.c_bool)
 
 
@@ -51,7 +51,7 @@ class ChildProcess:
 
     @property
     def exit_status(self) -> int | None:
-        """None while it runs."""
+        """Return the exit status, or None while the process runs."""
         return self._process.exitcode
 
     async def ask(self, question: object) -> Any:  # noqa: ANN401
@@ -92,7 +92,7 @@ def _run(target: Callable[..., None], pipe: Connection, *arguments: object) -> N
 
 
 async def in_daemon_thread(work: Callable[[], _T]) -> _T:
-    """Like `asyncio.to_thread`, but for work that may hang: the process does not wait for it at its end."""
+    """Run work that may hang in a thread. Unlike with `asyncio.to_thread`, the process can end without it."""
     future: Future[_T] = Future()
 
     def run() -> None:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, cast
 import structlog
 
 from meetpass.config.settings import ClusterSettings
-from meetpass.daemon.solver_messages import ClusterNews
+from meetpass.daemon.solver_messages import ClusterStatistics
 from meetpass.model.checker import check
 from meetpass.model.problem import Plan, Problem
 from meetpass.solvers.loading import load
@@ -33,6 +33,8 @@ log = structlog.get_logger()
 
 
 class _Job(NamedTuple):
+    """One re-solve for which the cluster searches."""
+
     portfolio: Portfolio
     plan: Plan
     pins: Mapping[int, int]
@@ -41,6 +43,8 @@ class _Job(NamedTuple):
 
 
 class Cluster:
+    """The connection to a Dask scheduler, whose workers search beside the local solver."""
+
     def __init__(self, settings: ClusterSettings) -> None:
         self._settings = settings
         self._jobs = queue.LifoQueue[_Job](maxsize=1)
@@ -51,7 +55,8 @@ class Cluster:
         self._thread.start()
 
     @contextmanager
-    def helping(self, portfolio: Portfolio, pins: Mapping[int, int], deadline: float) -> Iterator[None]:
+    def searching(self, portfolio: Portfolio, pins: Mapping[int, int], deadline: float) -> Iterator[None]:
+        """Have the workers search for the portfolio's problem while the block runs."""
         over = threading.Event()
         if self._workers and portfolio.cost > portfolio.lower_bound:
             with suppress(queue.Empty):
@@ -62,11 +67,13 @@ class Cluster:
         finally:
             over.set()
 
-    def news(self) -> ClusterNews:
+    def news(self) -> ClusterStatistics:
+        """Return the number of workers, and the searches and gains since the last call."""
         (searches, gains), self._told = self._told, (self._searches, self._gains)
-        return ClusterNews(self._workers, self._told[0] - searches, self._told[1] - gains)
+        return ClusterStatistics(self._workers, self._told[0] - searches, self._told[1] - gains)
 
     def close(self) -> None:
+        """End the thread and the connection."""
         self._closed.set()
         self._thread.join()
 
@@ -130,7 +137,7 @@ class Cluster:
 
 
 def search(task: bytes, seed: int, seconds: float) -> Plan:
-    """This runs on a Dask worker. The task is packed, or Dask would walk through its every tuple."""
+    """Search on a Dask worker. The task is packed, or Dask would walk through its every tuple."""
     deadline = time.perf_counter() + seconds
     problem: Problem
     problem, plan, pins = pickle.loads(task)

@@ -11,8 +11,8 @@ import structlog
 from meetpass.adapters.processes.child import in_daemon_thread
 from meetpass.config.settings import Settings
 from meetpass.daemon.areas import Area
-from meetpass.daemon.rescheduling.fallback import Fallback, rehearse
-from meetpass.daemon.solver_messages import Failure, Proposal, Request
+from meetpass.daemon.rescheduling.fallback import FallbackPlanner, warm_up_fallback
+from meetpass.daemon.solver_messages import Proposal, SolveFailure, SolveRequest
 from meetpass.solvers.loading import compile_kernels, load_cached_kernels
 
 GRACE_S = 5.0
@@ -23,18 +23,20 @@ _POLL_S = 0.5
 log = structlog.get_logger()
 
 
-class ThreadStandby:
+class ThreadFallbackSolver:
+    """Works out safe places in a thread, one request at a time."""
+
     def __init__(self, area: Area, settings: Settings) -> None:
         self._area, self._settings = area, settings
-        self._fallback, self._turn = Fallback(area, settings), threading.Lock()
+        self._fallback, self._turn = FallbackPlanner(area, settings), threading.Lock()
         self._is_uncompiled = False
 
     async def prepare(self) -> None:
         """Load the kernels if they are cached. If not, they run uncompiled until the worker has them."""
         try:
-            self._is_uncompiled = not await in_daemon_thread(lambda: load_cached_kernels(rehearse))
+            self._is_uncompiled = not await in_daemon_thread(lambda: load_cached_kernels(warm_up_fallback))
             if self._is_uncompiled:
-                await in_daemon_thread(rehearse)
+                await in_daemon_thread(warm_up_fallback)
         except Exception:
             log.error("safe places failed", traceback=traceback.format_exc())
         gc.freeze()  # a full collection of all that was imported would hold up a plan
@@ -45,12 +47,15 @@ class ThreadStandby:
             await asyncio.sleep(_POLL_S)
         log.info("solver compiled")
         try:
-            await in_daemon_thread(lambda: compile_kernels(rehearse))
+            await in_daemon_thread(lambda: compile_kernels(warm_up_fallback))
         except Exception:
             log.error("safe places not compiled", traceback=traceback.format_exc())
         gc.freeze()
 
-    async def plan(self, request: Request, failure: Failure, budget_s: float) -> Proposal | Failure:
+    async def plan(
+        self, request: SolveRequest, failure: SolveFailure, budget_s: float
+    ) -> Proposal | SolveFailure:
+        """Return a plan of safe places for a request that the solver has failed on."""
         most_s = max(budget_s, 0) + GRACE_S
 
         def safe_places() -> Proposal:
@@ -61,10 +66,10 @@ class ThreadStandby:
             finally:
                 self._turn.release()
 
-        for work in (safe_places, lambda: Fallback(self._area, self._settings).halt(request, failure)):
+        for work in (safe_places, lambda: FallbackPlanner(self._area, self._settings).halt(request, failure)):
             try:
                 async with asyncio.timeout(most_s):
                     return await in_daemon_thread(work)
             except Exception:
                 log.error("safe places failed", traceback=traceback.format_exc())
-        return Failure("error", f"{failure.text}, and not even halting the trains could be planned")
+        return SolveFailure("error", f"{failure.text}, and not even halting the trains could be planned")

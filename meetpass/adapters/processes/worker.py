@@ -21,9 +21,9 @@ from meetpass.adapters.processes.child import ChildProcess, shared_flag
 from meetpass.adapters.processes.cluster import Cluster
 from meetpass.config.settings import BridgeSettings, HttpSettings, MqttSettings, Settings
 from meetpass.daemon.areas import Area
-from meetpass.daemon.rescheduling.fallback import rehearse
+from meetpass.daemon.rescheduling.fallback import warm_up_fallback
 from meetpass.daemon.rescheduling.replanner import Replanner
-from meetpass.daemon.solver_messages import Answer, Failure, Request
+from meetpass.daemon.solver_messages import SolveAnswer, SolveFailure, SolveRequest
 from meetpass.solvers.loading import WarmUp, compile_kernels, load_cached_kernels, warm_up_solver
 
 GRACE_S, _UNCOMPILED_GRACE_S = 1.0, 300.0
@@ -39,11 +39,15 @@ log = structlog.get_logger()
 
 
 class _Crash(NamedTuple):
+    """An exception in the worker, as text for the daemon's log."""
+
     summary: str
     traceback: str
 
 
 class Worker:
+    """The daemon's handle on the solver's process."""
+
     def __init__(self, area: Area, settings: Settings, *, is_live: bool = True) -> None:
         """One that is not for live planning yields the processor, and leaves the cluster alone."""
         secrets = {"mqtt": MqttSettings(), "http": HttpSettings(), "bridge": BridgeSettings()}
@@ -56,17 +60,21 @@ class Worker:
 
     @property
     def pid(self) -> int | None:
+        """Return the process id, or None if no process runs."""
         return self._child.pid if self._child else None
 
     @property
     def is_ready(self) -> bool:
+        """Say whether the process runs and has loaded the solver."""
         return self._has_started and self._child is not None and self._child.exit_status is None
 
     @property
     def is_compiled(self) -> bool:
+        """Say whether the process has its kernels compiled."""
         return self._compiled.value
 
     async def start(self) -> None:
+        """Start the process, and wait until it has loaded the solver."""
         if self._child:
             self._log.warning("solver died while idle", pid=self.pid, status=self._child.exit_status)
         self.stop()
@@ -89,14 +97,17 @@ class Worker:
             self._log.info("solver ready", pid=self.pid, compiled=self.is_compiled)
 
     def stop(self) -> None:
+        """Kill the process."""
         if self._child:
             self._child.kill()
         self._child, self._has_started, self._compiled.value = None, False, False
 
     def interrupt(self) -> None:
+        """Ask the process to end its present solve early."""
         self._interrupted.value = True
 
-    async def replan(self, request: Request, is_interrupted: bool) -> AsyncIterator[Answer]:
+    async def replan(self, request: SolveRequest, is_interrupted: bool) -> AsyncIterator[SolveAnswer]:
+        """Send a request to the process, and yield each proposal that it answers with."""
         child = self._child
         assert child
         self._interrupted.value = is_interrupted
@@ -110,18 +121,18 @@ class Worker:
                     self._log.error("solver hung", pid=self.pid)
                     self.stop()
                     return
-                answer: Answer | _Crash | None = reply.result()
+                answer: SolveAnswer | _Crash | None = reply.result()
                 if answer is None:
                     return
                 if isinstance(answer, _Crash):
                     self._log.error("solver failed", traceback=answer.traceback)
-                    answer = Failure("error", f"the solver failed: {answer.summary}")
+                    answer = SolveFailure("error", f"the solver failed: {answer.summary}")
                 reply = asyncio.ensure_future(child.receive())
                 yield answer
         except (EOFError, OSError):
             self._log.error("solver died", pid=self.pid)
             self.stop()
-            yield Failure("error", "the solver's process died")
+            yield SolveFailure("error", "the solver's process died")
         finally:
             reply.cancel()
 
@@ -132,7 +143,7 @@ def _serve(pipe: Connection, interrupted: ctypes.c_bool, compiled: ctypes.c_bool
 
     def warm_up() -> None:
         warm_up_solver(settings.solver.method, settings.solver.backend)
-        rehearse()
+        warm_up_fallback()
 
     try:
         cluster = Cluster(settings.cluster) if is_live and settings.cluster.address else None

@@ -37,11 +37,15 @@ class OpenStore:
             self._resources, self._is_closed = stack.pop_all(), False
 
     def close(self) -> None:
+        """Close the database, and release the lock."""
         self._is_closed = True
         self._resources.close()
 
     def is_deleted(self) -> bool:
-        """SQLite goes on writing to a file that has lost its name. Raise if another file has that name."""
+        """Say whether the store's file has lost its name, which SQLite ignores.
+
+        Raise if another file has it.
+        """
         try:
             status = self._path.stat()
         except FileNotFoundError:

@@ -7,9 +7,9 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from meetpass.adapters.store.schema import APPLICATION_ID, FORMAT_VERSION, pragma
-from meetpass.adapters.store.watermark import Level, Watermark
+from meetpass.adapters.store.watermark import StoreLevel, Watermark
 from meetpass.daemon.messages.incoming import digest_of
-from meetpass.daemon.ports import Checkpoint, Entry
+from meetpass.daemon.ports import Checkpoint, JournalEntry
 from meetpass.errors import InputError
 
 _BATCH = 10_000
@@ -18,7 +18,7 @@ _ENTRIES = """SELECT channel, payload, digest, number FROM journal
 
 
 class Reader:
-    """`edition` stands for the area's files."""
+    """Reads an open store. `edition` identifies the area's files, to which a snapshot must belong."""
 
     def __init__(self, path: Path, db: sqlite3.Connection, edition: str) -> None:
         self._path, self._db, self._edition = path, db, edition
@@ -34,27 +34,36 @@ class Reader:
         self.created_s: int = row[1]
 
     def snapshot(self) -> str | None:
+        """Return the saved state, if there is one for these files."""
         query = "SELECT state FROM snapshot WHERE edition = ?"
         row = self._db.execute(query, (self._edition,)).fetchone() if self._version > 1 else None
         return row[0] if row else None
 
-    def entries(self, after: int = 0) -> Iterator[Entry]:
-        """Those that are there now. No read stays open for long, as that would make the daemon's log grow."""
+    def entries(self, after: int = 0) -> Iterator[JournalEntry]:
+        """Yield the journal's entries after a number.
+
+        No read stays open for long, as the daemon's log would grow.
+        """
         (last,) = self._db.execute("SELECT max(number) FROM journal").fetchone()
         while batch := self._db.execute(_ENTRIES, (after, last, _BATCH)).fetchall():
-            yield from map(Entry._make, batch)
+            yield from map(JournalEntry._make, batch)
             after = batch[-1][-1]
 
     def checkpoint(self) -> Checkpoint | None:
+        """Return the last plan as it was saved, if there is one."""
         row = self._db.execute("SELECT seq, memory, retained FROM checkpoint").fetchone()
         return Checkpoint(row[0], row[1], json.loads(row[2])) if row else None
 
-    def level(self) -> Level:
+    def level(self) -> StoreLevel:
+        """Return how far the journal and the plans have come."""
         query = "SELECT (SELECT max(number) FROM journal), (SELECT seq FROM checkpoint)"
-        return Level(self.created_s, *(value or 0 for value in self._db.execute(query).fetchone()))
+        return StoreLevel(self.created_s, *(value or 0 for value in self._db.execute(query).fetchone()))
 
     def verify(self, area_name: str) -> None:
-        """SQLite checks its structure. What a restart reads is checked against its digests too."""
+        """Raise if the store is damaged.
+
+        SQLite checks its structure, and digests check what a restart reads.
+        """
         if self.area_name != area_name:
             text = f"is the store of the area {self.area_name!r}; set store.path to another file"
             raise InputError(f"{self._path}: {text}")
@@ -80,8 +89,10 @@ class Reader:
         ).fetchone():
             yield "the last plan"
         if self._version > 1:
-            for seq, memory, digest in db.execute("SELECT seq, memory, digest FROM checkpoint").fetchall():
-                if digest not in (None, digest_of(f"{seq} {memory}")):
+            for seq, operating_plan, digest in db.execute(
+                "SELECT seq, memory, digest FROM checkpoint"
+            ).fetchall():
+                if digest not in (None, digest_of(f"{seq} {operating_plan}")):
                     yield "the last plan"
             for number, edition, state, digest in db.execute(
                 "SELECT number, edition, state, digest FROM snapshot"
@@ -96,7 +107,7 @@ class Reader:
 
 @contextmanager
 def reading(path: Path, edition: str = "") -> Iterator[Reader]:
-    """Its daemon may be running."""
+    """Open a store to read it, also while its daemon is running."""
     try:
         with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as db:
             yield Reader(path, db, edition)
@@ -105,6 +116,7 @@ def reading(path: Path, edition: str = "") -> Iterator[Reader]:
 
 
 def is_database(path: Path) -> bool:
+    """Say whether a file begins as a SQLite database does."""
     with suppress(OSError):
         if path.is_file():
             with path.open("rb") as file:
@@ -113,6 +125,7 @@ def is_database(path: Path) -> bool:
 
 
 def damaged(path: Path, how: str) -> InputError:
+    """Return the error for a damaged store, with advice on what to do."""
     advice = "Move it away with its -wal and -mark files. Restore a copy, or start afresh"
     return InputError(
         f"{path}: cannot be opened as a store, as it is damaged ({how}); it was left as it is. {advice}"
@@ -120,7 +133,7 @@ def damaged(path: Path, how: str) -> InputError:
 
 
 def unreadable(path: Path, error: Exception) -> InputError:
-    """A full disk or a missing right is no damage."""
+    """Return the error for a store that cannot be read. A full disk or a missing right is no damage."""
     name = getattr(error, "sqlite_errorname", "SQLITE_ERROR")
     if isinstance(error, sqlite3.Error) and name.startswith(
         ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")

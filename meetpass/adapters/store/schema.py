@@ -31,11 +31,12 @@ FORMAT_VERSION = len(_STEPS)
 
 
 def pragma(db: sqlite3.Connection, name: str) -> int:
+    """Read a whole number from one of SQLite's pragmas."""
     return int(db.execute(f"PRAGMA {name}").fetchone()[0])
 
 
 def upgrade(db: sqlite3.Connection, area_name: str) -> None:
-    """In one transaction, so that a crash leaves the old format whole."""
+    """Bring a store to the newest format, in one transaction, so that a crash leaves the old format whole."""
     if (version := pragma(db, "user_version")) < FORMAT_VERSION:
         with db:
             db.execute("BEGIN")

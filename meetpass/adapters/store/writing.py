@@ -13,7 +13,7 @@ from typing import TypeVar
 from meetpass.adapters.store.opening import OpenStore
 from meetpass.adapters.store.reading import Reader, unreadable
 from meetpass.daemon.messages.incoming import digest_of
-from meetpass.daemon.ports import Checkpoint, Compaction, Entry, StoreError, StoreHistory
+from meetpass.daemon.ports import Checkpoint, Compaction, JournalEntry, StoreError, StoreHistory
 from meetpass.errors import InputError
 
 LEAST_KEPT = 1000
@@ -30,6 +30,8 @@ _Result = TypeVar("_Result")
 
 
 class SqliteStore(Reader):
+    """The daemon's journal, snapshot and last plan, in a SQLite file."""
+
     def __init__(self, path: Path, area_name: str, edition: str = "") -> None:
         try:
             with ExitStack() as stack:
@@ -49,12 +51,13 @@ class SqliteStore(Reader):
         self._on_loss: Callable[[str], None] = lambda _: None
 
     def report_losses(self, on_loss: Callable[[str], None]) -> None:
-        """Call this with a sentence if an earlier store was lost, and whenever this one is deleted."""
+        """Have `on_loss` told if an earlier store was lost, and whenever this one is deleted."""
         self._on_loss = on_loss
         if loss := self._files.loss:
             on_loss(f"{loss}, so the daemon starts afresh; send the live disturbances again")
 
     def close(self) -> None:
+        """Finish the writes, put a deleted store back, and close the file."""
         self._writer.shutdown()
         with suppress(sqlite3.Error, OSError):
             if self._files.is_deleted():
@@ -62,13 +65,15 @@ class SqliteStore(Reader):
         self._files.close()
 
     def size_bytes(self) -> int:
+        """Return the size of the store with its write-ahead log."""
         size = 0
         for suffix in ("", "-wal"):
             with suppress(OSError):
                 size += Path(f"{self._path}{suffix}").stat().st_size
         return size
 
-    async def append(self, entries: Sequence[Entry]) -> list[int]:
+    async def append(self, entries: Sequence[JournalEntry]) -> list[int]:
+        """Add entries to the journal, and return once they are on the disk."""
         parts = [entries[first : first + _AT_ONCE] for first in range(0, len(entries), _AT_ONCE)]
         numbers = await self._write(lambda: [number for part in parts for number in self._insert(part)])
         self._raise_mark(number=max((self._level.number, *numbers)))
@@ -78,7 +83,7 @@ class SqliteStore(Reader):
         self._level = self._level._replace(**reached)
         self._files.mark.write(self._level)
 
-    def _insert(self, entries: Sequence[Entry]) -> list[int]:
+    def _insert(self, entries: Sequence[JournalEntry]) -> list[int]:
         """In one statement, as after each this thread must wait for its turn at the interpreter."""
         values = [time.time(), *(value for entry in entries for value in entry[:3])]
         cursor = self._db.execute(_APPEND + ",".join(["(?1, ?, ?, ?)"] * len(entries)), values)
@@ -89,15 +94,18 @@ class SqliteStore(Reader):
         return [numbers.pop(entry.digest, 0) for entry in entries]
 
     async def save(self, checkpoint: Checkpoint) -> None:
+        """Replace the last plan, and return once it is on the disk."""
+
         def replace() -> None:
-            seq, memory, retained = checkpoint
-            row = (seq, memory, json.dumps(retained), digest_of(f"{seq} {memory}"))
+            seq, operating_plan, retained = checkpoint
+            row = (seq, operating_plan, json.dumps(retained), digest_of(f"{seq} {operating_plan}"))
             self._db.execute("REPLACE INTO checkpoint VALUES (1, ?, ?, ?, ?)", row)
 
         await self._write(replace)
         self._raise_mark(seq=checkpoint.seq)
 
     async def compact(self, compaction: Compaction, before_s: int) -> None:
+        """Save a snapshot, and forget the entries from before `before_s` that nothing needs any more."""
         self.forgotten_s = await self._write(lambda: self._compact(compaction, before_s))
 
     def _compact(self, compaction: Compaction, before_s: int) -> int:

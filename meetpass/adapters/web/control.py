@@ -17,6 +17,8 @@ _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 
 
 class Control:
+    """The route by which the page sends disturbances."""
+
     def __init__(self, daemon: Daemon, token: str | None, *, is_open: bool) -> None:
         self._daemon, self._token = daemon, token
         self._allowed = 0.0
@@ -24,7 +26,7 @@ class Control:
         self.accepted = 0
 
     async def post(self, request: web.Request) -> web.Response:
-        """A disturbance needs no id or time here."""
+        """Take a disturbance from the page. It needs no id or time here."""
         if refusal := self._refusal(request):
             return web.json_response({"error": refusal[1]}, status=refusal[0])
         try:

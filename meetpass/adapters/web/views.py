@@ -1,7 +1,9 @@
-"""What the page asks for. It is worked out in a thread, one thing at a time, and once for all who ask."""
+"""The content that the page asks for.
+
+It is worked out in a thread, one thing at a time, and once for all who ask.
+"""
 
 import asyncio
-import json
 from collections.abc import Callable, Hashable
 from itertools import islice
 from typing import TypeVar, cast
@@ -12,12 +14,14 @@ from meetpass.adapters.web.wording import in_words
 from meetpass.daemon.areas import Area, RailwayArea
 from meetpass.daemon.loop import Daemon
 from meetpass.daemon.messages.json_text import Json
-from meetpass.daemon.publishing.history import Board
+from meetpass.daemon.messages.outgoing import PlanBody
+from meetpass.daemon.publishing.history import PlanHistory
 from meetpass.daemon.state.situation import Effect
 
 MOST_WAITING = 50
 
 _MOST_LISTED = 100
+_LONG_FIELDS = ("trains", "events", "changes")
 _REST_SHARE = 1.0
 """After each piece of work the thread rests so many times as long, as it slows the event loop down."""
 
@@ -25,44 +29,56 @@ _T = TypeVar("_T")
 
 
 class BusyError(Exception):
-    """Too many are waiting."""
+    """Raised when too many views are waiting to be worked out."""
 
 
 class Views:
-    def __init__(self, area: Area, daemon: Daemon) -> None:
-        self._area, self._daemon = area, daemon
+    """Makes the page's views, and keeps each until the plan changes."""
+
+    def __init__(self, daemon: Daemon) -> None:
+        self._daemon = daemon
         self._turn, self._waiting, self._rested = asyncio.Lock(), 0, 0.0
         self._latest: dict[str, tuple[Hashable, object]] = {}
 
     async def lines(self) -> list[Line]:
-        area = self._area
-        return (
-            await self._made("lines", None, lambda: lines_of(area)) if isinstance(area, RailwayArea) else []
-        )
+        """Return the lines that a graph can show."""
+        area = self._daemon.state.area.as_railway
+        return await self._made("lines", None, lambda: lines_of(area)) if area else []
 
     async def panel(self) -> Json:
+        """Return the recent changes and the live disturbances, for the page's side panel."""
         daemon, now_s = self._daemon, self._daemon.now_s
-        board, live = daemon.publisher.board, daemon.state.live(now_s)
-        return await self._made("panel", self._version(), lambda: _panel(self._area, board, live, now_s))
+        history, live = daemon.publisher.history, daemon.state.live(now_s)
+        return await self._made(
+            "panel", self._version(), lambda: _panel(daemon.state.area, history, live, now_s)
+        )
 
     async def graph(self, area: RailwayArea, frame: Frame) -> str:
+        """Return the SVG of the train graph for a frame."""
         daemon, now_s, version = self._daemon, self._daemon.now_s, self._version()
-        board, effects = daemon.publisher.board, daemon.state.situation(now_s).effects
+        history, effects = daemon.publisher.history, daemon.state.situation(now_s).effects
         offers = [offer.extra for offer in daemon.offers.open(now_s).values()]
         picture: Picture = await self._made(
-            "picture", version, lambda: picture_of(area, board, effects, now_s, offers)
+            "picture",
+            version,
+            lambda: picture_of(
+                area, history.plan["trains"] if history.plan else (), history, effects, now_s, offers
+            ),
         )
         return await self._made(
             "graph", (version, frame), lambda: draw(area, picture._replace(now_s=now_s), frame)
         )
 
-    async def trip_updates(self, area: RailwayArea, plan: str) -> bytes:
-        return await self._made("trip updates", plan, lambda: trip_updates(area, plan))
+    async def trip_updates(self, area: RailwayArea, plan: PlanBody) -> bytes:
+        """Return the plan as an encoded GTFS Realtime feed."""
+        return await self._made(
+            "trip updates", self._daemon.publisher.history.seq, lambda: trip_updates(area, plan)
+        )
 
     def _version(self) -> Hashable:
         daemon = self._daemon
         return (
-            daemon.publisher.seq,
+            daemon.publisher.history.seq,
             daemon.state.applied,
             daemon.now_s // 10,
             *daemon.offers.open(daemon.now_s),
@@ -92,17 +108,17 @@ class Views:
         return made
 
 
-def _panel(area: Area, board: Board, live: dict[str, Effect], now_s: int) -> Json:
-    plan = json.loads(board.plan) if board.plan else None
-    trains = plan.pop("trains") if plan else []
-    news = (json.loads(head) for head in reversed(board.news))
-    changes = (
-        {"seq": head["seq"], "time": head["time"], **change} for head in news for change in head["changes"]
-    )
+def _panel(area: Area, history: PlanHistory, live: dict[str, Effect], now_s: int) -> Json:
+    plan, revisions = history.plan, reversed(history.revisions)
+    changes = ({"seq": seq, "time": time, **change} for seq, time, own in revisions for change in own)
     newest = islice(reversed(live.items()), _MOST_LISTED)
     return {
-        "plan": plan and {key: value for key, value in plan.items() if key not in ("events", "changes")},
-        "trains": [{key: train.get(key) for key in ("id", "date", "delay_s", "hold")} for train in trains],
+        "plan": plan
+        and {"seq": history.seq} | {key: value for key, value in plan.items() if key not in _LONG_FIELDS},
+        "trains": [
+            {key: train.get(key) for key in ("id", "date", "delay_s", "hold")}
+            for train in (plan["trains"] if plan else ())
+        ],
         "changes": list(islice(changes, _MOST_LISTED)),
         "disturbances": [{"id": name, "text": in_words(area, effect, now_s)} for name, effect in newest],
         "live": len(live),

@@ -1,7 +1,14 @@
 """Live disturbances in a dispatcher's words."""
 
 from meetpass.daemon.areas import Area
-from meetpass.daemon.state.situation import Cancellation, Closure, Effect, Hold, Precedence, Restriction
+from meetpass.daemon.state.situation import (
+    BlockageEffect,
+    CancelEffect,
+    DelayEffect,
+    Effect,
+    OrderEffect,
+    SlowdownEffect,
+)
 from meetpass.model.calendar import FOREVER
 from meetpass.model.railway import resource_name
 from meetpass.model.run import Zone
@@ -10,17 +17,18 @@ _MOST_PLACES = 3
 
 
 def in_words(area: Area, effect: Effect, now_s: int) -> str:
+    """Describe a live disturbance in one sentence."""
     match effect:
-        case Hold():
+        case DelayEffect():
             return f"{effect.run.train} cannot move until {area.clock_text(effect.until_s, now_s)}"
-        case Cancellation():
+        case CancelEffect():
             return f"{effect.run.train} is cancelled"
-        case Precedence():
+        case OrderEffect():
             return f"{effect.first.train} goes before {effect.second.train} at {_places(effect.zones)}"
-        case Closure():
+        case BlockageEffect():
             state = "closed to freight" if effect.terms else "blocked"
             return f"{_places(effect.zones)} is {state}{_times(area, effect, now_s)}"
-        case Restriction():
+        case SlowdownEffect():
             return f"{_places(effect.zones)} is {effect.factor:g} times as slow{_times(area, effect, now_s)}"
     return f"{effect.run.train} has an estimate"
 
@@ -32,7 +40,7 @@ def _places(zones: frozenset[Zone]) -> str:
     )
 
 
-def _times(area: Area, spell: Closure | Restriction, now_s: int) -> str:
+def _times(area: Area, spell: BlockageEffect | SlowdownEffect, now_s: int) -> str:
     start = f" from {area.clock_text(spell.from_s, now_s)}" if spell.from_s > now_s else ""
     return start + (
         ", with no known end"

@@ -14,6 +14,7 @@ from meetpass.solvers.solve import checked
 
 
 def with_incidents(runs: Sequence[Run], incidents: Iterable[Incident]) -> list[Run]:
+    """Return the runs with each incident's lost time built in."""
     by_train = {incident.train: incident for incident in incidents}
     return [_struck(run, by_train[run.key.train]) if run.key.train in by_train else run for run in runs]
 
@@ -30,7 +31,7 @@ def under(
 
 
 def timetable_order(runs: Sequence[Run]) -> Plan:
-    """Every train keeps its timetabled tracks, and its timetabled turn on each, however late it is."""
+    """Dispatch so that every train keeps its timetabled tracks and its turn on each, however late it is."""
     problem = problem_of(runs)
     hint = sorted(event for train, run in enumerate(runs) for event in _timetabled(train, run))
     search = Search(arrays_of(problem), hint)
@@ -39,7 +40,10 @@ def timetable_order(runs: Sequence[Run]) -> Plan:
 
 
 def first_come_first_served(runs: Sequence[Run]) -> Plan:
-    """Whoever can move first does, and of two the one that has waited longer, unless that would deadlock."""
+    """Dispatch so that whoever can move first does, unless that would deadlock.
+
+    Ties go to the longer wait.
+    """
     problem = problem_of(runs)
     deadlocks = Deadlocks(problem)
     events = [Event(0, train, 0) for train in range(len(runs))]
@@ -47,8 +51,10 @@ def first_come_first_served(runs: Sequence[Run]) -> Plan:
     released: dict[str, tuple[int, int]] = {}
     while under_way:
         positions = {train: op for _, train, op in under_way.values() if runs[train].held[op]}
-        wishes = sorted(_wishes(problem, under_way, released, events[-1].time_s))
-        event = next(e for _, _, _, e in wishes if deadlocks.jam(positions | {e.train: e.operation}) == set())
+        next_moves = sorted(_next_moves(problem, under_way, released, events[-1].time_s))
+        event = next(
+            e for _, _, _, e in next_moves if deadlocks.jam(positions | {e.train: e.operation}) == set()
+        )
         operations = runs[event.train].operations
         for resource, release_s in operations[under_way.pop(event.train).operation].uses:
             released[resource] = (event.time_s + release_s, event.train)
@@ -58,7 +64,7 @@ def first_come_first_served(runs: Sequence[Run]) -> Plan:
     return checked(problem, Plan(tuple(events), cost_of(problem.costs, events)))
 
 
-def _wishes(
+def _next_moves(
     problem: Problem, under_way: dict[int, Event], released: dict[str, tuple[int, int]], now_s: int
 ) -> Iterator[tuple[int, int, int, Event]]:
     """Each next move, after when it could be made, since when it is wanted, and how little it is liked."""

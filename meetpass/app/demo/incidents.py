@@ -16,7 +16,7 @@ _YARD_CAUSES = ("a derailed wagon", "a failed crane", "frozen points")
 
 
 class Incident(NamedTuple):
-    """The train leaves this call `lost_s` later than it otherwise could."""
+    """A delay of one train: it leaves this call `lost_s` later than it otherwise could."""
 
     train: str
     call: int
@@ -26,7 +26,7 @@ class Incident(NamedTuple):
 
 
 class Disruption(NamedTuple):
-    """A section is blocked, and nobody is told for how long. Or a yard closes, until a time that is known."""
+    """A section that is blocked with no announced end, or a yard that is closed until a known time."""
 
     zone: Zone
     from_s: int
@@ -35,7 +35,7 @@ class Disruption(NamedTuple):
 
 
 def draw_incidents(services: Iterable[Service], seed: int) -> list[Incident]:
-    """At most one for a train, at a station between its ends. Most are short."""
+    """Draw at most one incident for each train, at a station between its ends. Most are short."""
     rng, incidents = random.Random(seed), []
     for service in services:
         if len(service.calls) > 2 and rng.random() < _SHARE:
@@ -49,7 +49,7 @@ def draw_incidents(services: Iterable[Service], seed: int) -> list[Incident]:
 
 
 def draw_disruptions(area: RailwayArea, day: str, seed: int) -> list[Disruption]:
-    """A single track is blocked early in the day. Later the yard closes, before its first train is due."""
+    """Draw a blockage of a single track early in the day, and a closure of the yard later on."""
     rng = random.Random(seed)
     first_s = min(area.span(RunKey(train, day)).start_s for train in area.services)
     section = rng.choice([section for section in area.railway.sections if section.tracks == 1])

@@ -18,10 +18,10 @@ from meetpass.adapters.processes.worker import Worker
 from meetpass.app.demo import EXAMPLE, baselines
 from meetpass.app.demo.incidents import draw_disruptions, draw_incidents
 from meetpass.app.demo.simulator import Simulator
-from meetpass.app.demo.traffic import Json, Traffic
+from meetpass.app.demo.traffic import Json, SimulatedTraffic
 from meetpass.app.service import running
 from meetpass.app.signals import stop_signal
-from meetpass.daemon.areas import RailwayArea
+from meetpass.daemon.areas import RailwayArea, require_railway
 from meetpass.model.run import RunKey, delays_s
 from meetpass.solvers.loading import LOADING
 
@@ -43,6 +43,7 @@ _STYLES = {"meet_moved": "cyan", "order_changed": "cyan", "safe_place": "magenta
 
 
 async def run_demo(console: Console, duration_s: float | None, speed: float, seed: int) -> None:
+    """Run the example's day with a daemon and the simulator, and show it in the terminal."""
     with tempfile.TemporaryDirectory() as folder, stop_signal(stops_on_hangup=True) as stop:
         listen = f"127.0.0.1:{free_port()}"
         files = read_area(
@@ -55,9 +56,8 @@ async def run_demo(console: Console, duration_s: float | None, speed: float, see
                 "MEETPASS_SOLVER__BUDGET_S": str(_BUDGET_S),
             },
         )
-        area, broker = files.area, files.settings.mqtt.broker
-        assert isinstance(area, RailwayArea)
-        traffic = Traffic(
+        area, broker = require_railway(files.area), files.settings.mqtt.broker
+        traffic = SimulatedTraffic(
             area, DAY, draw_incidents(area.services.values(), seed), draw_disruptions(area, DAY, seed)
         )
         async with running(files, is_demo=True) as (site, worker), connect(broker) as client:
@@ -106,15 +106,19 @@ async def _until(stop: asyncio.Event, work: Coroutine[None, None, None], grace_s
 
 
 class _Commentary:
+    """Prints each incident, and the decisions that follow it."""
+
     def __init__(self, console: Console) -> None:
         self._console = console
         self._awaits_decision = False
 
     def incident(self, news: str, message: Json) -> None:
+        """Print an incident."""
         self._console.print(Text(f"\n{_clock(message['time'])}  {news}", "bold yellow"))
         self._awaits_decision = True
 
     def plan(self, plan: Json) -> None:
+        """Print the most important changes of a plan."""
         changes = sorted(plan["changes"], key=lambda change: change["kind"] not in _STYLES)
         if not (changes or self._awaits_decision):
             return
@@ -138,7 +142,7 @@ def _outcome(plan: Json) -> str:
     return text
 
 
-def _comparison(area: RailwayArea, traffic: Traffic, plan: Json) -> Table:
+def _comparison(area: RailwayArea, traffic: SimulatedTraffic, plan: Json) -> Table:
     ours = traffic.delays_s(plan)
     runs = baselines.with_incidents([area.run(RunKey(train, DAY)) for train in area.services], traffic.struck)
     incidents = len(traffic.struck) + len(traffic.disrupted)

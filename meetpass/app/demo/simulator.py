@@ -10,16 +10,18 @@ import time
 from collections.abc import Callable
 
 from meetpass.adapters.mqtt import Connection, Publication
-from meetpass.app.demo.traffic import Json, Traffic
+from meetpass.app.demo.traffic import Json, SimulatedTraffic
 
 
 class SimulationError(Exception):
-    """The daemon refused a message."""
+    """Raised when the daemon refuses one of the simulator's messages."""
 
 
 class Simulator:
+    """An MQTT client that reports the simulated trains to a daemon, and moves them by its plans."""
+
     def __init__(
-        self, client: Connection, area_name: str, traffic: Traffic, others: Callable[[], int] = int
+        self, client: Connection, area_name: str, traffic: SimulatedTraffic, others: Callable[[], int] = int
     ) -> None:
         """`others` counts the messages that the daemon has accepted from elsewhere."""
         self._others = others

@@ -15,6 +15,8 @@ Json = dict[str, Any]
 
 
 class Movement(NamedTuple):
+    """One move that a plan has for a simulated train."""
+
     time_s: int
     event: str
     at: str
@@ -23,7 +25,9 @@ class Movement(NamedTuple):
     line: str | None = None  # the section's track that a departure takes
 
 
-class Traffic:
+class SimulatedTraffic:
+    """The positions of one day's trains, and the incidents that are still to come."""
+
     def __init__(
         self,
         area: RailwayArea,
@@ -43,7 +47,7 @@ class Traffic:
         self._agenda = sorted([*((each.from_s, each) for each in disruptions), *ends])
 
     def next_time_s(self, plan: Json) -> int | None:
-        """When the plan has the day's next move, or a disruption begins or ends. None if all is over."""
+        """Return when the next move is planned, or a disruption begins or ends. None if all is over."""
         moves_s = (move.time_s for _, ahead in self._ahead(plan) for move in ahead[:1])
         return min((*moves_s, *(time_s for time_s, _ in self._agenda)), default=None)
 
@@ -64,7 +68,7 @@ class Traffic:
         return messages
 
     def delays_s(self, plan: Json) -> dict[str, int]:
-        """The delay at its end, real or as now planned, of each train that has set off and is not held."""
+        """Return the final delay, real or as now planned, of each train that has set off and is not held."""
         held = {train["id"] for train in plan["trains"] if train["hold"]}
         ends_s = {train: moves[-1].time_s for train, moves in self.made.items() if train not in held}
         ends_s |= {train: ahead[-1].time_s for train, ahead in self._ahead(plan) if ahead and train in ends_s}

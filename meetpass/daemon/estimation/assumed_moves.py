@@ -10,23 +10,28 @@ from collections.abc import Sequence
 
 from meetpass.config.settings import ReportSettings
 from meetpass.daemon.estimation.conditions import Conditions
-from meetpass.daemon.estimation.operating_plan import Memory, Move
-from meetpass.daemon.estimation.train_progress import Trail, likeliest_moves
+from meetpass.daemon.estimation.operating_plan import Move, OperatingPlan
+from meetpass.daemon.estimation.train_progress import TrainProgress, likeliest_moves
 from meetpass.daemon.state.situation import NO_REPORTS, Situation
 from meetpass.model.calendar import FOREVER
 from meetpass.model.run import Run
 
 
-def trails_of(
-    runs: Sequence[Run], situation: Situation, memory: Memory, conditions: Conditions, policy: ReportSettings
-) -> list[Trail]:
+def progresses_of(
+    runs: Sequence[Run],
+    situation: Situation,
+    operating_plan: OperatingPlan,
+    conditions: Conditions,
+    policy: ReportSettings,
+) -> list[TrainProgress]:
+    """Return the moves that each run has made by now: the reported ones, and those that are assumed."""
     entered = _entered(runs, situation.now_s)
-    walks = [_Walk(run, run in entered, situation, memory, conditions, policy) for run in runs]
-    _play([walk for walk in walks if walk.run.key in memory.journeys], situation.now_s)
+    walks = [_RunPlayback(run, run in entered, situation, operating_plan, conditions, policy) for run in runs]
+    _play([walk for walk in walks if walk.run.key in operating_plan.journeys], situation.now_s)
     for walk in walks:
-        if walk.run.key not in memory.journeys:
+        if walk.run.key not in operating_plan.journeys:
             _play([walk], situation.now_s)
-    return [Trail(walk.run, walk.reports, tuple(walk.made), walk.certain) for walk in walks]
+    return [TrainProgress(walk.run, walk.reports, tuple(walk.made), walk.certain) for walk in walks]
 
 
 def _entered(runs: Sequence[Run], now_s: int) -> set[Run]:
@@ -40,22 +45,22 @@ def _entered(runs: Sequence[Run], now_s: int) -> set[Run]:
     return {run for run in due if due[run] < now_s or all(wanted[resource] == 1 for resource in run.held[1])}
 
 
-class _Walk:
-    """One run on its way through the past."""
+class _RunPlayback:
+    """Plays one run's planned moves forward, as far as its reports and the clock allow."""
 
     def __init__(
         self,
         run: Run,
         has_entered: bool,
         situation: Situation,
-        memory: Memory,
+        operating_plan: OperatingPlan,
         conditions: Conditions,
         policy: ReportSettings,
     ) -> None:
         self.run, self._conditions = run, conditions
         self.reports = reports = situation.reports.get(run.key, NO_REPORTS)
-        self.route = likeliest_moves(run, 0, memory.moves(run), reports)
-        if (last := memory.hold_stage(run)) is not None:
+        self.route = likeliest_moves(run, 0, operating_plan.moves(run), reports)
+        if (last := operating_plan.hold_stage(run)) is not None:
             # Nothing is assumed beyond the place where the train was told to wait.
             self.route = [
                 m if run.spots[m.op].stage <= last else m._replace(time_s=FOREVER) for m in self.route
@@ -71,7 +76,7 @@ class _Walk:
             self._awaited = {"arrival", "departure", "operation"} | ({"enter"} if policy.blocks else set())
 
     def next_time_s(self, free_from_s: int) -> int:
-        """When the next move was made, if the way was free from `free_from_s`. FOREVER if it was not."""
+        """Return when the next move was made if the way was free from `free_from_s`, or `FOREVER`."""
         index, run = len(self.made), self.run
         op, time_s, _ = self.route[index]
         if self._facts_s[index] is not None:
@@ -100,7 +105,7 @@ class _Walk:
         return limits_s[::-1]
 
 
-def _play(walks: Sequence[_Walk], now_s: int) -> None:
+def _play(walks: Sequence[_RunPlayback], now_s: int) -> None:
     # This second is not over, but the part of it before a reported move is.
     newest = (walk.route[walk.certain - 1] for walk in walks)
     present = (now_s, max((move.rank for move in newest if move.time_s == now_s), default=0))

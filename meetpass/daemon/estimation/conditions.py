@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from meetpass.daemon.state.situation import Closure, Effect, Hold, Restriction
+from meetpass.daemon.state.situation import BlockageEffect, DelayEffect, Effect, SlowdownEffect
 from meetpass.model.calendar import FOREVER
 from meetpass.model.run import Run, RunKey, Zone
 
@@ -20,42 +20,45 @@ class Window(NamedTuple):
 
 
 class Conditions:
+    """The delays, blockages and slowdowns in force, as answers about single moves of a run."""
+
     def __init__(self, effects: Iterable[Effect]) -> None:
-        self._holds: dict[RunKey, list[Hold]] = defaultdict(list)
+        self._delays: dict[RunKey, list[DelayEffect]] = defaultdict(list)
         self._held_until_s: dict[RunKey, int] = {}
-        self._closures: list[Closure] = []
-        self._restrictions: list[Restriction] = []
+        self._closures: list[BlockageEffect] = []
+        self._slowdowns: list[SlowdownEffect] = []
         self._zones: set[Zone] = set()
         for effect in effects:
-            if isinstance(effect, Hold):
-                self._holds[effect.run].append(effect)
+            if isinstance(effect, DelayEffect):
+                self._delays[effect.run].append(effect)
                 self._held_until_s[effect.run] = max(effect.until_s, self._held_until_s.get(effect.run, 0))
-            elif isinstance(effect, Closure):
+            elif isinstance(effect, BlockageEffect):
                 self._closures.append(effect)
                 self._zones |= effect.zones
-            elif isinstance(effect, Restriction):
-                self._restrictions.append(effect)
+            elif isinstance(effect, SlowdownEffect):
+                self._slowdowns.append(effect)
                 self._zones |= effect.zones
         self.endless = [closure for closure in self._closures if closure.until_s == FOREVER]
 
     def bear_on(self, run: Run, now_s: int) -> bool:
         """Whether any of the run's moves from `now_s` on can be affected."""
-        spells: list[Closure | Restriction] = [*self._closures, *self._restrictions]
+        effects: list[BlockageEffect | SlowdownEffect] = [*self._closures, *self._slowdowns]
         return self.held_until_s(run) > now_s or any(
-            s.until_s > now_s and s.zones & run.zones for s in spells
+            s.until_s > now_s and s.zones & run.zones for s in effects
         )
 
     def held_until_s(self, run: Run) -> int:
+        """Return when the run's last delay ends, or 0 if it has none."""
         return self._held_until_s.get(run.key, 0)
 
     def ready_s(self, run: Run, op: int, start_s: int) -> int:
-        """When a train that started `op` at `start_s` is at its end."""
+        """Return when a train that started `op` at `start_s` can be at its end, given the slowdowns."""
         if self._zones.isdisjoint(run.spots[op].zones):
             return start_s + run.operations[op].min_duration_s
         slowing = [
-            restriction
-            for restriction in self._restrictions_at(run, op)
-            if start_s < restriction.until_s and (restriction.at_once or restriction.from_s <= start_s)
+            slowdown
+            for slowdown in self._slowdowns_at(run, op)
+            if start_s < slowdown.until_s and (slowdown.at_once or slowdown.from_s <= start_s)
         ]
         edges = {time_s for r in slowing for time_s in (r.from_s, r.lifted_s) if time_s > start_s}
         left_s: float = run.operations[op].min_duration_s
@@ -67,7 +70,7 @@ class Conditions:
         return ready_s
 
     def windows(self, run: Run, before: Sequence[int], op: int, from_s: int) -> list[Window]:
-        """When `op` may start from `from_s` on, coming from any of the operations `before`."""
+        """Return when `op` may start from `from_s` on, coming from any of the operations `before`."""
         spot = run.spots[op]
         if self.held_until_s(run) <= from_s and not spot.detour_of and self._zones.isdisjoint(spot.zones):
             return [Window(from_s, FOREVER, run.operations[op].min_duration_s)]
@@ -75,10 +78,12 @@ class Conditions:
         entered = (
             frozenset().union(*(spot.zones - run.spots[b].zones for b in before)) if before else spot.zones
         )
-        closed = [*self._holds.get(run.key, ()), *(c for c in self._closures if c.zones & entered)]
+        closed = [*self._delays.get(run.key, ()), *(c for c in self._closures if c.zones & entered)]
         reasons = [closure for closure in self._closures if closure.zones & spot.detour_of]
-        spells = [*closed, *reasons, *self._restrictions_at(run, op)]
-        edges = {time_s for spell in spells for time_s in (spell.from_s, spell.until_s) if time_s > from_s}
+        effects = [*closed, *reasons, *self._slowdowns_at(run, op)]
+        edges = {
+            time_s for effect in effects for time_s in (effect.from_s, effect.until_s) if time_s > from_s
+        }
         windows: list[Window] = []
         for begin_s, end_s in pairwise(sorted({from_s, FOREVER} | edges)):
             if _in_force(closed, begin_s) or (spot.detour_of and not _in_force(reasons, begin_s)):
@@ -90,21 +95,22 @@ class Conditions:
         return windows
 
     def first_start_s(self, run: Run, before: Sequence[int], op: int, from_s: int) -> int:
+        """Return the first time from `from_s` on at which `op` may start, or `FOREVER`."""
         windows = self.windows(run, before, op, max(from_s, run.operations[op].earliest_s))
         return windows[0].from_s if windows else FOREVER
 
     def _duration_s(self, run: Run, op: int, start_s: int) -> int:
-        """Where restrictions overlap, the slowest counts."""
-        factors = (r.factor for r in self._restrictions_at(run, op) if r.from_s <= start_s < r.until_s)
+        """Where slowdowns overlap, the slowest counts."""
+        factors = (r.factor for r in self._slowdowns_at(run, op) if r.from_s <= start_s < r.until_s)
         return _stretched_s(run.operations[op].min_duration_s, max(factors, default=1))
 
-    def _restrictions_at(self, run: Run, op: int) -> list[Restriction]:
-        return [r for r in self._restrictions if not r.zones.isdisjoint(run.spots[op].zones)]
+    def _slowdowns_at(self, run: Run, op: int) -> list[SlowdownEffect]:
+        return [r for r in self._slowdowns if not r.zones.isdisjoint(run.spots[op].zones)]
 
 
 def _stretched_s(duration_s: float, factor: float) -> int:
     return math.ceil(round(duration_s * factor, 6))
 
 
-def _in_force(spells: Iterable[Hold | Closure], time_s: int) -> bool:
-    return any(spell.from_s <= time_s < spell.until_s for spell in spells)
+def _in_force(effects: Iterable[DelayEffect | BlockageEffect], time_s: int) -> bool:
+    return any(effect.from_s <= time_s < effect.until_s for effect in effects)

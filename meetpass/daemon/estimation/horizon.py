@@ -8,19 +8,19 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 from meetpass.config.settings import Settings
-from meetpass.daemon.areas import Area, RailwayArea
-from meetpass.daemon.estimation.operating_plan import Memory
-from meetpass.daemon.estimation.train_progress import Trail
-from meetpass.daemon.state.estimates import Heard, as_expected, first_and_last
+from meetpass.daemon.areas import Area, require_railway
+from meetpass.daemon.estimation.operating_plan import OperatingPlan
+from meetpass.daemon.estimation.train_progress import TrainProgress
+from meetpass.daemon.state.effects import KEPT_S
+from meetpass.daemon.state.estimates import ReportedEnds, as_expected, first_and_last
 from meetpass.daemon.state.situation import (
     NO_REPORTS,
-    Cancellation,
-    Closure,
-    Expectation,
-    Precedence,
+    BlockageEffect,
+    CancelEffect,
+    EstimateEffect,
+    OrderEffect,
     Situation,
 )
-from meetpass.daemon.state.state import KEPT_S
 from meetpass.model.railway import DAY_S
 from meetpass.model.run import Run, RunKey
 
@@ -31,7 +31,9 @@ _LOOK_BACK_S = 6 * 3600
 """A run that was never planned may still be waiting this long after its timetabled end."""
 
 
-class Roster:
+class Horizon:
+    """Chooses the runs that a plan must cover, and gives each the form that its messages call for."""
+
     def __init__(self, area: Area, settings: Settings) -> None:
         self._area, self._horizon_s = area, settings.area.horizon_s
         self._assumes = settings.reports.missing == "assume"
@@ -45,87 +47,103 @@ class Roster:
         self._as_expected = lru_cache(_CACHED_ESTIMATES)(self._expected_run)
 
     def find(self, key: RunKey) -> Run | None:
-        """The run, unless the area's files have been edited since its key was stored."""
+        """Return the run, or None if the area's files have been edited since its key was stored."""
         return self.run(key) if self._area.has_run(key) else None
 
-    def runs(self, situation: Situation, memory: Memory) -> list[Run]:
+    def runs(self, situation: Situation, operating_plan: OperatingPlan) -> list[Run]:
+        """Return the runs to plan now.
+
+        Estimates are built in, and a cancelled run ends at its next station.
+        """
         if self._day != (day := situation.now_s // DAY_S):  # or the caches fill with runs that are long over
             self._day = day
             for cache in (self.run, self._cut_short, self._as_expected):
                 cache.cache_clear()
         cancelled = cancelled_in(situation)
-        expected = {effect.run: effect for effect in situation.effects if isinstance(effect, Expectation)}
+        expected = {effect.run: effect for effect in situation.effects if isinstance(effect, EstimateEffect)}
         runs = []
-        for key in dict.fromkeys(self._candidates(situation, memory)):
-            if key in memory.gone and situation.mentioned.get(key, 0) <= memory.gone[key]:
+        for key in dict.fromkeys(self._candidates(situation, operating_plan)):
+            if key in operating_plan.gone and situation.mentioned.get(key, 0) <= operating_plan.gone[key]:
                 continue
             if key in expected and key not in cancelled:
                 heard = first_and_last(situation.reports.get(key, NO_REPORTS))
                 runs.append(self._as_expected(expected[key], heard))
             elif key not in cancelled:
                 runs.append(self.run(key))
-            elif (stage := self._next_station(key, cancelled[key], situation, memory)) is not None:
+            elif (stage := self._next_station(key, cancelled[key], situation, operating_plan)) is not None:
                 runs.append(self._cut_short(self.run(key), stage))
         return runs
 
-    def is_shown(self, trail: Trail) -> bool:
-        return not (trail.has_left and isinstance(self._area, RailwayArea))
+    def is_shown(self, progress: TrainProgress) -> bool:
+        """Whether the published plan lists this train. On a railway it does so until the run is over."""
+        return not (progress.has_left and self._area.has_rolling_horizon)
 
-    def gone(self, trails: Sequence[Trail], situation: Situation, memory: Memory) -> dict[RunKey, int]:
-        """The runs that have left, and whose tracks have all been released."""
+    def gone(
+        self, progresses: Sequence[TrainProgress], situation: Situation, operating_plan: OperatingPlan
+    ) -> dict[RunKey, int]:
+        """Return the runs that have left and released all their tracks, with the messages applied by then."""
         oldest_s = situation.now_s - 2 * KEPT_S
-        here = {trail.run.key for trail in trails}
+        here = {progress.run.key for progress in progresses}
         gone = {
             key: applied
-            for key, applied in memory.gone.items()
+            for key, applied in operating_plan.gone.items()
             if key not in here and self._area.has_run(key) and self._span(key).end_s > oldest_s
         }
-        for trail in trails:
-            if not self.is_shown(trail) and all(free_s <= situation.now_s for _, free_s in trail.releases):
-                gone[trail.run.key] = situation.applied
+        for progress in progresses:
+            if not self.is_shown(progress) and all(
+                free_s <= situation.now_s for _, free_s in progress.releases
+            ):
+                gone[progress.run.key] = situation.applied
         return gone
 
-    def _expected_run(self, expectation: Expectation, heard: Heard) -> Run:
-        assert isinstance(self._area, RailwayArea)
+    def _expected_run(self, expectation: EstimateEffect, heard: ReportedEnds) -> Run:
         key = expectation.run
-        return as_expected(self.run(key), self._area.services[key.train].calls, expectation, heard)
+        return as_expected(
+            self.run(key), require_railway(self._area).services[key.train].calls, expectation, heard
+        )
 
-    def _candidates(self, situation: Situation, memory: Memory) -> Iterator[RunKey]:
+    def _candidates(self, situation: Situation, operating_plan: OperatingPlan) -> Iterator[RunKey]:
         now_s, until_s = situation.now_s, situation.now_s + self._horizon_s
-        if not isinstance(self._area, RailwayArea):
+        if not self._area.has_rolling_horizon:
             yield from (span.key for span in self._area.timetabled(now_s, until_s))
             return
         # A run that should be over may not be, if it fell in a pause between plans or under a blockage.
-        closed_s = (effect.from_s for effect in situation.effects if isinstance(effect, Closure))
-        since_s = max(now_s - _LOOK_BACK_S, min((memory.time_s or now_s, now_s, *closed_s)))
+        closed_s = (effect.from_s for effect in situation.effects if isinstance(effect, BlockageEffect))
+        since_s = max(now_s - _LOOK_BACK_S, min((operating_plan.time_s or now_s, now_s, *closed_s)))
         keys = {
             s.key
             for s in self._from_hour(now_s - now_s % 3600)
             if s.end_s >= since_s and s.start_s <= until_s
         }
-        keys.update(key for key in memory.journeys if self._area.has_run(key))
+        keys.update(key for key in operating_plan.journeys if self._area.has_run(key))
         for key in situation.mentioned:
             span = self._span(key)
             if span.end_s > now_s - KEPT_S and (key in situation.reports or span.start_s <= until_s):
                 keys.add(key)
-        keys.update(e.first for e in situation.effects if isinstance(e, Precedence) and e.second in keys)
-        keys -= {key for key in keys & memory.held.keys() if self._has_lapsed(key, situation, memory)}
+        keys.update(e.first for e in situation.effects if isinstance(e, OrderEffect) and e.second in keys)
+        keys -= {
+            key
+            for key in keys & operating_plan.held.keys()
+            if self._has_lapsed(key, situation, operating_plan)
+        }
         yield from sorted(keys, key=lambda key: (self._span(key).start_s, key))
 
-    def _has_lapsed(self, key: RunKey, situation: Situation, memory: Memory) -> bool:
+    def _has_lapsed(self, key: RunKey, situation: Situation, operating_plan: OperatingPlan) -> bool:
         """A train that is held at its origin for days gives way to its later runs, or they would pile up."""
-        is_outside = key in memory.journeys and len(memory.journeys[key].moves) <= 1
+        is_outside = key in operating_plan.journeys and len(operating_plan.journeys[key].moves) <= 1
         return (
             is_outside and key not in situation.reports and self._span(key).end_s <= situation.now_s - KEPT_S
         )
 
     def _next_station(
-        self, key: RunKey, cancelled_s: int, situation: Situation, memory: Memory
+        self, key: RunKey, cancelled_s: int, situation: Situation, operating_plan: OperatingPlan
     ) -> int | None:
         """Where a cancelled train ends if it was out on a section, which it must clear."""
         run, stages = self.run(key), [0, *situation.reports.get(key, NO_REPORTS).times_s]
         if self._assumes:
-            stages += [run.spots[op].stage for op, time_s, _ in memory.moves(run) if time_s < cancelled_s]
+            stages += [
+                run.spots[op].stage for op, time_s, _ in operating_plan.moves(run) if time_s < cancelled_s
+            ]
         spots = [spot for spot in run.spots if spot.stage >= max(stages)]
         if not spots or spots[0].kind != "block":
             return None
@@ -133,5 +151,5 @@ class Roster:
 
 
 def cancelled_in(situation: Situation) -> dict[RunKey, int]:
-    """The cancelled runs, and since when."""
-    return {effect.run: effect.from_s for effect in situation.effects if isinstance(effect, Cancellation)}
+    """Return the cancelled runs, each with the time of its cancellation."""
+    return {effect.run: effect.from_s for effect in situation.effects if isinstance(effect, CancelEffect)}

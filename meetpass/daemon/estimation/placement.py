@@ -9,8 +9,8 @@ nowhere, the search jumps back to the last one that was in its way. No report is
 from collections.abc import Iterator, Mapping, Sequence
 
 from meetpass.daemon.estimation.conditions import Conditions
-from meetpass.daemon.estimation.operating_plan import Memory, Move
-from meetpass.daemon.estimation.train_progress import Trail
+from meetpass.daemon.estimation.operating_plan import Move, OperatingPlan
+from meetpass.daemon.estimation.train_progress import TrainProgress
 from meetpass.model.calendar import FOREVER
 from meetpass.solvers.search import Deadlocks
 
@@ -25,48 +25,54 @@ _Moves = tuple[Move, ...]
 
 
 def reconcile(
-    trails: Sequence[Trail],
+    progresses: Sequence[TrainProgress],
     deadlocks: Deadlocks,
     conditions: Conditions,
     now_s: int,
-    memory: Memory,
-) -> list[Trail]:
-    """`deadlocks` is about the trails' runs, in their order. A train that fits nowhere stays as it is.
+    operating_plan: OperatingPlan,
+) -> list[TrainProgress]:
+    """Move trains from where they were assumed to be until no two collide or are bound to deadlock.
 
-    Only a report takes a train beyond where the plan in `memory` told it to wait.
+    `deadlocks` is about these trains, in their order. A train that fits nowhere stays as it is.
+
+    Only a report takes a train beyond where the plan in `operating_plan` told it to wait.
     """
-    if not _jam(dict(enumerate(trails)), deadlocks):
-        return list(trails)
+    if not _jam(dict(enumerate(progresses)), deadlocks):
+        return list(progresses)
     options = {
-        number: _not_beyond(memory.hold_stage(trail.run), _options(trail, conditions, now_s))
-        for number, trail in enumerate(trails)
-        if trail.held
+        number: _not_beyond(operating_plan.hold_stage(progress.run), _options(progress, conditions, now_s))
+        for number, progress in enumerate(progresses)
+        if progress.held
     }
-    order = sorted(options, key=lambda number: (-trails[number].heard_s, len(options[number])))
+    order = sorted(options, key=lambda number: (-progresses[number].heard_s, len(options[number])))
     for tolerance_s in _TOLERANCES_S:
-        likely = {n: [trail for off_s, trail in own if off_s <= tolerance_s] for n, own in options.items()}
+        likely = {
+            n: [progress for off_s, progress in own if off_s <= tolerance_s] for n, own in options.items()
+        }
         if not isinstance(placed := _place(order, likely, deadlocks), int):
             break
     while isinstance(placed, int):
         order.remove(placed)
         placed = _place(order, likely, deadlocks)
-    return [placed.get(number, trail) for number, trail in enumerate(trails)]
+    return [placed.get(number, progress) for number, progress in enumerate(progresses)]
 
 
-def _jam(trails: Mapping[int, Trail], deadlocks: Deadlocks) -> set[int]:
-    positions = {number: trail.position for number, trail in trails.items() if trail.held}
+def _jam(progresses: Mapping[int, TrainProgress], deadlocks: Deadlocks) -> set[int]:
+    positions = {number: progress.position for number, progress in progresses.items() if progress.held}
     return deadlocks.jam(positions) or set()
 
 
-def _not_beyond(stage: int | None, options: list[tuple[int, Trail]]) -> list[tuple[int, Trail]]:
+def _not_beyond(
+    stage: int | None, options: list[tuple[int, TrainProgress]]
+) -> list[tuple[int, TrainProgress]]:
     return [option for option in options if stage is None or option[1].spot.stage <= stage] or options
 
 
 def _place(
-    order: list[int], options: Mapping[int, list[Trail]], deadlocks: Deadlocks
-) -> dict[int, Trail] | int:
+    order: list[int], options: Mapping[int, list[TrainProgress]], deadlocks: Deadlocks
+) -> dict[int, TrainProgress] | int:
     """Choose an option for each train, or else return a train to leave out."""
-    placed: dict[int, Trail] = {}
+    placed: dict[int, TrainProgress] = {}
     untried = {number: iter(options[number]) for number in order}
     in_the_way: dict[int, set[int]] = {number: set() for number in order}
     deepest = tries = 0
@@ -91,30 +97,36 @@ def _place(
     return placed
 
 
-def _options(trail: Trail, conditions: Conditions, now_s: int) -> list[tuple[int, Trail]]:
+def _options(progress: TrainProgress, conditions: Conditions, now_s: int) -> list[tuple[int, TrainProgress]]:
     """Where the train may be, after how many seconds the expectation would then be wrong."""
-    spots, expected = trail.run.spots, trail.moves
+    spots, expected = progress.run.spots, progress.moves
     found = []
-    for due_s, moves in _within_reach(trail, conditions, now_s):
+    for due_s, moves in _within_reach(progress, conditions, now_s):
         undone = [move for move in expected if spots[move.op].stage > spots[moves[-1].op].stage]
-        is_ahead = spots[moves[-1].op].stage > trail.spot.stage
+        is_ahead = spots[moves[-1].op].stage > progress.spot.stage
         off_s = now_s - undone[0].time_s if undone else is_ahead * _HASTE_WEIGHT * max(0, due_s - now_s)
         found.append((off_s, moves != expected, moves))
     return [
-        (off_s, trail._replace(moves=moves))
+        (off_s, progress._replace(moves=moves))
         for off_s, _, moves in sorted(found, key=lambda option: option[:2])
     ]
 
 
-def _within_reach(trail: Trail, conditions: Conditions, now_s: int) -> Iterator[tuple[int, _Moves]]:
+def _within_reach(
+    progress: TrainProgress, conditions: Conditions, now_s: int
+) -> Iterator[tuple[int, _Moves]]:
     """Each way that the train can have gone since its last report, with when its last move would be due.
 
     A train can be faster than its least running times say, but not twice as fast.
     """
-    run, certain = trail.run, trail.certain
-    slack_s = max(0, now_s - (run.start_s if trail.heard_s < 0 else trail.heard_s))
-    expected = {move.op: (move.time_s, trail.moves[: index + 1]) for index, move in enumerate(trail.moves)}
-    ways = {moves[-1].op: (moves[-1].time_s, moves) for moves in _on_any_track(trail, trail.moves[:certain])}
+    run, certain = progress.run, progress.certain
+    slack_s = max(0, now_s - (run.start_s if progress.heard_s < 0 else progress.heard_s))
+    expected = {
+        move.op: (move.time_s, progress.moves[: index + 1]) for index, move in enumerate(progress.moves)
+    }
+    ways = {
+        moves[-1].op: (moves[-1].time_s, moves) for moves in _on_any_track(progress, progress.moves[:certain])
+    }
     soonest_s = {op: time_s for op, (time_s, _) in ways.items()}
     for op in range(min(ways), len(run.operations)):
         if op not in ways:
@@ -137,10 +149,10 @@ def _within_reach(trail: Trail, conditions: Conditions, now_s: int) -> Iterator[
                 ways[following] = (next_s, (*moves, move))
 
 
-def _on_any_track(trail: Trail, moves: _Moves) -> Iterator[_Moves]:
+def _on_any_track(progress: TrainProgress, moves: _Moves) -> Iterator[_Moves]:
     yield moves
-    run = trail.run
-    if len(moves) > 1 and (stage := run.spots[moves[-1].op].stage) not in trail.reports.tracks:
+    run = progress.run
+    if len(moves) > 1 and (stage := run.spots[moves[-1].op].stage) not in progress.reports.tracks:
         for op in run.operations[moves[-2].op].successors:
             if op != moves[-1].op and run.spots[op].stage == stage:
                 yield (*moves[:-1], moves[-1]._replace(op=op))

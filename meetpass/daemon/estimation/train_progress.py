@@ -1,4 +1,4 @@
-"""A run's moves, and the route that fits its reports and its last plan best."""
+"""How far a train has come, and the route that fits its reports and its last plan best."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -9,8 +9,11 @@ from meetpass.daemon.state.situation import NO_REPORTS, Reports
 from meetpass.model.run import Run, Spot
 
 
-class Trail(NamedTuple):
-    """The moves that a run has made, at least one. The first `certain` are reported, or lead up to that."""
+class TrainProgress(NamedTuple):
+    """The moves that a run has made so far, at least one.
+
+    The first `certain` moves are reported or lead up to a report. The others are assumed.
+    """
 
     run: Run
     reports: Reports
@@ -19,18 +22,22 @@ class Trail(NamedTuple):
 
     @property
     def position(self) -> int:
+        """The operation that the train is in."""
         return self.moves[-1].op
 
     @property
     def spot(self) -> Spot:
+        """Where on the railway that operation is."""
         return self.run.spots[self.position]
 
     @property
     def held(self) -> frozenset[str]:
+        """The resources that the train occupies now."""
         return self.run.held[self.position]
 
     @property
     def has_left(self) -> bool:
+        """Whether the train has made its last move."""
         return not self.run.operations[self.position].successors
 
     @property
@@ -42,12 +49,12 @@ class Trail(NamedTuple):
 
     @property
     def heard_s(self) -> int:
-        """When the run last reported a move, or -1."""
+        """The time of the run's latest reported move, or -1 if it has none."""
         return max(self.reports.times_s.values(), default=-1)
 
 
 def likeliest_moves(run: Run, start: int, planned: list[Move], reports: Reports = NO_REPORTS) -> list[Move]:
-    """The way from `start` to an exit that agrees best with the reports, and then with the plan.
+    """Return the way from `start` to an exit that agrees best with the reports, and then with the plan.
 
     Each move has the time and rank of the planned one at its stage, or else of the move before it.
     """

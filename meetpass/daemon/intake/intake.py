@@ -11,7 +11,7 @@ import structlog
 from meetpass.config.settings import Settings
 from meetpass.daemon.clock import Clock
 from meetpass.daemon.health import Health
-from meetpass.daemon.intake.quota import Quota
+from meetpass.daemon.intake.quota import DisturbanceQuota
 from meetpass.daemon.messages.incoming import (
     Clear,
     ExtraTrain,
@@ -24,9 +24,8 @@ from meetpass.daemon.messages.incoming import (
     digest_of,
     is_routine,
 )
-from meetpass.daemon.messages.json_text import encode
 from meetpass.daemon.messages.spelling import misspellings
-from meetpass.daemon.ports import Delivery, Entry, Meter, Outlet, Store
+from meetpass.daemon.ports import Delivery, JournalEntry, MessageSink, MetricsSink, Store
 from meetpass.daemon.state.state import State
 
 _OLDEST_S = 366 * 86_400
@@ -39,20 +38,24 @@ log = structlog.get_logger()
 
 
 class Receipt(NamedTuple):
+    """What became of a batch of messages: how many were accepted, and what was refused or warned of."""
+
     accepted: int  # and new
     refusals: list[RefusalError]
     warnings: list[str]
 
 
 class Intake:
+    """Takes messages from the broker into the journal and the state, one batch at a time."""
+
     def __init__(
         self,
         state: State,
         clock: Clock,
         settings: Settings,
         store: Store,
-        outlet: Outlet,
-        meter: Meter,
+        outlet: MessageSink,
+        meter: MetricsSink,
         health: Health,
         on_accepted: Callable[[Message, float], None],
     ) -> None:
@@ -73,7 +76,7 @@ class Intake:
             refused: list[tuple[Delivery, RefusalError]] = []
             doubtful: list[tuple[Delivery, Message, str]] = []
             latest_s = self._state.latest_s
-            quota = Quota(self._state, self._most_live, self._clock.now_s(latest_s))
+            quota = DisturbanceQuota(self._state, self._most_live, self._clock.now_s(latest_s))
             for delivery in deliveries:
                 try:
                     message, fields = decode_with_fields(
@@ -102,7 +105,7 @@ class Intake:
         fresh = [(d, m) for d, m in accepted if not (d.is_retained and m.time <= self._store.forgotten_s)]
         if len(fresh) < len(accepted):
             log.warning("a retained message is older than the journal, and is ignored")
-        entries = [Entry(channel_of(m), text := m.canonical(), digest_of(text)) for _, m in fresh]
+        entries = [JournalEntry(channel_of(m), text := m.canonical(), digest_of(text)) for _, m in fresh]
         numbers = await self._store.append(entries) if entries else []
         results = Counter((delivery.channel, "duplicate") for delivery, _ in accepted)
         for (delivery, message), number in zip(fresh, numbers, strict=True):
@@ -153,7 +156,7 @@ class Intake:
             "reason": str(refusal),
             "cause": refusal.cause,
         }
-        self._outlet.emit(["rejected"], encode(notice))
+        self._outlet.emit(["rejected"], notice)
         self._meter.message("other" if refusal.cause == "bad_topic" else delivery.channel, "rejected")
         self._meter.rejection(refusal.cause)
         log.warning("message rejected", **notice)

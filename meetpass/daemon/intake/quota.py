@@ -7,8 +7,8 @@ MOST_IDS = 200_000
 """Of all that are remembered: the ended ones, estimates and clears too."""
 
 
-class Quota:
-    """For one batch of messages, none of which has been applied yet."""
+class DisturbanceQuota:
+    """Counts one batch of messages against the limits, before any of them has been applied."""
 
     def __init__(self, state: State, most_live: int, now_s: int) -> None:
         self._state, self._most_live, self._now_s = state, most_live, now_s

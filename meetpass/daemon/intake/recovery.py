@@ -1,4 +1,4 @@
-"""The state from the store, and the snapshots that keep that quick."""
+"""Rebuilds the state from the store at a start, and makes the snapshots that keep that quick."""
 
 import asyncio
 import json
@@ -7,9 +7,9 @@ import structlog
 
 from meetpass.daemon.areas import Area
 from meetpass.daemon.messages.incoming import EXTRA_TRAIN, RefusalError, decode
-from meetpass.daemon.ports import Compaction, Records, Store, StoreError
+from meetpass.daemon.ports import Compaction, ReadableStore, Store, StoreError
 from meetpass.daemon.state.state import State
-from meetpass.daemon.state.tables import Tables
+from meetpass.daemon.state.tables import StateTables
 
 EVERY_MESSAGES = 20_000
 EVERY_S = 3600
@@ -17,10 +17,10 @@ EVERY_S = 3600
 log = structlog.get_logger()
 
 
-def recovered(area: Area, records: Records) -> State:
-    """The state where the journal ends."""
+def recovered(area: Area, records: ReadableStore) -> State:
+    """Return the state where the journal ends, from the last snapshot and the messages after it."""
     snapshot = records.snapshot()
-    state, skipped = State(area, Tables.from_text(snapshot) if snapshot else None), 0
+    state, skipped = State(area, StateTables.from_text(snapshot) if snapshot else None), 0
     for entry in records.entries(after=state.applied):
         try:
             state.apply(decode(entry.channel, entry.payload.encode(), is_own=True), entry.number)
@@ -36,7 +36,10 @@ def recovered(area: Area, records: Records) -> State:
 
 
 class Compactor:
-    """Its hours are those of the messages, so a simulated week is treated like a real one."""
+    """Makes snapshots of the state, and has the store drop the messages that they make needless.
+
+    Its hours are those of the messages, so a simulated week is treated like a real one.
+    """
 
     def __init__(self, state: State, store: Store, retention_s: int) -> None:
         self._state, self._store, self._retention_s = state, store, retention_s
@@ -52,10 +55,11 @@ class Compactor:
             self._task = asyncio.create_task(self._compact(self._state.tables.copy(), latest_s))
 
     async def finish(self) -> None:
+        """Wait for a snapshot that is being made."""
         if self._task:
             await self._task
 
-    async def _compact(self, tables: Tables, latest_s: int) -> None:
+    async def _compact(self, tables: StateTables, latest_s: int) -> None:
         text, needed = await asyncio.to_thread(lambda: (tables.to_text(), tables.needed()))
         try:
             await self._store.compact(

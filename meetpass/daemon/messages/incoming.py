@@ -44,6 +44,7 @@ class RefusalError(Exception):
 
 
 def digest_of(text: str) -> bytes:
+    """Return the 16 bytes by which a stored text is recognised and checked."""
     return hashlib.blake2b(text.encode(), digest_size=16).digest()
 
 
@@ -81,15 +82,18 @@ _Duration = Annotated[float, Field(strict=True, ge=0, le=7 * 86_400)]
 
 
 class _Message(BaseModel):
+    """What all incoming messages have: a time, and a canonical form."""
+
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, populate_by_name=False)
 
     time: Time
 
     def canonical(self) -> str:
-        """The same text for every way to write the same message. It decodes to the same message again."""
+        """Return the same text for every way to write the same message. It decodes to that message."""
         return json.dumps(self.model_dump(by_alias=True, exclude_none=True), sort_keys=True)
 
     def digest(self) -> bytes:
+        """Return the digest by which a duplicate is recognised."""
         return digest_of(self.canonical())
 
 
@@ -106,6 +110,8 @@ class Position(_Message):
 
 
 class _Disturbance(_Message):
+    """A disturbance has an id, by which a later message replaces or clears it."""
+
     id: Name
 
 
@@ -144,6 +150,8 @@ class Placed(_Disturbance):
 
 
 class _Lasting(_Disturbance):
+    """A disturbance that holds for a stretch of time."""
+
     begins: Annotated[Time | None, Field(alias="from")] = None
     until: Time | None = None
 
@@ -156,10 +164,12 @@ class _Lasting(_Disturbance):
 
     @property
     def from_s(self) -> int:
+        """When it begins, which by default is the message's time."""
         return self.time if self.begins is None else self.begins
 
     @property
     def until_s(self) -> int:
+        """When it ends, which by default is never."""
         return FOREVER if self.until is None else self.until
 
 
@@ -195,6 +205,8 @@ class Cancel(_Disturbance):
 
 
 class StopTimes(BaseModel):
+    """The times at which a feed expects a train at one station."""
+
     model_config = ConfigDict(frozen=True)
 
     at: Name | None = None
@@ -220,6 +232,7 @@ class Estimate(_Disturbance, StopTimes):
 
     @property
     def stops(self) -> list[StopTimes]:
+        """All the stops that the estimate gives times for, in order."""
         stops: list[StopTimes] = [self, *(self.later or ())]
         return [stop for stop in stops if stop.at]
 
@@ -255,6 +268,8 @@ class Clear(_Disturbance):
 
 
 class ExtraCall(BaseModel):
+    """An extra train's stay at one station, with its least running and dwell times."""
+
     model_config = ConfigDict(frozen=True)
 
     at: Name
@@ -293,6 +308,7 @@ _CHANNELS: dict[str, type[Message]] = {"position": Position, EXTRA_TRAIN: ExtraT
 
 
 def channel_of(message: Message) -> str:
+    """Return the level under `in/` that a message belongs to. The journal stores it too."""
     if isinstance(message, ExtraTrain):
         return EXTRA_TRAIN
     return "position" if isinstance(message, Position) else "disturbance"
@@ -309,7 +325,7 @@ def decode(channel: str, payload: bytes, *, is_own: bool = False) -> Message:
 
 
 def decode_with_fields(channel: str, payload: bytes, *, is_own: bool) -> tuple[Message, dict[str, Any]]:
-    """The same, with the fields as they were written."""
+    """Decode as `decode` does, and also return the fields as they were written."""
     if channel not in ("position", "disturbance") and not (is_own and channel == EXTRA_TRAIN):
         raise RefusalError("bad_topic", "expected the topic in/position or in/disturbance")
     fields = fields_of(payload)
@@ -317,6 +333,7 @@ def decode_with_fields(channel: str, payload: bytes, *, is_own: bool) -> tuple[M
 
 
 def message_of(channel: str, fields: dict[str, Any]) -> Message:
+    """Validate a message's fields, or raise `RefusalError` with the first mistake."""
     model = _CHANNELS.get(channel) or disturbance_model(fields.get("kind"))
     try:
         return model.model_validate(fields)
@@ -326,13 +343,14 @@ def message_of(channel: str, fields: dict[str, Any]) -> Message:
 
 
 def claimed_id(payload: bytes) -> str | None:
-    """The id of a message that was refused, if that much of it can be read."""
+    """Return the id of a message that was refused, if that much of it can be read."""
     with suppress(RefusalError, ValueError):
         return as_name(fields_of(payload).get("id"))
     return None
 
 
 def fields_of(payload: bytes) -> dict[str, Any]:
+    """Parse a payload as a JSON object within the limits, or raise `RefusalError`."""
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise RefusalError(
             "too_large", f"too large: {len(payload)} bytes, and the limit is {MAX_PAYLOAD_BYTES}"
@@ -357,7 +375,7 @@ def _is_too_deep(fields: dict[str, Any]) -> bool:
 
 
 def disturbance_model(kind: object) -> type[Disturbance]:
-    """The model of this kind of disturbance, or else `RefusalError`."""
+    """Return the model of this kind of disturbance, or raise `RefusalError`."""
     if not isinstance(kind, str):
         raise RefusalError(
             "bad_field", f"kind: expected one of {', '.join(_KINDS)}; a position goes to in/position"

@@ -1,4 +1,4 @@
-"""Messages as JSON text."""
+"""JSON as the daemon's messages have it."""
 
 import json
 from datetime import datetime
@@ -7,15 +7,11 @@ from typing import Any
 Json = dict[str, Any]
 
 
-def encode(message: Json) -> str:
+def encode(message: object) -> str:
+    """Return a message as compact JSON, in ASCII."""
     return json.dumps(message, separators=(",", ":"))
 
 
-def seconds_of(stamp: str) -> int:
-    """A time in a railway's plan, in seconds since 1970."""
-    return int(datetime.fromisoformat(stamp).timestamp())
-
-
-def joined(*objects: str) -> str:
-    """One JSON object with the members of all these, none of which is empty."""
-    return "{" + ",".join(text[1:-1] for text in objects) + "}"
+def seconds_of(stamp: str | int) -> int:
+    """Return a time of a plan in seconds: since 1970 on a railway, and since 0 in a DISPLIB area."""
+    return stamp if isinstance(stamp, int) else int(datetime.fromisoformat(stamp).timestamp())

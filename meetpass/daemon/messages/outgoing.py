@@ -1,8 +1,12 @@
-"""The messages that go out, as models. They are written as text for speed, and tests hold that to these."""
+"""The messages that go out, as typed dictionaries.
 
-from typing import Annotated, Literal
+An adapter encodes them, and AsyncAPI is made from them.
+"""
 
-from pydantic import BaseModel, ConfigDict, Field
+from typing import Annotated, Literal, NotRequired
+
+from pydantic import ConfigDict, Field, with_config
+from typing_extensions import TypedDict
 
 from meetpass.daemon.messages.incoming import Cause, RequestCause
 
@@ -28,59 +32,66 @@ WarningCause = Literal[
 """What an operator should know of, though there is a current plan."""
 
 
-class _Publication(BaseModel):
-    model_config = ConfigDict(use_attribute_docstrings=True)
+@with_config(ConfigDict(use_attribute_docstrings=True))
+class _OutgoingMessage(TypedDict):
+    """A message or a part of one. The docstrings of its subclasses become those of its schema."""
 
 
-class Block(_Publication):
+class PublishedBlock(_OutgoingMessage):
+    """A train's entry into one block of a section."""
+
     at: str
     track: str
     enter: Stamp
 
 
-class Call(_Publication):
+class PublishedCall(_OutgoingMessage):
     """A train at a station, or in a DISPLIB area in an operation."""
 
     at: str
     track: str | None
     arrival: Stamp | None
     departure: Stamp | None
-    blocks: list[Block] = []
+    blocks: NotRequired[list[PublishedBlock]]
     """From this station to the next."""
-    skipped: bool = False
-    operation: int | None = None
+    skipped: NotRequired[bool]
+    operation: NotRequired[int | None]
 
 
-class Hold(_Publication):
+class PublishedHold(_OutgoingMessage):
     """Where a train is to wait. One that is halted is in no safe place."""
 
     halted: bool
-    at: str | None = None
-    track: str | None = None
-    operation: int | None = None
+    at: NotRequired[str | None]
+    track: NotRequired[str | None]
+    operation: NotRequired[int | None]
 
 
-class Run(_Publication):
+class PublishedRun(_OutgoingMessage):
+    """A train on one day. In a DISPLIB area there is no date."""
+
     id: str
-    date: str | None = None
+    date: NotRequired[str | None]
 
 
-class Train(Run):
+class PublishedTrain(PublishedRun):
     """One train's part of a plan. Times are RFC 3339, but seconds in a DISPLIB area."""
 
     delay_s: int
-    hold: Hold | None
-    cancelled: bool = False
-    calls: list[Call]
+    hold: PublishedHold | None
+    cancelled: NotRequired[bool]
+    calls: list[PublishedCall]
 
 
-class Change(_Publication):
+class PublishedChange(_OutgoingMessage):
+    """One difference from the plan before, in words, with the trains that it concerns."""
+
     kind: str
     text: str
     trains: list[str]
 
 
-class Fallback(_Publication):
+class PublishedFallback(_OutgoingMessage):
     """Why a plan is one of safe places."""
 
     cause: str
@@ -90,13 +101,15 @@ class Fallback(_Publication):
     obstructed: list[str]
 
 
-class Relaxation(_Publication):
+class PublishedRelaxation(_OutgoingMessage):
+    """A rule of a yard's closure that the plan breaks, by how much at most, and for which trains."""
+
     rule: str
     by_s: int
     trains: list[str]
 
 
-class Yard(_Publication):
+class PublishedYard(_OutgoingMessage):
     """How a plan does under the closure of a yard."""
 
     stations: list[str]
@@ -104,37 +117,41 @@ class Yard(_Publication):
     objective: str
     value_s: int
     lower_bound_s: int
-    relaxed: list[Relaxation]
+    relaxed: list[PublishedRelaxation]
 
 
-class Event(_Publication):
+class PublishedEvent(_OutgoingMessage):
+    """A train starts an operation, as in a DISPLIB solution."""
+
     time: int
     train: int
     operation: int
 
 
-class PlanBody(_Publication):
+class PlanBody(_OutgoingMessage):
+    """A plan without its area and number, as a what-if returns it."""
+
     time: Stamp
     applied: int
     """The distinct messages that it takes into account, since the store was made."""
     last_id: str | None
     status: Literal["optimal", "feasible", "safe_place"]
-    fallback: Fallback | None
-    yard: Yard | None
+    fallback: PublishedFallback | None
+    yard: PublishedYard | None
     cost: int
     lower_bound: int
     method: str
     solve_ms: int
-    changes: list[Change]
+    changes: list[PublishedChange]
     ignored: list[str]
     """The ids of the orders that it does not keep."""
-    cancelled: list[Run]
-    trains: list[Train]
-    events: list[Event] = []
+    cancelled: list[PublishedRun]
+    trains: list[PublishedTrain]
+    events: NotRequired[list[PublishedEvent]]
     """In a DISPLIB area, the solution from time 0."""
 
 
-class Plan(PlanBody):
+class PublishedPlan(PlanBody):
     """The whole current plan."""
 
     area: str
@@ -142,19 +159,19 @@ class Plan(PlanBody):
     """It only grows, across restarts too."""
 
 
-class Status(_Publication):
+class Status(_OutgoingMessage):
     """Whether the daemon is there."""
 
     state: Literal["online", "offline", "lost"]
-    error: str | None = None
+    error: NotRequired[str | None]
     """Why subscribers may have no current plan."""
-    cause: FaultCause | None = None
+    cause: NotRequired[FaultCause | None]
     """The same as a word."""
-    warning: str | None = None
+    warning: NotRequired[str | None]
     """What an operator should know of, though there may be a current plan."""
 
 
-class Owner(_Publication):
+class Owner(_OutgoingMessage):
     """The heartbeat of the area's one daemon."""
 
     instance: str
@@ -162,7 +179,7 @@ class Owner(_Publication):
     host: str
 
 
-class Rejection(_Publication):
+class PublishedRejection(_OutgoingMessage):
     """A message that was refused."""
 
     id: str | None
@@ -171,7 +188,7 @@ class Rejection(_Publication):
     reason: str
 
 
-class WarningMessage(_Publication):
+class WarningMessage(_OutgoingMessage):
     """A message that was accepted but looks mistaken, or with no `topic`, something about the daemon."""
 
     id: str | None
@@ -180,35 +197,43 @@ class WarningMessage(_Publication):
     reason: str
 
 
-class Refusal(_Publication):
+class Refusal(_OutgoingMessage):
+    """Why a request has no answer."""
+
     cause: Cause | RequestCause | Literal["busy", "no_answer"]
     reason: str
 
 
-class Current(_Publication):
+class Current(_OutgoingMessage):
+    """The published plan that a what-if is compared with."""
+
     seq: int
     cost: int | None
 
 
-class WhatIfResponse(_Publication):
+class WhatIfResponse(_OutgoingMessage):
     """The plan that the disturbances would lead to, or else an error."""
 
     id: str | None
     error: Refusal | None
-    cost: int | None = None
-    current: Current | None = None
+    cost: NotRequired[int | None]
+    current: NotRequired[Current | None]
     """The published plan that its changes are from."""
-    plan: PlanBody | None = None
+    plan: NotRequired[PlanBody | None]
 
 
-class OfferedCall(_Publication):
+class OfferedCall(_OutgoingMessage):
+    """An offered train's stay at one station."""
+
     at: str
     track: str | None
     arrival: str | None
     departure: str | None
 
 
-class Offer(_Publication):
+class PublishedOffer(_OutgoingMessage):
+    """A path for an extra train, which can be accepted until it expires."""
+
     id: str
     expires: str
     shift_s: int
@@ -221,35 +246,39 @@ class Offer(_Publication):
     calls: list[OfferedCall]
 
 
-class Obstacle(_Publication):
+class PublishedObstacle(_OutgoingMessage):
+    """A train or a disturbance that is in the way of a requested path."""
+
     at: str
     time: str
     train: str | None
     """None for a disturbance."""
 
 
-class PathResponse(_Publication):
+class PathResponse(_OutgoingMessage):
     """An offer, or why there is none, or else an error."""
 
     id: str | None
     error: Refusal | None
-    offer: Offer | None = None
-    reason: str | None = None
-    obstacles: list[Obstacle] | None = None
-    nearest_departure: str | None = None
+    offer: NotRequired[PublishedOffer | None]
+    reason: NotRequired[str | None]
+    obstacles: NotRequired[list[PublishedObstacle] | None]
+    nearest_departure: NotRequired[str | None]
 
 
-class AcceptanceResponse(_Publication):
+class AcceptanceResponse(_OutgoingMessage):
     """The train that the offer has become, or else an error."""
 
     id: str | None
     error: Refusal | None
-    train: str | None = None
-    date: str | None = None
-    calls: list[OfferedCall] | None = None
+    train: NotRequired[str | None]
+    date: NotRequired[str | None]
+    calls: NotRequired[list[OfferedCall] | None]
 
 
-class ShuntingStep(_Publication):
+class ShuntingStep(_OutgoingMessage):
+    """An arrival, a departure or a move between two tracks of the yard."""
+
     time: str
     kind: Literal["arrival", "departure", "move"]
     train: str | None
@@ -259,30 +288,34 @@ class ShuntingStep(_Publication):
     side: Literal["a", "b"]
 
 
-class ShuntingResponse(_Publication):
+class ShuntingResponse(_OutgoingMessage):
     """The yard's plan for the times of the current plan, or else an error."""
 
     id: str | None
     error: Refusal | None
-    seq: int | None = None
-    delays_s: dict[str, dict[str, int]] | None = None
-    missing: list[str] | None = None
+    seq: NotRequired[int | None]
+    delays_s: NotRequired[dict[str, dict[str, int]] | None]
+    missing: NotRequired[list[str] | None]
     """The trains that are cancelled or held."""
-    status: Literal["optimal", "feasible", "infeasible", "unknown"] | None = None
-    objective: int | None = None
-    bound: int | None = None
-    seconds: float | None = None
-    steps: list[ShuntingStep] | None = None
-    reason: str | None = None
-    at_fault: dict[str, list[str]] | None = None
+    status: NotRequired[Literal["optimal", "feasible", "infeasible", "unknown"] | None]
+    objective: NotRequired[int | None]
+    bound: NotRequired[int | None]
+    seconds: NotRequired[float | None]
+    steps: NotRequired[list[ShuntingStep] | None]
+    reason: NotRequired[str | None]
+    at_fault: NotRequired[dict[str, list[str]] | None]
 
 
-class Duty(_Publication):
+class Duty(_OutgoingMessage):
+    """One day's work in a roster."""
+
     roster: int
     day: int
 
 
 class DutyLink(Duty):
+    """A unit's change from one trip to its next."""
+
     type: str
     after: str | None
     then: str
@@ -290,20 +323,24 @@ class DutyLink(Duty):
 
 
 class BrokenLink(DutyLink):
+    """A change from one trip to the next for which the unit comes too late."""
+
     late_s: int | None
     """None if the unit cannot come at all."""
 
 
 class DutySwap(DutyLink):
+    """A unit takes over the rest of another duty."""
+
     takes_over: Duty
 
 
-class FleetResponse(_Publication):
+class FleetResponse(_OutgoingMessage):
     """The duties that the current plan breaks and the swaps that mend them, or else an error."""
 
     id: str | None
     error: Refusal | None
-    seq: int | None = None
-    broken: list[BrokenLink] | None = None
-    swaps: list[DutySwap] | None = None
-    unmended: list[BrokenLink] | None = None
+    seq: NotRequired[int | None]
+    broken: NotRequired[list[BrokenLink] | None]
+    swaps: NotRequired[list[DutySwap] | None]
+    unmended: NotRequired[list[BrokenLink] | None]

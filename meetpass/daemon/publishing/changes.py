@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 from meetpass.daemon.areas import Area
 from meetpass.daemon.estimation.conditions import Conditions
-from meetpass.daemon.estimation.operating_plan import Journey, Memory, Move
+from meetpass.daemon.estimation.operating_plan import Journey, Move, OperatingPlan
 from meetpass.model.run import Run, Spot
 
 _LEAST_HOLD_S = 60
 
 
-class Change(NamedTuple):
+class PlanChange(NamedTuple):
+    """One difference between two plans, in words for the dispatcher."""
+
     time_s: int  # when it takes effect
     kind: str
     text: str
@@ -37,9 +39,10 @@ class _Passage(NamedTuple):
     new: Move
 
 
-def describe(
-    area: Area, journeys: Sequence[Journey], published: Memory, conditions: Conditions, now_s: int
-) -> list[Change]:
+def describe_changes(
+    area: Area, journeys: Sequence[Journey], published: OperatingPlan, conditions: Conditions, now_s: int
+) -> list[PlanChange]:
+    """Return the changes of orders, meets, tracks and waits, in the order in which they take effect."""
     pairs = [_Pair(run, old, moves) for run, moves in journeys if (old := published.moves(run))]
     changed = [pair for pair in pairs if [move[:2] for move in pair.old] != [move[:2] for move in pair.new]]
     # Two trains change their order only if one of them has changed, and is there after the other has set off.
@@ -52,7 +55,7 @@ def describe(
     return sorted(changes)
 
 
-def _orders(pairs: Sequence[_Pair], now_s: int) -> Iterator[Change]:
+def _orders(pairs: Sequence[_Pair], now_s: int) -> Iterator[PlanChange]:
     """One change for each two trains that take some stretch of line in another order."""
     passages = [_passages(pair) for pair in pairs]
     users: dict[str, list[int]] = defaultdict(list)
@@ -75,10 +78,10 @@ def _orders(pairs: Sequence[_Pair], now_s: int) -> Iterator[Change]:
         passage = min((passages[first][resource] for resource in resources), key=lambda p: p.new.rank)
         if meet := _moved_meet(passages[first], passages[second]):
             text = f"{names[0]} now meets {names[1]} at {meet[1]}, not at {meet[0]}"
-            yield Change(passage.new.time_s, "meet_moved", text, names)
+            yield PlanChange(passage.new.time_s, "meet_moved", text, names)
         else:
             place = f"on {passage.spot.section}" if passage.spot.section else f"at {passage.spot.place}"
-            yield Change(
+            yield PlanChange(
                 passage.new.time_s, "order_changed", f"{names[0]} now goes before {names[1]} {place}", names
             )
 
@@ -112,7 +115,7 @@ def _moved_meet(one: dict[str, _Passage], other: dict[str, _Passage]) -> tuple[s
     return (old, new) if old and new and old != new else None
 
 
-def _tracks(pair: _Pair, now_s: int) -> Iterator[Change]:
+def _tracks(pair: _Pair, now_s: int) -> Iterator[PlanChange]:
     run, train = pair.run, pair.run.key.train
     old = {run.spots[move.op].stage: run.spots[move.op] for move in pair.old}
     for (before, _, _), (op, time_s, _) in pairwise(pair.new):
@@ -129,7 +132,7 @@ def _tracks(pair: _Pair, now_s: int) -> Iterator[Change]:
             text = f"{train} now uses track {spot.track} {place}, not track {was.track}"
         else:
             continue
-        yield Change(time_s, "track_changed", text, (train,))
+        yield PlanChange(time_s, "track_changed", text, (train,))
 
 
 def _what_differs(run: Run, op: int, other: int) -> str:
@@ -139,7 +142,7 @@ def _what_differs(run: Run, op: int, other: int) -> str:
 
 def _holds(
     area: Area, pair: _Pair, releases: "_Releases", conditions: Conditions, now_s: int
-) -> Iterator[Change]:
+) -> Iterator[PlanChange]:
     run, train = pair.run, pair.run.key.train
 
     def wait_s(move: Move, following: Move) -> int:
@@ -161,15 +164,15 @@ def _holds(
             other = releases.waited_for(run, following)
             text = f"{train} is held {place} until {area.clock_text(following.time_s, now_s)}"
             trains = (train, other) if other else (train,)
-            yield Change(move.time_s, "hold", f"{text}, for {other}" if other else text, trains)
+            yield PlanChange(move.time_s, "hold", f"{text}, for {other}" if other else text, trains)
         elif spot.kind == "block":
             continue  # what looks like a wait in the old plan may have been a slowdown
         elif following.time_s >= now_s and old_end_s > now_s and new_s < _LEAST_HOLD_S <= old_s - new_s:
-            yield Change(move.time_s, "hold_lifted", f"{train} is no longer held {place}", (train,))
+            yield PlanChange(move.time_s, "hold_lifted", f"{train} is no longer held {place}", (train,))
 
 
 class _Releases:
-    """Who frees which resource when. Most plans have no new hold, so it is worked out on demand."""
+    """Knows which train frees which resource when. It is worked out only if a plan has a new wait."""
 
     def __init__(self, journeys: Sequence[Journey]) -> None:
         self._journeys = journeys

@@ -1,6 +1,6 @@
 """What a dispatcher is shown beyond the current plan: the trains that have gone, and the recent changes.
 
-It is all text as it was published, so keeping it costs the event loop no parsing. A restart begins it anew.
+It is kept only in memory, so a restart begins it anew.
 """
 
 import time
@@ -8,34 +8,53 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
-_MOST_GONE = 1000
-_MOST_NEWS = 30
+from meetpass.daemon.messages.outgoing import PlanBody, PublishedChange, PublishedTrain, Stamp
 
-_NOTHING: Mapping[str, str] = MappingProxyType({})
+_MOST_FINISHED = 1000
+_MOST_REVISIONS = 30
 
-
-class Gone(NamedTuple):
-    train: str  # its last entry
-    head: str  # of the first plan without it
+Trains = Mapping[str, PublishedTrain]
+"""Each train's entry by its id. Where two days' runs of a train are in a plan, it is the earlier one."""
 
 
-class Board(NamedTuple):
-    plan: str | None = None
+class FinishedTrain(NamedTuple):
+    """A train's last entry, and the time of the first plan without it."""
+
+    train: PublishedTrain
+    time: Stamp
+
+
+class Revision(NamedTuple):
+    """The changes that one plan announced."""
+
+    seq: int
+    time: Stamp
+    changes: list[PublishedChange]
+
+
+class PlanHistory(NamedTuple):
+    """The current plan and what led up to it. It is never changed in place, so any thread may read it."""
+
+    plan: PlanBody | None = None
+    seq: int = 0
     published: float = 0.0  # on the monotonic clock
-    trains: Mapping[str, str] = _NOTHING
-    gone: tuple[Gone, ...] = ()
-    news: tuple[str, ...] = ()  # the heads of the plans with changes, the oldest first
-    before: Mapping[str, str] = _NOTHING  # the trains as they were before the last of those
+    trains: Trains = MappingProxyType({})
+    finished: tuple[FinishedTrain, ...] = ()
+    revisions: tuple[Revision, ...] = ()  # the oldest first
+    before: Trains = MappingProxyType({})  # the trains as they were before the last revision
 
-    def after(self, plan: str, trains: Mapping[str, str], *, has_changes: bool) -> "Board":
-        left = [entry for train, entry in self.trains.items() if train not in trains]
-        head = head_of(plan) if left or has_changes else ""
-        gone = (*self.gone, *(Gone(entry, head) for entry in left))[-_MOST_GONE:] if left else self.gone
-        news = (*self.news, head)[-_MOST_NEWS:] if has_changes else self.news
-        return Board(plan, time.monotonic(), trains, gone, news, self.trains if has_changes else self.before)
+    @property
+    def applied(self) -> int:
+        """How many messages the current plan takes into account, or -1 if there is no plan."""
+        return self.plan["applied"] if self.plan else -1
 
-
-def head_of(plan: str) -> str:
-    """A plan without its trains, which come last. In a JSON string, a quotation mark would be escaped."""
-    start = plan.find(',"trains":[', plan.find('"ignored":['))
-    return plan[:start] + "}"
+    def after(self, plan: PlanBody, seq: int) -> "PlanHistory":
+        """Return the history once this plan has been published too."""
+        trains = {train["id"]: train for train in reversed(plan["trains"])}
+        left = (FinishedTrain(own, plan["time"]) for name, own in self.trains.items() if name not in trains)
+        revisions, before = self.revisions, self.before
+        if plan["changes"]:
+            revisions = (*revisions, Revision(seq, plan["time"], plan["changes"]))[-_MOST_REVISIONS:]
+            before = self.trains
+        finished = (*self.finished, *left)[-_MOST_FINISHED:]
+        return PlanHistory(plan, seq, time.monotonic(), trains, finished, revisions, before)

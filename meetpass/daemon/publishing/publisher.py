@@ -5,12 +5,12 @@ from collections import deque
 import structlog
 
 from meetpass.daemon.clock import STEP_S
-from meetpass.daemon.health import Health
-from meetpass.daemon.messages.json_text import encode, joined
-from meetpass.daemon.ports import Checkpoint, Meter, Outlet, Store
-from meetpass.daemon.publishing.history import Board
-from meetpass.daemon.solver_messages import Notice, Proposal, Summary, YardNotice
+from meetpass.daemon.messages.outgoing import PlanBody, PublishedPlan
+from meetpass.daemon.ports import Checkpoint, MessageSink, Store
+from meetpass.daemon.publishing.history import PlanHistory
+from meetpass.daemon.solver_messages import Proposal
 
+_LOGGED = ("applied", "status", "cost", "lower_bound", "method", "solve_ms")
 _EARLIER_PLANS = 15
 """So many earlier plans are kept, about one a minute, to go back to if the clock is set back."""
 
@@ -18,74 +18,55 @@ log = structlog.get_logger()
 
 
 class Publisher:
-    def __init__(self, area_name: str, store: Store, outlet: Outlet, meter: Meter, health: Health) -> None:
-        self._health = health
-        self._area_name, self._store, self._outlet, self._meter = area_name, store, outlet, meter
-        checkpoint = store.checkpoint()
-        self.seq = checkpoint.seq if checkpoint else 0
-        # What each train's topic holds; None where that is unknown.
-        self._trains: dict[str, str | None] = dict.fromkeys(checkpoint.retained if checkpoint else ())
-        self.memory = checkpoint.memory if checkpoint else None
-        self.cost: int | None = None
-        self.board = Board()
-        self.error: str | None = None
-        self._cleared: set[str] = set()
-        self._fallback: Notice | None = None
-        self._yard: YardNotice | None = None
-        self._time_s = 0  # of `memory`, if it was published since the start
-        self._earlier: deque[tuple[int, str]] = deque(maxlen=_EARLIER_PLANS)  # times and memories
+    """Keeps the topics `plan` and `trains/<id>` current, and remembers what it has published."""
+
+    def __init__(self, area_name: str, store: Store, sink: MessageSink) -> None:
+        self._area_name, self._store, self._sink = area_name, store, sink
+        checkpoint = store.checkpoint() or Checkpoint(0, "", [])
+        self.operating_plan = checkpoint.operating_plan or None
+        self.history = PlanHistory(seq=checkpoint.seq)
+        self._retained = set(checkpoint.retained)  # the trains whose topics may hold a message
+        self._time_s = 0  # of `operating_plan`, if it was published since the start
+        self._earlier: deque[tuple[int, str]] = deque(maxlen=_EARLIER_PLANS)  # times and operating plans
 
     @property
-    def plan(self) -> str | None:
-        return self.board.plan
+    def plan(self) -> PublishedPlan | None:
+        """The plan that was published last, if any has been since the start."""
+        body = self.history.plan
+        return body and PublishedPlan(area=self._area_name, seq=self.history.seq, **body)
 
     def rewind(self, now_s: int) -> None:
         """If the last plan was made in what is now the future, go on from the last one that was not."""
         if self._time_s > now_s + STEP_S:
             while self._earlier and self._time_s > now_s + STEP_S:
-                self._time_s, self.memory = self._earlier.pop()
-            self.board = self.board._replace(gone=(), news=(), before={})
+                self._time_s, self.operating_plan = self._earlier.pop()
+            self.history = self.history._replace(finished=(), revisions=(), before={})
 
     async def publish(self, proposal: Proposal, time_s: int) -> None:
         """Publish the plan that was made for this time, or raise `StoreError`."""
-        trains = proposal.trains
-        self._cleared = {train for train in self._cleared if self._outlet.is_pending(["trains", train])}
-        retained = sorted(self._trains.keys() | self._cleared | trains.keys())
-        await self._store.save(Checkpoint(self.seq + 1, proposal.memory, retained))
-        self.seq += 1
-        if self.memory and self._time_s and time_s // STEP_S > self._time_s // STEP_S:
-            self._earlier.append((self._time_s, self.memory))
-        self.memory, self._time_s = proposal.memory, time_s
-        plan = joined(encode({"area": self._area_name, "seq": self.seq}), proposal.body)
-        self._outlet.retain(["plan"], plan)
-        self.cost = proposal.summary.cost
-        self.board = self.board.after(plan, trains, has_changes=bool(proposal.summary.changes))
-        for train, entry in trains.items():
-            if entry != self._trains.get(train):
-                self._outlet.retain(["trains", train], entry)
-        for train in self._trains.keys() - trains.keys():
-            self._outlet.retain(["trains", train], None)
-            self._cleared.add(train)
-        self._trains = dict(trains)
-        self._meter.plan(proposal.summary)
-        self._set_error(None)
-        self._log(proposal.summary)
+        old, new = self.history, self.history.after(proposal.plan, self.history.seq + 1)
+        retained = sorted(self._retained | new.trains.keys())
+        await self._store.save(Checkpoint(new.seq, proposal.operating_plan, retained))
+        if self.operating_plan and self._time_s and time_s // STEP_S > self._time_s // STEP_S:
+            self._earlier.append((self._time_s, self.operating_plan))
+        self.operating_plan, self._time_s, self.history = proposal.operating_plan, time_s, new
+        self._sink.retain(["plan"], self.plan)
+        for train, entry in new.trains.items():
+            if entry != old.trains.get(train):
+                self._sink.retain(["trains", train], entry)
+        for train in (old.trains.keys() if old.plan else self._retained) - new.trains.keys():
+            self._sink.retain(["trains", train], None)
+        self._retained = {t for t in retained if t in new.trains or self._sink.is_pending(["trains", t])}
+        _log(proposal, new.seq, old.plan)
 
-    def fail(self, outcome: str, text: str) -> None:
-        """Say that the published plan is out of date, and that there is no new one."""
-        log.error("no plan", outcome=outcome, reason=text, last_seq=self.seq)
-        self._set_error(text)
 
-    def _log(self, summary: Summary) -> None:
-        """A notice stands in many plans in a row, and is logged with the first."""
-        facts, fallback, yard = summary._asdict(), summary.fallback, summary.yard
-        if facts.pop("fallback") != self._fallback and fallback:
-            log.warning("safe places", seq=self.seq, **fallback._asdict())
-        if facts.pop("yard") != self._yard and yard:
-            (log.warning if yard.relaxed else log.info)("yard closure", seq=self.seq, **yard.as_json())
-        self._fallback, self._yard = fallback, yard
-        log.info("plan published", seq=self.seq, trains=len(facts.pop("delays_s")), **facts)
-
-    def _set_error(self, text: str | None) -> None:
-        self.error = text
-        self._health.report(no_plan=text)
+def _log(proposal: Proposal, seq: int, before: PlanBody | None) -> None:
+    """A fallback or a yard's closure stands in many plans in a row, and is logged with the first."""
+    plan, fallback, yard = proposal.plan, proposal.plan["fallback"], proposal.plan["yard"]
+    if fallback and fallback != (before and before["fallback"]):
+        log.warning("safe places", seq=seq, **fallback)
+    if yard and yard != (before and before["yard"]):
+        (log.warning if yard["relaxed"] else log.info)("yard closure", seq=seq, **yard)
+    facts = {key: value for key, value in plan.items() if key in _LOGGED}
+    changes = [change["text"] for change in plan["changes"]]
+    log.info("plan published", seq=seq, **facts, changes=changes, **proposal.counts())

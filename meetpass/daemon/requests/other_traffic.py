@@ -3,25 +3,28 @@
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 
-from meetpass.daemon.areas import RailwayArea, Span
+from meetpass.daemon.areas import RailwayArea, RunSpan
 from meetpass.daemon.estimation.conditions import Conditions
 from meetpass.daemon.estimation.horizon import cancelled_in
-from meetpass.daemon.estimation.operating_plan import Memory
-from meetpass.daemon.state.situation import Closure, Hold, Restriction, Situation
+from meetpass.daemon.estimation.operating_plan import OperatingPlan
+from meetpass.daemon.state.situation import BlockageEffect, DelayEffect, Situation, SlowdownEffect
 from meetpass.model.calendar import FOREVER
 from meetpass.model.railway import DAY_S
 from meetpass.model.run import Run, RunKey
 from meetpass.planning.extra.bookings import Bookings
+from meetpass.planning.extra.constraints import PathConstraints
 from meetpass.planning.extra.outlook import outlook
-from meetpass.planning.extra.scene import Scene
 
 _AT_ONCE_S = 3600
 _DOUBT_S = 2 * 3600
 """For so long, a late train may still make others late."""
 
 
-class Traffic:
-    """It books only the trains that come to some of the `stations`, and only when their time matters."""
+class OtherTraffic:
+    """The occupation of the tracks that an extra train must fit into.
+
+    It books only the trains that come to some of the `stations`, and only when their time matters.
+    """
 
     def __init__(
         self,
@@ -40,16 +43,19 @@ class Traffic:
             look_up()
             return area.pattern(key.train) if area.has_run(key) and self._is_near(key) else None
 
-        memory = Memory.from_text(published, find)
-        for key, (run, moves) in memory.journeys.items():
+        operating_plan = OperatingPlan.from_text(published, find)
+        for key, (run, moves) in operating_plan.journeys.items():
             self._bookings.add(key.train, run, [move[:2] for move in moves])
-        self._settled |= {*memory.journeys, *memory.gone}
+        self._settled |= {*operating_plan.journeys, *operating_plan.gone}
 
-    def scene(self, is_passenger: bool) -> Scene:
+    def constraints(self, is_passenger: bool) -> PathConstraints:
+        """Return what a new train must keep clear of: the other trains, blockages and closed yards."""
         effects, now_s = self._situation.effects, self._situation.now_s
-        closed = (zone for e in effects if isinstance(e, Closure) and e.until_s > now_s for zone in e.zones)
+        closed = (
+            zone for e in effects if isinstance(e, BlockageEffect) and e.until_s > now_s for zone in e.zones
+        )
         yards = {zone.name for zone in closed if zone.kind == "yard" and not is_passenger}
-        return Scene(self._booked, self._conditions.windows, yards)
+        return PathConstraints(self._booked, self._conditions.windows, yards)
 
     def _is_near(self, key: RunKey) -> bool:
         return any(call.station in self._stations for call in self._area.services[key.train].calls)
@@ -79,16 +85,21 @@ class Traffic:
     def _troubles_s(self, time_s: int) -> Iterator[int]:
         """Since when trains may have been held up that are still late at this time."""
         for effect in self._situation.effects:
-            if isinstance(effect, Hold | Closure | Restriction) and effect.until_s > time_s - _DOUBT_S:
-                began_s = self._area.span(effect.run).start_s if isinstance(effect, Hold) else effect.from_s
+            if (
+                isinstance(effect, DelayEffect | BlockageEffect | SlowdownEffect)
+                and effect.until_s > time_s - _DOUBT_S
+            ):
+                began_s = (
+                    self._area.span(effect.run).start_s if isinstance(effect, DelayEffect) else effect.from_s
+                )
                 yield max(began_s, self._situation.now_s) if effect.until_s < FOREVER else time_s
 
-    def _book(self, span: Span) -> None:
+    def _book(self, span: RunSpan) -> None:
         self._look_up()
         self._settled.add(span.key)
         run, conditions = self._area.pattern(span.key.train), self._conditions
         is_held = any(
-            isinstance(effect, Hold) and effect.run == span.key for effect in self._situation.effects
+            isinstance(effect, DelayEffect) and effect.run == span.key for effect in self._situation.effects
         )
         run = replace(run, key=span.key) if is_held else run
         is_disturbed = conditions.bear_on(run, span.start_s)

@@ -5,14 +5,16 @@ from typing import Annotated
 from pydantic import BaseModel, BeforeValidator, Field
 
 from meetpass.daemon.messages.incoming import Time
-from meetpass.daemon.requests.router import Question
+from meetpass.daemon.requests.router import Request
 from meetpass.model.names import Name
 from meetpass.planning.extra.search import FURTHEST_S
 
 MOST_WAIT_S = 3 * 3600
 
 
-class Stop(BaseModel):
+class RequestedStop(BaseModel):
+    """A station at which an extra train is to stop, and for how long."""
+
     at: Name
     dwell_s: Annotated[int, Field(strict=True, ge=0, le=MOST_WAIT_S)] = 60
 
@@ -21,11 +23,11 @@ def _spelt_out(stop: object) -> object:
     return {"at": stop} if isinstance(stop, str | int) else stop
 
 
-_Via = Annotated[Stop, BeforeValidator(_spelt_out, json_schema_input_type=Stop | str | int)]
+_Via = Annotated[RequestedStop, BeforeValidator(_spelt_out, json_schema_input_type=RequestedStop | str | int)]
 
 
-class PathRequest(Question):
-    """A wish for an extra train, which is named as the request unless `train` says otherwise."""
+class PathRequest(Request):
+    """Asks for a path for an extra train, which is named as the request unless `train` is given."""
 
     train: Name | None = None
     origin: Name
@@ -38,11 +40,16 @@ class PathRequest(Question):
     max_wait_s: Annotated[int, Field(strict=True, ge=0, le=MOST_WAIT_S)] = 1800
 
     @property
-    def stops(self) -> list[Stop]:
-        return [Stop(at=self.origin, dwell_s=0), *self.via, Stop(at=self.destination, dwell_s=0)]
+    def stops(self) -> list[RequestedStop]:
+        """All the stops in order, from the origin to the destination."""
+        return [
+            RequestedStop(at=self.origin, dwell_s=0),
+            *self.via,
+            RequestedStop(at=self.destination, dwell_s=0),
+        ]
 
 
-class Acceptance(Question):
+class Acceptance(Request):
     """Make an offer a train of the plan."""
 
     offer: Name

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Sequence
 from functools import lru_cache, partial
 from itertools import pairwise
 
-from meetpass.daemon.areas import Area, RailwayArea
+from meetpass.daemon.areas import RailwayArea, require_railway
 from meetpass.daemon.estimation.horizon import cancelled_in
 from meetpass.daemon.loop import Daemon
 from meetpass.daemon.messages.incoming import (
@@ -18,17 +18,17 @@ from meetpass.daemon.messages.incoming import (
     RefusalError,
     digest_of,
 )
-from meetpass.daemon.messages.json_text import Json, encode
+from meetpass.daemon.messages.json_text import Json
 from meetpass.daemon.ports import Delivery, NoAnswerError, StoreError
-from meetpass.daemon.publishing.offers import Offer
-from meetpass.daemon.requests.other_traffic import Traffic
+from meetpass.daemon.publishing.offers import PathOffer
+from meetpass.daemon.requests.other_traffic import OtherTraffic
 from meetpass.daemon.requests.path_messages import Acceptance, PathRequest
-from meetpass.daemon.state.extra_trains import MOST_EXTRAS, class_of, railway_area
+from meetpass.daemon.state.extra_trains import MOST_EXTRAS, class_of
 from meetpass.errors import quote
 from meetpass.model.railway import DAY_S
+from meetpass.planning.extra.constraints import Obstacle
 from meetpass.planning.extra.running import at_speed, running_times
-from meetpass.planning.extra.scene import Obstacle
-from meetpass.planning.extra.search import Path, Search, Wish, recheck
+from meetpass.planning.extra.search import ExtraPath, PathQuery, PathSearch, recheck
 from meetpass.planning.routes import Times, TooManyRoutesError, running_s
 
 NOTICE_S = 60
@@ -39,19 +39,21 @@ MOST_WORK_S = 10.0
 _MOST_NAMED = 5
 _REHEARSAL_S = 0.5
 
-_TrafficNear = Callable[[Collection[str]], Traffic]
+_TrafficNear = Callable[[Collection[str]], OtherTraffic]
 
 
-class PathDesk:
-    def __init__(self, area: Area, daemon: Daemon) -> None:
-        self._any_area, self._daemon = area, daemon
+class PathRequestHandler:
+    """Answers `request/path` and `request/accept_path`."""
+
+    def __init__(self, daemon: Daemon) -> None:
+        self._daemon = daemon
         self._usual_times = lru_cache(32)(
             lambda label: running_times(self._area.railway, self._area.timetable.values(), label)
         )
 
     @property
     def _area(self) -> RailwayArea:
-        return railway_area(self._any_area)
+        return require_railway(self._daemon.state.area)
 
     async def prepare(self) -> None:
         """Compile the timetable's trains, so that the first request is as quick as the others."""
@@ -63,20 +65,24 @@ class PathDesk:
                     area.pattern(train)
             gc.freeze()  # a full collection of them would take longer than an answer
 
-        if isinstance(self._any_area, RailwayArea):
-            await asyncio.to_thread(compile_some, self._any_area)
+        if area := self._daemon.state.area.as_railway:
+            await asyncio.to_thread(compile_some, area)
 
-    async def offer(self, fields: Json) -> str:
+    async def offer(self, fields: Json) -> Json:
+        """Return an offer that moves no other train, or else what is in the way."""
         request = PathRequest.model_validate(fields)
         self._vet(request)
         traffic, look_up = await self._traffic()
         offer, answer = await asyncio.to_thread(self._sought, request, self._daemon.now_s, traffic, look_up)
         if offer:
             self._daemon.offers.add(offer)
-        return encode(answer)
+        return answer
 
-    async def accept(self, fields: Json) -> str:
-        """An offer that has been accepted already gets the same answer again."""
+    async def accept(self, fields: Json) -> Json:
+        """Check an offer again, and journal it as an extra train.
+
+        An offer that has been accepted already gets the same answer again.
+        """
         wanted, daemon = Acceptance.model_validate(fields).offer, self._daemon
         for extra in daemon.state.extras(daemon.now_s).values():
             if extra.id == wanted:
@@ -86,7 +92,7 @@ class PathDesk:
                     raise RefusalError(
                         "stale_offer", f"{extra.train} was accepted, and has been cancelled since"
                     )
-                return encode(self._accepted(extra))
+                return self._accepted(extra)
         traffic, _ = await self._traffic()
         if not (offer := daemon.offers.open(daemon.now_s).get(wanted)):
             text = f"no offer {quote(wanted)} is open: it has expired, been replaced or gone with a restart"
@@ -107,7 +113,7 @@ class PathDesk:
         for refusal in receipt.refusals:
             raise refusal
         daemon.offers.remove(offer.extra.train)
-        return encode(self._accepted(offer.extra))
+        return self._accepted(offer.extra)
 
     def _vet(self, request: PathRequest) -> None:
         for stop in request.stops:
@@ -130,7 +136,7 @@ class PathDesk:
 
     async def _traffic(self) -> tuple[_TrafficNear, Callable[[], None]]:
         """That of a plan which knows every disturbance, and a function that ends work that takes too long."""
-        area, published = self._area, await self._daemon.settled()
+        published = await self._daemon.settled()
         deadline = time.monotonic() + MOST_WORK_S
 
         def look_up() -> None:
@@ -138,13 +144,13 @@ class PathDesk:
                 raise NoAnswerError(f"the search did not end within {MOST_WORK_S:g} s")
 
         situation = self._daemon.state.situation(self._daemon.now_s)
-        return partial(Traffic, area, situation, published, look_up=look_up), look_up
+        return partial(OtherTraffic, self._area, situation, published, look_up=look_up), look_up
 
     def _sought(
         self, request: PathRequest, now_s: int, traffic: _TrafficNear, look_up: Callable[[], None]
-    ) -> tuple[Offer | None, Json]:
-        area, wish = self._area, self._wish(request, now_s)
-        search = Search(area.railway, wish, look_up)
+    ) -> tuple[PathOffer | None, Json]:
+        area, query = self._area, self._query(request, now_s)
+        search = PathSearch(area.railway, query, look_up)
         try:
             routes = search.routes
         except TooManyRoutesError:
@@ -153,27 +159,30 @@ class PathDesk:
             ) from None
         if not routes:
             return None, self._no_path("no sections lead there by way of those stations", [], None)
-        if running_s(wish.times_s, routes[0].stations)[-1] + sum(wish.dwells_s) > DAY_S:
+        if running_s(query.times_s, routes[0].stations)[-1] + sum(query.dwells_s) > DAY_S:
             raise RefusalError("bad_field", "the journey would take more than a day, which is the limit")
         others = traffic({station for route in routes for station in route.stations})
-        scene = others.scene(wish.train_class.passenger)
-        if path := search.best(scene):
-            if obstacles := recheck(area.railway, scene, wish.train_class, path):
+        constraints = others.constraints(query.train_class.passenger)
+        if path := search.best(constraints):
+            if obstacles := recheck(area.railway, constraints, query.train_class, path):
                 raise NoAnswerError(f"the path failed its check, which is a bug: {self._in_words(obstacles)}")
-            offer, ends_s = Offer(_extra(request, path, now_s), path), (path.steps[0][1], path.steps[-1][1])
-            return offer, {"offer": self._terms(offer) | {"provisional": others.is_in_doubt(*ends_s)}}
-        if wish.departure_s + wish.most_shift_s < wish.earliest_s:
-            return None, self._no_path(
-                f"no path leaves sooner than {NOTICE_S} s from now", [], search.nearest_s(scene)
+            offer, ends_s = (
+                PathOffer(_extra(request, path, now_s), path),
+                (path.steps[0][1], path.steps[-1][1]),
             )
-        obstacles = search.in_the_way(scene)
+            return offer, {"offer": self._terms(offer) | {"provisional": others.is_in_doubt(*ends_s)}}
+        if query.departure_s + query.most_shift_s < query.earliest_s:
+            return None, self._no_path(
+                f"no path leaves sooner than {NOTICE_S} s from now", [], search.nearest_s(constraints)
+            )
+        obstacles = search.in_the_way(constraints)
         reason = f"no path is free within the shift and the waiting allowed: {self._in_words(obstacles)}"
-        return None, self._no_path(reason.removesuffix(": "), obstacles, search.nearest_s(scene))
+        return None, self._no_path(reason.removesuffix(": "), obstacles, search.nearest_s(constraints))
 
-    def _wish(self, request: PathRequest, now_s: int) -> Wish:
+    def _query(self, request: PathRequest, now_s: int) -> PathQuery:
         speed_kmh, railway = request.speed_kmh, self._area.railway
         times_s: Times = at_speed(railway, speed_kmh) if speed_kmh else self._usual_times(request.label)
-        return Wish(
+        return PathQuery(
             stations=tuple(stop.at for stop in request.stops),
             dwells_s=tuple(stop.dwell_s for stop in request.stops),
             train_class=class_of(self._area, request.label),
@@ -184,12 +193,12 @@ class PathDesk:
             most_wait_s=request.max_wait_s,
         )
 
-    def _rechecked(self, traffic: _TrafficNear, offer: Offer) -> list[Obstacle]:
+    def _rechecked(self, traffic: _TrafficNear, offer: PathOffer) -> list[Obstacle]:
         train_class = class_of(self._area, offer.extra.label)
-        scene = traffic({call.at for call in offer.extra.calls}).scene(train_class.passenger)
-        return recheck(self._area.railway, scene, train_class, offer.path)
+        constraints = traffic({call.at for call in offer.extra.calls}).constraints(train_class.passenger)
+        return recheck(self._area.railway, constraints, train_class, offer.path)
 
-    def _terms(self, offer: Offer) -> Json:
+    def _terms(self, offer: PathOffer) -> Json:
         extra, (_, _, shift_s, wait_s, detour_s) = offer
         losses = {"shift_s": shift_s, "wait_s": wait_s, "detour_s": detour_s}
         return {
@@ -233,7 +242,7 @@ class PathDesk:
         return "; ".join([*reversed(words.values())][:_MOST_NAMED])
 
 
-def _extra(request: PathRequest, path: Path, now_s: int) -> ExtraTrain:
+def _extra(request: PathRequest, path: ExtraPath, now_s: int) -> ExtraTrain:
     """Its id stands for all that it says, so no other path is ever accepted in its name."""
     calls = (
         ExtraCall(

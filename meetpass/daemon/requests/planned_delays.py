@@ -1,24 +1,27 @@
-"""How far the published plan has each train from its timetable, for the planners that meet it."""
+"""Reads the trains' delays off the published plan, for the yard's and the fleet's planners."""
 
-import json
 import math
+from typing import Literal
 
 from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.messages.json_text import seconds_of
-from meetpass.daemon.publishing.history import Board
-from meetpass.model.run import RunKey
+from meetpass.daemon.publishing.history import PlanHistory
+from meetpass.daemon.publishing.rendering import run_key
 
 
-class Delays:
-    def __init__(self, area: RailwayArea, board: Board) -> None:
-        plan = json.loads(board.plan or "")
-        entries = (*(json.loads(gone.train) for gone in board.gone), *plan["trains"])
-        self._area, self._entries = area, {RunKey(entry["id"], entry["date"]): entry for entry in entries}
-        self._cancelled = {RunKey(entry["id"], entry["date"]) for entry in plan["cancelled"]}
-        self.seq: int = plan["seq"]
+class PlannedDelays:
+    """The delays of the trains in the current plan, and of those that have finished."""
 
-    def of(self, train: str, event: str, near_s: int) -> float | None:
-        """Of the first departure or the last arrival, in its run that is nearest to a time.
+    def __init__(self, area: RailwayArea, history: PlanHistory) -> None:
+        assert history.plan
+        entries = (*(train for train, _ in history.finished), *history.plan["trains"])
+        self._area, self._entries = area, {run_key(entry): entry for entry in entries}
+        self._cancelled = set(map(run_key, history.plan["cancelled"]))
+        self.seq = history.seq
+
+    def of(self, train: str, event: Literal["arrival", "departure"], near_s: int) -> float | None:
+        """Return the delay of a train's first departure or last arrival, in its run that is nearest to a
+        time.
 
         None if it is cancelled, infinite if it is held before there, and 0 if no plan has it.
         """

@@ -1,4 +1,4 @@
-"""The yard and the fleet, under the current plan. The planners work in a process of their own."""
+"""Re-plans the yard and the fleet under the current delays. The planners work in a process of their own."""
 
 import asyncio
 import math
@@ -7,45 +7,55 @@ from datetime import datetime
 from functools import partial
 from typing import NamedTuple
 
-from meetpass.daemon.areas import Area
+from meetpass.daemon.areas import require_railway
 from meetpass.daemon.loop import Daemon
 from meetpass.daemon.messages.incoming import RefusalError
-from meetpass.daemon.messages.json_text import Json, encode
-from meetpass.daemon.requests.planned_delays import Delays
-from meetpass.daemon.requests.router import Question
-from meetpass.daemon.state.extra_trains import railway_area
+from meetpass.daemon.messages.json_text import Json
+from meetpass.daemon.requests.planned_delays import PlannedDelays
+from meetpass.daemon.requests.router import Request
 from meetpass.model.names import Name
 from meetpass.model.railway import DAY_S
 from meetpass.planning.fleet.fleet import Fleet, Roster
 from meetpass.planning.jobs import mended, shunted
 from meetpass.planning.shunting.yard import Unit, Yard
 
-Aside = Callable[[Callable[[], Json], float], Awaitable[Json]]
+BackgroundRunner = Callable[[Callable[[], Json], float], Awaitable[Json]]
 """Does a job in another process, in about so many seconds, or raises `NoAnswerError`."""
 
 
-class FleetRequest(Question):
-    """Which duties the current delays break."""
+class FleetRequest(Request):
+    """Asks which of the fleet's duties the current delays break."""
 
 
-class ShuntingRequest(Question):
+class ShuntingRequest(Request):
     """Plan the yard again. With `parked`, from now on, and else for its whole day."""
 
     parked: dict[Name, tuple[Unit, ...]] | None = None
 
 
-class Cases(NamedTuple):
+class PlannerCases(NamedTuple):
+    """The yard, the fleet and its rosters that the area's settings name, where they do."""
+
     yard: Yard | None = None
     fleet: Fleet | None = None
     rosters: Sequence[Roster] = ()
 
 
-class PlannerDesk:
-    def __init__(self, area: Area, daemon: Daemon, cases: Cases, aside: Aside, budget_s: float) -> None:
-        self._area, self._daemon, self._cases = area, daemon, cases
-        self._aside, self._budget_s = aside, budget_s
+class PlannerRequestHandler:
+    """Answers `request/shunting` and `request/fleet`."""
 
-    async def shunting(self, fields: Json) -> str:
+    def __init__(
+        self,
+        daemon: Daemon,
+        cases: PlannerCases,
+        run_in_background: BackgroundRunner,
+        budget_s: float,
+    ) -> None:
+        self._daemon, self._cases = daemon, cases
+        self._run_in_background, self._budget_s = run_in_background, budget_s
+
+    async def shunting(self, fields: Json) -> Json:
+        """Plan the yard with its trains at the times of the current plan."""
         parked = ShuntingRequest.model_validate(fields).parked
         if not (yard := self._cases.yard):
             raise RefusalError("unsupported", "the area has no yard; set planning.yard")
@@ -54,13 +64,12 @@ class PlannerDesk:
         later_s = DAY_S * (clock_s < 0)  # so that no time is before 00:00
         changes: Json = {} if parked is None else {"parked": parked, "start": clock_s + later_s}
         head: Json = {"seq": delays.seq, "delays_s": {}, "missing": []}
-        for key, event, trains in (
-            ("arrivals", "arrival", yard.arrivals),
-            ("departures", "departure", yard.departures),
-        ):
+        for key, trains in (("arrivals", yard.arrivals), ("departures", yard.departures)):
             changes[key], head["delays_s"][key] = [], {}
             for train in trains:
-                late_s = delays.of(train.id, event, now_s + train.time - clock_s)
+                late_s = delays.of(
+                    train.id, "arrival" if key == "arrivals" else "departure", now_s + train.time - clock_s
+                )
                 if late_s is None or late_s == math.inf:
                     head["missing"].append(train.id)
                     continue
@@ -74,9 +83,10 @@ class PlannerDesk:
         if mistake := next(Yard.model_construct(**arriving).mistakes(), None):
             raise RefusalError("bad_field", str(mistake))
         job = partial(shunted, Yard.model_construct(**current), self._budget_s)
-        return encode(head | await self._aside(job, self._budget_s))
+        return head | await self._run_in_background(job, self._budget_s)
 
-    async def fleet(self, _: Json) -> str:
+    async def fleet(self, _: Json) -> Json:
+        """Find the duties that the current plan breaks, and the swaps that mend them."""
         if not (fleet := self._cases.fleet):
             raise RefusalError(
                 "unsupported", "the area has no fleet; set planning.fleet and planning.rosters"
@@ -93,15 +103,15 @@ class PlannerDesk:
                 else (trip.departure + leaves_s, trip.arrival_s + comes_s)
             )
         job = partial(mended, fleet, self._cases.rosters, times_s, clock_s)
-        return encode({"seq": delays.seq} | await self._aside(job, self._budget_s))
+        return {"seq": delays.seq} | await self._run_in_background(job, self._budget_s)
 
-    async def _delays(self) -> Delays:
-        area = railway_area(self._area)
+    async def _delays(self) -> PlannedDelays:
+        area = require_railway(self._daemon.state.area)
         await self._daemon.settled()
-        return await asyncio.to_thread(Delays, area, self._daemon.publisher.board)
+        return await asyncio.to_thread(PlannedDelays, area, self._daemon.publisher.history)
 
     def _clock_s(self, now_s: int, times_s: Sequence[int]) -> int:
         """Now, on the clock of a case with these times. Its day turns half way from its last to its first."""
-        moment = datetime.fromtimestamp(now_s, railway_area(self._area).zone)
+        moment = datetime.fromtimestamp(now_s, require_railway(self._daemon.state.area).zone)
         turn_s = min(times_s) - max(0, min(times_s) + DAY_S - max(times_s)) // 2
         return turn_s + (3600 * moment.hour + 60 * moment.minute + moment.second - turn_s) % DAY_S

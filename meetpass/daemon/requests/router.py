@@ -10,9 +10,9 @@ from pydantic import BaseModel, ValidationError
 
 from meetpass.daemon.health import Health
 from meetpass.daemon.messages.incoming import RefusalError, claimed_id, fields_of
-from meetpass.daemon.messages.json_text import Json, encode, joined
+from meetpass.daemon.messages.json_text import Json
 from meetpass.daemon.messages.spelling import misspellings
-from meetpass.daemon.ports import Delivery, Meter, NoAnswerError, Outlet
+from meetpass.daemon.ports import Delivery, MessageSink, MetricsSink, NoAnswerError
 from meetpass.errors import first_mistake, key_path, unknown
 from meetpass.model.names import Name, as_name
 
@@ -20,47 +20,52 @@ MOST_WAITING = 10
 REQUESTS = ("what_if", "path", "accept_path", "shunting", "fleet")
 REQUEST_RESULTS = ("answered", "refused", "busy", "failed")
 
-_TOO_LARGE = {"cause": "too_large", "reason": "the response is over the broker's packet limit"}
 
 log = structlog.get_logger()
 
 
-class Question(BaseModel):
+class Request(BaseModel):
+    """What every request has: an id, which its response repeats."""
+
     id: Name
 
     def misspellings(self, fields: Json) -> list[str]:
-        """The misspelt keys among the fields that this request was made from."""
+        """Return a sentence for each misspelt key among the fields that this request was made from."""
         return misspellings(type(self), fields)
 
 
-class Answerer(NamedTuple):
+class RequestKind(NamedTuple):
     """A kind of request. `answer` goes from its fields to a JSON object with those of the response."""
 
-    model: type[Question]
-    answer: Callable[[Json], Awaitable[str]]
+    model: type[Request]
+    answer: Callable[[Json], Awaitable[Json]]
 
 
-class Questions:
+class RequestRouter:
+    """Queues each request for its handler, and publishes the response or the error."""
+
     def __init__(
-        self, answerers: Mapping[str, Answerer], outlet: Outlet, meter: Meter, health: Health
+        self, kinds: Mapping[str, RequestKind], outlet: MessageSink, meter: MetricsSink, health: Health
     ) -> None:
-        self._answerers, self._outlet, self._meter, self._health = answerers, outlet, meter, health
-        self._waiting = {name: asyncio.Queue[Delivery](MOST_WAITING) for name in answerers}
+        self._kinds, self._outlet, self._meter, self._health = kinds, outlet, meter, health
+        self._waiting = {name: asyncio.Queue[Delivery](MOST_WAITING) for name in kinds}
 
     def ask(self, delivery: Delivery) -> None:
-        """A retained request has been answered before, or its asker has long gone."""
+        """Queue a request, or refuse it at once.
+
+        A retained request is ignored, as it has been answered before or its asker has long gone.
+        """
         if delivery.is_retained:
             return
-        if delivery.channel not in self._answerers:
-            self._refuse(
-                delivery, "refused", "bad_topic", unknown("request", delivery.channel, self._answerers)
-            )
+        if delivery.channel not in self._kinds:
+            self._refuse(delivery, "refused", "bad_topic", unknown("request", delivery.channel, self._kinds))
         elif self._waiting[delivery.channel].full():
             self._refuse(delivery, "busy", "busy", f"{MOST_WAITING} requests are waiting; ask again later")
         else:
             self._waiting[delivery.channel].put_nowait(delivery)
 
     async def run(self) -> None:
+        """Answer requests until cancelled."""
         await asyncio.gather(*map(self._answer, self._waiting.values()))
 
     async def _answer(self, waiting: asyncio.Queue[Delivery]) -> None:
@@ -68,11 +73,11 @@ class Questions:
             delivery = await waiting.get()
             try:
                 fields = fields_of(delivery.payload)
-                model, answer = self._answerers[delivery.channel]
-                question = model.model_validate(fields)
-                response = joined(encode({"id": question.id, "error": None}), await answer(fields))
-                if slips := question.misspellings(fields):
-                    self._health.warn_of_message(question.id, delivery.topic, " ".join(slips))
+                model, answer = self._kinds[delivery.channel]
+                request = model.model_validate(fields)
+                response = {"id": request.id, "error": None} | await answer(fields)
+                if slips := request.misspellings(fields):
+                    self._health.warn_of_message(request.id, delivery.topic, " ".join(slips))
             except ValidationError as error:
                 place, mistake = first_mistake(error)
                 self._refuse(delivery, "refused", "bad_field", f"{key_path(place)}: {mistake}")
@@ -84,8 +89,7 @@ class Questions:
                 log.error("request failed", traceback=traceback.format_exc())
                 self._refuse(delivery, "failed", "no_answer", f"the request failed: {error!r}")
             else:
-                too_large = encode({"id": question.id, "error": _TOO_LARGE})
-                self._outlet.respond(delivery.channel, response, too_large, delivery.reply_to)
+                self._outlet.respond(delivery.channel, response, delivery.reply_to)
                 self._meter.request(delivery.channel, "answered")
 
     def _refuse(self, delivery: Delivery, result: str, cause: str, reason: str) -> None:
@@ -94,6 +98,6 @@ class Questions:
             name = as_name(delivery.channel)
         except ValueError:
             name = "unknown"
-        self._outlet.respond(name, encode(response), "", delivery.reply_to)
-        self._meter.request(delivery.channel if delivery.channel in self._answerers else "other", result)
+        self._outlet.respond(name, response, delivery.reply_to)
+        self._meter.request(delivery.channel if delivery.channel in self._kinds else "other", result)
         log.warning("request refused", id=response["id"], cause=cause, reason=reason)

@@ -6,9 +6,9 @@ Safe places know no time. So where a barrier has yet to come down, a forecast de
 from collections.abc import Callable
 from functools import cache
 
-from meetpass.daemon.estimation.estimator import Scene
+from meetpass.daemon.estimation.estimator import EstimatedState
 from meetpass.daemon.estimation.free_running import soonest_s
-from meetpass.daemon.estimation.train_progress import Trail
+from meetpass.daemon.estimation.train_progress import TrainProgress
 from meetpass.model.calendar import FOREVER
 from meetpass.model.run import Zone
 
@@ -16,58 +16,62 @@ MARGINS_S = (0, 600, 1800, FOREVER)
 """How long before a barrier comes down a train must be expected there. Each is tried if the last failed."""
 
 
-def margins_s(scene: Scene) -> tuple[int, ...]:
-    now_s = scene.situation.now_s
-    is_timed = any(closure.from_s > now_s for closure in scene.conditions.endless) or any(
-        trail.position < trail.run.last_deadline for trail in scene.trails
+def margins_s(estimated: EstimatedState) -> tuple[int, ...]:
+    """Return the safety margins to try in turn. Without a barrier that comes down later, one is enough."""
+    now_s = estimated.situation.now_s
+    is_timed = any(closure.from_s > now_s for closure in estimated.conditions.endless) or any(
+        progress.position < progress.run.last_deadline for progress in estimated.progresses
     )
     return MARGINS_S if is_timed else MARGINS_S[:1]
 
 
-def closed_to(trail: Trail, scene: Scene, margin_s: int) -> frozenset[int]:
-    run, now_s = trail.run, scene.situation.now_s
+def closed_to(progress: TrainProgress, estimated: EstimatedState, margin_s: int) -> frozenset[int]:
+    """Return the operations that the train cannot start, because a barrier comes down before it is there."""
+    run, now_s = progress.run, estimated.situation.now_s
 
     @cache
     def forecast() -> tuple[dict[int, int], dict[int, int]]:
-        planned_s = {run.spots[op].stage: time_s for op, time_s, _ in scene.guide.moves(run)}
-        return soonest_s(trail, scene.conditions, now_s), planned_s
+        planned_s = {run.spots[op].stage: time_s for op, time_s, _ in estimated.guide.moves(run)}
+        return soonest_s(progress, estimated.conditions, now_s), planned_s
 
     def comes_before(op: int, time_s: int) -> bool:
         if time_s <= now_s + margin_s:
             return False
         free_s, planned_s = forecast()
-        unplanned_s = FOREVER if run.key in scene.guide.held else 0
+        unplanned_s = FOREVER if run.key in estimated.guide.held else 0
         return (
             max(free_s.get(op, FOREVER), planned_s.get(run.spots[op].stage, unplanned_s)) + margin_s < time_s
         )
 
     closed: set[int] = set()
-    for closure in scene.conditions.endless:
+    for closure in estimated.conditions.endless:
         for zone in closure.zones & run.zones:
-            closed |= _shut_out(trail, zone, closure.from_s, comes_before)
-    for op in range(trail.position + 1, run.last_deadline + 1):
+            closed |= _shut_out(progress, zone, closure.from_s, comes_before)
+    for op in range(progress.position + 1, run.last_deadline + 1):
         latest_s = run.operations[op].latest_s
         if latest_s is not None and latest_s >= now_s and not comes_before(op, latest_s + 1):
             closed.add(op)
     return frozenset(closed)
 
 
-def detours_for(trail: Trail, scene: Scene) -> frozenset[int]:
-    """The spare tracks that a blockage with no end opens."""
-    zones = frozenset().union(*(closure.zones for closure in scene.conditions.endless))
-    if zones.isdisjoint(trail.run.zones):
+def detours_for(progress: TrainProgress, estimated: EstimatedState) -> frozenset[int]:
+    """Return the operations on spare tracks that a blockage with no end opens to the train."""
+    zones = frozenset().union(*(closure.zones for closure in estimated.conditions.endless))
+    if zones.isdisjoint(progress.run.zones):
         return frozenset()
-    return frozenset(op for op, spot in enumerate(trail.run.spots) if not zones.isdisjoint(spot.detour_of))
+    return frozenset(op for op, spot in enumerate(progress.run.spots) if not zones.isdisjoint(spot.detour_of))
 
 
-def _shut_out(trail: Trail, zone: Zone, from_s: int, comes_before: Callable[[int, int], bool]) -> set[int]:
+def _shut_out(
+    progress: TrainProgress, zone: Zone, from_s: int, comes_before: Callable[[int, int], bool]
+) -> set[int]:
     """The operations in the zone, but for a passage that begins in time, or has begun already."""
-    run = trail.run
-    inside = [op for op in range(trail.position, len(run.spots)) if zone in run.spots[op].zones]
-    passing = {trail.position}.intersection(inside)
+    run = progress.run
+    inside = [op for op in range(progress.position, len(run.spots)) if zone in run.spots[op].zones]
+    passing = {progress.position}.intersection(inside)
     for op in inside:
         before = run.predecessors[op]
-        entries = [way for way in before if way >= trail.position and zone not in run.spots[way].zones]
+        entries = [way for way in before if way >= progress.position and zone not in run.spots[way].zones]
         if comes_before(op, from_s) if entries else not passing.isdisjoint(before):
             passing.add(op)
     return set(inside) - passing

@@ -2,52 +2,56 @@
 
 from collections.abc import Iterable, Iterator
 
-from meetpass.daemon.estimation.estimator import Scene
-from meetpass.daemon.estimation.operating_plan import Memory
-from meetpass.daemon.publishing.changes import Change
-from meetpass.daemon.rescheduling.safe_places import Shelter
-from meetpass.daemon.solver_messages import Notice
-from meetpass.daemon.state.situation import Closure
+from meetpass.daemon.estimation.estimator import EstimatedState
+from meetpass.daemon.estimation.operating_plan import OperatingPlan
+from meetpass.daemon.messages.outgoing import PublishedFallback
+from meetpass.daemon.publishing.changes import PlanChange
+from meetpass.daemon.rescheduling.safe_places import SafePlaceSolution
+from meetpass.daemon.state.situation import BlockageEffect
 from meetpass.model.run import RunKey, Spot
 
 
-def fallback_notice(scene: Scene, shelter: Shelter) -> Notice:
-    safe, (cause, reason) = shelter.safe, shelter.failure
+def fallback_notice(estimated: EstimatedState, safe_solution: SafePlaceSolution) -> PublishedFallback:
+    """Return the plan's `fallback`: why there is no full plan, and which trains need the dispatcher."""
+    safe, (cause, reason) = safe_solution.safe, safe_solution.failure
 
     def names(trains: Iterable[int]) -> list[str]:
-        return [scene.trails[train].run.key.train for train in trains]
+        return [estimated.progresses[train].run.key.train for train in trains]
 
     reasons = [] if cause == "infeasible" else [reason]
     for jam in safe.deadlocks:
-        places = (f"{scene.trails[t].run.key.train} at {scene.trails[t].spot.place}" for t in jam)
+        places = (
+            f"{estimated.progresses[t].run.key.train} at {estimated.progresses[t].spot.place}" for t in jam
+        )
         reasons.append(f"these trains are bound to deadlock: {', '.join(places)}")
-    zones = frozenset().union(*(scene.trails[train].run.zones for train in safe.places))
-    blockages = [closure for closure in scene.conditions.endless if closure.zones & zones]
+    zones = frozenset().union(*(estimated.progresses[train].run.zones for train in safe.places))
+    blockages = [closure for closure in estimated.conditions.endless if closure.zones & zones]
     reasons += [f"{_closed(closure)}, with no known end" for closure in blockages]
     if cause == "infeasible":
         cause = "deadlock" if safe.deadlocks else "blockage" if blockages else cause
-    return Notice(
+    return PublishedFallback(
         cause=cause,
         reason="; ".join(dict.fromkeys(reasons)) or reason,
         deadlocked=[names(jam) for jam in safe.deadlocks],
-        facing=[names(pair) for pair in shelter.facing],
+        facing=[names(pair) for pair in safe_solution.facing],
         obstructed=names(sorted(safe.obstructed)),
     )
 
 
-def hold_changes(old: Memory, new: Memory) -> Iterator[Change]:
+def hold_changes(old: OperatingPlan, new: OperatingPlan) -> Iterator[PlanChange]:
+    """Yield a change for each train that gets a new safe place, is halted, or may go on."""
     for key, is_halted in new.held.items():
         spot = _last_spot(new, key)
         if (old.held.get(key), key in old.journeys and _last_spot(old, key)) != (is_halted, spot):
             text = f"{key.train} is halted {_at(spot)}" if is_halted else f"{key.train} waits {_at(spot)}"
-            yield Change(new.time_s, "halted" if is_halted else "safe_place", text, (key.train,))
+            yield PlanChange(new.time_s, "halted" if is_halted else "safe_place", text, (key.train,))
     for key in old.held:
         if key in new.journeys and key not in new.held:
-            yield Change(new.time_s, "resumed", f"{key.train} can finish its run", (key.train,))
+            yield PlanChange(new.time_s, "resumed", f"{key.train} can finish its run", (key.train,))
 
 
-def _last_spot(memory: Memory, key: RunKey) -> Spot | None:
-    run, moves = memory.journeys[key]
+def _last_spot(operating_plan: OperatingPlan, key: RunKey) -> Spot | None:
+    run, moves = operating_plan.journeys[key]
     return run.spots[moves[-1].op] if moves else None
 
 
@@ -59,7 +63,7 @@ def _at(spot: Spot | None) -> str:
     return f"at {spot.place}" + (f" on track {spot.track}" if spot.track else "")
 
 
-def _closed(closure: Closure) -> str:
+def _closed(closure: BlockageEffect) -> str:
     zones = sorted(closure.zones)
     names = ", ".join(zone.name + (f" track {zone.track}" if zone.track else "") for zone in zones[:3])
     more = f" and {len(zones) - 3} more" if len(zones) > 3 else ""

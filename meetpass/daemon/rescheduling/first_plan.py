@@ -1,4 +1,4 @@
-"""The ways to a first plan: for every train to its end, or else to safe places."""
+"""Finds a re-solve's first plan: one that takes every train to its end, or else one of safe places."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -8,30 +8,30 @@ from typing import NamedTuple
 
 from meetpass.config.settings import Settings
 from meetpass.daemon.areas import Area
-from meetpass.daemon.estimation.estimator import Scene
-from meetpass.daemon.estimation.train_progress import Trail
+from meetpass.daemon.estimation.estimator import EstimatedState
+from meetpass.daemon.estimation.train_progress import TrainProgress
 from meetpass.daemon.rescheduling.barriers import margins_s
-from meetpass.daemon.rescheduling.instance import Snapshot
+from meetpass.daemon.rescheduling.instance import InstanceBuilder
 from meetpass.daemon.rescheduling.proposal import Decision
 from meetpass.daemon.rescheduling.remaining_run import NoPlanError
-from meetpass.daemon.rescheduling.safe_places import Search, Shelter, find_shelter
+from meetpass.daemon.rescheduling.safe_places import SafePlaceSearch, SafePlaceSolution, find_safe_places
 from meetpass.daemon.rescheduling.yard import (
     NOTICEABLE_COST,
-    Verdict,
+    YardEvaluation,
     YardRules,
-    cast_of,
     freer_rules,
+    impact_of,
     loosest_rules,
     usual_rules,
 )
-from meetpass.daemon.solver_messages import TIMEOUT, Failure
-from meetpass.daemon.state.situation import Precedence
+from meetpass.daemon.solver_messages import TIMEOUT, SolveFailure
+from meetpass.daemon.state.situation import OrderEffect
 from meetpass.model.problem import Event
 from meetpass.solvers.milp import backend_named
-from meetpass.solvers.portfolio import Experience, Portfolio
+from meetpass.solvers.portfolio import Portfolio, WarmStart
 from meetpass.solvers.search import Deadlocks
 from meetpass.solvers.solve import checked
-from meetpass.solvers.stopping import Halt
+from meetpass.solvers.stopping import StoppingCriterion
 
 _SHARE = 0.25
 """The share of the time that is left which an attempt gets, unless it is the last."""
@@ -40,68 +40,83 @@ _USUAL_SHARE = 0.5
 _TRIAL_S = 0.05
 _MOST_PROGRAM_S = 0.25
 
-_Hint = Callable[[Snapshot], Sequence[Event]]
+_Hint = Callable[[InstanceBuilder], Sequence[Event]]
 
 
-class Solving(NamedTuple):
-    """A snapshot with a portfolio that has its first plan."""
+class SolveInProgress(NamedTuple):
+    """An instance whose portfolio has its first plan, with what was given up to get that."""
 
-    snapshot: Snapshot
+    instance: InstanceBuilder
     portfolio: Portfolio
-    ignored: list[Precedence]
-    shelter: Shelter | None = None
+    ignored: list[OrderEffect]
+    safe_solution: SafePlaceSolution | None = None
     rules: YardRules | None = None
 
     def decision(self) -> Decision:
-        """The best plan so far, checked."""
-        plan = checked(self.snapshot.problem, self.portfolio.plan())
-        ahead = self.snapshot.moves_ahead(plan)
-        verdict = Verdict(self.rules, ahead, plan.cost) if self.rules else None
-        return Decision(ahead, self.ignored, self.shelter, verdict)
+        """Return the best plan so far, once it has passed the checker."""
+        plan = checked(self.instance.problem, self.portfolio.plan())
+        ahead = self.instance.moves_ahead(plan)
+        evaluation = YardEvaluation(self.rules, ahead, plan.cost) if self.rules else None
+        return Decision(ahead, self.ignored, self.safe_solution, evaluation)
 
     @property
     def lower_bound(self) -> int:
-        """On what the moves ahead cost. The portfolio's own counts the way to the safe places too."""
-        return 0 if self.shelter else self.portfolio.lower_bound
+        """A bound on what the moves ahead cost.
+
+        It is 0 for safe places, where the portfolio's own bound counts the way to them too.
+        """
+        return 0 if self.safe_solution else self.portfolio.lower_bound
 
 
-class Attempts:
+class FirstPlanSearch:
+    """Tries ever looser versions of the problem until one has a plan.
+
+    It gives up a yard's rules, then the dispatcher's orders, and last that all trains finish.
+    """
+
     def __init__(
-        self, area: Area, settings: Settings, scene: Scene, deadlocks: Deadlocks, experience: Experience
+        self,
+        area: Area,
+        settings: Settings,
+        estimated: EstimatedState,
+        deadlocks: Deadlocks,
+        warm_start: WarmStart,
     ) -> None:
-        self._area, self._settings, self._scene = area, settings, scene
-        self._deadlocks, self._experience = deadlocks, experience
+        self._area, self._settings, self._estimated = area, settings, estimated
+        self._deadlocks, self._warm_start = deadlocks, warm_start
 
-    def first_plan(self, deadline: float) -> Solving:
-        """Raise `NoPlanError` if the time runs out."""
-        scene = self._scene
-        is_blocked = bool(scene.conditions.endless)
+    def first_plan(self, deadline: float) -> SolveInProgress:
+        """Return the first version that has a plan, or raise `NoPlanError` if the time runs out."""
+        estimated = self._estimated
+        is_blocked = bool(estimated.conditions.endless)
         try:
             return self._whole(_part(deadline, _SHARE if is_blocked else 1))
         except NoPlanError as error:
             if error.outcome == "timeout" and not is_blocked:
                 raise
-            failure = Failure("infeasible", str(error))
-        for margin_s in margins_s(scene):
-            halt = Halt(min(_part(deadline), time.perf_counter() + _MOST_PROGRAM_S))
-            search = Search(self._area, self._deadlocks, backend_named(self._settings.solver.backend), halt)
+            failure = SolveFailure("infeasible", str(error))
+        for margin_s in margins_s(estimated):
+            stopping = StoppingCriterion(min(_part(deadline), time.perf_counter() + _MOST_PROGRAM_S))
+            search = SafePlaceSearch(
+                self._area, self._deadlocks, backend_named(self._settings.solver.backend), stopping
+            )
             with suppress(NoPlanError):
-                return self._sheltered(
-                    find_shelter(scene, failure, search, margin_s, is_alone=False), deadline
+                return self._to_safe_places(
+                    find_safe_places(estimated, failure, search, margin_s, is_alone=False), deadline
                 )
         raise NoPlanError(*(failure if time.perf_counter() < deadline else TIMEOUT))
 
-    def _whole(self, deadline: float) -> Solving:
+    def _whole(self, deadline: float) -> SolveInProgress:
         """Under a yard's closure, freer rules are tried for as long as passenger trains are held up."""
-        scene = self._scene
-        attempt = partial(self._keeping, scene.orders, scene.trails, self._as_planned)
-        if not (cast := cast_of(scene, self._settings.yard)):
+        estimated = self._estimated
+        attempt = partial(self._keeping, estimated.orders, estimated.progresses, self._as_planned)
+        if not (impact := impact_of(estimated, self._settings.yard)):
             return attempt(deadline)
-        usual = usual_rules(cast)
+        usual = usual_rules(impact)
         try:
             best = attempt(_part(deadline, _USUAL_SHARE), usual)
         except NoPlanError:
-            return attempt(deadline, loosest_rules(cast))
+            return attempt(deadline, loosest_rules(impact))
         for rules in freer_rules(usual):
             if not _stays_hindered(best.portfolio, _part(deadline)):
                 break
@@ -110,60 +125,68 @@ class Attempts:
                 best = other if other.portfolio.cost + NOTICEABLE_COST <= best.portfolio.cost else best
         return best
 
-    def _sheltered(self, shelter: Shelter, deadline: float) -> Solving:
-        trails, (binding, broken) = shelter.trails(self._scene), shelter.orders(self._scene)
-        for hint in self._hints(shelter):
+    def _to_safe_places(self, safe_solution: SafePlaceSolution, deadline: float) -> SolveInProgress:
+        progresses, (binding, broken) = (
+            safe_solution.progresses(self._estimated),
+            safe_solution.orders(self._estimated),
+        )
+        for hint in self._hints(safe_solution):
             try:
-                solving = self._keeping(binding, trails, hint, _part(deadline))
+                solving = self._keeping(binding, progresses, hint, _part(deadline))
             except NoPlanError as error:
                 if error.outcome == "infeasible":
                     raise
             else:
                 ignored = solving.ignored + broken
-                return solving._replace(ignored=ignored, shelter=shelter if shelter.safe.places else None)
+                return solving._replace(
+                    ignored=ignored, safe_solution=safe_solution if safe_solution.safe.places else None
+                )
         raise NoPlanError(*TIMEOUT)
 
-    def _hints(self, shelter: Shelter) -> Iterator[_Hint]:
+    def _hints(self, safe_solution: SafePlaceSolution) -> Iterator[_Hint]:
         """The last plan if it led to the same places, and the moves that are known to.
 
         Those send the trains that have yet to start one after the other, so a solver does better without.
         """
-        trails, guide, safe = self._scene.trails, self._scene.guide, shelter.safe
+        progresses, guide, safe = self._estimated.progresses, self._estimated.guide, safe_solution.safe
         ends = {
-            train: moves[-1].op for train, trail in enumerate(trails) if (moves := guide.moves(trail.run))
+            train: moves[-1].op
+            for train, progress in enumerate(progresses)
+            if (moves := guide.moves(progress.run))
         }
         if all(
-            safe.places.get(t) == (op if trails[t].run.key in guide.held else None) for t, op in ends.items()
+            safe.places.get(t) == (op if progresses[t].run.key in guide.held else None)
+            for t, op in ends.items()
         ):
             yield self._as_planned
-        yield lambda snapshot: snapshot.sequence([step for step in safe.moves if trails[step[0]].held])
-        yield lambda snapshot: snapshot.sequence(safe.moves)
+        yield lambda instance: instance.sequence([step for step in safe.moves if progresses[step[0]].held])
+        yield lambda instance: instance.sequence(safe.moves)
 
-    def _as_planned(self, snapshot: Snapshot) -> list[Event]:
-        return snapshot.hint(self._scene.guide)
+    def _as_planned(self, instance: InstanceBuilder) -> list[Event]:
+        return instance.hint(self._estimated.guide)
 
     def _keeping(
         self,
-        orders: list[Precedence],
-        trails: list[Trail],
+        orders: list[OrderEffect],
+        progresses: list[TrainProgress],
         hint: _Hint,
         deadline: float,
         rules: YardRules | None = None,
-    ) -> Solving:
+    ) -> SolveInProgress:
         """Find a plan that keeps as many of the dispatcher's orders as it can, the newest first."""
 
-        def attempt(kept: list[Precedence], deadline: float) -> Solving:
-            facts = (trails, self._scene.conditions, kept, self._scene.situation.now_s)
-            snapshot = Snapshot(*facts, rules.amend) if rules else Snapshot(*facts)
-            portfolio = self._started(snapshot, hint, rules.yielding if rules else (), deadline)
+        def attempt(kept: list[OrderEffect], deadline: float) -> SolveInProgress:
+            facts = (progresses, self._estimated.conditions, kept, self._estimated.situation.now_s)
+            instance = InstanceBuilder(*facts, rules.amend) if rules else InstanceBuilder(*facts)
+            portfolio = self._started(instance, hint, rules.yielding if rules else (), deadline)
             dropped = [order for order in orders if order not in kept]
-            return Solving(snapshot, portfolio, dropped + snapshot.too_late, rules=rules)
+            return SolveInProgress(instance, portfolio, dropped + instance.too_late, rules=rules)
 
         if orders:
             with suppress(NoPlanError):
                 return attempt(orders, _part(deadline))
         solving = attempt([], deadline)
-        kept: list[Precedence] = []
+        kept: list[OrderEffect] = []
         for order in reversed(orders) if len(orders) > 1 else ():
             with suppress(NoPlanError):
                 solving = attempt([*kept, order], _part(deadline))
@@ -171,16 +194,16 @@ class Attempts:
         return solving
 
     def _started(
-        self, snapshot: Snapshot, hint: _Hint, yielding: Sequence[int], deadline: float
+        self, instance: InstanceBuilder, hint: _Hint, yielding: Sequence[int], deadline: float
     ) -> Portfolio:
         portfolio = Portfolio(
-            snapshot.problem,
+            instance.problem,
             method=self._settings.solver.method,
             backend=self._settings.solver.backend,
-            hint=hint(snapshot),
+            hint=hint(instance),
             yielding=yielding,
-            experience=self._experience,
-            seed=self._scene.situation.applied,
+            warm_start=self._warm_start,
+            seed=self._estimated.situation.applied,
         )
         if portfolio.find_first(deadline):
             return portfolio

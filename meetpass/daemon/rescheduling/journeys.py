@@ -5,61 +5,63 @@ from itertools import groupby
 from typing import NamedTuple
 
 from meetpass.daemon.estimation.operating_plan import Journey, Move
-from meetpass.daemon.estimation.train_progress import Trail
+from meetpass.daemon.estimation.train_progress import TrainProgress
 
 _MOST_TIES = 64
 """More moves than this in one second keep the last plan's order, as sorting them out is quadratic."""
 
 
 class _Step(NamedTuple):
+    """A past move, in a form that sorts by time and then by the last plan's order."""
+
     time_s: int
     rank: int
-    trail: int
-    place: int  # among the trail's moves
+    progress: int
+    place: int  # among the train's moves
 
 
-def journeys_of(trails: Sequence[Trail], ahead: Sequence[Sequence[Move]]) -> list[Journey]:
+def journeys_of(progresses: Sequence[TrainProgress], ahead: Sequence[Sequence[Move]]) -> list[Journey]:
     """Join the past and the plan. The past gets the first ranks, and those `ahead` follow."""
-    journeys = [Journey(trail.run, []) for trail in trails]
-    for rank, step in enumerate(_past_in_order(trails)):
-        journeys[step.trail].moves.append(trails[step.trail].moves[step.place]._replace(rank=rank))
-    past = sum(len(trail.moves) for trail in trails)
+    journeys = [Journey(progress.run, []) for progress in progresses]
+    for rank, step in enumerate(_past_in_order(progresses)):
+        journeys[step.progress].moves.append(progresses[step.progress].moves[step.place]._replace(rank=rank))
+    past = sum(len(progress.moves) for progress in progresses)
     for journey, moves in zip(journeys, ahead, strict=True):
         journey.moves.extend([Move(op, time_s, past + rank) for op, time_s, rank in moves])
     return journeys
 
 
-def _past_in_order(trails: Sequence[Trail]) -> list[_Step]:
+def _past_in_order(progresses: Sequence[TrainProgress]) -> list[_Step]:
     """Reports do not say what came first within a second, so find an order in which nobody collides."""
     steps = [
         _Step(move.time_s, move.rank, number, place)
-        for number, trail in enumerate(trails)
-        for place, move in enumerate(trail.moves)
+        for number, progress in enumerate(progresses)
+        for place, move in enumerate(progress.moves)
     ]
     ordered: list[_Step] = []
     for _, same_second in groupby(sorted(steps), key=lambda step: step.time_s):
         waiting = list(same_second)
         while len(waiting) > 1 and waiting[0].time_s > 0 and len(waiting) <= _MOST_TIES:
-            step = next((step for step in waiting if _may_go(step, waiting, trails)), waiting[0])
+            step = next((step for step in waiting if _may_go(step, waiting, progresses)), waiting[0])
             ordered.append(step)
             waiting.remove(step)
         ordered += waiting
     return ordered
 
 
-def _may_go(step: _Step, waiting: list[_Step], trails: Sequence[Trail]) -> bool:
+def _may_go(step: _Step, waiting: list[_Step], progresses: Sequence[TrainProgress]) -> bool:
     """Whether a move takes nothing that another train has, or has yet to pass through in this second."""
-    own = [other.place for other in waiting if other.trail == step.trail]
+    own = [other.place for other in waiting if other.progress == step.progress]
     if step.place != min(own):
         return False
-    trail = trails[step.trail]
-    takes = trail.run.held[trail.moves[step.place].op]
-    keeps = takes & trail.run.held[trail.moves[max(own)].op]
-    seen = {step.trail}
+    progress = progresses[step.progress]
+    takes = progress.run.held[progress.moves[step.place].op]
+    keeps = takes & progress.run.held[progress.moves[max(own)].op]
+    seen = {step.progress}
     for other in waiting:
-        if other.trail != step.trail and other.place:
-            run, moves = trails[other.trail].run, trails[other.trail].moves
-            if run.held[moves[other.place - 1].op] & (keeps if other.trail in seen else takes):
+        if other.progress != step.progress and other.place:
+            run, moves = progresses[other.progress].run, progresses[other.progress].moves
+            if run.held[moves[other.place - 1].op] & (keeps if other.progress in seen else takes):
                 return False
-        seen.add(other.trail)
+        seen.add(other.progress)
     return True

@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from meetpass.daemon.estimation.conditions import Conditions, Window
-from meetpass.daemon.estimation.train_progress import Trail
+from meetpass.daemon.estimation.train_progress import TrainProgress
 from meetpass.model.calendar import FOREVER
 from meetpass.model.problem import Cost, Operation, Use
 from meetpass.model.run import Run
@@ -27,7 +27,9 @@ class NoPlanError(Exception):
         self.outcome = outcome
 
 
-class Remainder(NamedTuple):
+class RemainingRun(NamedTuple):
+    """The operations that a run has left, with the way back to the run's own numbers."""
+
     operations: tuple[Operation, ...]
     costs: tuple[Cost, ...]  # their train numbers mean nothing
     origin: list[int]  # for each operation, the run's
@@ -39,7 +41,10 @@ Windows = Callable[[Sequence[int], int], list[Window]]
 """When an operation may start, given those that lead to it."""
 
 
-def remainder_of(run: Run, start: int, windows: Windows, uses: Callable[[int], tuple[Use, ...]]) -> Remainder:
+def remainder_of(
+    run: Run, start: int, windows: Windows, uses: Callable[[int], tuple[Use, ...]]
+) -> RemainingRun:
+    """Return what is left of a run from `start` on, or raise `NoPlanError` if it has no way out."""
     open_windows = _open_windows(run, start, windows)
     numbers: dict[int, range] = {}
     origin: list[int] = []
@@ -61,12 +66,12 @@ def remainder_of(run: Run, start: int, windows: Windows, uses: Callable[[int], t
         for cost in run.costs
         for number in numbers.get(cost.operation, ())
     )
-    return Remainder(tuple(operations), costs, origin, {op: own[0] for op, own in numbers.items()})
+    return RemainingRun(tuple(operations), costs, origin, {op: own[0] for op, own in numbers.items()})
 
 
 @lru_cache(_CACHED_REMAINDERS)
-def undisturbed(run: Run, start: int) -> Remainder:
-    """The remainder of a run that nothing bears on. Most runs are so, from one re-solve to the next."""
+def undisturbed(run: Run, start: int) -> RemainingRun:
+    """Return what is left of a run that nothing bears on. Most runs are so, from one re-solve to the next."""
 
     def windows(_: Sequence[int], op: int) -> list[Window]:
         operation = run.operations[op]
@@ -76,12 +81,14 @@ def undisturbed(run: Run, start: int) -> Remainder:
     return remainder_of(run, start, windows, lambda op: run.operations[op].uses)
 
 
-def in_position(remainder: Remainder, trail: Trail, conditions: Conditions, now_s: int) -> Remainder:
+def in_position(
+    remainder: RemainingRun, progress: TrainProgress, conditions: Conditions, now_s: int
+) -> RemainingRun:
     """Put the train in its first operation since a second ago, with what is left of that one's durations."""
-    (op, since_s, _), first, start_s = trail.moves[-1], remainder.operations[0], now_s - 1
-    left_s = max(conditions.ready_s(trail.run, op, since_s), now_s) - start_s
+    (op, since_s, _), first, start_s = progress.moves[-1], remainder.operations[0], now_s - 1
+    left_s = max(conditions.ready_s(progress.run, op, since_s), now_s) - start_s
     max_s = None if first.max_duration_s is None else since_s + first.max_duration_s - start_s
-    if max_s is not None and max_s < max(left_s, conditions.held_until_s(trail.run) - start_s):
+    if max_s is not None and max_s < max(left_s, conditions.held_until_s(progress.run) - start_s):
         max_s = None  # a disturbance or the past has overruled it
     first = Operation(
         left_s, first.successors, first.uses, start_s + AHEAD_S, start_s + AHEAD_S, max_s, first.name
@@ -90,7 +97,7 @@ def in_position(remainder: Remainder, trail: Trail, conditions: Conditions, now_
     return remainder._replace(operations=(first, *remainder.operations[1:]), costs=costs)
 
 
-def with_gates(remainder: Remainder, prices: Mapping[int, int]) -> Remainder:
+def with_gates(remainder: RemainingRun, prices: Mapping[int, int]) -> RemainingRun:
     """Let a train outside choose a time before which it will not move. `prices` is by rising time."""
     count = len(prices)
     first, *rest = (
@@ -99,7 +106,7 @@ def with_gates(remainder: Remainder, prices: Mapping[int, int]) -> Remainder:
     gates = [
         Operation(0, first.successors, earliest_s=time_s + AHEAD_S, name=first.name) for time_s in prices
     ]
-    return Remainder(
+    return RemainingRun(
         operations=(first._replace(successors=tuple(range(1, count + 1))), *gates, *rest),
         costs=(
             *(Cost(0, gate, step=price) for gate, price in enumerate(prices.values(), 1)),

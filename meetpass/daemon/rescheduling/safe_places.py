@@ -1,4 +1,4 @@
-"""Safe places for the trains of a scene, checked, and the runs that end in them."""
+"""Finds and checks safe places for the trains that cannot finish their runs."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,44 +7,55 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from meetpass.daemon.areas import Area
-from meetpass.daemon.estimation.estimator import Scene
-from meetpass.daemon.estimation.train_progress import Trail, likeliest_moves
+from meetpass.daemon.estimation.estimator import EstimatedState
+from meetpass.daemon.estimation.train_progress import TrainProgress, likeliest_moves
 from meetpass.daemon.rescheduling.barriers import closed_to, detours_for
-from meetpass.daemon.rescheduling.precedence import Tokens, has_yet_to_go
-from meetpass.daemon.solver_messages import Failure
-from meetpass.daemon.state.situation import Precedence
+from meetpass.daemon.rescheduling.precedence import PrecedenceResources, has_yet_to_go
+from meetpass.daemon.solver_messages import SolveFailure
+from meetpass.daemon.state.situation import OrderEffect
 from meetpass.model.problem import Cost
 from meetpass.model.resumption import check_resumption
 from meetpass.model.run import Run
 from meetpass.solvers.milp import Backend
-from meetpass.solvers.safe_places import Layout, Mover, SafePlaces, Step, facing, safe_places
+from meetpass.solvers.safe_places import (
+    MovingTrain,
+    PlaceContext,
+    SafePlaces,
+    Step,
+    choose_safe_places,
+    facing,
+)
 from meetpass.solvers.search import Deadlocks
 from meetpass.solvers.solve import WrongPlanError
-from meetpass.solvers.stopping import Halt
+from meetpass.solvers.stopping import StoppingCriterion
 
 _CACHED_RUNS = 1024
 
 
-class Shelter(NamedTuple):
-    """Trains are numbered as in the scene."""
+class SafePlaceSolution(NamedTuple):
+    """Where each train is to wait, and why. Trains are numbered as in the estimated state."""
 
     safe: SafePlaces
-    failure: Failure  # why there is no full plan
+    failure: SolveFailure  # why there is no full plan
     facing: Sequence[tuple[int, int]]
 
-    def trails(self, scene: Scene) -> list[Trail]:
+    def progresses(self, estimated: EstimatedState) -> list[TrainProgress]:
+        """Return the trains, with each run that must wait cut off at its place."""
         places = self.safe.places
         return [
-            trail._replace(run=_parked(trail.run, places[train])) if train in places else trail
-            for train, trail in enumerate(scene.trails)
+            progress._replace(run=_parked(progress.run, places[train])) if train in places else progress
+            for train, progress in enumerate(estimated.progresses)
         ]
 
-    def orders(self, scene: Scene) -> tuple[list[Precedence], list[Precedence]]:
-        """The orders that still bind, and those that are broken because only the second train gets there."""
-        whole, short = ({trail.run.key: trail for trail in own} for own in (scene.trails, self.trails(scene)))
-        binding: list[Precedence] = []
-        broken: list[Precedence] = []
-        for order in scene.orders:
+    def orders(self, estimated: EstimatedState) -> tuple[list[OrderEffect], list[OrderEffect]]:
+        """Return the orders that still bind, and those that break as only the second train gets there."""
+        whole, short = (
+            {progress.run.key: progress for progress in own}
+            for own in (estimated.progresses, self.progresses(estimated))
+        )
+        binding: list[OrderEffect] = []
+        broken: list[OrderEffect] = []
+        for order in estimated.orders:
             first_waits, second_waits = (
                 has_yet_to_go(whole[key], order) and not has_yet_to_go(short[key], order)
                 for key in (order.first, order.second)
@@ -54,32 +65,42 @@ class Shelter(NamedTuple):
         return binding, broken
 
 
-class Search(NamedTuple):
+class SafePlaceSearch(NamedTuple):
     """The means and the time to look for safe places."""
 
     area: Area
     deadlocks: Deadlocks
     backend: Backend
-    halt: Halt
+    stopping: StoppingCriterion
 
 
-def find_shelter(scene: Scene, failure: Failure, search: Search, margin_s: int, *, is_alone: bool) -> Shelter:
-    """A shelter that `is_alone` has no solver to plan the way there, and so stays near the last plan.
+def find_safe_places(
+    estimated: EstimatedState,
+    failure: SolveFailure,
+    search: SafePlaceSearch,
+    margin_s: int,
+    *,
+    is_alone: bool,
+) -> SafePlaceSolution:
+    """Choose safe places, and have it checked that all trains can get out of them again.
+
+    With `is_alone`, no solver will plan the way there. The trains then keep the last plan's order, and those
+    that it does not have go to the nearest safe place.
 
     Its trains keep that plan's order, and those that it does not have go to the nearest safe place.
     """
-    area, trails = search.area, scene.trails
-    routes = [_planned(trail, scene) for trail in trails]
+    area, progresses = search.area, estimated.progresses
+    routes = [_planned(progress, estimated) for progress in progresses]
     movers = [
-        Mover(
-            run=trail.run,
-            position=trail.position,
-            closed=closed_to(trail, scene, margin_s),
-            detours=detours_for(trail, scene),
-            liked=frozenset([trail.position, *(op for _, op in route)]),
-            goal=_goal(trail, route) if is_alone else 0,
+        MovingTrain(
+            run=progress.run,
+            position=progress.position,
+            closed=closed_to(progress, estimated, margin_s),
+            detours=detours_for(progress, estimated),
+            liked=frozenset([progress.position, *(op for _, op in route)]),
+            goal=_goal(progress, route) if is_alone else 0,
         )
-        for trail, route in zip(trails, routes, strict=True)
+        for progress, route in zip(progresses, routes, strict=True)
     ]
     ranked = [
         (rank, train, op)
@@ -88,50 +109,61 @@ def find_shelter(scene: Scene, failure: Failure, search: Search, margin_s: int, 
         for rank, op in route
     ]
     planned: list[Step] = [(train, op) for _, train, op in sorted(ranked)]
-    zones = (zone for closure in scene.conditions.endless for zone in closure.zones)
+    zones = (zone for closure in estimated.conditions.endless for zone in closure.zones)
     closed = frozenset(name for zone in zones for name in area.resources_in(zone))
-    head_on, crowded = _sharers(trails)
-    layout = Layout(area.bypasses, search.deadlocks, closed)
-    safe = safe_places(movers, planned, crowded, layout, search.backend, search.halt)
+    head_on, crowded = _sharers(progresses)
+    layout = PlaceContext(area.bypasses, search.deadlocks, closed)
+    safe = choose_safe_places(movers, planned, crowded, layout, search.backend, search.stopping)
     moving = {train: op for train, op in safe.places.items() if train not in safe.stuck}
-    if violation := check_resumption([trail.run for trail in trails], moving, safe.resumption):
+    if violation := check_resumption([progress.run for progress in progresses], moving, safe.resumption):
         raise WrongPlanError(f"the checker refused safe places: {violation}")
-    return Shelter(safe._replace(deadlocks=[*head_on, *safe.deadlocks]), failure, facing(movers, safe.halted))
-
-
-def halt_all(scene: Scene, failure: Failure) -> Shelter:
-    """Every train stays where it is. That needs no solver, and makes nothing worse."""
-    places = {train: trail.position for train, trail in enumerate(scene.trails) if not trail.has_left}
-    halted = frozenset(train for train in places if scene.trails[train].held)
-    movers = [Mover(trail.run, trail.position) for trail in scene.trails]
-    return Shelter(
-        SafePlaces(places, halted, deadlocks=_sharers(scene.trails)[0]), failure, facing(movers, halted)
+    return SafePlaceSolution(
+        safe._replace(deadlocks=[*head_on, *safe.deadlocks]), failure, facing(movers, safe.halted)
     )
 
 
-def _planned(trail: Trail, scene: Scene) -> list[tuple[int, int]]:
+def halt_all(estimated: EstimatedState, failure: SolveFailure) -> SafePlaceSolution:
+    """Return the solution in which every train stays where it is. That needs no solver."""
+    places = {
+        train: progress.position
+        for train, progress in enumerate(estimated.progresses)
+        if not progress.has_left
+    }
+    halted = frozenset(train for train in places if estimated.progresses[train].held)
+    movers = [MovingTrain(progress.run, progress.position) for progress in estimated.progresses]
+    return SafePlaceSolution(
+        SafePlaces(places, halted, deadlocks=_sharers(estimated.progresses)[0]),
+        failure,
+        facing(movers, halted),
+    )
+
+
+def _planned(progress: TrainProgress, estimated: EstimatedState) -> list[tuple[int, int]]:
     """The ranks and operations of the moves that the last plan has left for the train."""
-    run, planned = trail.run, scene.guide.moves(trail.run)
+    run, planned = progress.run, estimated.guide.moves(progress.run)
     if not planned:
         return []
     ops = [move.op for move in planned]
-    if trail.position in ops and run.steps.issuperset(pairwise(ops)):
-        return [(rank, op) for op, _, rank in planned[ops.index(trail.position) + 1 :]]
-    last = scene.guide.hold_stage(run)
-    moves = likeliest_moves(run, trail.position, planned)[1:]
+    if progress.position in ops and run.steps.issuperset(pairwise(ops)):
+        return [(rank, op) for op, _, rank in planned[ops.index(progress.position) + 1 :]]
+    last = estimated.guide.hold_stage(run)
+    moves = likeliest_moves(run, progress.position, planned)[1:]
     return [(rank, op) for op, _, rank in moves if last is None or run.spots[op].stage <= last]
 
 
-def _goal(trail: Trail, route: list[tuple[int, int]]) -> int:
-    left = trail.run.steps_left[route[-1][1] if route else trail.position]
+def _goal(progress: TrainProgress, route: list[tuple[int, int]]) -> int:
+    left = progress.run.steps_left[route[-1][1] if route else progress.position]
     return 0 if left == 1 else left
 
 
-def _sharers(trails: Sequence[Trail]) -> tuple[list[list[int]], set[int]]:
+def _sharers(progresses: Sequence[TrainProgress]) -> tuple[list[list[int]], set[int]]:
     """The pairs of trains that face each other in a block, and all that are not alone or first on a track."""
-    number, tokens = {trail.run.key: train for train, trail in enumerate(trails)}, Tokens(trails)
-    pairs = [sorted(number[trail.run.key] for trail in pair) for pair in tokens.head_on()]
-    return pairs, {number[trail.run.key] for trail in tokens.latecomers()}.union(*pairs)
+    number, precedence = (
+        {progress.run.key: train for train, progress in enumerate(progresses)},
+        PrecedenceResources(progresses),
+    )
+    pairs = [sorted(number[progress.run.key] for progress in pair) for pair in precedence.head_on()]
+    return pairs, {number[progress.run.key] for progress in precedence.latecomers()}.union(*pairs)
 
 
 @lru_cache(_CACHED_RUNS)

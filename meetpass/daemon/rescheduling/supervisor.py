@@ -1,21 +1,26 @@
 """The promise that every request gets a plan within the budget, whatever becomes of the worker.
 
-If the worker has not answered by half time, the standby works out safe places beside it, and they go out at
-the deadline. The worker is left to finish, and a plan that comes late is the next one's start.
+If the worker has not answered by half time, the fallback solver works out safe places beside it, and they go
+out at the deadline. The worker is left to finish, and a plan that comes late is the next one's start.
 """
 
 import asyncio
-import json
 import time
 from collections.abc import AsyncIterator
 from typing import Any
 
 from meetpass.config.settings import SolverSettings
-from meetpass.daemon.messages.json_text import encode
-from meetpass.daemon.ports import Standby, Worker
-from meetpass.daemon.solver_messages import TIMEOUT, Answer, Draft, Failure, Proposal, Request
+from meetpass.daemon.ports import FallbackSolver, SolverProcess
+from meetpass.daemon.solver_messages import (
+    TIMEOUT,
+    Proposal,
+    SolveAnswer,
+    SolveFailure,
+    SolveRequest,
+    UnpublishedPlan,
+)
 
-RESTARTING = Failure("error", "the solver's process has ended, and is being replaced")
+RESTARTING = SolveFailure("error", "the solver's process has ended, and is being replaced")
 
 _START_S = 15.0
 """At its start, the daemon waits at most so long for the worker. Then safe places go out."""
@@ -30,9 +35,11 @@ _LEAST_RETRY_S, _MOST_RETRY_S = 1.0, 60.0
 """After a time-out the worker gets twice as long for a first plan, within these limits."""
 
 
-class Guard:
-    def __init__(self, worker: Worker, standby: Standby, settings: SolverSettings) -> None:
-        self._worker, self._standby, self._settings = worker, standby, settings
+class SolverSupervisor:
+    """A `Solver` that watches the solver's process, replaces it, and covers for it with safe places."""
+
+    def __init__(self, worker: SolverProcess, fallback: FallbackSolver, settings: SolverSettings) -> None:
+        self._worker, self._fallback, self._settings = worker, fallback, settings
         self._job: asyncio.Task[Any] | None = None  # what the worker is busy with
         self._interrupt = asyncio.Event()
         self._owed: float | None = None  # since when a message has waited for the worker to stop
@@ -42,26 +49,32 @@ class Guard:
         self._late: str | None = None
 
     async def prepare(self) -> None:
+        """Start the process and the fallback, and wait a limited time for both."""
         if self._job is None:
             self._job = asyncio.create_task(self._worker.start())
-            await asyncio.wait([self._job, asyncio.create_task(self._standby.prepare())], timeout=_START_S)
+            await asyncio.wait([self._job, asyncio.create_task(self._fallback.prepare())], timeout=_START_S)
             if self._worker.is_ready and not self._worker.is_compiled:
                 self._allowance_s = max(self._allowance_s, _UNCOMPILED_S)
                 self._extra_s = self._allowance_s - self._settings.budget_s
 
     def close(self) -> None:
+        """Stop waiting for the process."""
         if self._job:
             self._job.cancel()
 
     def interrupt(self) -> None:
+        """End the search for a better plan early."""
         self._interrupt.set()
         self._worker.interrupt()
 
-    async def replan(self, request: Request) -> AsyncIterator[Answer]:
-        """A retry, with safe places out already, can wait longer for the worker. A message ends that."""
+    async def replan(self, request: SolveRequest) -> AsyncIterator[SolveAnswer]:
+        """Yield the process's answers, or safe places if it has none by the deadline.
+
+        A retry, with safe places out already, can wait longer for the process. A message ends that wait.
+        """
         began, self._owed, budget_s = self._owed or time.monotonic(), None, self._settings.budget_s
         began, self._extra_s = began + self._extra_s, 0.0
-        is_retry, answers = request.situation.applied == self._covered, asyncio.Queue[Answer | None]()
+        is_retry, answers = request.situation.applied == self._covered, asyncio.Queue[SolveAnswer | None]()
         self._interrupt.clear()
         first = asyncio.create_task(self._first_answer(request, answers, is_retry))
         try:
@@ -77,13 +90,15 @@ class Guard:
             while rest := await self._next_answer(answers):
                 yield rest
 
-    async def _in_time(self, first: asyncio.Task[Answer], request: Request, began: float) -> Answer:
-        """The worker's plan, or else the standby's."""
+    async def _in_time(
+        self, first: asyncio.Task[SolveAnswer], request: SolveRequest, began: float
+    ) -> SolveAnswer:
+        """The worker's plan, or else the fallback solver's."""
         budget_s = self._settings.budget_s
         deadline = began + max(budget_s / 2, budget_s - _WAY_OUT_S)
         await asyncio.wait([first], timeout=max(0, began + budget_s / 2 - time.monotonic()))
         if failure := self._failure_of(first):
-            reserve = asyncio.create_task(self._standby.plan(request, failure, deadline - time.monotonic()))
+            reserve = asyncio.create_task(self._fallback.plan(request, failure, deadline - time.monotonic()))
             try:
                 await asyncio.wait([first], timeout=max(0, deadline - time.monotonic()))
                 if not first.done():
@@ -96,19 +111,19 @@ class Guard:
         self._covered, self._allowance_s = None, budget_s
         return first.result()
 
-    def _failure_of(self, first: asyncio.Task[Answer]) -> Failure | None:
+    def _failure_of(self, first: asyncio.Task[SolveAnswer]) -> SolveFailure | None:
         answer = first.result() if first.done() else TIMEOUT if self._worker.is_ready else RESTARTING
-        return answer if isinstance(answer, Failure) else None
+        return answer if isinstance(answer, SolveFailure) else None
 
-    def _note_failure(self, request: Request, failure: Failure) -> None:
+    def _note_failure(self, request: SolveRequest, failure: SolveFailure) -> None:
         self._covered = request.situation.applied
         if failure.outcome == "timeout":
             longer_s = min(max(2 * self._allowance_s, _LEAST_RETRY_S), _MOST_RETRY_S)
             self._allowance_s = max(self._allowance_s, longer_s)
 
     async def _first_answer(
-        self, request: Request, answers: asyncio.Queue[Answer | None], is_retry: bool
-    ) -> Answer:
+        self, request: SolveRequest, answers: asyncio.Queue[SolveAnswer | None], is_retry: bool
+    ) -> SolveAnswer:
         assert self._job
         if self._worker.is_ready:
             await asyncio.wait([self._job])
@@ -128,19 +143,19 @@ class Guard:
             self._worker.interrupt()
             raise
 
-    async def _pass_on(self, request: Request, answers: asyncio.Queue[Answer | None]) -> None:
+    async def _pass_on(self, request: SolveRequest, answers: asyncio.Queue[SolveAnswer | None]) -> None:
         try:
             async for answer in self._worker.replan(request, self._interrupt.is_set()):
                 answers.put_nowait(answer)
         finally:
             answers.put_nowait(None)
 
-    def _keep_late(self, answers: asyncio.Queue[Answer | None]) -> None:
+    def _keep_late(self, answers: asyncio.Queue[SolveAnswer | None]) -> None:
         while not answers.empty():
-            if isinstance(answer := answers.get_nowait(), Proposal | Draft):
-                self._late = answer.memory
+            if isinstance(answer := answers.get_nowait(), Proposal | UnpublishedPlan):
+                self._late = answer.operating_plan
 
-    async def _next_answer(self, answers: asyncio.Queue[Answer | None]) -> Answer | None:
+    async def _next_answer(self, answers: asyncio.Queue[SolveAnswer | None]) -> SolveAnswer | None:
         """A worker that does not stop for a message is left behind. Its plan stands if it fails now."""
         following = asyncio.create_task(answers.get())
         try:
@@ -153,7 +168,7 @@ class Guard:
             answer = following.result()
         finally:
             following.cancel()
-        return None if isinstance(answer, Failure) else answer
+        return None if isinstance(answer, SolveFailure) else answer
 
     async def _is_interrupted(self, task: asyncio.Task[Any], most_s: float | None) -> bool:
         """Wait for the task, and say whether a message came first."""
@@ -165,11 +180,9 @@ class Guard:
         return self._interrupt.is_set() and not task.done()
 
 
-def _for_reason(answer: Proposal | Failure, assumed: Failure, real: Failure) -> Answer:
-    """The standby sets to work before it is known why the worker gives no plan."""
-    notice = answer.summary.fallback if isinstance(answer, Proposal) and real != assumed else None
-    if isinstance(answer, Failure) or notice is None:
+def _for_reason(answer: Proposal | SolveFailure, assumed: SolveFailure, real: SolveFailure) -> SolveAnswer:
+    """The fallback solver sets to work before it is known why the worker gives no plan."""
+    if isinstance(answer, SolveFailure) or real == assumed or not (notice := answer.plan["fallback"]):
         return answer
-    notice = notice._replace(cause=real.outcome, reason=notice.reason.replace(assumed.text, real.text))
-    body = encode(json.loads(answer.body) | {"fallback": notice._asdict()})
-    return answer._replace(summary=answer.summary._replace(fallback=notice), body=body)
+    notice = {**notice, "cause": real.outcome, "reason": notice["reason"].replace(assumed.text, real.text)}
+    return answer._replace(plan={**answer.plan, "fallback": notice})

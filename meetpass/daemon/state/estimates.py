@@ -8,20 +8,25 @@ from dataclasses import replace
 
 from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.messages.incoming import Estimate, RefusalError
-from meetpass.daemon.state.situation import Expectation, ExpectedCall, Reports
+from meetpass.daemon.state.situation import EstimateEffect, ExpectedCall, Reports
 from meetpass.errors import unknown
 from meetpass.model.run import Run, RunKey
 from meetpass.model.timetable import Call
 
-Heard = tuple[tuple[int, int], ...]
+ReportedEnds = tuple[tuple[int, int], ...]
 """The first and the last stage that are reported, with their times, or nothing."""
 
 _UNDER_WAY_S = 120
 """A train that would have to leave its last stop within this time, to come as estimated, has left it."""
 
 
-def expectation_of(estimate: Estimate, area: RailwayArea, key: RunKey, reports: Reports) -> Expectation:
-    """Of several visits to a station, it means the one that is due nearest, of those not reported over."""
+def effect_of_estimate(
+    estimate: Estimate, area: RailwayArea, key: RunKey, reports: Reports
+) -> EstimateEffect:
+    """Return an estimate's effect on a run, or raise `RefusalError` for a station that is not on its way.
+
+    Of several visits to a station, it means the one that is due nearest, of those not reported over.
+    """
     calls, stages = area.services[key.train].calls, area.pattern(key.train).station_stages
     stations, skips = [call.station for call in calls], estimate.skips or ()
     for name in (*(stop.at for stop in estimate.stops), *skips):
@@ -38,18 +43,19 @@ def expectation_of(estimate: Estimate, area: RailwayArea, key: RunKey, reports: 
         expected.append(ExpectedCall(number, stop.arrival or 0, stop.departure or 0))
         reached = stages[number] + 1
     skipped = frozenset(number for number, station in enumerate(stations) if station in skips)
-    return Expectation(key, estimate.time, tuple(expected), skipped)
+    return EstimateEffect(key, estimate.time, tuple(expected), skipped)
 
 
-def retracted(reports: Reports, expectation: Expectation, run: Run) -> Reports:
-    """Without the moves from the first that the estimate has in its future, unless reported since."""
+def retracted(reports: Reports, expectation: EstimateEffect, run: Run) -> Reports:
+    """Return the reports without the moves that the estimate still expects, unless reported since."""
     number, arrival_s, _ = expectation.calls[0]
     first = run.station_stages[number] + (arrival_s <= expectation.time_s)
     kept_s = {stage: t for stage, t in reports.times_s.items() if stage < first or t > expectation.time_s}
     return reports._replace(times_s=kept_s)
 
 
-def as_expected(run: Run, calls: Sequence[Call], expectation: Expectation, heard: Heard) -> Run:
+def as_expected(run: Run, calls: Sequence[Call], expectation: EstimateEffect, heard: ReportedEnds) -> Run:
+    """Return the run with the estimate's times as earliest starts, and no time at its skipped stops."""
     stages = run.station_stages
     skipped = {stages[number] for number in expectation.skipped}
     min_s = {spot.stage: op.min_duration_s for op, spot in zip(run.operations, run.spots, strict=True)}
@@ -83,7 +89,8 @@ def as_expected(run: Run, calls: Sequence[Call], expectation: Expectation, heard
     return replace(run, operations=operations, spots=spots)
 
 
-def first_and_last(reports: Reports) -> Heard:
+def first_and_last(reports: Reports) -> ReportedEnds:
+    """Return the first and the last stage that are reported, with their times."""
     times_s = reports.times_s.items()
     return (min(times_s), max(times_s)) if times_s else ()
 

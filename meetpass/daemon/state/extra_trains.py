@@ -1,9 +1,9 @@
-"""An accepted offer as a train of the area, which runs on one day."""
+"""Turns an accepted offer into a train of the area, which runs on one day."""
 
 from datetime import datetime, time
 from itertools import pairwise
 
-from meetpass.daemon.areas import Area, RailwayArea
+from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.messages.incoming import ExtraTrain, RefusalError
 from meetpass.errors import quote, unknown
 from meetpass.model.calendar import Calendar
@@ -13,14 +13,8 @@ from meetpass.model.timetable import Call, Service
 MOST_EXTRAS = 1000
 
 
-def railway_area(area: Area) -> RailwayArea:
-    if not isinstance(area, RailwayArea):
-        raise RefusalError("unsupported", "a DISPLIB problem has no stations, and takes no more trains")
-    return area
-
-
 def class_of(area: RailwayArea, label: str | None) -> TrainClass:
-    """The name is a mere label if the railway defines no classes."""
+    """Return the class of this name. The name is a mere label if the railway defines no classes."""
     classes = area.railway.classes
     if label is not None and classes and label not in classes:
         raise RefusalError("bad_field", f"class: {unknown('class', label, classes)}")
@@ -28,7 +22,10 @@ def class_of(area: RailwayArea, label: str | None) -> TrainClass:
 
 
 def service_of(extra: ExtraTrain, area: RailwayArea) -> Service:
-    """Its times count from noon, which is never in doubt when the clocks change."""
+    """Return an extra train as a timetabled one, or raise `RefusalError` if it does not fit the railway.
+
+    Its times count from noon, which is never in doubt when the clocks change.
+    """
     if extra.train in area.timetable:
         raise RefusalError("bad_field", f"train: the timetable has a train {quote(extra.train)}")
     for call in extra.calls:

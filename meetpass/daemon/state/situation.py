@@ -18,28 +18,34 @@ class Reports(NamedTuple):
 NO_REPORTS = Reports({}, {})
 
 
-class Hold(NamedTuple):
+class DelayEffect(NamedTuple):
+    """A `delay`: the run makes no move from `from_s` until `until_s`."""
+
     run: RunKey
     from_s: int
     until_s: int
 
 
 class YardTerms(NamedTuple):
-    """What is None is as in the settings."""
+    """The terms that a `yard_closure` gives. What is None is as in the settings."""
 
     objective: str | None
     window_s: int | None
     recovery_s: int | None
 
 
-class Closure(NamedTuple):
+class BlockageEffect(NamedTuple):
+    """A `blockage` or a `yard_closure`: no train enters the zones from `from_s` until `until_s`."""
+
     zones: frozenset[Zone]
     from_s: int
     until_s: int
     terms: YardTerms | None = None  # only where a yard is closed
 
 
-class Restriction(NamedTuple):
+class SlowdownEffect(NamedTuple):
+    """A `slowdown`: running in the zones takes `factor` times as long."""
+
     zones: frozenset[Zone]
     from_s: int
     until_s: int
@@ -48,21 +54,23 @@ class Restriction(NamedTuple):
     lifted_s: int = FOREVER  # when it was cleared or replaced, which frees those inside too
 
 
-class Cancellation(NamedTuple):
+class CancelEffect(NamedTuple):
+    """A `cancel`: the run does not go on after `from_s`."""
+
     run: RunKey
     from_s: int
 
 
 class ExpectedCall(NamedTuple):
-    """A time that is not given is 0."""
+    """The times that an estimate gives for one of a train's calls. A time that is not given is 0."""
 
     number: int
     arrival_s: int
     departure_s: int
 
 
-class Expectation(NamedTuple):
-    """An estimate. Its numbers count the train's calls."""
+class EstimateEffect(NamedTuple):
+    """An `estimate`: when a feed expects the run at some of its calls, and which it skips."""
 
     run: RunKey
     time_s: int
@@ -70,7 +78,9 @@ class Expectation(NamedTuple):
     skipped: frozenset[int]
 
 
-class Precedence(NamedTuple):
+class OrderEffect(NamedTuple):
+    """An `order`: the dispatcher has decided that `first` passes the zones before `second`."""
+
     id: str
     time_s: int
     first: RunKey
@@ -78,11 +88,13 @@ class Precedence(NamedTuple):
     zones: frozenset[Zone]
 
 
-Effect = Hold | Closure | Restriction | Cancellation | Expectation | Precedence
+Effect = DelayEffect | BlockageEffect | SlowdownEffect | CancelEffect | EstimateEffect | OrderEffect
 
 
 @dataclass(frozen=True)
 class Situation:
+    """The facts at one moment, which a re-solve starts from. It is a copy, and never changes."""
+
     now_s: int
     applied: int = 0
     last_id: str | None = None

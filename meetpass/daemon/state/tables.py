@@ -13,25 +13,25 @@ from pydantic import TypeAdapter
 
 from meetpass.daemon.messages.incoming import ExtraTrain
 from meetpass.daemon.state.situation import (
-    Cancellation,
-    Closure,
+    BlockageEffect,
+    CancelEffect,
+    DelayEffect,
     Effect,
-    Expectation,
-    Hold,
-    Precedence,
+    EstimateEffect,
+    OrderEffect,
     Reports,
-    Restriction,
+    SlowdownEffect,
 )
-from meetpass.daemon.state.versions import Versions
+from meetpass.daemon.state.versions import DisturbanceVersions
 from meetpass.model.run import RunKey
 
 _TAGS: dict[type, str] = {
-    Hold: "Hold",
-    Closure: "Closure",
-    Restriction: "Restriction",
-    Cancellation: "Cancellation",
-    Expectation: "Expectation",
-    Precedence: "Precedence",
+    DelayEffect: "Hold",
+    BlockageEffect: "Closure",
+    SlowdownEffect: "Restriction",
+    CancelEffect: "Cancellation",
+    EstimateEffect: "Expectation",
+    OrderEffect: "Precedence",
 }
 """What each kind of effect is called in a snapshot. Users' stores hold these tags, so they never change."""
 
@@ -39,8 +39,8 @@ _EFFECTS: dict[str, TypeAdapter[Any]] = {tag: TypeAdapter(kind) for kind, tag in
 
 
 @dataclass
-class Tables:
-    """No value in them is ever changed in place."""
+class StateTables:
+    """The data of the state, which a snapshot stores. No value in a table is ever changed in place."""
 
     applied: int = 0
     last_id: str | None = None
@@ -49,16 +49,17 @@ class Tables:
     reports: dict[RunKey, Reports] = field(default_factory=dict)
     late_s: dict[RunKey, int] = field(default_factory=dict)
     mentioned: dict[RunKey, int] = field(default_factory=dict)
-    disturbances: dict[str, Versions] = field(default_factory=dict)
+    disturbances: dict[str, DisturbanceVersions] = field(default_factory=dict)
     report_numbers: dict[RunKey, dict[int, int]] = field(default_factory=dict)  # in the journal, by stage
     disturbance_numbers: dict[str, tuple[int, ...]] = field(default_factory=dict)
     extras: dict[str, tuple[int, ExtraTrain]] = field(default_factory=dict)  # by train, with the number
 
-    def copy(self) -> "Tables":
-        return Tables(*map(copy, vars(self).values()))
+    def copy(self) -> "StateTables":
+        """Return tables that share their values with these, but can change apart from them."""
+        return StateTables(*map(copy, vars(self).values()))
 
     def needed(self) -> list[int]:
-        """The numbers of the messages that the tables rest on."""
+        """Return the numbers of the messages that the tables rest on."""
         reports = (
             self.report_numbers[key][stage] for key, own in self.reports.items() for stage in own.times_s
         )
@@ -66,6 +67,7 @@ class Tables:
         return [*reports, *disturbances, *(number for number, _ in self.extras.values())]
 
     def to_text(self) -> str:
+        """Return the tables as a snapshot. A change to this text needs a new format of the store."""
         runs = [
             [key, number, self.late_s.get(key), self.reports.get(key), self.report_numbers.get(key)]
             for key, number in self.mentioned.items()
@@ -86,9 +88,10 @@ class Tables:
         return json.dumps(fields, separators=(",", ":"))
 
     @staticmethod
-    def from_text(text: str) -> "Tables":
+    def from_text(text: str) -> "StateTables":
+        """Read a snapshot of any format."""
         fields = json.loads(text)
-        tables = Tables(*fields["head"])
+        tables = StateTables(*fields["head"])
         for run, number, late_s, reports, numbers in fields["runs"]:
             tables.mentioned[key := RunKey(*run)] = number
             if late_s is not None:
@@ -98,7 +101,7 @@ class Tables:
         for name, numbers, time_s, is_live, plain in fields["disturbances"]:
             effects = [_EFFECTS[kind].validate_python(values) for kind, values in plain]
             live = effects.pop() if is_live else None
-            tables.disturbances[name] = Versions(time_s, live, tuple(effects))
+            tables.disturbances[name] = DisturbanceVersions(time_s, live, tuple(effects))
             tables.disturbance_numbers[name] = tuple(numbers)
         for number, extra in fields.get("extras", ()):
             tables.extras[extra["train"]] = number, ExtraTrain.model_validate(extra)

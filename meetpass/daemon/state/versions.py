@@ -6,53 +6,61 @@ A move that an earlier version ruled out must not be assumed made. So each is ke
 from typing import NamedTuple
 
 from meetpass.daemon.state.situation import (
-    Cancellation,
-    Closure,
+    BlockageEffect,
+    CancelEffect,
+    DelayEffect,
     Effect,
-    Expectation,
-    Hold,
-    Precedence,
-    Restriction,
+    EstimateEffect,
+    OrderEffect,
+    SlowdownEffect,
 )
 
 MOST_PAST = 20
 
 
-class Versions(NamedTuple):
+class DisturbanceVersions(NamedTuple):
+    """All that has been said under one id: the version in force, and the effects of earlier ones."""
+
     time_s: int = -1
     live: Effect | None = None  # None once cleared
     past: tuple[Effect, ...] = ()
 
     @property
     def effects(self) -> tuple[Effect, ...]:
+        """The effects of all versions, the oldest first."""
         return (*self.past, self.live) if self.live else self.past
 
-    def then(self, time_s: int, effect: Effect | None) -> "Versions":
-        """Add a version, or a clear. One that is out of date changes nothing."""
+    def then(self, time_s: int, effect: Effect | None) -> "DisturbanceVersions":
+        """Return these versions with a new one, or with None a clear.
+
+        One that is out of date changes nothing.
+        """
         # Within one second, a clear has the last word, in whichever order they arrive.
         if time_s < self.time_s or (time_s == self.time_s and self.live is None):
             return self
-        if self.live is None or isinstance(self.live, Expectation | Precedence):
-            return Versions(time_s, effect, self.past)
+        if self.live is None or isinstance(self.live, EstimateEffect | OrderEffect):
+            return DisturbanceVersions(time_s, effect, self.past)
         if effect and (prolonged := _prolonged(self.live, effect, time_s)):
-            return Versions(time_s, prolonged, self.past)
-        return Versions(time_s, effect, (*self.past, _ended(self.live, time_s))[-MOST_PAST:])
+            return DisturbanceVersions(time_s, prolonged, self.past)
+        return DisturbanceVersions(time_s, effect, (*self.past, _ended(self.live, time_s))[-MOST_PAST:])
 
 
-def _prolonged(old: Hold | Closure | Restriction | Cancellation, new: Effect, time_s: int) -> Effect | None:
+def _prolonged(
+    old: DelayEffect | BlockageEffect | SlowdownEffect | CancelEffect, new: Effect, time_s: int
+) -> Effect | None:
     """One effect for both, if the new version only repeats the old one or moves its end."""
-    if isinstance(old, Cancellation):
-        return old if isinstance(new, Cancellation) and new.run == old.run else None
-    if isinstance(new, Cancellation | Expectation | Precedence) or type(new) is not type(old):
+    if isinstance(old, CancelEffect):
+        return old if isinstance(new, CancelEffect) and new.run == old.run else None
+    if isinstance(new, CancelEffect | EstimateEffect | OrderEffect) or type(new) is not type(old):
         return None
     is_seamless = old.from_s <= new.from_s <= time_s <= min(old.until_s, new.until_s)
     is_same = old._replace(from_s=new.from_s, until_s=new.until_s) == new
     return old._replace(until_s=new.until_s) if is_seamless and is_same else None
 
 
-def _ended(effect: Hold | Closure | Restriction | Cancellation, time_s: int) -> Effect:
-    if isinstance(effect, Cancellation):
-        return Hold(effect.run, effect.from_s, time_s)
-    if isinstance(effect, Restriction):
+def _ended(effect: DelayEffect | BlockageEffect | SlowdownEffect | CancelEffect, time_s: int) -> Effect:
+    if isinstance(effect, CancelEffect):
+        return DelayEffect(effect.run, effect.from_s, time_s)
+    if isinstance(effect, SlowdownEffect):
         return effect._replace(until_s=min(effect.until_s, time_s), lifted_s=time_s)
     return effect._replace(until_s=min(effect.until_s, time_s))

@@ -8,19 +8,19 @@ from typing import NamedTuple
 
 from meetpass.model.railway import DAY_S
 from meetpass.model.timetable import clock_text
-from meetpass.planning.capacity.terminal import Operation, Schedule, Service, Terminal
+from meetpass.planning.capacity.terminal import ServiceSchedule, Terminal, TerminalOperation, TerminalService
 from meetpass.planning.result import FaultError
 
 
-class Use(NamedTuple):
-    """Of one resource, over the period or the whole timetable."""
+class ResourceUse(NamedTuple):
+    """How much one resource is used, over the period or the whole timetable."""
 
     levels: list[tuple[int, int]]  # from each time on, how many are taken; the last time is the end
     utilisation: Fraction
     saturation: Fraction  # the share of the time in which none is free
 
 
-def check(terminal: Terminal, schedules: Sequence[Schedule]) -> int:
+def check(terminal: Terminal, schedules: Sequence[ServiceSchedule]) -> int:
     """Return the number of candidates that are served, or raise `FaultError`."""
     waiting = {service.id: service for service in terminal.services}
     for schedule in schedules:
@@ -38,7 +38,8 @@ def check(terminal: Terminal, schedules: Sequence[Schedule]) -> int:
     return len(schedules) - len(terminal.existing)
 
 
-def use_of(terminal: Terminal, schedules: Sequence[Schedule], resource: str) -> Use:
+def use_of(terminal: Terminal, schedules: Sequence[ServiceSchedule], resource: str) -> ResourceUse:
+    """Work out how much the schedules use a resource."""
     span_s, capacity, period_s = terminal.span_s, terminal.resources[resource].capacity, terminal.period_s
     changes = Counter({span_s.start: 0, span_s.stop: 0})
     for _, plan, starts_s in schedules:
@@ -61,12 +62,12 @@ def use_of(terminal: Terminal, schedules: Sequence[Schedule], resource: str) -> 
         sum(s * level for s, level in stretches),
         sum(s for s, level in stretches if level >= capacity),
     )
-    return Use(
+    return ResourceUse(
         levels, Fraction(taken_s, max(1, capacity * len(span_s))), Fraction(full_s, max(1, len(span_s)))
     )
 
 
-def _check_schedule(terminal: Terminal, service: Service, schedule: Schedule) -> None:
+def _check_schedule(terminal: Terminal, service: TerminalService, schedule: ServiceSchedule) -> None:
     (arrivals_s, departures_s), (_, plan, starts_s) = service.windows_s, schedule
     if plan not in terminal.plans_of(service) or len(starts_s) != len(terminal.plans[plan]) + 1:
         raise FaultError(f"{service.id} does not follow one of its plans")
@@ -80,7 +81,7 @@ def _check_schedule(terminal: Terminal, service: Service, schedule: Schedule) ->
             raise FaultError(f"{service.id} waits too long after {name}")
 
 
-def _done_s(terminal: Terminal, operation: Operation, start_s: int, latest_s: int) -> int | None:
+def _done_s(terminal: Terminal, operation: TerminalOperation, start_s: int, latest_s: int) -> int | None:
     """Work pauses while any of its resources has a break."""
     breaks = [own for name in operation.resources for own in terminal.resources[name].breaks]
     time_s, left_s = start_s, operation.duration_s

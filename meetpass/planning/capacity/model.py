@@ -13,11 +13,13 @@ from typing import NamedTuple
 
 from meetpass.model.railway import DAY_S
 from meetpass.planning.capacity.shifts import shifts, starts
-from meetpass.planning.capacity.terminal import Operation, Schedule, Service, Terminal
+from meetpass.planning.capacity.terminal import ServiceSchedule, Terminal, TerminalOperation, TerminalService
 from meetpass.planning.cp_sat import Expression, Interval, Model, Solver, Variable
 
 
 class _Chain(NamedTuple):
+    """The variables of one plan of one service: whether it is chosen, and when each operation starts."""
+
     service: str
     plan: str
     is_chosen: Variable
@@ -25,8 +27,13 @@ class _Chain(NamedTuple):
 
 
 class TerminalModel:
+    """The CP-SAT model that serves as many candidate trains as a terminal can take."""
+
     def __init__(
-        self, terminal: Terminal, unlimited: Collection[str] = (), only: Collection[Service] | None = None
+        self,
+        terminal: Terminal,
+        unlimited: Collection[str] = (),
+        only: Collection[TerminalService] | None = None,
     ) -> None:
         """With `only`, those services must be served, and no others are there."""
         self.model, self._terminal, self._tick_s = Model(), terminal, _tick_s(terminal)
@@ -42,26 +49,28 @@ class TerminalModel:
             if name not in unlimited:
                 self._limit(name)
 
-    def schedules(self, solver: Solver) -> list[Schedule]:
+    def schedules(self, solver: Solver) -> list[ServiceSchedule]:
+        """Read the chosen plans and their times from a solution."""
         return [
-            Schedule(service, plan, tuple(self._tick_s * solver.value(start) for start in own))
+            ServiceSchedule(service, plan, tuple(self._tick_s * solver.value(start) for start in own))
             for service, plan, is_chosen, own in self._chains
             if solver.value(is_chosen)
         ]
 
-    def hint(self, schedules: Collection[Schedule]) -> None:
+    def hint(self, schedules: Collection[ServiceSchedule]) -> None:
+        """Give the solver known schedules to start from."""
         known = {schedule[:2]: schedule.starts_s for schedule in schedules}
         for service, plan, is_chosen, own in self._chains:
             self.model.add_hint(is_chosen, int((service, plan) in known))
             for start, start_s in zip(own, known.get((service, plan), ()), strict=False):
                 self.model.add_hint(start, start_s // self._tick_s)
 
-    def _add_service(self, service: Service) -> Variable:
+    def _add_service(self, service: TerminalService) -> Variable:
         chosen = [own for plan in self._terminal.plans_of(service) for own in self._add_plan(service, plan)]
         self.model.add(sum(chosen) == (is_served := self.model.new_bool_var("")))
         return is_served
 
-    def _add_plan(self, service: Service, plan: str) -> Iterator[Variable]:
+    def _add_plan(self, service: TerminalService, plan: str) -> Iterator[Variable]:
         """Unless it is plainly too long for the service."""
         model, tick_s, (arrivals_s, departures_s) = self.model, self._tick_s, service.windows_s
         operations = [self._terminal.operations[name] for name in self._terminal.plans[plan]]
@@ -90,7 +99,7 @@ class TerminalModel:
         yield chain.is_chosen
 
     def _add_operation(
-        self, chain: _Chain, number: int, operation: Operation, from_s: int, until_s: int
+        self, chain: _Chain, number: int, operation: TerminalOperation, from_s: int, until_s: int
     ) -> None:
         model, tick_s, (start, following) = self.model, self._tick_s, chain.starts[number : number + 2]
         breaks = [own for name in operation.resources for own in self._terminal.resources[name].breaks]

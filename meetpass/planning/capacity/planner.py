@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from meetpass.planning.budget import Budget
-from meetpass.planning.capacity.checker import Use, check, use_of
+from meetpass.planning.capacity.checker import ResourceUse, check, use_of
 from meetpass.planning.capacity.model import TerminalModel
-from meetpass.planning.capacity.terminal import AS_IT_IS, Schedule, Terminal
+from meetpass.planning.capacity.terminal import AS_IT_IS, ServiceSchedule, Terminal
 from meetpass.planning.cp_sat import solve
-from meetpass.planning.result import FaultError, Result
+from meetpass.planning.result import FaultError, PlannerResult
 
 _FIRST_SHARE = 0.5
 """Of the budget, for the yard as it is, if there are scenarios too."""
@@ -17,11 +17,13 @@ _PROBE_S = 2.0
 
 
 class Saturation(NamedTuple):
+    """The most trains that a terminal can serve in one scenario, and the resource that limits them."""
+
     scenario: str
     terminal: Terminal
-    result: Result
-    schedules: Sequence[Schedule] = ()
-    uses: dict[str, Use] = {}
+    result: PlannerResult
+    schedules: Sequence[ServiceSchedule] = ()
+    uses: dict[str, ResourceUse] = {}
     bottleneck: str | None = None
     is_shown: bool = False  # that one more of the bottleneck lets another service in
     services_at_fault: Sequence[str] = ()
@@ -29,7 +31,7 @@ class Saturation(NamedTuple):
 
 
 def plan_capacity(terminal: Terminal, budget: Budget, seed: int = 0) -> list[Saturation]:
-    """For the yard as it is, and then for each scenario."""
+    """Saturate the yard as it is, and then in each scenario."""
     cases = {AS_IT_IS: terminal} | {scenario.id: terminal.under(scenario) for scenario in terminal.scenarios}
     found: list[Saturation] = []
     for name, case in cases.items():
@@ -39,7 +41,7 @@ def plan_capacity(terminal: Terminal, budget: Budget, seed: int = 0) -> list[Sat
 
 
 def _saturated(
-    name: str, terminal: Terminal, start: Sequence[Schedule], budget: Budget, share: float, seed: int
+    name: str, terminal: Terminal, start: Sequence[ServiceSchedule], budget: Budget, share: float, seed: int
 ) -> Saturation:
     began_s, shape = budget.spent_s, TerminalModel(terminal)
     shape.model.maximize(shape.served)
@@ -50,12 +52,12 @@ def _saturated(
     )
     seconds = round(budget.spent_s - began_s, 3)
     if not solved.has_plan:
-        return Saturation(name, terminal, Result(status, None, None, seconds))
+        return Saturation(name, terminal, PlannerResult(status, None, None, seconds))
     schedules, bound = shape.schedules(solver), math.floor(solver.best_objective_bound + 1e-6)
     if (served := check(terminal, schedules)) != round(solver.objective_value):
         raise FaultError(f"it serves {served} candidates, and not {solver.objective_value:g}")
     uses = {resource: use_of(terminal, schedules, resource) for resource in terminal.resources}
-    return Saturation(name, terminal, Result(status, served, bound, seconds), schedules, uses)
+    return Saturation(name, terminal, PlannerResult(status, served, bound, seconds), schedules, uses)
 
 
 def _explained(saturation: Saturation, budget: Budget, seed: int) -> Saturation:

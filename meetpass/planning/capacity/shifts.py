@@ -8,7 +8,7 @@ from meetpass.planning.capacity.terminal import Break
 
 
 class Starts(NamedTuple):
-    """From any start in this range, both ends included, it takes the same time."""
+    """A range of start times, both ends included, from which an operation takes the same time."""
 
     first_s: int
     last_s: int
@@ -16,7 +16,7 @@ class Starts(NamedTuple):
 
 
 def shifts(breaks: Sequence[Break], from_s: int, until_s: int) -> Iterator[tuple[int, int]]:
-    """The stretches of this time in which none of the breaks is on."""
+    """Return the stretches of this time in which none of the breaks is on."""
     days_s = range(from_s - from_s % DAY_S - DAY_S, until_s, DAY_S)
     rests = (
         (day_s + own.begins % DAY_S, (own.until - own.begins) % DAY_S) for day_s in days_s for own in breaks
@@ -28,7 +28,7 @@ def shifts(breaks: Sequence[Break], from_s: int, until_s: int) -> Iterator[tuple
 
 
 def starts(breaks: Sequence[Break], work_s: int, from_s: int, until_s: int) -> Iterator[Starts]:
-    """Those from which the work can be done within this time."""
+    """Return the ranges of start times from which the work can be done within this time."""
     working = list(shifts(breaks, from_s, until_s + 1))
     for number, (opens_s, closes_s) in enumerate(working):
         first_s, paused_s, before_s = opens_s, 0, opens_s

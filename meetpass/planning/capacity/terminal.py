@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 from meetpass.errors import PlacedError
 from meetpass.model.names import Name
 from meetpass.model.railway import DAY_S
-from meetpass.planning.entries import Case, Clock, Entry, Number, Place, Whole, repeats, strangers
+from meetpass.planning.entries import Case, CaseEntry, Clock, Number, Place, Whole, repeats, strangers
 
 MOST_DAYS = 14
 MOST_SERVICES = 200
@@ -22,26 +22,32 @@ _Plan = Annotated[tuple[Name, ...], Field(min_length=1, max_length=50)]
 _Share = Annotated[Number, Field(gt=0, le=1)]
 
 
-class Break(Entry):
-    """Every day. It may go over midnight."""
+class Break(CaseEntry):
+    """A daily time in which a resource does not work. It may go over midnight."""
 
     begins: Annotated[Clock, Field(alias="from")]
     until: Clock
 
 
-class Resource(Entry):
+class Resource(CaseEntry):
+    """Tracks, machines or crews of one kind, and how many of them there are."""
+
     capacity: Annotated[Whole, Field(le=1000)] = 1
     breaks: Annotated[tuple[Break, ...], Field(max_length=10)] = ()
     max_utilisation: _Share | None = None
 
 
-class Operation(Entry):
+class TerminalOperation(CaseEntry):
+    """A piece of work on a train, with its duration and the resources that it needs."""
+
     duration_s: _Duration
     resources: tuple[Name, ...] = ()
     max_wait_s: _Duration | None = None
 
 
-class Service(Entry):
+class TerminalService(CaseEntry):
+    """A train that visits the terminal, with its windows for arrival and departure."""
+
     id: Name
     day: Annotated[Whole, Field(ge=1, le=MOST_DAYS)] = 1
     arrival: _Window
@@ -50,49 +56,60 @@ class Service(Entry):
 
     @property
     def windows_s(self) -> tuple[range, range]:
-        """Of its arrival and its departure. A time that is before the one it follows is on the next day."""
+        """Return the windows of arrival and departure.
+
+        A time before the one it follows is on the next day.
+        """
         zero_s, (first_s, last_s), (leaves_s, latest_s) = (self.day - 1) * DAY_S, self.arrival, self.departure
         last_s, latest_s = last_s + DAY_S * (last_s < first_s), latest_s + DAY_S * (latest_s < leaves_s)
         later_s = zero_s + DAY_S * (latest_s < first_s)
         return range(zero_s + first_s, zero_s + last_s + 1), range(later_s + leaves_s, later_s + latest_s + 1)
 
 
-class Scenario(Entry):
-    """What it says of a resource or an operation replaces what the case says, key by key."""
+class Scenario(CaseEntry):
+    """A variant of the terminal.
+
+    What it says of a resource or an operation replaces the case's value, key by key.
+    """
 
     id: Name
     resources: dict[Name, Resource] = {}
-    operations: dict[Name, Operation] = {}
+    operations: dict[Name, TerminalOperation] = {}
     plans: dict[Name, _Plan] = {}
 
 
 class Terminal(Case):
+    """A freight terminal with its resources, its plans of work, and its existing and candidate trains."""
+
     period_s: Annotated[Whole, Field(ge=3600, le=MOST_DAYS * DAY_S)] | None = None
     separation_s: Annotated[Whole, Field(le=3 * 3600)] = 0
     max_utilisation: _Share = 1.0
     resources: Annotated[dict[Name, Resource], Field(max_length=50)]
-    operations: dict[Name, Operation]
+    operations: dict[Name, TerminalOperation]
     plans: Annotated[dict[Name, _Plan], Field(min_length=1, max_length=20)]
-    existing: Annotated[tuple[Service, ...], Field(max_length=MOST_SERVICES)] = ()
-    candidates: Annotated[tuple[Service, ...], Field(min_length=1, max_length=MOST_SERVICES)]
+    existing: Annotated[tuple[TerminalService, ...], Field(max_length=MOST_SERVICES)] = ()
+    candidates: Annotated[tuple[TerminalService, ...], Field(min_length=1, max_length=MOST_SERVICES)]
     scenarios: Annotated[tuple[Scenario, ...], Field(max_length=10)] = ()
 
     @property
-    def services(self) -> tuple[Service, ...]:
+    def services(self) -> tuple[TerminalService, ...]:
+        """Return the existing trains, and then the candidates."""
         return (*self.existing, *self.candidates)
 
     @property
     def span_s(self) -> range:
-        """The time that utilisation is measured over."""
+        """Return the time that utilisation is measured over."""
         if self.period_s:
             return range(self.period_s)
         windows_s = [window for service in self.services for window in service.windows_s]
         return range(min(w.start for w in windows_s), max(w[-1] for w in windows_s) + self.separation_s)
 
-    def plans_of(self, service: Service) -> list[str]:
+    def plans_of(self, service: TerminalService) -> list[str]:
+        """Return the names of the plans that a train may follow."""
         return [name for name in self.plans if service.plans is None or name in service.plans]
 
     def under(self, scenario: Scenario) -> "Terminal":
+        """Return the terminal as a scenario changes it."""
         changes = {
             key: known
             | {
@@ -102,13 +119,14 @@ class Terminal(Case):
                 for name, own in new.items()
             }
             for key, known, new in (
-                ("resources", dict[str, Entry](self.resources), scenario.resources),
-                ("operations", dict[str, Entry](self.operations), scenario.operations),
+                ("resources", dict[str, CaseEntry](self.resources), scenario.resources),
+                ("operations", dict[str, CaseEntry](self.operations), scenario.operations),
             )
         }
         return self.model_copy(update={**changes, "plans": self.plans | scenario.plans, "scenarios": ()})
 
     def mistakes(self) -> Iterator[PlacedError]:
+        """Yield the file's repeated ids, unknown names and impossible times."""
         yield from repeats("existing", existing := [service.id for service in self.existing], "service")
         yield from repeats("candidates", (service.id for service in self.candidates), "service", existing)
         yield from repeats("scenarios", (scenario.id for scenario in self.scenarios), "scenario", [AS_IT_IS])
@@ -142,7 +160,9 @@ class Terminal(Case):
                 )
 
 
-class Schedule(NamedTuple):
+class ServiceSchedule(NamedTuple):
+    """The plan that a train follows, and the start of each of its operations."""
+
     service: str
     plan: str
     starts_s: tuple[int, ...]  # of each operation, and then the departure

@@ -4,16 +4,21 @@ from typing import NamedTuple
 
 from meetpass.model.run import Run
 from meetpass.planning.extra.bookings import NEVER, Bookings, Moves
-from meetpass.planning.extra.scene import Windows, ways_on
+from meetpass.planning.extra.constraints import Windows, ways_on
 
 
-class Outlook(NamedTuple):
+class ExpectedRun(NamedTuple):
+    """The moves that a train is expected to make, and whether they are only a guess."""
+
     moves: Moves
     is_guess: bool  # the train is disturbed, so a plan may well have it elsewhere
 
 
-def outlook(run: Run, start_s: int, bookings: Bookings, windows: Windows | None) -> Outlook:
-    """For a run with times from 0. It takes its first free track, and queues once it is late."""
+def outlook(run: Run, start_s: int, bookings: Bookings, windows: Windows | None) -> ExpectedRun:
+    """Return the expected moves of a run with times from 0.
+
+    It takes its first free track, and queues once late.
+    """
     due_s = {spot.stage: start_s + spot.due_s for spot in run.spots if spot.due_s is not None}
     last, way_out = run.operations[-2:]
     leaves_s = max(max(due_s.values()) + last.min_duration_s, start_s + way_out.earliest_s)
@@ -32,9 +37,9 @@ def outlook(run: Run, start_s: int, bookings: Bookings, windows: Windows | None)
                 is_taken = len(ways) > 1 and bool(bookings.in_the_way(run.held[way], begins_s, until_s))
                 options.append((begins_s, is_taken, len(options), way, takes_s))
         if not options:  # it will wait somewhere for a blockage without end
-            return Outlook([*moves, (0, max(from_s, ready_s))], is_guess=True)
+            return ExpectedRun([*moves, (0, max(from_s, ready_s))], is_guess=True)
         begins_s, _, _, way, takes_s = min(options)
         is_guess |= begins_s > from_s or way not in run.successors[op]
         moves.append((op := way, begins_s))
         ready_s = begins_s + takes_s
-    return Outlook(moves, is_guess)
+    return ExpectedRun(moves, is_guess)

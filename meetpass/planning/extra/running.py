@@ -15,7 +15,9 @@ _USUAL_KMH = 60
 
 
 def running_times(railway: Railway, services: Iterable[Service], label: str | None) -> Times:
-    """The median on each section, or else that of the other way, or else the class's mean speed.
+    """Return a class's median time on each section.
+
+    Where it has none, that of the other direction serves, or else the class's mean speed.
 
     All trains count if none is of the class.
     """
@@ -34,6 +36,7 @@ def running_times(railway: Railway, services: Iterable[Service], label: str | No
 
 
 def at_speed(railway: Railway, speed_kmh: float) -> Times:
+    """Return the time on each section at one speed."""
     return {
         one: {
             other: max(1, math.ceil(round(3.6 * railway.length_m(s) / speed_kmh, 6)))

@@ -15,7 +15,7 @@ from meetpass.model.compiler import compile_service
 from meetpass.model.railway import Railway, TrainClass
 from meetpass.model.run import Run
 from meetpass.model.timetable import Call, Service
-from meetpass.planning.extra.scene import Obstacle, Scene, obstacles, ways_on
+from meetpass.planning.extra.constraints import Obstacle, PathConstraints, obstacles, ways_on
 from meetpass.planning.extra.sweep import Sweep
 from meetpass.planning.routes import Route, Times, TooManyRoutesError, routes
 
@@ -26,7 +26,9 @@ FURTHEST_S = 6 * 3600
 _LEAST_RING_S, _MOST_RING_S = 1800, 3 * 3600
 
 
-class Wish(NamedTuple):
+class PathQuery(NamedTuple):
+    """A request for a path: its stations and dwells, its departure, and how far it may shift and wait."""
+
     stations: tuple[str, ...]  # the origin, the calls and the destination
     dwells_s: tuple[int, ...]
     train_class: TrainClass
@@ -37,7 +39,9 @@ class Wish(NamedTuple):
     most_wait_s: int
 
 
-class Path(NamedTuple):
+class ExtraPath(NamedTuple):
+    """A path for one more train, and how far it is from what was asked for."""
+
     calls: tuple[Call, ...]  # in seconds since 1970
     steps: tuple[tuple[str, int], ...]  # the operations by name, and their starts
     shift_s: int
@@ -46,6 +50,8 @@ class Path(NamedTuple):
 
 
 class _Candidate(NamedTuple):
+    """The best departure on one route, ranked for comparison with others."""
+
     rank: tuple[int, ...]
     route: int
     departure_s: int
@@ -53,58 +59,66 @@ class _Candidate(NamedTuple):
     slowed_s: int
 
 
-class Search:
-    def __init__(self, railway: Railway, wish: Wish, look_up: Callable[[], None]) -> None:
+class PathSearch:
+    """Answers one query against any constraints."""
+
+    def __init__(self, railway: Railway, query: PathQuery, look_up: Callable[[], None]) -> None:
         """`look_up` is called between sweeps, and may raise to end the search."""
-        self._railway, self._wish, self._look_up = railway, wish, look_up
+        self._railway, self._query, self._look_up = railway, query, look_up
         self._runs: dict[int, Run] = {}
 
     @cached_property
     def routes(self) -> list[Route]:
-        """The quickest few."""
+        """Return the quickest few routes."""
         found: list[Route] = []
         try:
             found += islice(
-                routes(self._wish.times_s, self._wish.stations, FURTHEST_S, may_return=True), MOST_ROUTES
+                routes(self._query.times_s, self._query.stations, FURTHEST_S, may_return=True), MOST_ROUTES
             )
         except TooManyRoutesError:
             if not found:
                 raise
         return found
 
-    def best(self, scene: Scene) -> Path | None:
+    def best(self, constraints: PathConstraints) -> ExtraPath | None:
+        """Return the best path, or None if there is none within the allowed shift."""
         best: tuple[_Candidate, Sweep] | None = None
-        for least_shift_s, first_s, last_s in self._rings(0, self._wish.most_shift_s):
+        for least_shift_s, first_s, last_s in self._rings(0, self._query.most_shift_s):
             for number, route in enumerate(self.routes):
                 if best and best[0].rank[0] < least_shift_s + route.detour_s:
                     break
                 for is_hasty in (False, True):
-                    sweep = self._sweep(scene, number, first_s, last_s, is_hasty=is_hasty)
+                    sweep = self._sweep(constraints, number, first_s, last_s, is_hasty=is_hasty)
                     if (found := self._best_of(sweep, number)) and (not best or found < best[0]):
                         best = found, sweep
                     if not (found and sweep.most_slowed_s):  # then haste makes no difference
                         break
         return self._path(*best) if best else None
 
-    def nearest_s(self, scene: Scene) -> int | None:
-        """The nearest departure beyond the allowed shift at which there is a path. Of two, the later."""
-        wanted_s, found = self._wish.departure_s, list[int]()
-        for least_shift_s, first_s, last_s in self._rings(self._wish.most_shift_s + 1, FURTHEST_S):
+    def nearest_s(self, constraints: PathConstraints) -> int | None:
+        """Return the nearest departure beyond the allowed shift that has a path.
+
+        Of two, the later is taken.
+        """
+        wanted_s, found = self._query.departure_s, list[int]()
+        for least_shift_s, first_s, last_s in self._rings(self._query.most_shift_s + 1, FURTHEST_S):
             if any(abs(time_s - wanted_s) < least_shift_s for time_s in found):
                 break
             for number in range(len(self.routes)):
-                times_s = self._sweep(scene, number, first_s, last_s).departures_s.tolist()
+                times_s = self._sweep(constraints, number, first_s, last_s).departures_s.tolist()
                 found += times_s[:1] + times_s[-1:]
         return min(found, key=lambda time_s: (abs(time_s - wanted_s), -time_s), default=None)
 
-    def in_the_way(self, scene: Scene) -> list[Obstacle]:
-        """Of the quickest route without waiting, as soon as it may leave. Each train or closed place once."""
-        run, time_s = self._run(0), max(self._wish.departure_s, self._wish.earliest_s)
+    def in_the_way(self, constraints: PathConstraints) -> list[Obstacle]:
+        """Return each train or closed place that bars the quickest route, run at once and without waiting."""
+        run, time_s = self._run(0), max(self._query.departure_s, self._query.earliest_s)
         found: dict[str, Obstacle] = {}
         op = 0
         while (ways := ways_on(run, op)) != [len(run.operations) - 1]:
             end_s = time_s + run.operations[ways[0]].min_duration_s
-            blocked = {way: list(obstacles(scene, run, [(way, time_s), (0, end_s)], op)) for way in ways}
+            blocked = {
+                way: list(obstacles(constraints, run, [(way, time_s), (0, end_s)], op)) for way in ways
+            }
             op, time_s = next((way for way in ways if not blocked[way]), ways[0]), end_s
             for obstacle in blocked[op]:
                 found.setdefault(obstacle.train or obstacle.at, obstacle)
@@ -112,23 +126,27 @@ class Search:
 
     def _rings(self, least_s: int, most_s: int) -> Iterator[tuple[int, int, int]]:
         """Ranges of departures with so much shift, each after the least shift in it."""
-        wanted_s = self._wish.departure_s
+        wanted_s = self._query.departure_s
         near_s = least_s
         while near_s <= most_s:
             far_s = min(near_s + min(max(near_s, _LEAST_RING_S), _MOST_RING_S), most_s)
             for first_s, last_s in ((near_s, far_s), (-far_s, -near_s)) if near_s else ((-far_s, far_s),):
-                if wanted_s + last_s >= self._wish.earliest_s:
-                    yield near_s, max(wanted_s + first_s, self._wish.earliest_s), wanted_s + last_s
+                if wanted_s + last_s >= self._query.earliest_s:
+                    yield near_s, max(wanted_s + first_s, self._query.earliest_s), wanted_s + last_s
             near_s = far_s + 1
 
-    def _sweep(self, scene: Scene, route: int, first_s: int, last_s: int, *, is_hasty: bool = False) -> Sweep:
+    def _sweep(
+        self, constraints: PathConstraints, route: int, first_s: int, last_s: int, *, is_hasty: bool = False
+    ) -> Sweep:
         self._look_up()
-        return Sweep(scene, self._run(route), first_s, last_s, self._wish.most_wait_s, is_hasty=is_hasty)
+        return Sweep(
+            constraints, self._run(route), first_s, last_s, self._query.most_wait_s, is_hasty=is_hasty
+        )
 
     def _best_of(self, sweep: Sweep, route: int) -> _Candidate | None:
         if not len(sweep.departures_s):
             return None
-        lost_s = abs(sweep.departures_s - self._wish.departure_s) + sweep.waits_s + sweep.slowed_s
+        lost_s = abs(sweep.departures_s - self._query.departure_s) + sweep.waits_s + sweep.slowed_s
         ranks = np.stack([lost_s + self.routes[route].detour_s, sweep.waits_s, -sweep.departures_s])
         best = np.lexsort(ranks[::-1])[0]
         facts = (int(own[best]) for own in (sweep.departures_s, sweep.waits_s, sweep.slowed_s))
@@ -136,11 +154,11 @@ class Search:
 
     def _calls(self, number: int) -> list[Call]:
         """With no waiting, from time 0. As none is listed, none holds the train back."""
-        wish, (_, stations, made) = self._wish, self.routes[number]
-        dwells_s, calls = dict(zip(made, wish.dwells_s, strict=True)), list[Call]()
+        query, (_, stations, made) = self._query, self.routes[number]
+        dwells_s, calls = dict(zip(made, query.dwells_s, strict=True)), list[Call]()
         for index, station in enumerate(stations):
             run_s, dwell_s = (
-                wish.times_s[stations[index - 1]][station] if index else 0,
+                query.times_s[stations[index - 1]][station] if index else 0,
                 dwells_s.get(index, 0),
             )
             arrival_s = calls[-1].departure_s + run_s if index else 0
@@ -149,11 +167,11 @@ class Search:
 
     def _run(self, route: int) -> Run:
         if route not in self._runs:
-            service = Service("", self._wish.train_class, tuple(self._calls(route)))
+            service = Service("", self._query.train_class, tuple(self._calls(route)))
             self._runs[route] = compile_service(self._railway, service)
         return self._runs[route]
 
-    def _path(self, found: _Candidate, sweep: Sweep) -> Path:
+    def _path(self, found: _Candidate, sweep: Sweep) -> ExtraPath:
         run, moves = self._run(found.route), sweep.moves(found.departure_s)
         stays = ((run.spots[op], from_s, until_s) for (op, from_s), (_, until_s) in pairwise(moves))
         at_stations = (stay for stay in stays if stay[0].kind == "station")
@@ -161,16 +179,18 @@ class Search:
             call._replace(arrival_s=from_s, departure_s=until_s, track=spot.track, listed=True)
             for call, (spot, from_s, until_s) in zip(self._calls(found.route), at_stations, strict=True)
         )
-        return Path(
+        return ExtraPath(
             calls=tuple(calls),
             steps=tuple((run.operations[op].name, time_s) for op, time_s in moves),
-            shift_s=found.departure_s - self._wish.departure_s,
+            shift_s=found.departure_s - self._query.departure_s,
             wait_s=found.wait_s,
             detour_s=self.routes[found.route].detour_s + found.slowed_s,
         )
 
 
-def recheck(railway: Railway, scene: Scene, train_class: TrainClass, path: Path) -> list[Obstacle]:
-    """What is in the way of a path, as the train that the daemon would make of it."""
+def recheck(
+    railway: Railway, constraints: PathConstraints, train_class: TrainClass, path: ExtraPath
+) -> list[Obstacle]:
+    """Return what is in the way of a path, judged as the train that the daemon would make of it."""
     run = compile_service(railway, Service("", train_class, path.calls))
-    return list(obstacles(scene, run, [(run.number[name], time_s) for name, time_s in path.steps]))
+    return list(obstacles(constraints, run, [(run.number[name], time_s) for name, time_s in path.steps]))

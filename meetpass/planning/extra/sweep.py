@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from meetpass.model.run import Run
 from meetpass.planning.extra.bookings import Moves
-from meetpass.planning.extra.scene import Scene, ways_on
+from meetpass.planning.extra.constraints import PathConstraints, ways_on
 
 _MAJOR = 2**20
 _MOST_SLOWED_S = 3 * 3600
@@ -34,11 +34,20 @@ class _Slot(NamedTuple):
 
 
 class Sweep:
+    """The least cost of one route for each departure in a range, and the moves that achieve it."""
+
     def __init__(
-        self, scene: Scene, run: Run, first_s: int, last_s: int, most_wait_s: int, *, is_hasty: bool
+        self,
+        constraints: PathConstraints,
+        run: Run,
+        first_s: int,
+        last_s: int,
+        most_wait_s: int,
+        *,
+        is_hasty: bool,
     ) -> None:
         self._wait_cost, self._slow_cost = (_MAJOR + 1, _MAJOR) if is_hasty else (_MAJOR, 1)
-        self._scene, self._run, self._exit = scene, run, len(run.operations) - 1
+        self._constraints, self._run, self._exit = constraints, run, len(run.operations) - 1
         self._before: dict[int, list[int]] = defaultdict(list, {0: []})
         self._zeros_s = {0: first_s}  # the time of each operation's first index
         for op in range(self._exit):
@@ -46,10 +55,10 @@ class Sweep:
                 self._before[way].append(op)
                 self._zeros_s[way] = self._zeros_s[op] + run.operations[op].min_duration_s
         ops = sorted(self._zeros_s.keys() - {0, self._exit})
-        self._windows = {op: scene.windows(run, self._before[op], op, self._zeros_s[op]) for op in ops}
+        self._windows = {op: constraints.windows(run, self._before[op], op, self._zeros_s[op]) for op in ops}
         self.most_slowed_s = self._most_slowed_s()
         self._width = last_s - first_s + 1 + most_wait_s + self.most_slowed_s
-        self._bookings = scene.bookings(first_s, self._zeros_s[self._exit] + self._width)
+        self._bookings = constraints.bookings(first_s, self._zeros_s[self._exit] + self._width)
         self._costs: dict[int, _Costs] = {self._exit: np.zeros(self._width)}
         for op in reversed(ops):
             self._cost(op)
@@ -62,7 +71,10 @@ class Sweep:
         )
 
     def moves(self, departure_s: int) -> Moves:
-        """For one of the departures. Among equals it takes the first track, and waits as late as it can."""
+        """Return the moves for one departure.
+
+        Among equals the train takes the first track, and waits as late as it can.
+        """
         moves, op, index = [], 0, departure_s - self._zeros_s[0]
         while op != self._exit:
             op = min(
@@ -116,7 +128,7 @@ class Sweep:
         return (
             is_on_the_way
             and spot.berth is not None
-            and (spot.stops or spot.place not in self._scene.closed_yards)
+            and (spot.stops or spot.place not in self._constraints.closed_yards)
         )
 
     def _most_slowed_s(self) -> int:

@@ -3,14 +3,14 @@
 from meetpass.planning.budget import Budget
 from meetpass.planning.fleet.fleet import Fleet
 from meetpass.planning.fleet.peaks import Peaks
-from meetpass.planning.fleet.program import Program, flows_of
+from meetpass.planning.fleet.program import FlowProgram, flows_of
 from meetpass.planning.fleet.rostering import Shortage
 
 _MOST_NAMED = 10
 
 
 def plain_shortage(fleet: Fleet) -> Shortage | None:
-    """Trips that not even the largest units can seat."""
+    """Return the trips that not even the largest units can seat, if there are any."""
     short, scarce = [], dict[str, None]()
     for trip in fleet.trips:
         most = trip.max_units or fleet.max_units
@@ -31,6 +31,7 @@ def plain_shortage(fleet: Fleet) -> Shortage | None:
 
 
 def shortage(fleet: Fleet, budget: Budget, *, is_small: bool) -> Shortage:
+    """Find the fewest trips that must go without seats, and the types of unit that run out."""
     if is_small:
         found = _left_out(fleet, flows_of(fleet, is_exact=True), budget, is_whole=True)
     else:
@@ -42,7 +43,7 @@ def shortage(fleet: Fleet, budget: Budget, *, is_small: bool) -> Shortage:
     )
 
 
-def _left_out(fleet: Fleet, program: Program, budget: Budget, *, is_whole: bool) -> Shortage | None:
+def _left_out(fleet: Fleet, program: FlowProgram, budget: Budget, *, is_whole: bool) -> Shortage | None:
     program.add_seats(excuses := {trip: program.column(1) for trip in program.uses})
     program.load(dict.fromkeys(excuses.values(), 1.0))
     values = program.solve(

@@ -10,7 +10,7 @@ from meetpass.errors import PlacedError, quote
 from meetpass.model.geography import Lengths, shortest_ways
 from meetpass.model.names import Name
 from meetpass.model.railway import DAY_S
-from meetpass.planning.entries import Case, Clock, Entry, Price, Whole, repeats, strangers
+from meetpass.planning.entries import Case, CaseEntry, Clock, Price, Whole, repeats, strangers
 
 MOST_TRIPS = 2000
 
@@ -19,14 +19,18 @@ _Days = Annotated[Whole, Field(ge=1, le=30)]
 _Coupled = Annotated[Whole, Field(ge=1, le=10)]
 
 
-class UnitType(Entry):
+class UnitType(CaseEntry):
+    """A type of train unit, with its seats, its cost and how many there are."""
+
     seats: Annotated[Whole, Field(ge=1, le=100_000)]
     cost: Annotated[Price, Field(gt=0)] = 1
     available: Annotated[Whole, Field(le=100_000)] | None = None
     maintenance_days: _Days | None = None
 
 
-class Trip(Entry):
+class FleetTrip(CaseEntry):
+    """A daily trip, and the seats that it needs."""
+
     id: Name
     origin: Annotated[Name, Field(alias="from")]
     departure: Clock
@@ -38,15 +42,20 @@ class Trip(Entry):
 
     @property
     def arrival_s(self) -> int:
+        """Return the arrival, on the next day if it is before the departure on the clock."""
         return self.departure + (self.arrival - self.departure) % DAY_S
 
 
-class EmptyRun(Entry):
+class EmptyRun(CaseEntry):
+    """The time that a unit needs to run empty between two stations."""
+
     between: tuple[Name, Name]
     run_s: _Duration
 
 
-class Workshop(Entry):
+class Workshop(CaseEntry):
+    """The place, duration and opening hours of maintenance."""
+
     at: Name
     duration_s: Annotated[Whole, Field(ge=60, le=DAY_S)]
     opens: Clock = 0
@@ -55,12 +64,15 @@ class Workshop(Entry):
 
     @property
     def closes_s(self) -> int:
+        """Return the closing time, on the next day if the hours go over midnight."""
         return self.closes + DAY_S * (self.closes <= self.opens)
 
 
 class Fleet(Case):
+    """The types of unit, the trips that they must cover, and the rules for going from trip to trip."""
+
     types: Annotated[dict[Name, UnitType], Field(min_length=1, max_length=30)]
-    trips: Annotated[tuple[Trip, ...], Field(min_length=1, max_length=MOST_TRIPS)]
+    trips: Annotated[tuple[FleetTrip, ...], Field(min_length=1, max_length=MOST_TRIPS)]
     max_units: _Coupled = 2
     turn_s: _Duration = 0
     empty_runs: Annotated[tuple[EmptyRun, ...], Field(max_length=10_000)] = ()
@@ -69,14 +81,16 @@ class Fleet(Case):
     workshop: Workshop | None = None
 
     @cached_property
-    def trip(self) -> dict[str, Trip]:
+    def trip(self) -> dict[str, FleetTrip]:
+        """Return the trips by id."""
         return {trip.id: trip for trip in self.trips}
 
     def every_days(self, unit_type: str) -> int | None:
+        """Return the most days between two maintenances of a type, or None if it needs none."""
         return self.types[unit_type].maintenance_days or (self.workshop.every_days if self.workshop else None)
 
     def change_s(self, one: str, other: str, *, is_overnight: bool) -> int | None:
-        """The least time from an arrival here to a departure there, if a unit may go there."""
+        """Return the least time from an arrival here to a departure there, if a unit may go there."""
         run_s = 0 if one == other else self._empty_s(one).get(other)
         if is_overnight and self.overnight == "free":
             return self.turn_s + (run_s or 0)
@@ -103,6 +117,7 @@ class Fleet(Case):
         return runs_s
 
     def mistakes(self) -> Iterator[PlacedError]:
+        """Yield the file's repeated ids, unknown names and impossible times."""
         yield from repeats("trips", (trip.id for trip in self.trips), "trip")
         for index, trip in enumerate(self.trips):
             yield from strangers(("trips", index, "types"), trip.types or (), "type", self.types)
@@ -143,11 +158,12 @@ class Task(NamedTuple):
 
 
 class Roster(NamedTuple):
-    """It has a unit for each duty. Each does the next duty the next day, and the first after the last."""
+    """A cycle of daily duties, with one unit for each. A unit does the next duty the next day."""
 
     unit_type: str
     duties: tuple[tuple[Task, ...], ...]
 
 
-def task_of(trip: Trip) -> Task:
+def task_of(trip: FleetTrip) -> Task:
+    """Return a trip as a task."""
     return Task(trip.id, trip.origin, trip.departure, trip.to, trip.arrival_s)

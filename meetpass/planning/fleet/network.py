@@ -15,6 +15,8 @@ from meetpass.planning.fleet.fleet import Fleet, Task, task_of
 
 
 class Arc(NamedTuple):
+    """A step that a unit can take: a task, a wait or an empty run, with the midnights that it passes."""
+
     tail: int
     head: int
     days: int = 0  # the midnights that it passes, each of which takes a unit
@@ -23,6 +25,7 @@ class Arc(NamedTuple):
 
 
 def arcs_of(fleet: Fleet, trips: Sequence[str], *, has_workshop: bool) -> list[Arc]:
+    """Return the graph for these trips, with visits to the workshop if it has one."""
     tasks = [task_of(fleet.trip[trip]) for trip in trips]
     tasks += _visits(fleet, tasks) if has_workshop else ()
     numbers = count()

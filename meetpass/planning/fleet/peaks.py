@@ -1,4 +1,4 @@
-"""The trips that decide the size of the fleet, as a small integer program. See the thesis's section 4.8.
+"""The trips that decide the size of the fleet, as a small integer program. See Cacchiani's section 4.8.
 
 A peak is a set of trips of which no unit can do two in a day. Each type needs as many units as it gives to
 any peak. The duals of a least flow find the peak that some units on some trips overfill the most.
@@ -12,7 +12,7 @@ import numpy as np
 
 from meetpass.planning.budget import Budget
 from meetpass.planning.fleet.fleet import Fleet
-from meetpass.planning.fleet.program import Program, program_of
+from meetpass.planning.fleet.program import FlowProgram, program_of
 from meetpass.solvers.flat.kernel import Floats
 
 _TOLERANCE = 1e-6
@@ -23,13 +23,17 @@ Peak = dict[str, float]
 
 
 class _Allotment(NamedTuple):
+    """A number of units of each type, and how many of them each trip gets."""
+
     units: dict[str, int]
     uses: dict[str, dict[str, int]]  # by trip and type
 
 
 class Peaks:
+    """The known peaks of a fleet, and the program that covers them."""
+
     def __init__(self, fleet: Fleet, budget: Budget) -> None:
-        self._fleet, self._budget, self._flow = fleet, budget, Program(fleet)
+        self._fleet, self._budget, self._flow = fleet, budget, FlowProgram(fleet)
         name = max(fleet.types, key=lambda name: bool(fleet.every_days(name)))
         self._flow.add_uses(name, fleet.trip)
         self._flow.add_flow(name, is_exact=False, is_maintained=False)
@@ -43,7 +47,7 @@ class Peaks:
             self._add_peak({trip.id: max(floor, trip.seats) / largest for trip in fleet.trips}, 0)
 
     def least_cost(self, most_s: float) -> float:
-        """A bound, which is infinite if the units at hand cannot cover the peaks."""
+        """Return a lower bound on the cost, which is infinite if the units at hand cannot cover the peaks."""
         bound, deadline = 0.0, self._budget.spent_s + most_s
         while self._budget.spent_s < deadline and self._budget.left_s:
             program = self.program()
@@ -56,7 +60,7 @@ class Peaks:
         return bound
 
     def roomiest(self, most_cost: float, leanings: Mapping[str, float]) -> dict[str, int] | None:
-        """Of the units that cover the known peaks for this cost, those with the most seats, as weighed."""
+        """Return the units with the most weighted seats that cover the known peaks for this cost."""
         types, program = self._fleet.types, self.program()
         program.add_seats()
         program.add_row(
@@ -66,8 +70,8 @@ class Peaks:
         values = program.solve(self._budget, _SOLVE_S, is_whole=True).values
         return None if values is None else _allotment(program, values).units
 
-    def program(self) -> Program:
-        """Without the seats."""
+    def program(self) -> FlowProgram:
+        """Return the program of the peaks, without the rows for seats."""
         program = program_of(self._fleet, self._trips)
         for name, units in program.units.items():
             for peak in self._peaks:
@@ -92,7 +96,7 @@ class Peaks:
             self._trips |= dict.fromkeys(peak)
 
 
-def _allotment(program: Program, values: Floats) -> _Allotment:
+def _allotment(program: FlowProgram, values: Floats) -> _Allotment:
     def rounded(columns: Mapping[str, int]) -> dict[str, int]:
         return {name: round(values[column]) for name, column in columns.items()}
 

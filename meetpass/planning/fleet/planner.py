@@ -13,11 +13,11 @@ from meetpass.planning.fleet.checker import check
 from meetpass.planning.fleet.faults import plain_shortage, shortage
 from meetpass.planning.fleet.fleet import Fleet, Roster
 from meetpass.planning.fleet.peaks import Peaks
-from meetpass.planning.fleet.program import Program, flows_of
+from meetpass.planning.fleet.program import FlowProgram, flows_of
 from meetpass.planning.fleet.rostering import Rostering
-from meetpass.planning.fleet.search import Search
+from meetpass.planning.fleet.search import RosterSearch
 from meetpass.planning.fleet.tidying import tidied
-from meetpass.planning.result import FaultError, Result, Status
+from meetpass.planning.result import FaultError, PlannerResult, Status
 
 MOST_EXACT_COLUMNS = 8000
 
@@ -30,6 +30,8 @@ _AIMS = (0.25, 0.25, 0.25, 0.6, 0.25, 1.0)
 
 
 class _Best:
+    """The cheapest checked rosters so far, and the best lower bound."""
+
     def __init__(self, fleet: Fleet, budget: Budget) -> None:
         self._fleet, self._budget = fleet, budget
         self.unit = Fraction(math.gcd(*(round(100 * own.cost) for own in fleet.types.values())), 100)
@@ -39,15 +41,17 @@ class _Best:
 
     @property
     def is_over(self) -> bool:
+        """Say whether the rosters are proved optimal, or the budget is spent."""
         return self.bound >= self.cost or not self._budget.left_s
 
     def offer(self, rosters: Iterable[Roster]) -> None:
+        """Check rosters, and keep them if they are no dearer than the best."""
         if (cost := check(self._fleet, own := list(rosters))) <= self.cost:
             self.rosters, self.cost = own, cost
             self._budget.report(float(self.cost), float(self.bound))
 
     def limit(self, bound: float) -> None:
-        """Costs are multiples of the unit."""
+        """Raise the lower bound, rounded up to the next cost that is possible."""
         whole = (
             math.ceil(bound / self.unit - min(0.5, 1e-3 + 1e-7 * bound / self.unit)) * self.unit
             if bound < math.inf
@@ -57,8 +61,9 @@ class _Best:
 
 
 def plan_fleet(fleet: Fleet, budget: Budget, seed: int = 0) -> Rostering:
+    """Return the cheapest rosters found within the budget, or the reason why there are none."""
     if found := plain_shortage(fleet):
-        return Rostering(Result("infeasible", None, None, round(budget.spent_s, 3)), (), found)
+        return Rostering(PlannerResult("infeasible", None, None, round(budget.spent_s, 3)), (), found)
     best, is_small = _Best(fleet, budget), _is_small(fleet)
     if is_small:
         _solve_exactly(fleet, best, budget)
@@ -74,11 +79,11 @@ def plan_fleet(fleet: Fleet, budget: Budget, seed: int = 0) -> Rostering:
         raise FaultError(f"it costs {best.cost}, and the bound is {best.bound}")
     if best.bound == math.inf:
         found = shortage(fleet, budget, is_small=is_small)
-        return Rostering(Result("infeasible", None, None, round(budget.spent_s, 3)), (), found)
+        return Rostering(PlannerResult("infeasible", None, None, round(budget.spent_s, 3)), (), found)
     status: Status = "optimal" if best.cost == best.bound else "feasible" if best.rosters else "unknown"
     cost = plain(Fraction(best.cost)) if best.rosters else None
     return Rostering(
-        Result(status, cost, plain(Fraction(best.bound)), round(budget.spent_s, 3)), best.rosters
+        PlannerResult(status, cost, plain(Fraction(best.bound)), round(budget.spent_s, 3)), best.rosters
     )
 
 
@@ -90,7 +95,7 @@ def _is_small(fleet: Fleet) -> bool:
     )
 
 
-def _costed(fleet: Fleet, *, is_exact: bool) -> Program:
+def _costed(fleet: Fleet, *, is_exact: bool) -> FlowProgram:
     program = flows_of(fleet, is_exact=is_exact)
     program.add_seats()
     program.load({program.units[name]: own.cost for name, own in fleet.types.items()})
@@ -120,7 +125,7 @@ def _relax(fleet: Fleet, best: _Best, budget: Budget) -> None:
 
 
 def _search(fleet: Fleet, best: _Best, budget: Budget, seed: int) -> None:
-    peaks, search, chance = Peaks(fleet, budget), Search(fleet, seed), random.Random(seed)
+    peaks, search, chance = Peaks(fleet, budget), RosterSearch(fleet, seed), random.Random(seed)
     best.limit(peaks.least_cost(_BOUND_SHARE * budget.seconds))
     for tries, aim in zip(count(1), cycle(_AIMS)):
         if best.is_over:
@@ -132,6 +137,6 @@ def _search(fleet: Fleet, best: _Best, budget: Budget, seed: int) -> None:
             search.resize(units)
             deadline = budget.spent_s + _TRY_SHARE * budget.seconds
             while not best.is_over and budget.spent_s < deadline and best.bound <= most_cost:
-                if not search.weave(_STEPS):
+                if not search.ruin_and_recreate(_STEPS):
                     best.offer(tidied(fleet, list(search.rosters())))
                     break

@@ -1,7 +1,7 @@
 """A flow of each type's units through the tasks, on HiGHS.
 
 An exact flow has a layer for each age, in days since the last maintenance. So its cycles are rosters that
-space the maintenance. A relaxed flow has one layer, and only counts the visits to the workshop, as the thesis
+space the maintenance. A relaxed flow has one layer, and only counts the visits to the workshop, as Cacchiani
 does.
 """
 
@@ -25,18 +25,24 @@ _Node = tuple[int, int]  # with its age
 
 
 class Flow(NamedTuple):
+    """An arc of one type's flow, and its column in the program."""
+
     tail: _Node
     head: _Node
     arc: Arc
     column: int
 
 
-class Solution(NamedTuple):
+class FlowSolution(NamedTuple):
+    """The values of the program's columns, if any were found, and its lower bound."""
+
     values: Floats | None
     bound: float  # infinite if there is none
 
 
-class Program:
+class FlowProgram:
+    """The flow program of a fleet, which is built here and then kept in HiGHS between solves."""
+
     def __init__(self, fleet: Fleet) -> None:
         self._fleet, self.highs = fleet, CheckedHighs()
         self.highs.setOptionValue("mip_rel_gap", 0.0)
@@ -48,21 +54,23 @@ class Program:
         self.uses: dict[str, dict[str, int]] = defaultdict(dict)  # that of a trip's units of each type
 
     def column(self, upper: float = math.inf) -> int:
+        """Add a column, and return its number."""
         self._upper.append(upper)
         return len(self._upper) - 1
 
     def add_row(self, weights: dict[int, float], lower: float, upper: float) -> None:
+        """Add a row with its bounds."""
         self._rows.append((weights, lower, upper))
 
     def add_uses(self, name: str, trips: Iterable[str]) -> None:
-        """The columns of a type's number, and of its units on these trips."""
+        """Add the columns for a type's number of units, and for its units on these trips."""
         fleet, available = self._fleet, self._fleet.types[name].available
         self.units[name] = self.column(math.inf if available is None else available)
         for trip in trips:
             self.uses[trip][name] = self.column(fleet.trip[trip].max_units or fleet.max_units)
 
     def add_flow(self, name: str, *, is_exact: bool, is_maintained: bool = True) -> None:
-        """Through the trips that the type has columns for."""
+        """Add a type's flow through the trips that it has columns for."""
         fleet, every_days, units = self._fleet, self._fleet.every_days(name), self.units[name]
         trips = [trip for trip, own in self.uses.items() if name in own]
         if (key := (tuple(trips), bool(every_days))) not in self._arcs:
@@ -87,7 +95,7 @@ class Program:
             self._rows.append(({visits: every_days, units: -1}, 0, math.inf))
 
     def add_seats(self, excuses: dict[str, int] | None = None) -> None:
-        """A trip needs no seats if the column of its excuse is 1."""
+        """Add the rows that seat each trip. A trip needs no seats if the column of its excuse is 1."""
         for trip in map(self._fleet.trip.__getitem__, self.uses):
             uses = sorted(self.uses[trip.id].items(), key=lambda use: -self._fleet.types[use[0]].seats)
             seats, most = (
@@ -113,20 +121,24 @@ class Program:
         self.highs.addRows(len(rows), lower, upper, len(values), starts[:-1], columns, values)
 
     def price(self, costs: dict[int, float]) -> None:
+        """Replace the columns' costs."""
         values = np.zeros(self.size)
         values[list(costs)] = list(costs.values())
         self.highs.changeColsCost(self.size, np.arange(self.size, dtype=np.int32), values)
 
     @property
     def size(self) -> int:
+        """Return the number of columns."""
         return len(self._upper)
 
     def limit(self, columns: Sequence[int], lower: Sequence[float], upper: Sequence[float]) -> None:
+        """Replace the bounds of some columns."""
         self.highs.changeColsBounds(
             len(columns), np.array(columns, np.int32), np.array(lower, float), np.array(upper, float)
         )
 
-    def solve(self, budget: Budget, most_s: float, *, is_whole: bool, method: str = "choose") -> Solution:
+    def solve(self, budget: Budget, most_s: float, *, is_whole: bool, method: str = "choose") -> FlowSolution:
+        """Solve the program, in whole numbers or as a linear program."""
         highs, count = self.highs, len(self._upper)
         highs.changeColsIntegrality(
             count, np.arange(count, dtype=np.int32), np.full(count, is_whole, np.uint8)
@@ -139,22 +151,22 @@ class Program:
             hook.clear()
             hook.subscribe(lambda event: event.interrupt(not budget.left_s))
         if not highs.run():
-            return Solution(None, 0)
+            return FlowSolution(None, 0)
         status, info = highs.getModelStatus(), highs.getInfo()
         if status in (highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible):
-            return Solution(None, math.inf)
+            return FlowSolution(None, math.inf)
         is_optimal = status == highspy.HighsModelStatus.kOptimal
         has_values = is_optimal or (
             is_whole and info.primal_solution_status == highspy.kSolutionStatusFeasible
         )
         bound = info.mip_dual_bound if is_whole else info.objective_function_value if is_optimal else 0
-        return Solution(
+        return FlowSolution(
             np.array(highs.getSolution().col_value) if has_values else None,
             bound if math.isfinite(bound) else 0,
         )
 
     def rosters(self, values: Floats) -> Iterator[Roster]:
-        """The cycles of an exact flow in whole numbers."""
+        """Return the cycles of an exact flow in whole numbers, as rosters."""
         for name, flows in self.flows.items():
             onward: dict[_Node, list[Flow]] = defaultdict(list)
             for flow in flows:
@@ -184,15 +196,16 @@ def _duties(cycle: list[Arc]) -> tuple[tuple[Task, ...], ...]:
     return tuple(map(tuple, duties[:-1]))
 
 
-def program_of(fleet: Fleet, trips: Iterable[str]) -> Program:
-    """With the columns of each type for those of these trips that allow it."""
-    program, own = Program(fleet), [fleet.trip[trip] for trip in trips]
+def program_of(fleet: Fleet, trips: Iterable[str]) -> FlowProgram:
+    """Return a program with the columns of each type for those of these trips that allow it."""
+    program, own = FlowProgram(fleet), [fleet.trip[trip] for trip in trips]
     for name in fleet.types:
         program.add_uses(name, (trip.id for trip in own if trip.types is None or name in trip.types))
     return program
 
 
-def flows_of(fleet: Fleet, *, is_exact: bool) -> Program:
+def flows_of(fleet: Fleet, *, is_exact: bool) -> FlowProgram:
+    """Return a program with a flow for each type through all trips."""
     program = program_of(fleet, fleet.trip)
     for name in fleet.types:
         program.add_flow(name, is_exact=is_exact)

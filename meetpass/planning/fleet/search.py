@@ -15,9 +15,9 @@ from meetpass.planning.fleet.ruin_and_recreate import (
     TASK,
     TRIP,
     VISIT,
-    Loom,
+    RosterArrays,
     fault,
-    weave,
+    ruin_and_recreate,
 )
 from meetpass.solvers.flat.kernel import ints
 
@@ -25,7 +25,9 @@ _SPARE = 10_000
 """Room for a day's visits to the workshop, with their alternatives."""
 
 
-class Search:
+class RosterSearch:
+    """The local search for rosters that cover all trips with given numbers of units."""
+
     def __init__(self, fleet: Fleet, seed: int) -> None:
         self._fleet, trips, workshop = fleet, fleet.trips, fleet.workshop
         self._types = types = dict(sorted(fleet.types.items(), key=lambda own: -own[1].seats))
@@ -43,7 +45,7 @@ class Search:
         ]
         self._most_units = sum(trip.max_units or fleet.max_units for trip in trips) * 3 + 30
         room = self._most_units + 5 * len(trips) + _SPARE
-        self._loom = Loom(
+        self._arrays = RosterArrays(
             timetable=np.array(timetable, TASK),
             trips=np.array([(max(1, t.seats), t.max_units or fleet.max_units, 1, 1) for t in trips], TRIP),
             coupled=np.zeros((len(trips), len(types)), int),
@@ -61,34 +63,38 @@ class Search:
         )
 
     def resize(self, units: Mapping[str, int]) -> None:
-        """A roster that changes its length begins anew, with nothing but its maintenance."""
-        loom, workshop = self._loom, self._fleet.workshop
+        """Set the numbers of units.
+
+        A roster that changes its length begins anew, with only its maintenance.
+        """
+        arrays, workshop = self._arrays, self._fleet.workshop
         units = {name: min(count, self._most_units) for name, count in units.items()}
         for number, name in enumerate(self._types):
-            if loom.rosters["days"][number] == units[name]:
+            if arrays.rosters["days"][number] == units[name]:
                 continue
-            loom.coupled[:, number] = 0
+            arrays.coupled[:, number] = 0
             count = 0
             if workshop and (every_days := self._fleet.every_days(name)):
                 count, at, clock_s = (
                     -(-units[name] // every_days),
                     self._stations[workshop.at],
-                    loom.hours_s.sum() // 120 * 60,
+                    arrays.hours_s.sum() // 120 * 60,
                 )
                 for place in range(count):
                     begin_s = (day := place * units[name] // count) * DAY_S + max(clock_s, workshop.opens)
-                    loom.tasks[number, place] = (VISIT, at, at, begin_s, begin_s + workshop.duration_s, day)
-            loom.rosters["days"][number], loom.rosters["count"][number] = units[name], count
-        loom.trips["fault"] = [fault(loom, trip, NOBODY) for trip in range(len(loom.trips))]
+                    arrays.tasks[number, place] = (VISIT, at, at, begin_s, begin_s + workshop.duration_s, day)
+            arrays.rosters["days"][number], arrays.rosters["count"][number] = units[name], count
+        arrays.trips["fault"] = [fault(arrays, trip, NOBODY) for trip in range(len(arrays.trips))]
 
-    def weave(self, steps: int) -> int:
-        """Return how many trips are at fault."""
-        return weave(self._loom, steps)
+    def ruin_and_recreate(self, steps: int) -> int:
+        """Take steps of the search, and return how many trips are at fault."""
+        return ruin_and_recreate(self._arrays, steps)
 
     def rosters(self) -> Iterator[Roster]:
+        """Yield the rosters as they now are."""
         stations = list(self._stations)
         for name, (days, _, count), tasks in zip(
-            self._types, self._loom.rosters.tolist(), self._loom.tasks, strict=True
+            self._types, self._arrays.rosters.tolist(), self._arrays.tasks, strict=True
         ):
             duties: list[list[Task]] = [[] for _ in range(days)]
             for trip, origin, to, begin_s, end_s, day in tasks[:count].tolist():
@@ -106,6 +112,6 @@ class Search:
 def load() -> None:
     """Compile the kernel, or read it back."""
     trip = {"id": "1", "from": "A", "to": "A", "departure": "8:00", "arrival": "9:00", "seats": 1}
-    search = Search(Fleet.model_validate({"types": {"T": {"seats": 1}}, "trips": [trip]}), 0)
+    search = RosterSearch(Fleet.model_validate({"types": {"T": {"seats": 1}}, "trips": [trip]}), 0)
     search.resize({"T": 1})
-    search.weave(1)
+    search.ruin_and_recreate(1)

@@ -1,4 +1,4 @@
-"""What the units on one trip must add up to. For two, the thesis's Theorem 1 gives the convex hull."""
+"""What the units on one trip must add up to. For two, Cacchiani's Theorem 1 gives the convex hull."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,10 @@ Inequality = tuple[list[int], int]
 
 
 def pair_inequalities(seats: Sequence[int], wanted: int) -> list[Inequality]:
-    """For types by falling seats. Either a unit is larger than some type, or both could go with that one."""
+    """Return the inequalities for a trip of up to two units, given the types by falling seats.
+
+    Either a unit is larger than some type, or both could go with that one.
+    """
     alone, doubled = sum(own >= wanted for own in seats), sum(2 * own >= wanted for own in seats)
     found = []
     for number in range(alone, doubled + 1):
@@ -18,7 +21,7 @@ def pair_inequalities(seats: Sequence[int], wanted: int) -> list[Inequality]:
 
 
 def inequalities(seats: Sequence[int], wanted: int, most_units: int) -> list[Inequality]:
-    """For types by falling seats, of which a trip takes at least one unit."""
+    """Return the inequalities for a trip that takes at least one unit, given the types by falling seats."""
     wanted = max(1, wanted)
     if most_units == 1:
         return [([int(own >= wanted) for own in seats], 1)]

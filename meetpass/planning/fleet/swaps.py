@@ -24,7 +24,9 @@ _BROKEN = 1000
 """A broken link is worse than so many swaps."""
 
 
-class Link(NamedTuple):
+class DutyConnection(NamedTuple):
+    """A unit's step from one task to its next, with when the unit is ready and when it is due."""
+
     unit_type: str
     roster: int
     day: int
@@ -37,17 +39,24 @@ class Link(NamedTuple):
 
 
 class Swap(NamedTuple):
-    link: Link  # its unit takes on the rest of the other's duty
-    other: Link
+    """Two connections whose units trade their next tasks."""
+
+    link: DutyConnection  # its unit takes on the rest of the other's duty
+    other: DutyConnection
 
 
-class Mending(NamedTuple):
-    broken: list[tuple[Link, float]]  # with how late the unit is, which is infinite if it cannot come at all
+class DutyRepair(NamedTuple):
+    """The connections that delays break, the swaps that mend them, and those that stay broken."""
+
+    broken: list[
+        tuple[DutyConnection, float]
+    ]  # with how late the unit is, which is infinite if it cannot come at all
     swaps: list[Swap]
-    unmended: list[tuple[Link, float]]
+    unmended: list[tuple[DutyConnection, float]]
 
 
-def mend(fleet: Fleet, rosters: Sequence[Roster], times_s: Times, now_s: int) -> Mending:
+def mend(fleet: Fleet, rosters: Sequence[Roster], times_s: Times, now_s: int) -> DutyRepair:
+    """Find the broken connections for today's times, and the fewest swaps that mend them."""
     links = [
         link
         for number, roster in enumerate(rosters, 1)
@@ -60,10 +69,10 @@ def mend(fleet: Fleet, rosters: Sequence[Roster], times_s: Times, now_s: int) ->
         for name in dict.fromkeys(link.unit_type for link, _ in broken)
         for swap in _swaps(fleet, [link for link in links if link.unit_type == name], now_s)
     ]
-    return Mending(broken, swaps, [own for own in broken if own[0] not in (swap.link for swap in swaps)])
+    return DutyRepair(broken, swaps, [own for own in broken if own[0] not in (swap.link for swap in swaps)])
 
 
-def _links(fleet: Fleet, number: int, roster: Roster, times_s: Times, now_s: int) -> Iterator[Link]:
+def _links(fleet: Fleet, number: int, roster: Roster, times_s: Times, now_s: int) -> Iterator[DutyConnection]:
     for day, duty in enumerate(roster.duties):
         if not duty:
             continue
@@ -85,7 +94,7 @@ def _links(fleet: Fleet, number: int, roster: Roster, times_s: Times, now_s: int
                 due_s = _latest_s(fleet, task, *onward[place + 1])
             if at != task.origin and (after, task) not in planned and now_s < due_s:
                 ready_s = max(ready_s, now_s - fleet.turn_s)  # nobody has sent it on this empty run yet
-            yield Link(roster.unit_type, number, day + 1, after, at, ready_s, task, days, due_s)
+            yield DutyConnection(roster.unit_type, number, day + 1, after, at, ready_s, task, days, due_s)
             after, at = task, task.to
             ready_s = timed[place][1][1] if task.trip and not days else due_s + task.end_s - task.begin_s
 
@@ -98,7 +107,7 @@ def _latest_s(fleet: Fleet, visit: Task, then: Task, days_later: int, due_s: flo
     return visit.begin_s + max(0, ends_s - visit.end_s)
 
 
-def _late_s(fleet: Fleet, link: Link, other: Link, now_s: float = -math.inf) -> float:
+def _late_s(fleet: Fleet, link: DutyConnection, other: DutyConnection, now_s: float = -math.inf) -> float:
     """If the unit of one link is to make the next task of the other, and cannot set out before now."""
     change_s = fleet.change_s(link.at, other.then.origin, is_overnight=other.days_later > 0)
     if change_s is None or link.ready_s == math.inf:
@@ -106,7 +115,7 @@ def _late_s(fleet: Fleet, link: Link, other: Link, now_s: float = -math.inf) -> 
     return max(0, link.ready_s + change_s - other.due_s, now_s + change_s - fleet.turn_s - other.due_s)
 
 
-def _swaps(fleet: Fleet, links: list[Link], now_s: int) -> Iterator[Swap]:
+def _swaps(fleet: Fleet, links: list[DutyConnection], now_s: int) -> Iterator[Swap]:
     costs: dict[tuple[int, int], float] = {}
     for row, link in enumerate(links):
         late_s = _late_s(fleet, link, link)

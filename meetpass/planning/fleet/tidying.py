@@ -8,7 +8,7 @@ from meetpass.planning.fleet.fleet import Fleet, Roster, Task
 
 
 def tidied(fleet: Fleet, rosters: Sequence[Roster]) -> Iterator[Roster]:
-    """A unit stays on a trip that saves it an empty run, or that it cannot do without."""
+    """Return the rosters without needless units on trips. A unit stays where that saves it an empty run."""
     seats = Counter[str | None]()
     for name, duties in rosters:
         for task in (task for duty in duties for task in duty):

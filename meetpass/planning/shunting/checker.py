@@ -4,12 +4,12 @@ from collections import Counter, deque
 from collections.abc import Sequence
 
 from meetpass.planning.result import FaultError
-from meetpass.planning.shunting.yard import Event, Side, Step, Track, Yard, centimetres
+from meetpass.planning.shunting.yard import ShuntingMove, Side, Yard, YardEvent, YardTrack, centimetres
 
 
-def check(yard: Yard, steps: Sequence[Step]) -> int:
+def check(yard: Yard, steps: Sequence[ShuntingMove]) -> int:
     """Return the number of moves, or raise `FaultError`."""
-    replay, done = _Replay(yard), 0
+    replay, done = _YardReplay(yard), 0
     free_s = yard.gap_start_s(0) if yard.events else 0
     for step in steps:
         if done == len(yard.events):
@@ -31,12 +31,15 @@ def check(yard: Yard, steps: Sequence[Step]) -> int:
     return replay.moves.total()
 
 
-class _Replay:
+class _YardReplay:
+    """The units on each track while a shunting plan is checked step by step."""
+
     def __init__(self, yard: Yard) -> None:
         self._yard, self.moves = yard, Counter[str]()
         self._stacks = {name: deque(yard.names(name, yard.parked.get(name, ()))) for name in yard.track}
 
-    def serve(self, event: Event, step: Step) -> None:
+    def serve(self, event: YardEvent, step: ShuntingMove) -> None:
+        """Check and carry out an arrival or a departure."""
         train, yard = event.train, self._yard
         if (step.train, step.time_s, step.origin is None) != (train.id, train.time, event.is_arrival):
             raise FaultError(f"expected {train.id} next, at its time")
@@ -51,7 +54,8 @@ class _Replay:
         for unit in step.units[:: -1 if track.reversing else 1]:
             (self._push if event.is_arrival else self._pop)(track, step.side, unit)
 
-    def move(self, step: Step) -> None:
+    def move(self, step: ShuntingMove) -> None:
+        """Check and carry out a unit's move between tracks."""
         if len(step.units) != 1 or step.origin == step.to or step.units[0] not in self._yard.types_of:
             raise FaultError("a move takes one unit to another track")
         (unit,), ends = (
@@ -70,7 +74,7 @@ class _Replay:
         self._pop(ends[0], step.side, unit)
         self._push(ends[1], step.side, unit)
 
-    def _reached(self, name: str | None, side: Side, units: Sequence[str]) -> Track:
+    def _reached(self, name: str | None, side: Side, units: Sequence[str]) -> YardTrack:
         track = self._yard.track.get(name or "")
         if track is None or side not in track.sides:
             raise FaultError(f"there is no track {name} that is open at {side}")
@@ -78,13 +82,13 @@ class _Replay:
             raise FaultError(f"{' and '.join(units)} cannot reach track {name}")
         return track
 
-    def _push(self, track: Track, side: Side, unit: str) -> None:
+    def _push(self, track: YardTrack, side: Side, unit: str) -> None:
         stack = self._stacks[track.id]
         (stack.appendleft if side == "a" else stack.append)(unit)
         if self._length_cm(stack) > centimetres(track.length_m):
             raise FaultError(f"{unit} does not fit on track {track.id}")
 
-    def _pop(self, track: Track, side: Side, unit: str) -> None:
+    def _pop(self, track: YardTrack, side: Side, unit: str) -> None:
         stack = self._stacks[track.id]
         if not stack or (stack.popleft() if side == "a" else stack.pop()) != unit:
             raise FaultError(f"{unit} is not the first on track {track.id}")

@@ -1,7 +1,7 @@
 """A yard as a CP-SAT model, in which a unit may move so many times.
 
 Everything happens at a tick of its own: each unit of each train, and each move. So moves have an order, which
-the thesis's model lacks. A unit's time in the yard is a row of stays. Two stays on one track must let the one
+Wolfhagen's model lacks. A unit's time in the yard is a row of stays. Two stays on one track must let the one
 that ends first get out.
 """
 
@@ -10,25 +10,29 @@ from itertools import combinations, pairwise, permutations
 from typing import NamedTuple
 
 from meetpass.planning.cp_sat import Domain, Expression, Literal, Model, Solver, Variable
-from meetpass.planning.shunting.yard import Side, Step, Track, Train, Yard, centimetres
+from meetpass.planning.shunting.yard import ShuntingMove, Side, Yard, YardTrack, YardTrain, centimetres
 
 
 class _Tick(NamedTuple):
+    """The variable for the moment of an event, with its bounds."""
+
     value: Variable
     least: int
     most: int
 
 
 class _Service(NamedTuple):
-    """A train, with the track and the side that it uses."""
+    """The variables of an arrival or departure: the track and the side that the train uses."""
 
-    train: Train
+    train: YardTrain
     first: int  # its ticks begin here
     on: list[Variable]
     at_b: Variable
 
 
 class _Stay(NamedTuple):
+    """The variables of one unit's stay on one track."""
+
     unit: str
     is_made: Variable
     on: list[Variable]
@@ -39,6 +43,8 @@ class _Stay(NamedTuple):
 
 
 class YardModel:
+    """The CP-SAT model of a yard's arrivals, moves and departures."""
+
     def __init__(self, yard: Yard, events: int, most_moves: int) -> None:
         """For the first so many events."""
         self.model, self._yard, self._most_moves = Model(), yard, most_moves
@@ -63,7 +69,9 @@ class YardModel:
         self._move_one_at_a_time()
         self.moves = sum(stay.is_made for stay in self._moves)
 
-    def steps(self, solver: Solver) -> list[Step]:
+    def steps(self, solver: Solver) -> list[ShuntingMove]:
+        """Read the shunting plan from a solution."""
+
         def track(on: list[Variable]) -> str:
             return next(
                 track.id for track, is_on in zip(self._yard.tracks, on, strict=True) if solver.value(is_on)
@@ -74,13 +82,13 @@ class YardModel:
 
         steps, yard = {}, self._yard
         for train, first, on, at_b in self._arrivals:
-            steps[first] = Step(
+            steps[first] = ShuntingMove(
                 train.time, train.id, tuple(yard.names(train.id, train.units)), None, track(on), side(at_b)
             )
         for train, first, on, at_b in self._departures:
             places = (self._matches[train.id, place].items() for place in range(len(train.units)))
             units = tuple(unit for own in places for unit, is_matched in own if solver.value(is_matched))
-            steps[first] = Step(train.time, train.id, units, track(on), None, side(at_b))
+            steps[first] = ShuntingMove(train.time, train.id, units, track(on), None, side(at_b))
         moves = {
             solver.value(b.begin.value): (a, b)
             for a, b in pairwise(self._stays)
@@ -89,7 +97,7 @@ class YardModel:
         free_s: dict[int, int] = {}
         for tick, (before, stay) in sorted(moves.items()):
             time_s = free_s.get(event := self._move_ticks[tick], yard.gap_start_s(event))
-            steps[tick] = Step(
+            steps[tick] = ShuntingMove(
                 time_s, None, (stay.unit,), track(before.on), track(stay.on), side(stay.in_at_b)
             )
             free_s[event] = time_s + yard.move_s
@@ -289,5 +297,5 @@ class YardModel:
         self.model.add_no_overlap(list(moves))
 
 
-def _takes(track: Track, length_cm: int) -> bool:
+def _takes(track: YardTrack, length_cm: int) -> bool:
     return length_cm <= centimetres(min(track.length_m, track.max_train_m or track.length_m))

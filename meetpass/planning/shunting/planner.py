@@ -7,26 +7,29 @@ from collections.abc import Iterator
 from meetpass.model.timetable import clock_text
 from meetpass.planning.budget import Budget
 from meetpass.planning.cp_sat import solve
-from meetpass.planning.result import FaultError, Result, Status
+from meetpass.planning.result import FaultError, PlannerResult, Status
 from meetpass.planning.shunting.checker import check
 from meetpass.planning.shunting.model import YardModel
-from meetpass.planning.shunting.yard import Shunting, Step, Yard, centimetres
+from meetpass.planning.shunting.yard import Shunting, ShuntingMove, Yard, centimetres
 
 _UNMOVED_SHARE = 0.3
 """Of the budget, for the model without moves."""
 
 
 def plan_shunting(yard: Yard, budget: Budget, seed: int = 0) -> Shunting:
+    """Return the plan with the fewest moves found within the budget, or the reason why there is none."""
     for name, reason in _plain_faults(yard):
-        return Shunting(Result("infeasible", None, None, round(budget.spent_s, 3)), (), reason, (name,))
+        return Shunting(
+            PlannerResult("infeasible", None, None, round(budget.spent_s, 3)), (), reason, (name,)
+        )
     steps, bound = _fewest_moves(yard, len(yard.events), budget, seed, is_shown=True)
     if steps is not None:
         if (moves := check(yard, steps)) < bound:
             raise FaultError(f"it has {moves} moves, and the bound is {bound}")
         status: Status = "optimal" if moves == bound else "feasible"
-        return Shunting(Result(status, moves, int(bound), round(budget.spent_s, 3)), tuple(steps))
+        return Shunting(PlannerResult(status, moves, int(bound), round(budget.spent_s, 3)), tuple(steps))
     if bound < math.inf:
-        return Shunting(Result("unknown", None, int(bound), round(budget.spent_s, 3)))
+        return Shunting(PlannerResult("unknown", None, int(bound), round(budget.spent_s, 3)))
     train, is_arrival = yard.events[_first_hopeless(yard, budget, seed)]
     what = (
         f"parks {train.id}, which arrives"
@@ -35,12 +38,14 @@ def plan_shunting(yard: Yard, budget: Budget, seed: int = 0) -> Shunting:
     )
     reason = f"no plan within the limits on moves serves the earlier trains, and {what}"
     reason += f" at {clock_text(train.time)}"
-    return Shunting(Result("infeasible", None, None, round(budget.spent_s, 3)), (), reason, (train.id,))
+    return Shunting(
+        PlannerResult("infeasible", None, None, round(budget.spent_s, 3)), (), reason, (train.id,)
+    )
 
 
 def _fewest_moves(
     yard: Yard, events: int, budget: Budget, seed: int, *, is_shown: bool
-) -> tuple[list[Step] | None, float]:
+) -> tuple[list[ShuntingMove] | None, float]:
     """The best plan for the first events, and a bound, which is infinite if there is none.
 
     A plan that a model leaves out moves one unit more often than that allows, and so has more moves.

@@ -9,8 +9,8 @@ from pydantic import Field, model_validator
 from meetpass.errors import PlacedError, quote
 from meetpass.model.names import Name
 from meetpass.model.timetable import clock_text
-from meetpass.planning.entries import Case, Clock, Entry, Number, Whole, repeats, strangers
-from meetpass.planning.result import Result
+from meetpass.planning.entries import Case, CaseEntry, Clock, Number, Whole, repeats, strangers
+from meetpass.planning.result import PlannerResult
 
 MOST_UNITS = 200
 MOST_TRACKS = 100
@@ -20,10 +20,13 @@ _Length = Annotated[Number, Field(gt=0, le=10_000)]
 
 
 def centimetres(length_m: float) -> int:
+    """Return a length in whole centimetres."""
     return round(100 * length_m)
 
 
-class Track(Entry):
+class YardTrack(CaseEntry):
+    """A track of the yard, with its length and the ends at which it is open."""
+
     id: Name
     length_m: _Length
     open: Literal["a", "b", "both"] = "a"
@@ -33,16 +36,19 @@ class Track(Entry):
 
     @property
     def sides(self) -> tuple[Side, ...]:
+        """Return the ends at which the track is open."""
         return ("a", "b") if self.open == "both" else (self.open,)
 
 
-class MoveLimit(Entry):
+class MoveLimit(CaseEntry):
+    """The longest unit that can be moved between two tracks."""
+
     between: tuple[Name, Name]
     max_m: Annotated[Number, Field(ge=0, le=10_000)]
 
 
-class Unit(Entry):
-    """Its type's name alone will do. In a departure, an id fixes the match."""
+class Unit(CaseEntry):
+    """A train unit. Its type's name alone will do. In a departure, an id says which unit must leave."""
 
     type: Name
     id: Name | None = None
@@ -53,54 +59,68 @@ class Unit(Entry):
         return {"type": fields} if isinstance(fields, str | int) else fields
 
 
-class Train(Entry):
+class YardTrain(CaseEntry):
+    """A train that arrives at the yard or leaves it, with its units from the front."""
+
     id: Name
     time: Clock
     units: Annotated[tuple[Unit, ...], Field(min_length=1, max_length=20)]
     side: Side | None = None
 
 
-class Event(NamedTuple):
-    train: Train
+class YardEvent(NamedTuple):
+    """An arrival or a departure."""
+
+    train: YardTrain
     is_arrival: bool
 
 
 class Yard(Case):
+    """A yard's tracks, the units that are parked there, and the trains that come and go."""
+
     types: dict[Name, _Length]
-    tracks: Annotated[tuple[Track, ...], Field(min_length=1, max_length=MOST_TRACKS)]
+    tracks: Annotated[tuple[YardTrack, ...], Field(min_length=1, max_length=MOST_TRACKS)]
     move_s: Annotated[Whole, Field(ge=1, le=86_400)] = 300
     move_limits: tuple[MoveLimit, ...] = ()
     max_moves: Whole | None = None
     max_moves_per_unit: Annotated[Whole, Field(le=10)] = 3
     start: Clock | None = None
     parked: dict[Name, tuple[Unit, ...]] = {}
-    arrivals: tuple[Train, ...] = ()
-    departures: Annotated[tuple[Train, ...], Field(max_length=MOST_UNITS)] = ()
+    arrivals: tuple[YardTrain, ...] = ()
+    departures: Annotated[tuple[YardTrain, ...], Field(max_length=MOST_UNITS)] = ()
 
     @cached_property
-    def track(self) -> dict[str, Track]:
+    def track(self) -> dict[str, YardTrack]:
+        """Return the tracks by id."""
         return {track.id: track for track in self.tracks}
 
     @cached_property
-    def events(self) -> list[Event]:
-        """In order. Within one second, arrivals come first."""
-        events = (*(Event(t, True) for t in self.arrivals), *(Event(t, False) for t in self.departures))
+    def events(self) -> list[YardEvent]:
+        """Return the arrivals and departures in order. Within one second, arrivals come first."""
+        events = (
+            *(YardEvent(t, True) for t in self.arrivals),
+            *(YardEvent(t, False) for t in self.departures),
+        )
         return sorted(events, key=lambda event: event.train.time)
 
     @cached_property
     def types_of(self) -> dict[str, str]:
-        """By unit."""
+        """Return the type of each unit."""
         return {name: unit.type for name, unit in self._named()}
 
     def names(self, owner: str, units: tuple[Unit, ...]) -> list[str]:
-        """A unit without an id is named after its arrival or its first track."""
+        """Return the names of units. One without an id is named after its arrival or its first track."""
         return [unit.id or f"{owner}/{number}" for number, unit in enumerate(units, 1)]
 
     def length_cm(self, units: tuple[Unit, ...]) -> int:
+        """Return the length of these units together."""
         return sum(centimetres(self.types[unit.type]) for unit in units)
 
     def gap_start_s(self, event: int) -> int:
-        """When the first move before this event can be made. The event before it takes a move's time."""
+        """Return when the first move before this event can be made.
+
+        The event before it takes a move's time.
+        """
         if event:
             return max(self.events[event - 1].train.time + self.move_s, self.start or 0)
         return self.events[0].train.time if self.start is None else self.start
@@ -110,6 +130,7 @@ class Yard(Case):
             yield from zip(self.names(owner, units), units, strict=True)
 
     def mistakes(self) -> Iterator[PlacedError]:
+        """Yield the file's repeated ids, unknown names and impossible lengths."""
         yield from repeats("tracks", (track.id for track in self.tracks), "track")
         yield from strangers(("parked",), self.parked, "track", self.track)
         for index, limit in enumerate(self.move_limits):
@@ -143,7 +164,7 @@ class Yard(Case):
                 fixed.add(unit.id)
 
 
-class Step(NamedTuple):
+class ShuntingMove(NamedTuple):
     """An arrival onto a track, a departure from one, or a unit's move from one to another."""
 
     time_s: int
@@ -155,12 +176,15 @@ class Step(NamedTuple):
 
 
 class Shunting(NamedTuple):
-    result: Result
-    steps: tuple[Step, ...] = ()
+    """A shunting plan, or the reason why there is none."""
+
+    result: PlannerResult
+    steps: tuple[ShuntingMove, ...] = ()
     reason: str | None = None  # why there is no plan
     at_fault: tuple[str, ...] = ()  # trains
 
     def as_json(self) -> dict[str, object]:
+        """Return the plan in the format of `plan shunting`."""
         steps = [
             {
                 "time": clock_text(time_s),

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meetpass.planning.spacetime.booking import TAKE, Booking, mark, put_in, refine, take_out
-from meetpass.planning.spacetime.grid import UNUSED, Grid
-from meetpass.planning.spacetime.pricing import Labels, Taste, Tolls
+from meetpass.planning.spacetime.booking import TAKE, BookedPaths, mark, put_in, refine, take_out
+from meetpass.planning.spacetime.grid import UNUSED, SpaceTimeGrid
+from meetpass.planning.spacetime.pricing import PathLabels, PricingWeights, Tolls
 from meetpass.solvers.flat.kernel import Floats, Ints, ints, kernel, subkernel
 from meetpass.solvers.flat.random_numbers import below, uniform
 
@@ -22,6 +22,8 @@ _WHIM_SHARE, _PULL = 0.7, 2.5
 
 
 class Scratch(NamedTuple):
+    """The annealing's random state, its working arrays and its best plan."""
+
     random: Ints
     out: Ints
     distances: Floats
@@ -30,15 +32,23 @@ class Scratch(NamedTuple):
     best_profit: Floats  # one number
 
 
-def scratch_for(grid: Grid, seed: int) -> Scratch:
+def scratch_for(grid: SpaceTimeGrid, seed: int) -> Scratch:
+    """Allocate the annealing's arrays for a grid."""
     trains, legs = len(grid.trains), len(grid.legs)
     return Scratch(ints(1, seed), ints(trains), np.zeros(trains), ints(legs), ints(legs, UNUSED), np.zeros(1))
 
 
 @kernel
 def anneal(
-    grid: Grid, labels: Labels, booking: Booking, tolls: Tolls, scratch: Scratch, heat: float, moves: int
+    grid: SpaceTimeGrid,
+    labels: PathLabels,
+    booking: BookedPaths,
+    tolls: Tolls,
+    scratch: Scratch,
+    heat: float,
+    moves: int,
 ) -> None:
+    """Make a number of moves at one temperature, and keep the best plan in `scratch`."""
     random, profit = scratch.random, _sum(booking.profits)
     for _ in range(moves):
         out = scratch.out[: _choose(grid, booking, scratch)]
@@ -48,7 +58,7 @@ def anneal(
             take_out(grid, booking, train)
         share = 1 - uniform(random) ** 3
         for train in out:
-            put_in(grid, labels, booking, tolls, train, _taste(grid, scratch, train, share))
+            put_in(grid, labels, booking, tolls, train, _weights(grid, scratch, train, share))
         refine(grid, labels, booking, tolls, out)
         changed = _sum(booking.profits)
         if changed >= profit + heat * math.log(1 - uniform(random)):
@@ -61,7 +71,7 @@ def anneal(
 
 
 @subkernel
-def _choose(grid: Grid, booking: Booking, scratch: Scratch) -> int:
+def _choose(grid: SpaceTimeGrid, booking: BookedPaths, scratch: Scratch) -> int:
     """Shuffle into `out` the trains nearest to a random one, at a few places on its way, and count them."""
     random, distances = scratch.random, scratch.distances
     centre = grid.legs[below(random, len(grid.legs))].train
@@ -90,7 +100,7 @@ def _choose(grid: Grid, booking: Booking, scratch: Scratch) -> int:
 
 
 @subkernel
-def _time(grid: Grid, booking: Booking, leg: int) -> int:
+def _time(grid: SpaceTimeGrid, booking: BookedPaths, leg: int) -> int:
     """When a leg is begun, or else would be at best."""
     offset = booking.chosen[leg]
     return int(
@@ -99,17 +109,19 @@ def _time(grid: Grid, booking: Booking, leg: int) -> int:
 
 
 @subkernel
-def _taste(grid: Grid, scratch: Scratch, number: int, toll_share: float) -> Taste:
+def _weights(grid: SpaceTimeGrid, scratch: Scratch, number: int, toll_share: float) -> PricingWeights:
     train, random = grid.trains[number], scratch.random
     aim = train.ideal + round(
-        2 * grid.lanes[grid.legs[train.first_leg].lane].arrival_headway * (uniform(random) - uniform(random))
+        2
+        * grid.profiles[grid.legs[train.first_leg].profile].arrival_headway
+        * (uniform(random) - uniform(random))
     )
     pull = _PULL * train.shift_cost + 0.01 if uniform(random) < _WHIM_SHARE else 0.0
-    return Taste(0.0, toll_share, aim, pull)
+    return PricingWeights(0.0, toll_share, aim, pull)
 
 
 @subkernel
-def _restore(grid: Grid, booking: Booking, before: Ints, trains: Ints) -> None:
+def _restore(grid: SpaceTimeGrid, booking: BookedPaths, before: Ints, trains: Ints) -> None:
     for train in trains:
         take_out(grid, booking, train)
         legs = slice(grid.trains[train].first_leg, grid.trains[train].end_leg)

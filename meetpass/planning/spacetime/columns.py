@@ -1,4 +1,4 @@
-"""Column generation and separation, as in the thesis's section 2.5, and a dive for a plan.
+"""Column generation and separation, as in Cacchiani's section 2.5, and a dive for a plan.
 
 The bound is the Lagrangian one for the program's prices. It holds at every round, and rests on no tolerance
 of HiGHS.
@@ -11,10 +11,10 @@ import numpy as np
 
 from meetpass.planning.spacetime.booking import TAKE, booking_of, mark, take_out
 from meetpass.planning.spacetime.cuts.separation import Separator
-from meetpass.planning.spacetime.grid import BARRED, UNUSED, Grid, Mask, at_cells
-from meetpass.planning.spacetime.incumbent import Race, whole
+from meetpass.planning.spacetime.grid import BARRED, UNUSED, Mask, SpaceTimeGrid, at_cells
+from meetpass.planning.spacetime.incumbent import PackingIncumbent, whole
 from meetpass.planning.spacetime.lagrange import Lagrange
-from meetpass.planning.spacetime.master import Master
+from meetpass.planning.spacetime.master import PathMaster
 from meetpass.planning.spacetime.pricing import TOLERANCE, Tolls, price_all, tolls_of
 from meetpass.solvers.flat.kernel import Floats, Ints, ints
 
@@ -30,31 +30,46 @@ _PULLS = (0.9, 0.6, 0.0)
 
 
 class Relaxed(NamedTuple):
+    """A solution of the linear program: its bound, the shares of paths and cells, and its tolls."""
+
     bound: float
     path_shares: Floats
     cell_shares: Floats
     tolls: Tolls
 
 
-class Columns:
-    """It starts from the cuts and the last paths of the Lagrangian method."""
+class ColumnGeneration:
+    """Solves the linear program over paths.
 
-    def __init__(self, race: Race, separator: Separator, start: Lagrange) -> None:
-        self._race, self._grid, self._separator, self._cuts = race, race.grid, separator, start.cuts
+    It starts from the cuts and last paths of the Lagrangian method.
+    """
+
+    def __init__(self, incumbent: PackingIncumbent, separator: Separator, start: Lagrange) -> None:
+        self._incumbent, self._grid, self._separator, self._cuts = (
+            incumbent,
+            incumbent.grid,
+            separator,
+            start.cuts,
+        )
         self._cuts.keep(start.prices > 0)
-        self._master, self._everyone = Master(race.grid, self._cuts), np.arange(len(race.grid.trains))
+        self._master, self._everyone = (
+            PathMaster(incumbent.grid, self._cuts),
+            np.arange(len(incumbent.grid.trains)),
+        )
         self._kept, self._centre = 0, start.prices[start.prices > 0]
-        self._master.add_paths([race.chosen, *start.recent])
+        self._master.add_paths([incumbent.chosen, *start.recent])
 
     def relax(self, is_barred: Mask, cut_rounds: int) -> Relaxed | None:
-        """Solve without some cells, and cut again while that pays. None if the race is over first."""
-        race, last_bound = self._race, math.inf
+        """Solve without some cells, and cut again while that pays. Return None if the solve is over first."""
+        incumbent, last_bound = self._incumbent, math.inf
         self._master.bar(is_barred)
         while relaxed := self._generate(is_barred):
             self._centre = self._centre[self._master.drop_slack_cuts(self._kept)]
             gain, last_bound = last_bound - relaxed.bound, relaxed.bound
             if not (
-                cut_rounds and race.can_gain(last_bound) and gain > _LEAST_GAIN * (last_bound - race.profit)
+                cut_rounds
+                and incumbent.can_gain(last_bound)
+                and gain > _LEAST_GAIN * (last_bound - incumbent.profit)
             ):
                 return relaxed
             if not (count := self._separator.add_broken(self._cuts, relaxed.cell_shares, _TOLERANCE)):
@@ -64,18 +79,18 @@ class Columns:
         return None
 
     def keep_cuts(self) -> None:
-        """Those there now stay for good. One that is slack in a branch may be needed in the next."""
+        """Keep the present cuts for good. One that is slack in a branch may be needed in the next."""
         self._kept = len(self._cuts)
 
     def round_off(self, relaxed: Relaxed) -> None:
         """Offer the plan of the paths with the largest shares."""
         chosen = self._settled(ints(len(self._grid.legs), UNUSED), relaxed.path_shares, len(self._everyone))
-        self._race.construct(relaxed.tolls, self._grid.trains["profit"], chosen)
+        self._incumbent.construct(relaxed.tolls, self._grid.trains["profit"], chosen)
 
     def dive(self, relaxed: Relaxed | None) -> None:
         """Settle the surest paths, solve again for the other trains, and so on."""
         chosen = ints(len(self._grid.legs), UNUSED)
-        while relaxed and self._race.can_gain(relaxed.bound):
+        while relaxed and self._incumbent.can_gain(relaxed.bound):
             more = self._settled(chosen, relaxed.path_shares, math.ceil(_DIVE_SHARE * len(self._everyone)))
             if np.array_equal(more, chosen):
                 return
@@ -84,21 +99,21 @@ class Columns:
 
     def _generate(self, is_barred: Mask) -> Relaxed | None:
         """Add paths until the program is close to the bound, or that allows no gain."""
-        race, master, bound = self._race, self._master, math.inf
-        while not race.is_over and (solution := master.solve(race.budget.left_s)):
+        incumbent, master, bound = self._incumbent, self._master, math.inf
+        while not incumbent.is_over and (solution := master.solve(incumbent.budget.left_s)):
             shares, found = master.drop_dear_paths(solution.shares), []
             for pull in _PULLS:
                 prices = pull * self._centre + (1 - pull) * solution.prices
                 tolls = tolls_of(self._grid, np.where(is_barred, BARRED, self._cuts.tolls(prices)))
                 chosen, values = ints(len(self._grid.legs), UNUSED), np.zeros(len(self._everyone))
-                price_all(self._grid, race.labels, tolls, chosen, values)
+                price_all(self._grid, incumbent.labels, tolls, chosen, values)
                 found.append(chosen)
                 if (value := values.sum() + prices.sum()) < bound:
                     bound, self._centre, best_tolls = value, prices, tolls
             if not is_barred.any():
-                race.limit(bound)
-            is_close = whole(bound - _SLACK * (solution.profit - race.profit)) <= whole(solution.profit)
-            if is_close or not race.can_gain(bound) or not master.add_paths(found):
+                incumbent.limit(bound)
+            is_close = whole(bound - _SLACK * (solution.profit - incumbent.profit)) <= whole(solution.profit)
+            if is_close or not incumbent.can_gain(bound) or not master.add_paths(found):
                 return Relaxed(bound, shares, master.cell_shares(shares), best_tolls)
         return None
 
@@ -109,7 +124,9 @@ class Columns:
             train = int(master.trains[path])
             own = slice(grid.trains[train]["first_leg"], grid.trains[train]["end_leg"])
             legs, offsets = grid.legs[own], master.offsets[path, : own.stop - own.start]
-            clashes = booking.barred[legs["lane"], (legs["time"] + offsets) % grid.steps][offsets != UNUSED]
+            clashes = booking.barred[legs["profile"], (legs["time"] + offsets) % grid.steps][
+                offsets != UNUSED
+            ]
             if most and not booking.profits[train] and not clashes.any():
                 booking.chosen[own], most = offsets, most - int(shares[path] < 1 - TOLERANCE)
                 mark(grid, booking, train, TAKE)
@@ -118,7 +135,7 @@ class Columns:
         return booking.chosen
 
 
-def _ruled_out(grid: Grid, chosen: Ints) -> Mask:
+def _ruled_out(grid: SpaceTimeGrid, chosen: Ints) -> Mask:
     """The cells that no train can take if those with a path keep it."""
     booking, is_used = booking_of(grid, chosen), chosen != UNUSED
     is_settled = np.repeat(booking.profits[grid.legs["train"]] > 0, grid.legs["width"])

@@ -1,11 +1,11 @@
-"""What is to be packed, and what comes of it. Times are seconds, and prices are for a minute."""
+"""The trains that are to be packed onto tracks. Times are seconds, and prices are for a minute."""
 
 from fractions import Fraction
 from typing import NamedTuple
 
 
 class Headways(NamedTuple):
-    """At one end of a track. The last two are between trains that run opposite ways."""
+    """The headways at one end of a track. The last two are between trains that run opposite ways."""
 
     departure_s: int
     arrival_s: int
@@ -13,14 +13,16 @@ class Headways(NamedTuple):
     departure_to_arrival_s: int = 0
 
 
-class Track(NamedTuple):
+class DemandTrack(NamedTuple):
+    """A track between two stations, with the headways at both ends."""
+
     id: str
     ends: tuple[str, str]
     headways: tuple[Headways, Headways]
 
 
-class Lane(NamedTuple):
-    """A way to run over a track. All trains in one lane are alike to the others."""
+class RunningProfile(NamedTuple):
+    """A direction and a running time on one track. To others, all trains with one profile are alike."""
 
     track: int
     side: int  # the end that it leaves from
@@ -28,18 +30,24 @@ class Lane(NamedTuple):
 
 
 class Node(NamedTuple):
+    """A station on a train's way, with its least dwell."""
+
     station: str
     dwell_s: int = 0
     may_wait: bool = True
 
 
 class Leg(NamedTuple):
+    """A train's run over one track, from one of its nodes to another."""
+
     tail: int
     head: int
-    lane: Lane
+    profile: RunningProfile
 
 
 class Terms(NamedTuple):
+    """A train's profit, the prices of shifting, waiting and detours, and the limits on the first two."""
+
     profit: Fraction
     shift_cost: Fraction
     wait_cost: Fraction
@@ -48,8 +56,11 @@ class Terms(NamedTuple):
     max_wait_s: int
 
 
-class Wish(NamedTuple):
-    """Its legs lead forwards, from the first node to the last, and no way along them has a track twice."""
+class TrainDemand(NamedTuple):
+    """A train that asks for a path, with its possible routes as a graph.
+
+    Its legs lead forwards, from the first node to the last, and no way along them has a track twice.
+    """
 
     train: str
     departure_s: int
@@ -62,21 +73,26 @@ class Wish(NamedTuple):
 
 
 class Passage(NamedTuple):
+    """A fixed train's run over one track."""
+
     train: str
-    lane: Lane
+    profile: RunningProfile
     departure_s: int
 
 
 class Demand(NamedTuple):
-    """The wishes' times are multiples of the step. Those of the fixed trains need not be."""
+    """The tracks, the trains that ask for paths, and the fixed trains.
+
+    The asked times are multiples of the step. Those of the fixed trains need not be.
+    """
 
     step_s: int
-    tracks: tuple[Track, ...]
-    wishes: tuple[Wish, ...]
+    tracks: tuple[DemandTrack, ...]
+    requests: tuple[TrainDemand, ...]
     fixed: tuple[Passage, ...] = ()
 
-    def gap_s(self, first: Lane, second: Lane) -> int:
-        """The least time between two departures onto one track, in this order."""
+    def gap_s(self, first: RunningProfile, second: RunningProfile) -> int:
+        """Return the least time between two departures onto one track, in this order."""
         near, far = (self.tracks[first.track].headways[side] for side in (first.side, 1 - first.side))
         if first.side == second.side:
             return max(near.departure_s, first.run_s + far.arrival_s - second.run_s)

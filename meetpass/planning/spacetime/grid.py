@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from meetpass.errors import InputError
 from meetpass.model.railway import DAY_S
-from meetpass.planning.spacetime.demand import Demand, Lane, Leg, Terms, Wish
+from meetpass.planning.spacetime.demand import Demand, Leg, RunningProfile, Terms, TrainDemand
 from meetpass.solvers.flat.kernel import Floats, Ints, Record, Records, kernel, record_type, subkernel
 
 MOST_CELLS = 20_000_000
@@ -43,42 +43,46 @@ _TRAIN = record_type(
 )
 _NODE = record_type(first_leg=int, end_leg=int, row=int, width=int, dwell=int, may_wait=bool)
 _LEG = record_type(
-    train=int, tail=int, head=int, lane=int, track=int, lag=int, time=int, clock=int, cell=int, width=int
+    train=int, tail=int, head=int, profile=int, track=int, lag=int, time=int, clock=int, cell=int, width=int
 )
-_LANE = record_type(first=int, end=int, side=int, departure_headway=int, arrival_headway=int)
+_PROFILE = record_type(first=int, end=int, side=int, departure_headway=int, arrival_headway=int)
 
 
-class Grid(NamedTuple):
+class SpaceTimeGrid(NamedTuple):
+    """The space-time graph of all trains, as arrays for the kernels."""
+
     steps: int
     cells: int
     trains: Records
     nodes: Records  # each with the legs that lead to it
     legs: Records  # `lag` is the detour, `time` the step at offset 0, and `clock` that within the day
-    lanes: Records  # each with the lanes of its track
-    gaps: Ints  # from a lane to each of those
-    fixed: Counts  # for each lane and step, how many fixed trains bar a departure
+    profiles: Records  # each with the running profiles of its track
+    gaps: Ints  # from a running profile to each of those
+    fixed: Counts  # for each running profile and step, how many fixed trains bar a departure
     track_legs: Ints
     track_starts: Ints  # into those
     least_cost: Floats  # from each node and offset to the end, past the fixed trains
     least_wait: Floats
 
 
-class Layout:
+class GridLayout:
     """The grid, and what its numbers stand for."""
 
     def __init__(self, demand: Demand) -> None:
         self.demand, self._step_s = demand, demand.step_s
-        self.unit = _common_unit([price for wish in demand.wishes for price in self._prices(wish.terms)])
-        self.lanes = sorted({leg.lane for wish in demand.wishes for leg in wish.legs})
-        self._lane_numbers = {lane: number for number, lane in enumerate(self.lanes)}
-        self._lanes_on: dict[int, list[int]] = defaultdict(list)
-        for number, lane in enumerate(self.lanes):
-            self._lanes_on[lane.track].append(number)
+        self.unit = _common_unit(
+            [price for request in demand.requests for price in self._prices(request.terms)]
+        )
+        self.profiles = sorted({leg.profile for request in demand.requests for leg in request.legs})
+        self._profile_numbers = {profile: number for number, profile in enumerate(self.profiles)}
+        self._profiles_on: dict[int, list[int]] = defaultdict(list)
+        for number, profile in enumerate(self.profiles):
+            self._profiles_on[profile.track].append(number)
         self.legs: list[Leg] = []
         self._tables: dict[str, list[tuple[Any, ...]]] = {"trains": [], "nodes": [], "legs": []}
         self._rows = self._cells = 0
-        for wish in demand.wishes:
-            self._add(wish)
+        for request in demand.requests:
+            self._add(request)
         if self._cells > MOST_CELLS:
             raise InputError(
                 f"the trains have {self._cells:,} ways to leave a station, and the limit is {MOST_CELLS:,}; "
@@ -92,61 +96,65 @@ class Layout:
         costs = (terms.shift_cost, terms.wait_cost, terms.detour_cost)
         return [terms.profit, *(cost * self._step_s / 60 for cost in costs)]
 
-    def _add(self, wish: Wish) -> None:
+    def _add(self, request: TrainDemand) -> None:
         trains, nodes, legs = self._tables.values()
-        prices = profit, shift_cost, wait_cost, _ = [int(p / self.unit) for p in self._prices(wish.terms)]
-        most_shift = min(wish.terms.max_shift_s // self._step_s, _affordable(profit, shift_cost))
-        most_wait = min(wish.terms.max_wait_s // self._step_s, _affordable(profit, wait_cost))
+        prices = profit, shift_cost, wait_cost, _ = [int(p / self.unit) for p in self._prices(request.terms)]
+        most_shift = min(request.terms.max_shift_s // self._step_s, _affordable(profit, shift_cost))
+        most_wait = min(request.terms.max_wait_s // self._step_s, _affordable(profit, wait_cost))
         most_late = min(most_shift + most_wait, _affordable(profit, min(shift_cost, wait_cost)))
-        earliest, latest = self._spans(wish)
+        earliest, latest = self._spans(request)
         widths = [
             most_shift + 1 + most_late + last - first for first, last in zip(earliest, latest, strict=True)
         ]
         widths[0] = 2 * most_shift + 1
         first_node, first_leg = len(nodes), len(legs)
-        zero = (wish.departure_s // self._step_s - most_shift) % (DAY_S // self._step_s)
-        for number, own in enumerate(_by_head(wish)):
-            may_wait = wish.nodes[number].may_wait and 0 < number < len(wish.nodes) - 1
-            dwell = wish.nodes[number].dwell_s // self._step_s
+        zero = (request.departure_s // self._step_s - most_shift) % (DAY_S // self._step_s)
+        for number, own in enumerate(_by_head(request)):
+            may_wait = request.nodes[number].may_wait and 0 < number < len(request.nodes) - 1
+            dwell = request.nodes[number].dwell_s // self._step_s
             nodes.append((len(legs), len(legs) + len(own), self._rows, widths[number], dwell, may_wait))
             self._rows += widths[number]
             for leg in own:
                 ends = (first_node + leg.tail, first_node + number)
-                lag = earliest[leg.tail] + self._duration(wish, leg) - earliest[number]
+                lag = earliest[leg.tail] + self._duration(request, leg) - earliest[number]
                 time = zero + earliest[leg.tail]
                 place = (lag, time, time % (DAY_S // self._step_s), self._cells, widths[leg.tail])
-                legs.append((len(trains), *ends, self._lane_numbers[leg.lane], leg.lane.track, *place))
+                legs.append(
+                    (len(trains), *ends, self._profile_numbers[leg.profile], leg.profile.track, *place)
+                )
                 self.legs.append(leg)
                 self._cells += widths[leg.tail]
         caps = (most_shift, most_wait, most_wait < _affordable(profit, wait_cost))
         trains.append((first_node, len(nodes), first_leg, len(legs), *caps, *prices))
 
-    def _spans(self, wish: Wish) -> tuple[list[int], list[int]]:
+    def _spans(self, request: TrainDemand) -> tuple[list[int], list[int]]:
         """The least and most steps until each node can be left. The last one's least is the ideal."""
         earliest, latest = [0], [0]
-        for own in list(_by_head(wish))[1:]:
-            earliest.append(min((earliest[leg.tail] + self._duration(wish, leg) for leg in own), default=0))
-            latest.append(max((latest[leg.tail] + self._duration(wish, leg) for leg in own), default=0))
-        earliest[-1] = min(earliest[-1], wish.ideal_s // self._step_s)
+        for own in list(_by_head(request))[1:]:
+            earliest.append(
+                min((earliest[leg.tail] + self._duration(request, leg) for leg in own), default=0)
+            )
+            latest.append(max((latest[leg.tail] + self._duration(request, leg) for leg in own), default=0))
+        earliest[-1] = min(earliest[-1], request.ideal_s // self._step_s)
         return earliest, latest
 
-    def _duration(self, wish: Wish, leg: Leg) -> int:
-        return (leg.lane.run_s + wish.nodes[leg.head].dwell_s) // self._step_s
+    def _duration(self, request: TrainDemand, leg: Leg) -> int:
+        return (leg.profile.run_s + request.nodes[leg.head].dwell_s) // self._step_s
 
-    def _grid(self) -> Grid:
+    def _grid(self) -> SpaceTimeGrid:
         trains, nodes, legs = map(np.array, self._tables.values(), (_TRAIN, _NODE, _LEG))
-        on_track = [self._lanes_on[lane.track] for lane in self.lanes]
-        gaps = np.zeros((len(self.lanes), max(map(len, on_track), default=0)), np.int64)
-        for number, (lane, own) in enumerate(zip(self.lanes, on_track, strict=True)):
-            gaps[number, : len(own)] = [self._gap(lane, self.lanes[other]) for other in own]
+        on_track = [self._profiles_on[profile.track] for profile in self.profiles]
+        gaps = np.zeros((len(self.profiles), max(map(len, on_track), default=0)), np.int64)
+        for number, (profile, own) in enumerate(zip(self.profiles, on_track, strict=True)):
+            gaps[number, : len(own)] = [self._gap(profile, self.profiles[other]) for other in own]
         by_track = np.argsort(legs["track"], kind="stable")
-        return Grid(
+        return SpaceTimeGrid(
             steps=DAY_S // self._step_s,
             cells=self._cells,
             trains=trains,
             nodes=nodes,
             legs=legs,
-            lanes=np.array([self._lane(lane) for lane in self.lanes], _LANE),
+            profiles=np.array([self._profile(profile) for profile in self.profiles], _PROFILE),
             gaps=gaps,
             fixed=self._fixed(),
             track_legs=by_track,
@@ -155,12 +163,12 @@ class Layout:
             least_wait=np.empty(self._rows),
         )
 
-    def _lane(self, lane: Lane) -> tuple[int, ...]:
-        own, headways = self._lanes_on[lane.track], self.demand.tracks[lane.track].headways
-        headways_s = (headways[lane.side].departure_s, headways[1 - lane.side].arrival_s)
-        return own[0], own[-1] + 1, lane.side, *map(self._steps_up, headways_s)
+    def _profile(self, profile: RunningProfile) -> tuple[int, ...]:
+        own, headways = self._profiles_on[profile.track], self.demand.tracks[profile.track].headways
+        headways_s = (headways[profile.side].departure_s, headways[1 - profile.side].arrival_s)
+        return own[0], own[-1] + 1, profile.side, *map(self._steps_up, headways_s)
 
-    def _gap(self, first: Lane, second: Lane) -> int:
+    def _gap(self, first: RunningProfile, second: RunningProfile) -> int:
         return self._steps_up(self.demand.gap_s(first, second))
 
     def _steps_up(self, time_s: int) -> int:
@@ -168,20 +176,20 @@ class Layout:
 
     def _fixed(self) -> Counts:
         steps, gap_s = DAY_S // self._step_s, self.demand.gap_s
-        fixed = np.zeros((len(self.lanes), steps), np.int32)
+        fixed = np.zeros((len(self.profiles), steps), np.int32)
         for _, taken, departure_s in self.demand.fixed:
-            for number in self._lanes_on.get(taken.track, ()):
-                first = (departure_s - gap_s(self.lanes[number], taken)) // self._step_s + 1
-                end = self._steps_up(departure_s + gap_s(taken, self.lanes[number]))
+            for number in self._profiles_on.get(taken.track, ()):
+                first = (departure_s - gap_s(self.profiles[number], taken)) // self._step_s + 1
+                end = self._steps_up(departure_s + gap_s(taken, self.profiles[number]))
                 fixed[number, np.arange(first, end) % steps] += 1
         return fixed
 
 
-def _by_head(wish: Wish) -> Iterator[list[Leg]]:
+def _by_head(request: TrainDemand) -> Iterator[list[Leg]]:
     legs = defaultdict(list)
-    for leg in wish.legs:
+    for leg in request.legs:
         legs[leg.head].append(leg)
-    return (legs[node] for node in range(len(wish.nodes)))
+    return (legs[node] for node in range(len(request.nodes)))
 
 
 def _common_unit(prices: list[Fraction]) -> Fraction:
@@ -194,41 +202,43 @@ def _affordable(profit: int, cost: int) -> int:
     return max(0, profit - 1) // cost if cost else DAY_S
 
 
-def legs_of(grid: Grid, cells: Ints) -> Ints:
+def legs_of(grid: SpaceTimeGrid, cells: Ints) -> Ints:
+    """Return the leg that each of the cells belongs to."""
     return np.searchsorted(grid.legs["cell"], cells, side="right") - 1
 
 
-def at_cells(grid: Grid, counts: Counts) -> Counts:
-    """A table by lane and step, as a value for each cell."""
-    lanes, zeros = (
+def at_cells(grid: SpaceTimeGrid, counts: Counts) -> Counts:
+    """Turn a table by running profile and step into a value for each cell."""
+    profiles, zeros = (
         np.repeat(own, grid.legs["width"])
-        for own in (grid.legs["lane"], grid.legs["time"] - grid.legs["cell"])
+        for own in (grid.legs["profile"], grid.legs["time"] - grid.legs["cell"])
     )
-    return np.asarray(counts[lanes, (zeros + np.arange(grid.cells)) % grid.steps])
+    return np.asarray(counts[profiles, (zeros + np.arange(grid.cells)) % grid.steps])
 
 
-def too_close(grid: Grid, first: Ints, second: Ints, later: Ints) -> Mask:
-    """Whether departures in two lanes of a track conflict, if the second is so many steps later."""
-    zero, later = grid.lanes["first"][first], later % grid.steps
+def too_close(grid: SpaceTimeGrid, first: Ints, second: Ints, later: Ints) -> Mask:
+    """Say whether departures with two profiles of a track conflict, if the second is so many steps later."""
+    zero, later = grid.profiles["first"][first], later % grid.steps
     after, before = grid.gaps[first, second - zero], grid.gaps[second, first - zero]
     return np.asarray((later < after) | (grid.steps - later < before))
 
 
 @subkernel
-def gap(grid: Grid, first: int, second: int) -> int:
-    """The least steps between departures in these lanes."""
-    return int(grid.gaps[first, second - grid.lanes[first].first])
+def gap(grid: SpaceTimeGrid, first: int, second: int) -> int:
+    """Return the least steps between departures with these profiles."""
+    return int(grid.gaps[first, second - grid.profiles[first].first])
 
 
 @subkernel
-def is_free(grid: Grid, barred: Counts, leg: Record, offset: int) -> bool:
+def is_free(grid: SpaceTimeGrid, barred: Counts, leg: Record, offset: int) -> bool:
+    """Say whether no train bars a departure on this leg at this offset."""
     step = leg.clock + offset
-    return not barred[leg.lane, step if step < grid.steps else step % grid.steps]
+    return not barred[leg.profile, step if step < grid.steps else step % grid.steps]
 
 
 @kernel
-def look_ahead(grid: Grid, tolls: Floats, cost: Floats) -> None:
-    """The least cost from each node and offset to the end, past the fixed trains, if waiting had no cap."""
+def look_ahead(grid: SpaceTimeGrid, tolls: Floats, cost: Floats) -> None:
+    """Work out the least cost from each node and offset to the end, if waiting had no cap."""
     cost[:] = BARRED
     for train in grid.trains:
         last = grid.nodes[train.end_node - 1]
@@ -245,7 +255,7 @@ def look_ahead(grid: Grid, tolls: Floats, cost: Floats) -> None:
                         here[offset] = min(here[offset], there[offset] + own)
 
 
-def _least_waits(grid: Grid) -> Floats:
+def _least_waits(grid: SpaceTimeGrid) -> Floats:
     trains, waits = grid.trains.copy(), np.empty_like(grid.least_cost)
     trains["wait_cost"], trains["detour_cost"] = 1, 0
     look_ahead(grid._replace(trains=trains), np.zeros(grid.cells), waits)

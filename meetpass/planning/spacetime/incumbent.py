@@ -1,4 +1,4 @@
-"""What the methods share: the best plan, the best bound, and the tolls that gave it. Two threads use it."""
+"""The best plan, the best bound, and the tolls that gave it, as two threads share them."""
 
 import math
 import threading
@@ -7,14 +7,16 @@ import numpy as np
 
 from meetpass.planning.budget import Budget
 from meetpass.planning.spacetime.booking import booking_of, construct
-from meetpass.planning.spacetime.grid import UNUSED, Layout
+from meetpass.planning.spacetime.grid import UNUSED, GridLayout
 from meetpass.planning.spacetime.pricing import Tolls, labels_for, price_all, tolls_of
 from meetpass.planning.spacetime.recombining import recombined
 from meetpass.solvers.flat.kernel import Floats, Ints, ints
 
 
-class Race:
-    def __init__(self, layout: Layout, budget: Budget) -> None:
+class PackingIncumbent:
+    """The most profitable plan so far, and the lowest upper bound."""
+
+    def __init__(self, layout: GridLayout, budget: Budget) -> None:
         self.grid, self.budget, self._unit = layout.grid, budget, layout.unit
         self.labels = labels_for(self.grid)  # for the thread that makes bounds
         self.chosen, self.profit = ints(len(self.grid.legs), UNUSED), 0
@@ -28,12 +30,15 @@ class Race:
 
     @property
     def is_over(self) -> bool:
+        """Say whether the plan is proved optimal, or the budget is spent."""
         return self.profit >= self.bound or not self.budget.left_s
 
     def can_gain(self, bound: float) -> bool:
+        """Say whether a bound leaves room for a better plan."""
         return whole(bound) > self.profit
 
     def offer(self, chosen: Ints, profit: float) -> None:
+        """Keep a copy of a plan, if it is the best so far."""
         with self._turn:
             if profit > self.profit:
                 self.chosen, self.profit = chosen.copy(), round(profit)
@@ -45,6 +50,7 @@ class Race:
         self.offer(blended, booking_of(self.grid, blended).profits.sum())
 
     def limit(self, bound: float) -> None:
+        """Keep an upper bound, if it is the lowest so far."""
         with self._turn:
             if whole(bound) < self.bound:
                 self.bound = whole(bound)
@@ -61,5 +67,5 @@ class Race:
 
 
 def whole(bound: float) -> int:
-    """Profits are whole, so a bound is rounded down, but not for what may be its rounding error."""
+    """Round a bound down, as profits are whole, but not for what may be its rounding error."""
     return math.floor(bound + 0.01 + 1e-9 * abs(bound))

@@ -1,10 +1,10 @@
-"""The Lagrangian method of the thesis's section 3.6: relax and cut, with greedy plans on the way.
+"""The Lagrangian method of Cacchiani's section 3.6: relax and cut, with greedy plans on the way.
 
 Each train takes its best path as if it were alone, under the tolls of the cuts. The paths' values and the
 cuts' prices add up to a bound, whatever the prices are. Subgradient steps raise those of the cuts that are
 overfilled.
 
-It differs from the thesis in two ways, which both tighten the bound. Cuts are sought in an average of the
+It differs from Cacchiani's in two ways, which both tighten the bound. Cuts are sought in an average of the
 recent paths, not in the last ones. And a step follows an average of the subgradients, with a length that
 shrinks on a schedule.
 """
@@ -17,7 +17,7 @@ import numpy as np
 from meetpass.planning.spacetime.cuts.pool import Cuts
 from meetpass.planning.spacetime.cuts.separation import Separator
 from meetpass.planning.spacetime.grid import UNUSED
-from meetpass.planning.spacetime.incumbent import Race
+from meetpass.planning.spacetime.incumbent import PackingIncumbent
 from meetpass.planning.spacetime.pricing import price_all, tolls_of
 from meetpass.solvers.flat.kernel import Ints, ints
 
@@ -32,8 +32,10 @@ _REMEMBERED = 100
 
 
 class Lagrange:
-    def __init__(self, race: Race, separator: Separator) -> None:
-        self._race, self._separator, grid = race, separator, race.grid
+    """The subgradient method on the prices of the cuts."""
+
+    def __init__(self, incumbent: PackingIncumbent, separator: Separator) -> None:
+        self._incumbent, self._separator, grid = incumbent, separator, incumbent.grid
         self.cuts, self.bound = Cuts(grid), math.inf
         self.prices, self._directions, self._scales = np.zeros((3, 0))
         self.recent: deque[Ints] = deque(maxlen=_REMEMBERED)
@@ -43,33 +45,33 @@ class Lagrange:
 
     def descend(self, steps: int, most_s: float) -> None:
         """Go through the schedule once, in so many steps, or fewer if the time is short."""
-        race, began_s = self._race, self._race.budget.spent_s
+        incumbent, began_s = self._incumbent, self._incumbent.budget.spent_s
         for number in range(steps):
-            progress = max(number / steps, (race.budget.spent_s - began_s) / most_s)
-            if progress >= 1 or race.is_over:
+            progress = max(number / steps, (incumbent.budget.spent_s - began_s) / most_s)
+            if progress >= 1 or incumbent.is_over:
                 return
             self._relax()
             self._average(max(_between(_FIRST_WEIGHT, _LAST_WEIGHT, progress), 1 / (self._steps + 1)))
-            self._move(_between(_FIRST_STEP, _LAST_STEP, progress) * race.grid.trains["profit"].mean())
+            self._move(_between(_FIRST_STEP, _LAST_STEP, progress) * incumbent.grid.trains["profit"].mean())
             if self._steps % _CUT_EVERY == 0:
                 self._renew_cuts()
             self._steps += 1
 
     def _relax(self) -> None:
-        race = self._race
-        tolls = tolls_of(race.grid, self.cuts.tolls(self.prices))
-        price_all(race.grid, race.labels, tolls, self._chosen, self._values)
+        incumbent = self._incumbent
+        tolls = tolls_of(incumbent.grid, self.cuts.tolls(self.prices))
+        price_all(incumbent.grid, incumbent.labels, tolls, self._chosen, self._values)
         self.recent.append(self._chosen.copy())
         if (bound := self._values.sum() + self.prices.sum()) < self.bound:
-            self.bound, race.tolls = bound, tolls
-            race.limit(bound)
+            self.bound, incumbent.tolls = bound, tolls
+            incumbent.limit(bound)
         if self._steps % _PLAN_EVERY == 0:
-            race.construct(tolls, self._values)
+            incumbent.construct(tolls, self._values)
 
     def _average(self, weight: float) -> None:
         used = self._chosen != UNUSED
         self._fade *= 1 - weight if self._steps else 1
-        self._shares[self._race.grid.legs["cell"][used] + self._chosen[used]] += weight / self._fade
+        self._shares[self._incumbent.grid.legs["cell"][used] + self._chosen[used]] += weight / self._fade
 
     def _move(self, length: float) -> None:
         self._directions += (1 - _MOMENTUM) * (self.cuts.loads(self._chosen) - 1 - self._directions)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meetpass.planning.spacetime.cuts.pool import Cuts
-from meetpass.planning.spacetime.grid import UNUSED, Grid, Mask
+from meetpass.planning.spacetime.grid import UNUSED, Mask, SpaceTimeGrid
 from meetpass.planning.spacetime.pricing import profit_of
 from meetpass.solvers.flat.kernel import Floats, Ints, Records
 from meetpass.solvers.milp.checked_highs import CheckedHighs
@@ -17,14 +17,18 @@ _SPARE_PATHS = 20
 """For each train."""
 
 
-class Solution(NamedTuple):
+class MasterSolution(NamedTuple):
+    """The linear program's profit, the share of each path, and the prices of its rows."""
+
     profit: float
     shares: Floats  # of each path
     prices: Floats  # of each cut
 
 
-class Master:
-    def __init__(self, grid: Grid, cuts: Cuts) -> None:
+class PathMaster:
+    """The restricted master problem of the column generation, kept in HiGHS between solves."""
+
+    def __init__(self, grid: SpaceTimeGrid, cuts: Cuts) -> None:
         self._grid, self._cuts, self._highs = grid, cuts, CheckedHighs()
         self._highs.setOptionValue("presolve", "off")
         self._highs.setOptionValue("simplex_strategy", 0)  # primal after new paths, and dual after new cuts
@@ -42,7 +46,7 @@ class Master:
         self.add_cuts()
 
     def add_paths(self, plans: Iterable[Ints]) -> int:
-        """Those of these plans that are new. Return how many that is."""
+        """Add the paths of these plans that are new, and return how many they are."""
         grid, new = self._grid, []
         for chosen in plans:
             table = np.where(self._is_own, chosen.take(self._legs, mode="clip"), UNUSED)
@@ -62,14 +66,14 @@ class Master:
         return count
 
     def add_cuts(self) -> None:
-        """Those that have come since."""
+        """Add a row for each cut that has come since the last call."""
         spans = self._cuts.spans[self._cuts.spans["cut"] >= self._rows]
         cuts, paths, values = _entries(self._grid, spans, self.trains, self.offsets)
         self._add_rows(len(self._cuts) - self._rows, cuts - self._rows, paths, values)
         self._rows = len(self._cuts)
 
     def drop_slack_cuts(self, kept: int) -> Mask:
-        """Those of the last solution, but not the first so many. Return which stay."""
+        """Drop the cuts that the last solution leaves slack, but not the first so many. Return which stay."""
         trains = len(self._grid.trains)
         is_slack = self._loads < 0.9
         is_slack[:kept] = False
@@ -79,7 +83,7 @@ class Master:
         return ~is_slack
 
     def drop_dear_paths(self, shares: Floats) -> Floats:
-        """Right after a solve, if there are many. All in use stay. Return the shares of those left."""
+        """Drop unused paths if there are many, right after a solve. Return the shares of those left."""
         is_used = shares > 0
         if len(self.trains) > 2 * (most := int(is_used.sum()) + _SPARE_PATHS * len(self._grid.trains)):
             losses = np.where(
@@ -104,17 +108,18 @@ class Master:
 
     @property
     def cells(self) -> Ints:
-        """Of each path. They mean nothing where its offset is unused."""
+        """Return the cells of each path. They mean nothing where its offset is unused."""
         cells: Ints = self._grid.legs["cell"].take(self._legs[self.trains], mode="clip") + self.offsets
         return cells
 
     def cell_shares(self, shares: Floats) -> Floats:
+        """Return how much of a train takes each cell, given the paths' shares."""
         is_used = (self.offsets != UNUSED) & (shares[:, None] > 0)
         weights = np.broadcast_to(shares[:, None], is_used.shape)[is_used]
         return np.bincount(self.cells[is_used], weights, self._grid.cells).astype(float)
 
-    def solve(self, most_s: float) -> Solution | None:
-        """None if the time runs out, or HiGHS gives up."""
+    def solve(self, most_s: float) -> MasterSolution | None:
+        """Solve the program. Return None if the time runs out, or HiGHS gives up."""
         highs = self._highs
         highs.setOptionValue("time_limit", highs.getRunTime() + most_s)
         if not highs.run() or highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
@@ -122,7 +127,7 @@ class Master:
         solution, trains = highs.getSolution(), len(self._grid.trains)
         self._loads = np.array(solution.row_value)[trains:]
         prices = np.maximum(0, solution.row_dual)[trains:]
-        return Solution(highs.getObjectiveValue(), np.array(solution.col_value), prices)
+        return MasterSolution(highs.getObjectiveValue(), np.array(solution.col_value), prices)
 
     def _add_rows(self, count: int, rows: Ints, paths: Ints, values: Floats) -> None:
         self._highs.addRows(
@@ -130,7 +135,7 @@ class Master:
         )
 
 
-def _entries(grid: Grid, spans: Records, trains: Ints, offsets: Ints) -> tuple[Ints, Ints, Floats]:
+def _entries(grid: SpaceTimeGrid, spans: Records, trains: Ints, offsets: Ints) -> tuple[Ints, Ints, Floats]:
     """The cuts, paths and values of the matrix, for these spans and paths."""
     by_train, counts = np.argsort(trains, kind="stable"), np.bincount(trains, minlength=len(grid.trains))
     owners = grid.legs["train"][spans["leg"]]

@@ -7,12 +7,13 @@ linear program has whole vertices. It pays because each run of the annealing is 
 import numpy as np
 
 from meetpass.planning.spacetime.booking import booking_of
-from meetpass.planning.spacetime.grid import UNUSED, Grid, Mask, too_close
+from meetpass.planning.spacetime.grid import UNUSED, Mask, SpaceTimeGrid, too_close
 from meetpass.solvers.flat.kernel import Ints
 from meetpass.solvers.milp.checked_highs import CheckedHighs
 
 
-def recombined(grid: Grid, one: Ints, other: Ints) -> Ints:
+def recombined(grid: SpaceTimeGrid, one: Ints, other: Ints) -> Ints:
+    """Return the most profitable plan that takes each train's path, if any, from one of two plans."""
     owners, trains = grid.legs["train"], len(grid.trains)
     differing = np.unique(owners[one != other])
     is_open = np.isin(owners, differing)
@@ -30,13 +31,13 @@ def recombined(grid: Grid, one: Ints, other: Ints) -> Ints:
     return np.where(from_one[owners] | ~is_open, one, np.where(from_other[owners], other, UNUSED))
 
 
-def _conflicts(grid: Grid, one: Ints, other: Ints, is_open: Mask) -> Ints:
+def _conflicts(grid: SpaceTimeGrid, one: Ints, other: Ints, is_open: Mask) -> Ints:
     """The pairs of trains whose paths conflict, the first in one plan and the second in the other."""
     legs, pairs = grid.legs, [np.zeros((0, 2), int)]
     for own in np.split(grid.track_legs, grid.track_starts[1:-1]):
         a, b = (own[is_open[own] & (chosen[own] != UNUSED)] for chosen in (one, other))
         later = legs["time"][b] + other[b] - (legs["time"][a] + one[a])[:, None]
-        is_conflict = too_close(grid, legs["lane"][a][:, None], legs["lane"][b], later)
+        is_conflict = too_close(grid, legs["profile"][a][:, None], legs["profile"][b], later)
         rows, columns = np.nonzero(is_conflict)
         pairs.append(np.stack([legs["train"][a[rows]], legs["train"][b[columns]]], axis=1))
     return np.concatenate(pairs)

@@ -9,10 +9,10 @@ from meetpass.planning.budget import Budget
 from meetpass.planning.spacetime.annealing import anneal, scratch_for
 from meetpass.planning.spacetime.booking import booking_of
 from meetpass.planning.spacetime.branching import branch
-from meetpass.planning.spacetime.columns import Columns
+from meetpass.planning.spacetime.columns import ColumnGeneration
 from meetpass.planning.spacetime.cuts.separation import Separator
-from meetpass.planning.spacetime.grid import Layout
-from meetpass.planning.spacetime.incumbent import Race
+from meetpass.planning.spacetime.grid import GridLayout
+from meetpass.planning.spacetime.incumbent import PackingIncumbent
 from meetpass.planning.spacetime.lagrange import Lagrange
 from meetpass.planning.spacetime.pricing import labels_for
 from meetpass.solvers.flat.kernel import Floats, Ints
@@ -28,49 +28,54 @@ _LOOK_UP_S = 0.01
 
 
 class Packed(NamedTuple):
+    """The best paths found, each train's best path if it were alone, and the bounds."""
+
     chosen: Ints
     alone: Floats  # each train's profit if it had only the fixed ones to heed
     bound: Fraction
     lagrangian_bound: Fraction
 
 
-def pack(layout: Layout, budget: Budget, seed: int) -> Packed:
-    race = Race(layout, budget)
-    race.construct(race.tolls, race.grid.trains["profit"])
-    lagrangian_bound = race.bound
-    if not race.is_over:
+def pack(layout: GridLayout, budget: Budget, seed: int) -> Packed:
+    """Find the most profitable paths for a demand within the budget."""
+    incumbent = PackingIncumbent(layout, budget)
+    incumbent.construct(incumbent.tolls, incumbent.grid.trains["profit"])
+    lagrangian_bound = incumbent.bound
+    if not incumbent.is_over:
         with ThreadPoolExecutor(1) as pool:
-            search = pool.submit(_search, race, seed)
+            search = pool.submit(_search, incumbent, seed)
             try:
-                lagrangian_bound = _bound(race)
+                lagrangian_bound = _bound(incumbent)
                 search.result()
             finally:
                 budget.stop()
-    race.construct(race.tolls, race.grid.trains["profit"], race.chosen)
-    return Packed(race.chosen, race.alone, race.bound * layout.unit, lagrangian_bound * layout.unit)
+    incumbent.construct(incumbent.tolls, incumbent.grid.trains["profit"], incumbent.chosen)
+    return Packed(
+        incumbent.chosen, incumbent.alone, incumbent.bound * layout.unit, lagrangian_bound * layout.unit
+    )
 
 
-def _bound(race: Race) -> int:
+def _bound(incumbent: PackingIncumbent) -> int:
     """Return the bound that the Lagrangian method reached by itself."""
-    lagrange = Lagrange(race, separator := Separator(race.grid))
-    lagrange.descend(_STEPS_A_TRAIN * len(race.grid.trains), _LAGRANGE_SHARE * race.budget.seconds)
-    bound = race.bound
-    if not race.is_over:
-        branch(race, Columns(race, separator, lagrange))
+    lagrange = Lagrange(incumbent, separator := Separator(incumbent.grid))
+    lagrange.descend(_STEPS_A_TRAIN * len(incumbent.grid.trains), _LAGRANGE_SHARE * incumbent.budget.seconds)
+    bound = incumbent.bound
+    if not incumbent.is_over:
+        branch(incumbent, ColumnGeneration(incumbent, separator, lagrange))
     return bound
 
 
-def _search(race: Race, seed: int) -> None:
+def _search(incumbent: PackingIncumbent, seed: int) -> None:
     """Cool down again and again, each time more slowly, so that an easy case ends soon."""
-    grid, budget, scale = race.grid, race.budget, race.grid.trains["profit"].mean()
+    grid, budget, scale = incumbent.grid, incumbent.budget, incumbent.grid.trains["profit"].mean()
     labels, scratch, cooling_s, moves = labels_for(grid), scratch_for(grid, seed), _FIRST_COOLING_S, 1
-    for first_heat in takewhile(lambda _: not race.is_over, cycle(_FIRST_HEATS)):
-        booking, began_s = booking_of(grid, race.chosen), budget.spent_s
+    for first_heat in takewhile(lambda _: not incumbent.is_over, cycle(_FIRST_HEATS)):
+        booking, began_s = booking_of(grid, incumbent.chosen), budget.spent_s
         length_s = min(cooling_s, _LAST_SHARE * budget.left_s + _FIRST_COOLING_S)
-        while not race.is_over and (now_s := budget.spent_s) < began_s + length_s:
+        while not incumbent.is_over and (now_s := budget.spent_s) < began_s + length_s:
             heat = scale * first_heat * (_LAST_HEAT / first_heat) ** ((now_s - began_s) / length_s)
-            anneal(grid, labels, booking, race.tolls, scratch, heat, moves)
-            race.offer(scratch.best, scratch.best_profit[0])
+            anneal(grid, labels, booking, incumbent.tolls, scratch, heat, moves)
+            incumbent.offer(scratch.best, scratch.best_profit[0])
             moves = 2 * moves if budget.spent_s - now_s < _LOOK_UP_S else max(1, moves // 2)
-        race.blend(booking.chosen)
+        incumbent.blend(booking.chosen)
         cooling_s *= _LONGER

@@ -7,14 +7,14 @@ from itertools import pairwise
 
 from meetpass.model.railway import DAY_S
 from meetpass.planning.result import FaultError
-from meetpass.planning.timetabling.corridor import Corridor, Train
+from meetpass.planning.timetabling.corridor import Corridor, CorridorTrain
 from meetpass.planning.timetabling.earnings import earnings
-from meetpass.planning.timetabling.parts import Visit
+from meetpass.planning.timetabling.parts import StationVisit
 
 _Run = tuple[int, int, str]  # a departure within the day, the arrival, and the train
 
 
-def check(corridor: Corridor, timetable: Sequence[tuple[str, Sequence[Visit]]]) -> Fraction:
+def check(corridor: Corridor, timetable: Sequence[tuple[str, Sequence[StationVisit]]]) -> Fraction:
     """Return the profit, or raise `FaultError`."""
     waiting, profit = {train.id: train for train in corridor.trains}, Fraction()
     runs: dict[str, list[_Run]] = defaultdict(list)
@@ -32,16 +32,16 @@ def check(corridor: Corridor, timetable: Sequence[tuple[str, Sequence[Visit]]]) 
     return profit
 
 
-def _profit(corridor: Corridor, train: Train, visits: Sequence[Visit]) -> Fraction:
+def _profit(corridor: Corridor, train: CorridorTrain, visits: Sequence[StationVisit]) -> Fraction:
     ideal = corridor.ideal(train)
     if [visit.at for visit in visits] != [visit.at for visit in ideal]:
         raise FaultError(f"{train.id} does not pass the stations that it asked for")
-    for (one, other), (wish, next_wish) in zip(pairwise(visits), pairwise(ideal), strict=True):
-        if other.arrival_s - one.departure_s != next_wish.arrival_s - wish.departure_s:
+    for (one, other), (request, next_request) in zip(pairwise(visits), pairwise(ideal), strict=True):
+        if other.arrival_s - one.departure_s != next_request.arrival_s - request.departure_s:
             raise FaultError(f"{train.id} does not keep its running time from {one.at}")
     waits_s = {
-        visit.at: visit.departure_s - visit.arrival_s - (wish.departure_s - wish.arrival_s)
-        for visit, wish in zip(visits, ideal, strict=True)
+        visit.at: visit.departure_s - visit.arrival_s - (request.departure_s - request.arrival_s)
+        for visit, request in zip(visits, ideal, strict=True)
     }
     may_wait = {station.id for station in corridor.stations if station.may_wait} - {ideal[0].at, ideal[-1].at}
     later_s = visits[0].departure_s - ideal[0].departure_s

@@ -16,7 +16,10 @@ def earnings(
     may_wait: Collection[str],
     detour_s: int,
 ) -> Fraction:
-    """`waits_s` is how much longer than it asked the train stands at each station."""
+    """Return what a train earns, or raise `FaultError` if it breaks a cap.
+
+    `waits_s` is how much longer than it asked the train stands at each station.
+    """
     for station, wait_s in waits_s.items():
         if wait_s < 0 or (wait_s and station not in may_wait):
             raise FaultError(

@@ -13,11 +13,13 @@ from meetpass.model.geography import Lengths, shortest_ways
 from meetpass.model.railway import DAY_S
 from meetpass.planning.result import FaultError
 from meetpass.planning.timetabling.earnings import earnings
-from meetpass.planning.timetabling.network import Network, NetworkHeadways, Request
-from meetpass.planning.timetabling.parts import Visit
+from meetpass.planning.timetabling.network import NetworkCase, NetworkHeadways, TrainRequest
+from meetpass.planning.timetabling.parts import StationVisit
 
 
 class _Run(NamedTuple):
+    """One train's run over one track."""
+
     departure_s: int
     run_s: int
     origin: str
@@ -25,7 +27,7 @@ class _Run(NamedTuple):
     train: str
 
 
-def check(network: Network, timetable: Sequence[tuple[str, Sequence[Visit]]]) -> Fraction:
+def check(network: NetworkCase, timetable: Sequence[tuple[str, Sequence[StationVisit]]]) -> Fraction:
     """Return the profit of the new trains, or raise `FaultError`."""
     waiting, profit = {request.id: request for request in network.requests}, Fraction()
     headways = {t.id: {end: network.headways_at(t, end) for end in (t.origin, t.to)} for t in network.tracks}
@@ -50,7 +52,7 @@ def check(network: Network, timetable: Sequence[tuple[str, Sequence[Visit]]]) ->
     return profit
 
 
-def _runs(train: str, visits: Sequence[Visit]) -> list[tuple[str, _Run]]:
+def _runs(train: str, visits: Sequence[StationVisit]) -> list[tuple[str, _Run]]:
     return [
         (one.track or "", _Run(one.departure_s, other.arrival_s - one.departure_s, one.at, other.at, train))
         for one, other in pairwise(visits)
@@ -72,7 +74,7 @@ def _fault(first: _Run, second: _Run, later_s: int, headways: Mapping[str, Netwo
     return None
 
 
-def _profit(network: Network, request: Request, visits: Sequence[Visit]) -> Fraction:
+def _profit(network: NetworkCase, request: TrainRequest, visits: Sequence[StationVisit]) -> Fraction:
     way, running_s = [visit.at for visit in visits], network.running_s(request)
     is_in_order = [station for station in way if station in request.calls] == request.calls
     if (
@@ -95,7 +97,7 @@ def _profit(network: Network, request: Request, visits: Sequence[Visit]) -> Frac
     return earnings(request.id, request.terms(network.classes), later_s, waits_s, may_wait, detour_s)
 
 
-def _quickest_s(network: Network, request: Request, running_s: Mapping[str, int]) -> int:
+def _quickest_s(network: NetworkCase, request: TrainRequest, running_s: Mapping[str, int]) -> int:
     times_s: Lengths = {station: {} for station in network.station}
     for track, run_s in running_s.items():
         for one, other in network.track[track].ways:

@@ -6,31 +6,33 @@ from functools import partial
 
 from meetpass.planning.budget import Budget
 from meetpass.planning.entries import plain
-from meetpass.planning.result import FaultError, Result, Status
+from meetpass.planning.result import FaultError, PlannerResult, Status
 from meetpass.planning.spacetime.demand import Demand
-from meetpass.planning.spacetime.grid import Layout
+from meetpass.planning.spacetime.grid import GridLayout
 from meetpass.planning.spacetime.solve import Packed, pack
 from meetpass.planning.timetabling import corridor_checker, network_checker
 from meetpass.planning.timetabling.corridor import Corridor
-from meetpass.planning.timetabling.network import Network
-from meetpass.planning.timetabling.parts import Visit
+from meetpass.planning.timetabling.network import NetworkCase
+from meetpass.planning.timetabling.parts import StationVisit
 from meetpass.planning.timetabling.reading_off import Reading
 from meetpass.planning.timetabling.routing import demand_of
 from meetpass.planning.timetabling.trips import Timetabling
 
-_Check = Callable[[Sequence[tuple[str, Sequence[Visit]]]], Fraction]
+_Check = Callable[[Sequence[tuple[str, Sequence[StationVisit]]]], Fraction]
 
 
 def plan_timetable(corridor: Corridor, budget: Budget, seed: int = 0) -> Timetabling:
+    """Return the most profitable checked timetable for a corridor that is found within the budget."""
     return _planned(corridor.demand(), partial(corridor_checker.check, corridor), budget, seed)
 
 
-def plan_paths(network: Network, budget: Budget, seed: int = 0) -> Timetabling:
+def plan_paths(network: NetworkCase, budget: Budget, seed: int = 0) -> Timetabling:
+    """Return the most profitable checked paths for a network's requests that are found within the budget."""
     return _planned(demand_of(network), partial(network_checker.check, network), budget, seed)
 
 
 def _planned(demand: Demand, check: _Check, budget: Budget, seed: int) -> Timetabling:
-    layout = Layout(demand)
+    layout = GridLayout(demand)
     packed = pack(layout, budget, seed)
     reading = Reading(layout, packed)
     trips, rejections = tuple(reading.trips()), tuple(reading.rejections())
@@ -43,13 +45,13 @@ def _planned(demand: Demand, check: _Check, budget: Budget, seed: int) -> Timeta
         _with_unseen(layout, packed, own) for own in (packed.bound, packed.lagrangian_bound)
     )
     status: Status = "optimal" if profit == bound else "feasible"
-    result = Result(status, plain(profit), plain(bound), round(budget.spent_s, 3))
-    narrowed = tuple(wish.train for wish in demand.wishes if wish.unseen)
+    result = PlannerResult(status, plain(profit), plain(bound), round(budget.spent_s, 3))
+    narrowed = tuple(request.train for request in demand.requests if request.unseen)
     return Timetabling(result, plain(lagrangian_bound), trips, rejections, narrowed)
 
 
-def _with_unseen(layout: Layout, packed: Packed, bound: Fraction) -> Fraction:
+def _with_unseen(layout: GridLayout, packed: Packed, bound: Fraction) -> Fraction:
     """The solver's bound holds for the routes that it was given."""
-    unseen = [wish.unseen for wish in layout.demand.wishes]
+    unseen = [request.unseen for request in layout.demand.requests]
     alone = (round(profit) * layout.unit for profit in packed.alone.tolist())
     return min(bound + sum(unseen), sum(map(max, zip(alone, unseen, strict=True)), Fraction()))

@@ -8,8 +8,17 @@ from itertools import pairwise
 
 from meetpass.errors import InputError
 from meetpass.planning.routes import Route, Times, TooManyRoutesError, routes, running_s
-from meetpass.planning.spacetime.demand import Demand, Headways, Lane, Leg, Node, Passage, Track, Wish
-from meetpass.planning.timetabling.network import Network, Request
+from meetpass.planning.spacetime.demand import (
+    Demand,
+    DemandTrack,
+    Headways,
+    Leg,
+    Node,
+    Passage,
+    RunningProfile,
+    TrainDemand,
+)
+from meetpass.planning.timetabling.network import NetworkCase, TrainRequest
 
 MOST_ROUTES = 500
 
@@ -17,36 +26,43 @@ _Ending = tuple[str, frozenset[int]]
 """A station, and the endings that can follow it."""
 
 
-def demand_of(network: Network) -> Demand:
+def demand_of(network: NetworkCase) -> Demand:
+    """Return a network's case as the solver takes it."""
     tracks = []
     for track in network.tracks:
         near, far = (Headways(**network.headways_at(track, end).model_dump()) for end in track.ways[0])
-        tracks.append(Track(track.id, track.ways[0], (near, far)))
+        tracks.append(DemandTrack(track.id, track.ways[0], (near, far)))
     router = _Router(network)
     fixed = (
         Passage(
-            train.id, router.lane(one.track or "", one.at, other.arrival_s - one.departure_s), one.departure_s
+            train.id,
+            router.profile(one.track or "", one.at, other.arrival_s - one.departure_s),
+            one.departure_s,
         )
         for train in network.fixed
         for one, other in pairwise(network.visits(train))
     )
-    return Demand(network.step_s, tuple(tracks), tuple(map(router.wish, network.requests)), tuple(fixed))
+    return Demand(network.step_s, tuple(tracks), tuple(map(router.demand, network.requests)), tuple(fixed))
 
 
 class _Router:
-    def __init__(self, network: Network) -> None:
+    """Builds each request's graph of routes."""
+
+    def __init__(self, network: NetworkCase) -> None:
         self._network, self._numbers = network, {track.id: n for n, track in enumerate(network.tracks)}
-        self._wishes: dict[Request, Wish] = {}
+        self._demands: dict[TrainRequest, TrainDemand] = {}
 
-    def lane(self, track: str, origin: str, run_s: int) -> Lane:
-        return Lane(self._numbers[track], int(origin != self._network.track[track].origin), run_s)
+    def profile(self, track: str, origin: str, run_s: int) -> RunningProfile:
+        """Return the running profile of a track from one of its ends."""
+        return RunningProfile(self._numbers[track], int(origin != self._network.track[track].origin), run_s)
 
-    def wish(self, request: Request) -> Wish:
-        if (kind := request.model_copy(update={"id": "", "departure": 0})) not in self._wishes:
-            self._wishes[kind] = self._routed(request)
-        return self._wishes[kind]._replace(train=request.id, departure_s=request.departure)
+    def demand(self, request: TrainRequest) -> TrainDemand:
+        """Return a request as a train's demand. Requests that differ only in time share their graph."""
+        if (kind := request.model_copy(update={"id": "", "departure": 0})) not in self._demands:
+            self._demands[kind] = self._routed(request)
+        return self._demands[kind]._replace(train=request.id, departure_s=request.departure)
 
-    def _routed(self, request: Request) -> Wish:
+    def _routed(self, request: TrainRequest) -> TrainDemand:
         network, terms, run_s = (
             self._network,
             request.terms(self._network.classes),
@@ -61,22 +77,26 @@ class _Router:
         found, unseen_s = _listed(request, times_s, most_detour_s)
         if not found:
             is_connected = bool(_listed(request, times_s, math.inf)[0])
-            return Wish(request.id, request.departure, 0, terms, (Node(request.origin),), (), is_connected)
+            return TrainDemand(
+                request.id, request.departure, 0, terms, (Node(request.origin),), (), is_connected
+            )
         endings, dwells_s = _merged(route.stations for route in found), {c.at: c.dwell_s for c in request.via}
         nodes = [Node(at, dwells_s.get(at, 0), network.station[at].may_wait) for at, _ in reversed(endings)]
         last = len(endings) - 1
         legs = (
-            Leg(last - tail, last - head, self.lane(track, at, run_s[track]))
+            Leg(last - tail, last - head, self.profile(track, at, run_s[track]))
             for tail, (at, onward) in enumerate(endings)
             for head in sorted(onward)
             for track in usable[at, endings[head][0]]
         )
         ideal_s = running_s(times_s, found[0].stations)[-1] - found[0].detour_s + sum(dwells_s.values())
         unseen = Fraction() if unseen_s is None else terms.profit - terms.detour_cost * unseen_s / 60
-        return Wish(request.id, request.departure, ideal_s, terms, tuple(nodes), tuple(legs), unseen=unseen)
+        return TrainDemand(
+            request.id, request.departure, ideal_s, terms, tuple(nodes), tuple(legs), unseen=unseen
+        )
 
 
-def _listed(request: Request, times_s: Times, most_detour_s: float) -> tuple[list[Route], int | None]:
+def _listed(request: TrainRequest, times_s: Times, most_detour_s: float) -> tuple[list[Route], int | None]:
     """The quickest routes, and the least detour of any that are left out."""
     found: list[Route] = []
     try:

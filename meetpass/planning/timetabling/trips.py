@@ -3,25 +3,25 @@
 from fractions import Fraction
 from typing import Literal, NamedTuple
 
-from meetpass.planning.result import Result
-from meetpass.planning.timetabling.parts import Visit
+from meetpass.planning.result import PlannerResult
+from meetpass.planning.timetabling.parts import StationVisit
 
 Rule = Literal["departure_headway", "arrival_headway", "overtaking", "opposing"]
 Cause = Literal["no_route", "no_profit", "fixed_trains", "other_trains"]
 
 
-class Trip(NamedTuple):
-    """It begins within the day."""
+class ScheduledTrip(NamedTuple):
+    """A train's path in the new timetable, and what it earns. It begins within the day."""
 
     train: str
-    visits: tuple[Visit, ...]
+    visits: tuple[StationVisit, ...]
     shift_s: int
     wait_s: int
     detour_s: int
     profit: Fraction
 
 
-class Obstacle(NamedTuple):
+class TimetableObstacle(NamedTuple):
     """The first place where another train is in the way."""
 
     train: str
@@ -30,16 +30,20 @@ class Obstacle(NamedTuple):
     rule: Rule
 
 
-class Rejection(NamedTuple):
+class RejectedTrain(NamedTuple):
+    """A train that gets no path, with the cause and the trains that are in its way."""
+
     train: str
     cause: Cause
-    obstacles: tuple[Obstacle, ...] = ()
-    visits: tuple[Visit, ...] = ()  # the path that they are on: the least obstructed that would pay
+    obstacles: tuple[TimetableObstacle, ...] = ()
+    visits: tuple[StationVisit, ...] = ()  # the path that they are on: the least obstructed that would pay
 
 
 class Timetabling(NamedTuple):
-    result: Result
+    """The answer of `plan timetable` and `plan paths`."""
+
+    result: PlannerResult
     lagrangian_bound: int | float
-    trips: tuple[Trip, ...]
-    rejections: tuple[Rejection, ...]
+    trips: tuple[ScheduledTrip, ...]
+    rejections: tuple[RejectedTrain, ...]
     narrowed: tuple[str, ...]  # the trains with too many routes to weigh them all

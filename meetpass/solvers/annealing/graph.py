@@ -18,7 +18,7 @@ from meetpass.solvers.flat.network import NONE, Network, resource_count
 from meetpass.solvers.flat.schedule import Schedule
 from meetpass.solvers.flat.ticks import BITS, LAST_TICK, NEVER, NEVER_S, SETTLED, SPACING
 
-DAWN, DUSK = 0, 1
+HORIZON_START, HORIZON_END = 0, 1
 """The events before and after all others. They begin and end every route, and every resource's list."""
 
 FIRST = 2
@@ -59,6 +59,8 @@ _COUNTS = record_type(queued=np.int64, touched=np.int64)
 
 
 class Graph(NamedTuple):
+    """The alternative graph of a plan: its events, and the order of their uses of each resource."""
+
     events: Records
     holds: Records  # the network's uses, and then each resource's head and tail
     queue: Ints  # a heap of the events whose starts may be out of date
@@ -67,7 +69,7 @@ class Graph(NamedTuple):
 
 
 def new_graph(net: Network) -> Graph:
-    """A graph with no plan. Call `load` next."""
+    """Return a graph with no plan. Call `load` next."""
     size, resources = FIRST + len(net.train), resource_count(net)
     holds = np.zeros(len(net.resource) + 2 * resources, _HOLD)
     graph = Graph(np.zeros(size, _EVENT), holds, ints(size + 1), ints(size), np.zeros(1, _COUNTS))
@@ -78,7 +80,7 @@ def new_graph(net: Network) -> Graph:
 
 @kernel
 def _describe(net: Network, graph: Graph) -> None:
-    for number, tick in ((DAWN, -NEVER), (DUSK, NEVER)):
+    for number, tick in ((HORIZON_START, -NEVER), (HORIZON_END, NEVER)):
         event = graph.events[number]
         event.start = event.rank = event.latest = tick
         event.train, event.following = NONE, number
@@ -93,8 +95,8 @@ def _describe(net: Network, graph: Graph) -> None:
             hold.event, hold.train, hold.release_s = FIRST + op, event.train, net.release_s[use]
     for number in range(len(net.resource), len(graph.holds), 2):
         head, tail = graph.holds[number], graph.holds[number + 1]
-        head.event, head.train, head.is_linked = DAWN, NONE, True
-        tail.event, tail.train, tail.is_linked = DUSK, NONE, True
+        head.event, head.train, head.is_linked = HORIZON_START, NONE, True
+        tail.event, tail.train, tail.is_linked = HORIZON_END, NONE, True
 
 
 @kernel
@@ -122,7 +124,7 @@ def load(net: Network, plan: Schedule, moves: Ints, graph: Graph) -> None:
     for op in moves:
         event = events[FIRST + op]
         event.start = event.rank = plan.start[op]
-        event.following = DUSK if plan.following[op] == NONE else FIRST + plan.following[op]
+        event.following = HORIZON_END if plan.following[op] == NONE else FIRST + plan.following[op]
         events[event.following].before = FIRST + op
         for use in range(event.hold_from, event.hold_to):
             _link_after(graph, use, holds[heads + 2 * net.resource[use] + 1].earlier)
@@ -148,6 +150,7 @@ def _link_after(graph: Graph, use: int, earlier: int) -> None:
 
 @subkernel
 def unlink(graph: Graph, number: int) -> None:
+    """Take the event's holds out of their resources' lists."""
     event, holds = graph.events[number], graph.holds
     for use in range(event.hold_from, event.hold_to):
         hold = holds[use]
@@ -158,7 +161,7 @@ def unlink(graph: Graph, number: int) -> None:
 
 @subkernel
 def hold_before(graph: Graph, use: int, rank: int) -> int:
-    """The last linked hold on this one's resource that comes no later than it would at `rank`."""
+    """Return the last linked hold on this one's resource that comes no later than it would at `rank`."""
     holds, own, at = graph.holds, graph.holds[use].event, use
     while not (holds[at].is_linked and _is_by(graph, holds[at].event, rank, own)):
         at = holds[at].earlier
@@ -177,12 +180,13 @@ def _is_by(graph: Graph, number: int, rank: int, own: int) -> bool:
 
 @subkernel
 def ended(start: int, duration_s: int) -> int:
+    """Return the first tick at which an operation with this start and duration can end."""
     return start if duration_s == 0 else ((start & ~LAST_TICK) | SETTLED) + (duration_s << BITS)
 
 
 @subkernel
 def ready_for(graph: Graph, number: int) -> int:
-    """When the event could start if no other train were in the way."""
+    """Return when the event could start if no other train were in the way."""
     event = graph.events[number]
     before = graph.events[event.before]
     return int(max(event.earliest, ended(before.start, before.min_s)))
@@ -190,13 +194,13 @@ def ready_for(graph: Graph, number: int) -> int:
 
 @subkernel
 def handed_over(leave: int, release_s: int) -> int:
-    """When another train may take a resource that was left at `leave`."""
+    """Return when another train may take a resource that was left at `leave`."""
     return leave + SPACING if release_s == 0 else ended(leave, release_s)
 
 
 @subkernel
 def free_after(graph: Graph, use: int) -> int:
-    """When another train may follow this hold, and those of the same train just before it."""
+    """Return when another train may follow this hold, and those of the same train just before it."""
     events, hold = graph.events, graph.holds[use]
     free = handed_over(events[events[hold.event].following].start, hold.release_s)
     while hold.is_uneven and graph.holds[hold.earlier].train == hold.train:
@@ -207,7 +211,7 @@ def free_after(graph: Graph, use: int) -> int:
 
 @subkernel
 def touch(graph: Graph, number: int) -> None:
-    """Note how the event stands before the step first changes it."""
+    """Save the event as it stands before the step first changes it, so that the step can be undone."""
     event, counts = graph.events[number], graph.counts[0]
     if not event.is_touched:
         event.is_touched, event.old_start = True, event.start

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meetpass.solvers.annealing.graph import DUSK, FIRST, Graph
+from meetpass.solvers.annealing.graph import FIRST, HORIZON_END, Graph
 from meetpass.solvers.flat.kernel import Floats, Ints, ints, subkernel
 from meetpass.solvers.flat.network import NONE, Network, Prices, price
 from meetpass.solvers.flat.schedule import Schedule, copied, route_cost
 from meetpass.solvers.flat.ticks import BITS
 
 
-class Record(NamedTuple):
-    """The arrays of one element are its variables."""
+class CostRecord(NamedTuple):
+    """Each train's present cost, and the cheapest plan so far. Arrays of one element are variables."""
 
     best: Schedule
     cost: Floats  # by train
@@ -27,15 +27,17 @@ class Record(NamedTuple):
     is_changed: Ints  # by train
 
 
-def new_record(plan: Schedule, least_cost: Floats) -> Record:
+def new_record(plan: Schedule, least_cost: Floats) -> CostRecord:
+    """Return a record whose cheapest plan is `plan`."""
     size = len(plan.cost)
-    return Record(
+    return CostRecord(
         copied(plan), plan.cost.copy(), least_cost, np.zeros(1), ints(size), ints(size), ints(1), ints(size)
     )
 
 
 @subkernel
-def list_delayed(record: Record) -> int:
+def list_delayed(record: CostRecord) -> int:
+    """List the trains that cost more than in free running, and return their number."""
     count = 0
     for train in range(len(record.cost)):
         record.delayed[count] = train
@@ -45,7 +47,7 @@ def list_delayed(record: Record) -> int:
 
 @subkernel
 def cost_change(prices: Prices, graph: Graph) -> float:
-    """What the step has added to the cost. It is infinite if some event is too late."""
+    """Return what the step has added to the cost. That is infinite if some event is too late."""
     change = 0.0
     for index in range(graph.counts[0].touched):
         number = graph.touched[index]
@@ -66,8 +68,8 @@ def _price_change(prices: Prices, graph: Graph, number: int) -> float:
 
 
 @subkernel
-def commit(net: Network, prices: Prices, graph: Graph, record: Record) -> None:
-    """Keep the step."""
+def commit(net: Network, prices: Prices, graph: Graph, record: CostRecord) -> None:
+    """Keep the step, and save the plan if it is the cheapest so far."""
     for index in range(graph.counts[0].touched):
         number = graph.touched[index]
         event, change = graph.events[number], _price_change(prices, graph, number)
@@ -84,14 +86,14 @@ def commit(net: Network, prices: Prices, graph: Graph, record: Record) -> None:
 
 
 @subkernel
-def _copy_changed(net: Network, prices: Prices, graph: Graph, record: Record) -> None:
+def _copy_changed(net: Network, prices: Prices, graph: Graph, record: CostRecord) -> None:
     best = record.best
     for train in record.changed[: record.changed_count[0]]:
         op = net.op_from[train]
         while op != NONE:
             event = graph.events[FIRST + op]
             best.start[op] = event.start
-            best.following[op] = NONE if event.following == DUSK else event.following - FIRST
+            best.following[op] = NONE if event.following == HORIZON_END else event.following - FIRST
             op = best.following[op]
         best.cost[train] = record.cost[train] = route_cost(net, prices, best, train)
         record.is_changed[train] = False

@@ -9,10 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meetpass.solvers.annealing.graph import DAWN, DUSK, FIRST, Graph, ended, free_after, hold_before
+from meetpass.solvers.annealing.graph import (
+    FIRST,
+    HORIZON_END,
+    HORIZON_START,
+    Graph,
+    ended,
+    free_after,
+    hold_before,
+)
 from meetpass.solvers.flat.kernel import Records, record_type, subkernel
 from meetpass.solvers.flat.network import NONE, Network, Prices, is_exit, price
-from meetpass.solvers.flat.random_numbers import whim
+from meetpass.solvers.flat.random_numbers import noise
 from meetpass.solvers.flat.ticks import BITS, NEVER
 
 _LABELS_PER_OPERATION = 64
@@ -33,7 +41,7 @@ _LABEL = record_type(
     value=np.float64,  # the cost, and a guess at what the start will cost further on
 )
 _LIST = record_type(newest=np.int64, least_value=np.float64)
-_TASTE = record_type(
+_WEIGHTS = record_type(
     rate=np.float64,  # what the train's own second costs
     haste=np.float64,
     regard=np.float64,
@@ -41,109 +49,119 @@ _TASTE = record_type(
     partner_regard=np.float64,
     most_push=np.int64,  # in ticks
     beam_s=np.float64,  # a label that is this much worse than its event's best is left out
-    whim_s=np.float64,  # the most that chance adds for an operation
+    noise_s=np.float64,  # the most that chance adds for an operation
     salt=np.int64,
 )
 _PROGRESS = record_type(used=np.int64, last_rank=np.int64, is_cut_short=np.bool_)
 
 
-class Loom(NamedTuple):
+class BeamSearch(NamedTuple):
+    """The labels and weights of the beam search that finds a train's new way."""
+
     labels: Records
     lists: Records  # by event
-    taste: Records  # one record, which the caller fills in
+    weights: Records  # one record, which the caller fills in
     progress: Records  # one record
 
 
-def new_loom(net: Network) -> Loom:
+def new_beam_search(net: Network) -> BeamSearch:
+    """Allocate room for the labels of any one train."""
     labels = np.empty(_LABELS_PER_OPERATION * int(np.diff(net.op_from).max(initial=256)), _LABEL)
-    return Loom(labels, np.empty(FIRST + len(net.train), _LIST), np.zeros(1, _TASTE), np.zeros(1, _PROGRESS))
+    return BeamSearch(
+        labels, np.empty(FIRST + len(net.train), _LIST), np.zeros(1, _WEIGHTS), np.zeros(1, _PROGRESS)
+    )
 
 
 @subkernel
-def weave(
-    net: Network, prices: Prices, graph: Graph, loom: Loom, train: int, source: int, target: int
+def reinsert(
+    net: Network, prices: Prices, graph: Graph, beam: BeamSearch, train: int, source: int, target: int
 ) -> int:
     """Return the last label of the best way between two events, or NONE. Label 0 stands for `source`."""
-    first = FIRST + net.op_from[train] if source == DAWN else source
-    end = FIRST + net.op_from[train + 1] if target == DUSK else target
+    first = FIRST + net.op_from[train] if source == HORIZON_START else source
+    end = FIRST + net.op_from[train + 1] if target == HORIZON_END else target
     for number in range(first, end):
-        loom.lists[number].newest, loom.lists[number].least_value = NONE, np.inf
-    _begin(graph, loom, source, target)
-    if source == DAWN:
-        _enter(prices, graph, loom, 0, first)
+        beam.lists[number].newest, beam.lists[number].least_value = NONE, np.inf
+    _begin(graph, beam, source, target)
+    if source == HORIZON_START:
+        _enter(prices, graph, beam, 0, first)
     best, best_value = NONE, np.inf
     for number in range(first, end):
-        at, op = loom.lists[number].newest, number - FIRST
+        at, op = beam.lists[number].newest, number - FIRST
         while at != NONE:
-            if _is_in_beam(loom, number, loom.labels[at].value):
-                arrives = target == DUSK and is_exit(net, op)
+            if _is_in_beam(beam, number, beam.labels[at].value):
+                arrives = target == HORIZON_END and is_exit(net, op)
                 for edge in range(net.successor_from[op], net.successor_from[op + 1]):
                     following = FIRST + net.successor[edge]
                     arrives |= following == target
                     if following < end:
-                        _enter(prices, graph, loom, at, following)
-                value = _final_value(graph, loom, at, target) if arrives else np.inf
+                        _enter(prices, graph, beam, at, following)
+                value = _final_value(graph, beam, at, target) if arrives else np.inf
                 if value < best_value:
                     best, best_value = at, value
-            at = loom.labels[at].older
+            at = beam.labels[at].older
     return best
 
 
 @subkernel
-def _begin(graph: Graph, loom: Loom, source: int, target: int) -> None:
-    root, progress, event = loom.labels[0], loom.progress[0], graph.events[source]
+def _begin(graph: Graph, beam: BeamSearch, source: int, target: int) -> None:
+    root, progress, event = beam.labels[0], beam.progress[0], graph.events[source]
     progress.used, progress.last_rank, progress.is_cut_short = 1, graph.events[target].rank, False
     root.event, root.parent, root.older, root.pusher = source, NONE, NONE, NONE
     root.rank, root.start, root.cost, root.value = max(0, event.rank), event.start, 0.0, 0.0
     _, root.last_rank, _, _, root.free_until, root.rival = _gap(graph, source, root.rank)
-    loom.lists[source].newest, loom.lists[source].least_value = 0, 0.0
+    beam.lists[source].newest, beam.lists[source].least_value = 0, 0.0
 
 
 @subkernel
-def _is_in_beam(loom: Loom, number: int, value: float) -> bool:
-    is_in = value <= loom.lists[number].least_value + loom.taste[0].beam_s * loom.taste[0].rate
-    loom.progress[0].is_cut_short |= not is_in
+def _is_in_beam(beam: BeamSearch, number: int, value: float) -> bool:
+    is_in = value <= beam.lists[number].least_value + beam.weights[0].beam_s * beam.weights[0].rate
+    beam.progress[0].is_cut_short |= not is_in
     return bool(is_in)
 
 
 @subkernel
-def _final_value(graph: Graph, loom: Loom, at: int, target: int) -> float:
-    label = loom.labels[at]
-    if label.last_rank < loom.progress[0].last_rank:
+def _final_value(graph: Graph, beam: BeamSearch, at: int, target: int) -> float:
+    label = beam.labels[at]
+    if label.last_rank < beam.progress[0].last_rank:
         return np.inf
-    if target == DUSK:
+    if target == HORIZON_END:
         return float(label.value)
     start = max(ended(label.start, graph.events[label.event].min_s), graph.events[target].earliest)
-    return float(label.cost + _push_cost(graph, loom, at, start)[0] + _outlook(graph, loom, target, start))
+    return float(label.cost + _push_cost(graph, beam, at, start)[0] + _outlook(graph, beam, target, start))
 
 
 @subkernel
-def _enter(prices: Prices, graph: Graph, loom: Loom, parent: int, number: int) -> None:
+def _enter(prices: Prices, graph: Graph, beam: BeamSearch, parent: int, number: int) -> None:
     """Add a label for each gap in which the event can follow `parent`."""
-    label, event, taste, progress = loom.labels[parent], graph.events[number], loom.taste[0], loom.progress[0]
+    label, event, weights, progress = (
+        beam.labels[parent],
+        graph.events[number],
+        beam.weights[0],
+        beam.progress[0],
+    )
     ready = max(ended(label.start, graph.events[label.event].min_s), event.earliest)
     high = min(label.last_rank, progress.last_rank, NEVER - 1)
-    rank = max(label.rank, min(ready - taste.most_push, high))
-    cost = label.cost + taste.whim_s * taste.rate * whim(taste.salt, number)
-    while rank <= high and progress.used < len(loom.labels):
-        new = loom.labels[progress.used]
+    rank = max(label.rank, min(ready - weights.most_push, high))
+    cost = label.cost + weights.noise_s * weights.rate * noise(weights.salt, number)
+    while rank <= high and progress.used < len(beam.labels):
+        new = beam.labels[progress.used]
         new.rank, new.last_rank, resume, free_from, new.free_until, new.rival = _gap(graph, number, rank)
         rank, start = resume, max(ready, free_from)
-        if new.rank > high or start > min(event.latest, label.free_until + taste.most_push):
+        if new.rank > high or start > min(event.latest, label.free_until + weights.most_push):
             return
-        if new.rank > new.last_rank or ended(start, event.min_s) > new.free_until + taste.most_push:
+        if new.rank > new.last_rank or ended(start, event.min_s) > new.free_until + weights.most_push:
             continue
-        extra, new.push_cost = _push_cost(graph, loom, parent, start)
+        extra, new.push_cost = _push_cost(graph, beam, parent, start)
         new.cost = cost + extra + (price(prices, number - FIRST, start >> BITS) if event.is_priced else 0.0)
-        new.value = new.cost + _outlook(graph, loom, number, start)
-        if extra == np.inf or not _is_in_beam(loom, number, new.value):
+        new.value = new.cost + _outlook(graph, beam, number, start)
+        if extra == np.inf or not _is_in_beam(beam, number, new.value):
             return
         new.event, new.parent, new.start, new.pusher = number, parent, start, label.pusher
         if extra > 0:
             new.pusher, new.pushed = progress.used, graph.events[label.rival].train
         if event.has_max:
-            _limit_stay(graph, loom, progress.used)
-        _add(loom, number)
+            _limit_stay(graph, beam, progress.used)
+        _add(beam, number)
 
 
 @subkernel
@@ -154,7 +172,14 @@ def _gap(graph: Graph, number: int, rank: int) -> tuple[int, int, int, int, int,
     come the ticks from and until which the gap is really free, and the event that ends it.
     """
     events, holds, event = graph.events, graph.holds, graph.events[number]
-    use, last_rank, resume, free_from, free_until, rival = event.hold_from, NEVER, NEVER, 0, NEVER, DUSK
+    use, last_rank, resume, free_from, free_until, rival = (
+        event.hold_from,
+        NEVER,
+        NEVER,
+        0,
+        NEVER,
+        HORIZON_END,
+    )
     while use < event.hold_to and rank < NEVER:
         at = hold_before(graph, use, rank)
         earlier, later = holds[at], holds[holds[at].later]
@@ -162,10 +187,10 @@ def _gap(graph: Graph, number: int, rank: int) -> tuple[int, int, int, int, int,
             left = events[events[earlier.event].following].rank
             if left >= rank:
                 rank, use = left + 1, event.hold_from
-                last_rank, resume, free_from, free_until, rival = NEVER, NEVER, 0, NEVER, DUSK
+                last_rank, resume, free_from, free_until, rival = NEVER, NEVER, 0, NEVER, HORIZON_END
                 continue
             free_from = max(free_from, free_after(graph, at))
-        if later.train != event.train and later.event != DUSK:
+        if later.train != event.train and later.event != HORIZON_END:
             other = events[later.event]
             if other.rank <= last_rank:
                 last_rank, resume = other.rank - 1, events[other.following].rank + 1
@@ -176,38 +201,41 @@ def _gap(graph: Graph, number: int, rank: int) -> tuple[int, int, int, int, int,
 
 
 @subkernel
-def _limit_stay(graph: Graph, loom: Loom, at: int) -> None:
+def _limit_stay(graph: Graph, beam: BeamSearch, at: int) -> None:
     """A train that may not stay waits further back instead, and pushes whoever follows it there."""
-    label = loom.labels[at]
-    parent, event = loom.labels[label.parent], graph.events[label.event]
+    label = beam.labels[at]
+    parent, event = beam.labels[label.parent], graph.events[label.event]
     leave_by = min(parent.free_until, event.latest) + (event.max_s << BITS)
     if leave_by < label.free_until:
-        label.free_until, label.rival = leave_by, parent.rival if parent.free_until < event.latest else DUSK
+        label.free_until, label.rival = (
+            leave_by,
+            parent.rival if parent.free_until < event.latest else HORIZON_END,
+        )
 
 
 @subkernel
-def _outlook(graph: Graph, loom: Loom, number: int, start: int) -> float:
-    taste, start_s = loom.taste[0], start >> BITS
-    return float(taste.rate * (taste.haste * start_s + max(0, start_s - graph.events[number].due_s)))
+def _outlook(graph: Graph, beam: BeamSearch, number: int, start: int) -> float:
+    weights, start_s = beam.weights[0], start >> BITS
+    return float(weights.rate * (weights.haste * start_s + max(0, start_s - graph.events[number].due_s)))
 
 
 @subkernel
-def _push_cost(graph: Graph, loom: Loom, at: int, leave: int) -> tuple[float, float]:
+def _push_cost(graph: Graph, beam: BeamSearch, at: int, leave: int) -> tuple[float, float]:
     """What leaving at `leave` adds to the charge for the label's rival, and that charge.
 
     A train that is pushed at several places is charged once, for the worst of them.
     """
-    labels, taste = loom.labels, loom.taste[0]
+    labels, weights = beam.labels, beam.weights[0]
     push_s = (leave >> BITS) - (labels[at].free_until >> BITS)
     if push_s <= 0:
         return 0.0, 0.0
     rival = graph.events[labels[at].rival]
     if rival.start + (push_s << BITS) > rival.latest:
         return np.inf, np.inf
-    regard = taste.regard * (1 + whim(taste.salt, -rival.train)) ** 2 / 2
+    regard = weights.regard * (1 + noise(weights.salt, -rival.train)) ** 2 / 2
     overdue_s = min(push_s, max(0, (rival.start >> BITS) + push_s - rival.due_s))
-    cost = rival.rate * (taste.haste * push_s + overdue_s)
-    cost *= taste.partner_regard if rival.train == taste.partner else regard
+    cost = rival.rate * (weights.haste * push_s + overdue_s)
+    cost *= weights.partner_regard if rival.train == weights.partner else regard
     at = labels[at].pusher
     while at != NONE and labels[at].pushed != rival.train:
         at = labels[labels[at].parent].pusher
@@ -215,14 +243,14 @@ def _push_cost(graph: Graph, loom: Loom, at: int, leave: int) -> tuple[float, fl
 
 
 @subkernel
-def _add(loom: Loom, number: int) -> None:
+def _add(beam: BeamSearch, number: int) -> None:
     """Put the first unused label in the event's list, unless one there beats it. Drop those that it beats."""
-    labels, own, progress = loom.labels, loom.lists[number], loom.progress[0]
+    labels, own, progress = beam.labels, beam.lists[number], beam.progress[0]
     at, newer = own.newest, NONE
     while at != NONE:
-        if _beats(loom, at, progress.used):
+        if _beats(beam, at, progress.used):
             return
-        if not _beats(loom, progress.used, at):
+        if not _beats(beam, progress.used, at):
             newer = at
         elif newer == NONE:
             own.newest = labels[at].older
@@ -235,10 +263,10 @@ def _add(loom: Loom, number: int) -> None:
 
 
 @subkernel
-def _beats(loom: Loom, winner: int, loser: int) -> bool:
+def _beats(beam: BeamSearch, winner: int, loser: int) -> bool:
     """Whether it is in the same gap, and cheaper by at least what it may be later."""
-    one, other, taste = loom.labels[winner], loom.labels[loser], loom.taste[0]
+    one, other, weights = beam.labels[winner], beam.labels[loser], beam.weights[0]
     if one.last_rank != other.last_rank or one.free_until < other.free_until:
         return False
     later_s = max(0, (one.start >> BITS) - (other.start >> BITS))
-    return bool(one.cost + later_s * taste.rate * (1 + taste.haste) <= other.cost)
+    return bool(one.cost + later_s * weights.rate * (1 + weights.haste) <= other.cost)

@@ -3,7 +3,7 @@
 Any order of work ends with the same starts. The order of ranks only saves doing an event twice.
 """
 
-from meetpass.solvers.annealing.graph import DUSK, Graph, free_after, handed_over, ready_for, touch
+from meetpass.solvers.annealing.graph import HORIZON_END, Graph, free_after, handed_over, ready_for, touch
 from meetpass.solvers.flat.kernel import subkernel
 from meetpass.solvers.flat.network import NONE
 from meetpass.solvers.flat.ticks import BITS, LAST_TICK, SETTLED
@@ -28,7 +28,7 @@ def retime(graph: Graph, horizon: int, lead: int) -> bool:
         number = _pop(graph)
         while events[number].start != NONE and _update(graph, number):
             number, visits = events[number].following, visits + 1
-            if number == DUSK or events[number].is_queued:
+            if number == HORIZON_END or events[number].is_queued:
                 break
             if events[number].rank > (min(horizon, graph.queue[0] + lead) if counts.queued else horizon):
                 wake(graph, number)
@@ -45,7 +45,7 @@ def _update(graph: Graph, number: int) -> bool:
         hold = holds[use]
         if hold.is_linked and holds[hold.earlier].train != hold.train:
             start = max(start, free_after(graph, hold.earlier))
-    if event.has_max and event.following != DUSK:
+    if event.has_max and event.following != HORIZON_END:
         start = max(start, ((events[event.following].start >> BITS) - event.max_s) << BITS | SETTLED)
     if start == event.start:
         return False
@@ -74,8 +74,9 @@ def wake_dependants(graph: Graph, number: int, leave: int) -> None:
 
 @subkernel
 def wake(graph: Graph, number: int) -> None:
+    """Queue an event to have its start worked out again."""
     event, queue, counts = graph.events[number], graph.queue, graph.counts[0]
-    if event.is_queued or number <= DUSK:
+    if event.is_queued or number <= HORIZON_END:
         return
     key, at = (event.rank & ~_NUMBER) | number, counts.queued
     event.is_queued, counts.queued = True, at + 1
@@ -101,6 +102,7 @@ def _pop(graph: Graph) -> int:
 
 @subkernel
 def forget_queue(graph: Graph) -> None:
+    """Empty the queue of events without retiming them."""
     counts = graph.counts[0]
     for at in range(counts.queued):
         graph.events[graph.queue[at] & _NUMBER].is_queued = False

@@ -1,7 +1,7 @@
 """Cool down again and again, each time from the best plan, and for three times as long.
 
 So a solve that is interrupted has seen whole rounds, and one that is not spends two thirds of its time on the
-last. A long round runs in two lanes, each with a thread of its own, and the better plan goes on.
+last. A long round runs in two chains, each with a thread of its own, and the better plan goes on.
 """
 
 import math
@@ -17,8 +17,8 @@ from itertools import cycle, repeat, takewhile
 
 import numpy as np
 
-from meetpass.solvers.annealing.batches import Pace, by_clock, by_count
-from meetpass.solvers.annealing.lane import Lane
+from meetpass.solvers.annealing.batches import BatchSizes, by_clock, by_count
+from meetpass.solvers.annealing.chain import AnnealingChain
 from meetpass.solvers.annealing.tuning import IF_STUCK, USUAL
 from meetpass.solvers.flat.arrays import Arrays
 from meetpass.solvers.flat.kernel import Ints
@@ -41,34 +41,38 @@ _WAIT_S = 0.002
 
 
 class Rounds:
+    """Runs rounds of annealing on a workspace's plan, and keeps the best result."""
+
     def __init__(self, arrays: Arrays, first: Schedule, pinned: Ints, best: Schedule, seed: int) -> None:
         """`best` is kept up to date. Between two batches, the caller may put a better plan there."""
         self._best, self._bound = best, arrays.free.cost.sum()
-        self._new_lane = partial(Lane, arrays, first, pinned)
-        self._lanes: list[Lane] = []
+        self._new_chain = partial(AnnealingChain, arrays, first, pinned)
+        self._chains: list[AnnealingChain] = []
         self._rng = np.random.default_rng(seed)
         self._if_stuck = cycle(IF_STUCK)
         self._wanted_s = _FIRST_S + _FIRST_PER_OPERATION_S * len(arrays.net.train)
         self._found_again = math.inf
-        self.has_two_lanes = False
+        self.has_two_chains = False
 
     @property
     def is_confirmed(self) -> bool:
-        """Whether a later round has ended at the best cost too."""
+        """Say whether a later round has ended at the best cost too."""
         return bool(self._found_again == self._best.cost.sum())
 
     def until(self, deadline: float, is_core_wanted: Callable[[], bool] = lambda: False) -> Batches:
-        """End at `deadline`, or when no train is delayed. Others may keep the second core."""
+        """Anneal until `deadline`, or until no train is delayed. Others may keep the second core."""
         long_s = max(_LONG_S, _LONG_SHARE * (deadline - time.perf_counter()))
         while self._can_gain() and (now := time.perf_counter()) < deadline:
             length_s = _fitted(self._wanted_s, deadline - now)
-            lanes = 2 if length_s >= long_s and _cores() > 1 and not is_core_wanted() else 1
-            paces = (by_clock(now, now + length_s) for _ in range(lanes))
-            yield from self._round(*(takewhile(lambda _: self._can_gain(), pace) for pace in paces))
+            chains = 2 if length_s >= long_s and _cores() > 1 and not is_core_wanted() else 1
+            schedules = (by_clock(now, now + length_s) for _ in range(chains))
+            yield from self._round(
+                *(takewhile(lambda _: self._can_gain(), batch_sizes) for batch_sizes in schedules)
+            )
             self._wanted_s = max(self._wanted_s, _GROWTH * length_s)
 
     def of_steps(self, steps: int) -> Batches:
-        """Neither the clock nor the number of cores has a say in the result."""
+        """Anneal for a number of steps. Neither the clock nor the number of cores affects the result."""
         wanted, steps = _FIRST_STEPS, min(steps, sys.maxsize)
         while self._can_gain() and steps:
             length = min(steps, math.ceil(_fitted(wanted, steps)))
@@ -76,35 +80,38 @@ class Rounds:
             steps, wanted = steps - length, _GROWTH * length
 
     def _can_gain(self) -> bool:
-        plans = (self._best, *(lane.best for lane in self._lanes))
+        plans = (self._best, *(chain.best for chain in self._chains))
         return all(plan.cost.sum() > self._bound for plan in plans)
 
-    def _round(self, *paces: Pace) -> Iterator[None]:
-        while len(self._lanes) < len(paces):
-            self._lanes.append(self._new_lane(seed=int(self._rng.integers(1 << 62))))
-        lanes, start = self._lanes[: len(paces)], copied(self._best)
+    def _round(self, *schedules: BatchSizes) -> Iterator[None]:
+        while len(self._chains) < len(schedules):
+            self._chains.append(self._new_chain(seed=int(self._rng.integers(1 << 62))))
+        chains, start = self._chains[: len(schedules)], copied(self._best)
         tunings = self._if_stuck if self.is_confirmed else repeat(USUAL)
-        coolings = [lanes[index].cool(start, next(tunings), pace) for index, pace in enumerate(paces)]
-        own = self._watched(lanes[0], coolings[0])
-        yield from own if len(lanes) == 1 else self._beside(own, lanes[1], coolings[1])
-        if any(lane.cost == start.cost.sum() for lane in lanes):
+        coolings = [
+            chains[index].cool(start, next(tunings), batch_sizes)
+            for index, batch_sizes in enumerate(schedules)
+        ]
+        own = self._watched(chains[0], coolings[0])
+        yield from own if len(chains) == 1 else self._beside(own, chains[1], coolings[1])
+        if any(chain.cost == start.cost.sum() for chain in chains):
             self._found_again = start.cost.sum()
 
-    def _watched(self, lane: Lane, cooling: Iterator[None]) -> Iterator[None]:
+    def _watched(self, chain: AnnealingChain, cooling: Iterator[None]) -> Iterator[None]:
         for _ in cooling:
-            self._keep(lane.best)
+            self._keep(chain.best)
             yield
 
-    def _beside(self, own: Iterator[None], lane: Lane, cooling: Iterator[None]) -> Iterator[None]:
-        self.has_two_lanes = True
+    def _beside(self, own: Iterator[None], chain: AnnealingChain, cooling: Iterator[None]) -> Iterator[None]:
+        self.has_two_chains = True
         try:
             with _in_a_thread(cooling) as other:
                 yield from own
                 while wait([other], _WAIT_S).not_done:
                     yield
         finally:
-            self.has_two_lanes = False
-            self._keep(lane.best)
+            self.has_two_chains = False
+            self._keep(chain.best)
 
     def _keep(self, plan: Schedule) -> None:
         if plan.cost.sum() < self._best.cost.sum():

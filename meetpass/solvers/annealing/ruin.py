@@ -8,7 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meetpass.solvers.annealing.graph import DAWN, DUSK, FIRST, Graph, ended, free_after, ready_for
+from meetpass.solvers.annealing.graph import (
+    FIRST,
+    HORIZON_END,
+    HORIZON_START,
+    Graph,
+    ended,
+    free_after,
+    ready_for,
+)
 from meetpass.solvers.annealing.tuning import Tuning
 from meetpass.solvers.flat.kernel import Ints, Records, ints, record_type, subkernel
 from meetpass.solvers.flat.network import NONE, Network
@@ -23,22 +31,28 @@ _MEMBER = record_type(train=np.int64, seed=np.int64, source=np.int64, target=np.
 _PICK = record_type(count=np.int64, is_thorough=np.bool_, wait=np.int64, since=np.int64, until=np.int64)
 
 
-class Group(NamedTuple):
+class RuinedTrains(NamedTuple):
+    """The trains that one step takes out, and the stretch of each."""
+
     members: Records  # in the order in which they go back; the second is the first one's partner, or NONE
     pick: Records  # one record
     pinned: Ints  # by train: the last event whose route must stay, or DAWN
 
 
-def new_group(net: Network) -> Group:
-    return Group(np.zeros(_MOST_TRAINS, _MEMBER), np.zeros(1, _PICK), ints(len(net.op_from) - 1, DAWN))
+def new_group(net: Network) -> RuinedTrains:
+    """Allocate room for the trains of one step."""
+    return RuinedTrains(
+        np.zeros(_MOST_TRAINS, _MEMBER), np.zeros(1, _PICK), ints(len(net.op_from) - 1, HORIZON_START)
+    )
 
 
 @subkernel
-def choose(net: Network, graph: Graph, group: Group, tuning: Tuning, random: Ints, train: int) -> None:
+def choose(net: Network, graph: Graph, group: RuinedTrains, tuning: Tuning, random: Ints, train: int) -> None:
+    """Choose the trains and the span of time that a step takes out, beginning with a wait of `train`."""
     events, members, pick = graph.events, group.members, group.pick[0]
     focus = _draw_focus(net, graph, group, tuning, random, train, len(events))
     blocker = _blocker(graph, focus)
-    while blocker != DAWN and uniform(random) < tuning.to_cause:
+    while blocker != HORIZON_START and uniform(random) < tuning.to_cause:
         last = events[blocker].following
         focus = _draw_focus(net, graph, group, tuning, random, events[blocker].train, last)
         blocker = _blocker(graph, focus)
@@ -52,7 +66,7 @@ def choose(net: Network, graph: Graph, group: Group, tuning: Tuning, random: Int
         pick.until = NEVER - 1
     members[0].seed, members[0].train = focus, events[focus].train
     members[1].seed, members[1].train = blocker, events[blocker].train
-    pick.count, wanted = 1 + (blocker != DAWN), _draw_size(tuning, random, pick.is_thorough)
+    pick.count, wanted = 1 + (blocker != HORIZON_START), _draw_size(tuning, random, pick.is_thorough)
     for _ in range(4 * wanted):
         if pick.count < wanted:
             _add_neighbour(graph, group, random)
@@ -66,7 +80,7 @@ def choose(net: Network, graph: Graph, group: Group, tuning: Tuning, random: Int
 
 @subkernel
 def _draw_focus(
-    net: Network, graph: Graph, group: Group, tuning: Tuning, random: Ints, train: int, last: int
+    net: Network, graph: Graph, group: RuinedTrains, tuning: Tuning, random: Ints, train: int, last: int
 ) -> int:
     """An event of the train up to `last`, by weighted reservoir sampling.
 
@@ -74,8 +88,8 @@ def _draw_focus(
     `ready` begins at NEVER for a pinned train, so that a wait for its last pinned event does not count.
     """
     number = chosen = max(FIRST + net.op_from[train], group.pinned[train])
-    total, luck, ready = 0.0, 0.0, NEVER if group.pinned[train] != DAWN else 0
-    while number != DUSK and number <= last:
+    total, luck, ready = 0.0, 0.0, NEVER if group.pinned[train] != HORIZON_START else 0
+    while number != HORIZON_END and number <= last:
         event, weight = graph.events[number], tuning.no_wait
         if event.start > max(ready, event.earliest):
             weight = 1.0 if event.start >> BITS > event.due_s else tuning.punctual_wait
@@ -96,7 +110,7 @@ def _blocker(graph: Graph, number: int) -> int:
         earlier = holds[use].earlier
         if holds[earlier].train != event.train and free_after(graph, earlier) >= event.start:
             return int(holds[earlier].event)
-    return DAWN
+    return HORIZON_START
 
 
 @subkernel
@@ -104,7 +118,7 @@ def _along(graph: Graph, number: int, operations: int) -> int:
     """The event so many further on the route, or back if negative, or else the route's end."""
     for _ in range(abs(operations)):
         other = graph.events[number].before if operations < 0 else graph.events[number].following
-        if other <= DUSK:
+        if other <= HORIZON_END:
             break
         number = other
     return number
@@ -121,7 +135,7 @@ def _draw_size(tuning: Tuning, random: Ints, is_thorough: bool) -> int:
 
 
 @subkernel
-def _add_neighbour(graph: Graph, group: Group, random: Ints) -> None:
+def _add_neighbour(graph: Graph, group: RuinedTrains, random: Ints) -> None:
     """Try for a train that comes just before or after a member on some resource."""
     members, pick, wander = group.members, group.pick[0], 2 * uniform(random) - 1
     seed = members[below(random, pick.count)].seed
@@ -139,7 +153,7 @@ def _add_neighbour(graph: Graph, group: Group, random: Ints) -> None:
 
 
 @subkernel
-def _mark_stretch(graph: Graph, group: Group, index: int) -> None:
+def _mark_stretch(graph: Graph, group: RuinedTrains, index: int) -> None:
     """It takes in the member's seed and the span of time, but for what is pinned."""
     events, member, pick = graph.events, group.members[index], group.pick[0]
     pinned = group.pinned[member.train]

@@ -1,8 +1,8 @@
-"""A step: take a group's stretches out, weave them back in turn, and keep or undo the result.
+"""A step: take a group's stretches out, insert them again in turn, and keep or undo the result.
 
 The trains that waited for the group move up first. Each stretch that goes back may push them, and those of
-the group that went back before it, so two trains can each yield a little. Weaving only guesses at what that
-costs. The step is judged by the true cost, once all starts have settled.
+the group that went back before it, so two trains can each yield a little. The beam search only guesses at
+what that costs. The step is judged by the true cost, once all starts have settled.
 """
 
 import math
@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from meetpass.solvers.annealing.graph import FIRST, Graph, link, unlink
-from meetpass.solvers.annealing.record import Record, commit, cost_change, list_delayed
-from meetpass.solvers.annealing.recreate import Loom, weave
+from meetpass.solvers.annealing.record import CostRecord, commit, cost_change, list_delayed
+from meetpass.solvers.annealing.recreate import BeamSearch, reinsert
 from meetpass.solvers.annealing.retiming import forget_queue, retime
-from meetpass.solvers.annealing.ruin import Group, choose
+from meetpass.solvers.annealing.ruin import RuinedTrains, choose
 from meetpass.solvers.annealing.stretches import first_in, splice, take_out
 from meetpass.solvers.annealing.tuning import Tuning
 from meetpass.solvers.flat.kernel import Ints, constant, kernel, subkernel
@@ -23,44 +23,45 @@ from meetpass.solvers.flat.random_numbers import around, below, uniform
 from meetpass.solvers.flat.ticks import BITS, NEVER
 
 _ZERO = constant(0)
-_LEAD_BEATS = 15
+_LEAD_BLOCKING_TIMES = 15
 _WIDER, _MOST_WIDENINGS = 6, 4
 
 
-class Walk(NamedTuple):
-    """All that the steps work on."""
+class ChainState(NamedTuple):
+    """The arrays and parameters that the steps of one chain work on."""
 
     net: Network
     prices: Prices
     graph: Graph
-    loom: Loom
-    group: Group
-    record: Record
+    beam: BeamSearch
+    group: RuinedTrains
+    record: CostRecord
     random: Ints
     tuning: Tuning
-    beat_s: float
+    blocking_time_s: float
 
 
 @kernel
-def anneal(walk: Walk, steps: int, temperature: float) -> None:
-    delayed = list_delayed(walk.record)
+def anneal(state: ChainState, steps: int, temperature: float) -> None:
+    """Take steps at one temperature, or fewer if no train is delayed any more."""
+    delayed = list_delayed(state.record)
     for _ in range(steps if delayed else 0):
-        train = walk.record.delayed[below(walk.random, delayed)]
-        choose(walk.net, walk.graph, walk.group, walk.tuning, walk.random, train)
-        change = cost_change(walk.prices, walk.graph) if _rework(walk) else np.inf
-        if change <= -temperature * math.log(1 - uniform(walk.random)):
-            commit(walk.net, walk.prices, walk.graph, walk.record)
+        train = state.record.delayed[below(state.random, delayed)]
+        choose(state.net, state.graph, state.group, state.tuning, state.random, train)
+        change = cost_change(state.prices, state.graph) if _rework(state) else np.inf
+        if change <= -temperature * math.log(1 - uniform(state.random)):
+            commit(state.net, state.prices, state.graph, state.record)
         else:
-            _undo(walk.net, walk.graph, walk.group)
+            _undo(state.net, state.graph, state.group)
 
 
 @subkernel
-def _rework(walk: Walk) -> bool:
+def _rework(state: ChainState) -> bool:
     """Until the last stretch is back, the starts are kept up to date only as far as the stretches reach."""
-    net, graph, size = walk.net, walk.graph, walk.group.pick[0].count
-    horizon, lead = _ZERO, int(_LEAD_BEATS * walk.beat_s) << BITS
+    net, graph, size = state.net, state.graph, state.group.pick[0].count
+    horizon, lead = _ZERO, int(_LEAD_BLOCKING_TIMES * state.blocking_time_s) << BITS
     for index in range(size):
-        member = walk.group.members[index]
+        member = state.group.members[index]
         first = first_in(net, graph, member.train, member.source)
         horizon = max(horizon, take_out(graph, first, member.target))
     if not retime(graph, horizon, lead):
@@ -69,50 +70,53 @@ def _rework(walk: Walk) -> bool:
     for index in range(graph.counts[0].touched):
         graph.events[graph.touched[index]].rank = graph.events[graph.touched[index]].start
     for index in range(size):
-        member, label = walk.group.members[index], _best_way(walk, index)
+        member, label = state.group.members[index], _best_way(state, index)
         if label == NONE:
             return False
         first = first_in(net, graph, member.train, member.source)
-        horizon = max(horizon, splice(graph, walk.loom, label, first, member.target))
+        horizon = max(horizon, splice(graph, state.beam, label, first, member.target))
         if not retime(graph, horizon if index < size - 1 else NEVER, lead):
             return False
     return True
 
 
 @subkernel
-def _best_way(walk: Walk, index: int) -> int:
+def _best_way(state: ChainState, index: int) -> int:
     """In a thorough step, the beam widens until there is a way."""
-    member, label = walk.group.members[index], NONE
-    _draw_taste(walk, index)
-    for _ in range(1 + _MOST_WIDENINGS * walk.group.pick[0].is_thorough):
-        label = weave(
-            walk.net, walk.prices, walk.graph, walk.loom, member.train, member.source, member.target
+    member, label = state.group.members[index], NONE
+    _draw_weights(state, index)
+    for _ in range(1 + _MOST_WIDENINGS * state.group.pick[0].is_thorough):
+        label = reinsert(
+            state.net, state.prices, state.graph, state.beam, member.train, member.source, member.target
         )
-        if label != NONE or not walk.loom.progress[0].is_cut_short:
+        if label != NONE or not state.beam.progress[0].is_cut_short:
             break
-        walk.loom.taste[0].beam_s *= _WIDER
+        state.beam.weights[0].beam_s *= _WIDER
     return label
 
 
 @subkernel
-def _draw_taste(walk: Walk, index: int) -> None:
+def _draw_weights(state: ChainState, index: int) -> None:
     """Chance decides how much a train cares for the others, so that it tries other ways than the last."""
-    taste, tuning, random, members = walk.loom.taste[0], walk.tuning, walk.random, walk.group.members
-    taste.rate = walk.graph.events[
-        max(members[index].source, FIRST + walk.net.op_from[members[index].train])
+    weights, tuning, random, members = state.beam.weights[0], state.tuning, state.random, state.group.members
+    weights.rate = state.graph.events[
+        max(members[index].source, FIRST + state.net.op_from[members[index].train])
     ].rate
-    taste.haste, taste.beam_s = tuning.haste, tuning.beam_beats * walk.beat_s
-    taste.regard = around(random, tuning.regard, tuning.regard_range)
-    taste.partner = members[1 if index == 0 else 0].train
-    taste.partner_regard = around(random, tuning.partner_regard, tuning.partner_range)
-    taste.most_push = int(around(random, tuning.push_beats * walk.beat_s, 3.0)) << BITS
-    if walk.group.pick[0].is_thorough and uniform(random) < 0.5:
-        taste.most_push += walk.group.pick[0].wait
-    taste.whim_s, taste.salt = tuning.whim_beats * walk.beat_s * uniform(random) ** 3, random[0]
+    weights.haste, weights.beam_s = tuning.haste, tuning.beam_blocking_times * state.blocking_time_s
+    weights.regard = around(random, tuning.regard, tuning.regard_range)
+    weights.partner = members[1 if index == 0 else 0].train
+    weights.partner_regard = around(random, tuning.partner_regard, tuning.partner_range)
+    weights.most_push = int(around(random, tuning.push_blocking_times * state.blocking_time_s, 3.0)) << BITS
+    if state.group.pick[0].is_thorough and uniform(random) < 0.5:
+        weights.most_push += state.group.pick[0].wait
+    weights.noise_s, weights.salt = (
+        tuning.noise_blocking_times * state.blocking_time_s * uniform(random) ** 3,
+        random[0],
+    )
 
 
 @subkernel
-def _undo(net: Network, graph: Graph, group: Group) -> None:
+def _undo(net: Network, graph: Graph, group: RuinedTrains) -> None:
     forget_queue(graph)
     _relink(net, graph, group, False)
     for index in range(graph.counts[0].touched):
@@ -124,7 +128,7 @@ def _undo(net: Network, graph: Graph, group: Group) -> None:
 
 
 @subkernel
-def _relink(net: Network, graph: Graph, group: Group, is_in: bool) -> None:
+def _relink(net: Network, graph: Graph, group: RuinedTrains, is_in: bool) -> None:
     for index in range(group.pick[0].count):
         member = group.members[index]
         number = first_in(net, graph, member.train, member.source)

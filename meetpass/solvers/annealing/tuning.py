@@ -1,13 +1,15 @@
 """The numbers that shape a round and its steps. They are the same for every problem.
 
-A time is counted in beats: how long one of the problem's operations typically blocks a resource. Where a step
-draws a number from a range, each order of magnitude is as likely as the next.
+A time is counted in blocking times: how long one of the problem's operations typically blocks a resource.
+Where a step draws a number from a range, each order of magnitude is as likely as the next.
 """
 
 from typing import NamedTuple
 
 
 class Tuning(NamedTuple):
+    """The temperatures of a round, and the probabilities and ranges from which its steps are drawn."""
+
     # The first and last temperatures, as multiples of what a delayed train costs on average.
     hot: float = 1.7
     cold: float = 0.03
@@ -30,9 +32,9 @@ class Tuning(NamedTuple):
     one_more_if_thorough: float = 0.4
 
     # What a train will do for a better path.
-    push_beats: float = 2.6
-    beam_beats: float = 4.0
-    whim_beats: float = 0.1
+    push_blocking_times: float = 2.6
+    beam_blocking_times: float = 4.0
+    noise_blocking_times: float = 0.1
     haste: float = 0.03  # what a second counts where there is slack, against 1 where there is none
     regard: float = 1.3  # what another train's second counts
     regard_range: float = 17.0

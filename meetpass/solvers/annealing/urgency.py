@@ -16,8 +16,8 @@ _LEAST_RATE = 0.1
 """The rate where nothing is paid for, as a share of the lowest that is."""
 
 
-def beat_s(net: Network) -> float:
-    """How long an operation typically blocks a resource: the mean, with the longest twentieth cut down."""
+def blocking_time_s(net: Network) -> float:
+    """Return the mean time for which an operation blocks a resource, with the longest 5% cut down."""
     blocks_s = net.min_s.repeat(np.diff(net.use_from)) + net.release_s
     if not len(blocks_s):
         return 1.0
@@ -25,14 +25,17 @@ def beat_s(net: Network) -> float:
     return max(1.0, float(np.minimum(blocks_s, np.partition(blocks_s, cut)[cut]).mean()))
 
 
-def rate_events(arrays: Arrays, graph: Graph, beat: float) -> None:
-    _rate_events(arrays.net, arrays.prices, arrays.free.start_s, graph, beat)
+def rate_events(arrays: Arrays, graph: Graph, blocking_time: float) -> None:
+    """Give each event the time at which it is due, and its cost for each second after that."""
+    _rate_events(arrays.net, arrays.prices, arrays.free.start_s, graph, blocking_time)
     rates = graph.events["rate"]
     rates[rates == 0] = _LEAST_RATE * rates.min(where=rates > 0, initial=1.0)
 
 
 @kernel
-def _rate_events(net: Network, prices: Prices, free_start_s: Ints, graph: Graph, beat: float) -> None:
+def _rate_events(
+    net: Network, prices: Prices, free_start_s: Ints, graph: Graph, blocking_time: float
+) -> None:
     for op in range(len(net.train) - 1, -1, -1):
         event = graph.events[FIRST + op]
         event.due_s = NEVER_S if is_exit(net, op) else -NEVER_S
@@ -44,4 +47,4 @@ def _rate_events(net: Network, prices: Prices, free_start_s: Ints, graph: Graph,
         event.is_priced = term < prices.term_from[op + 1]
         if event.is_priced:
             event.due_s = min(event.due_s, max(prices.threshold_s[term], free_start_s[op]))
-            event.rate += prices.per_second[term] + prices.step[term] / beat
+            event.rate += prices.per_second[term] + prices.step[term] / blocking_time

@@ -13,7 +13,7 @@ from meetpass.solvers.flat.kernel import Ints, for_python, ints
 from meetpass.solvers.flat.network import NONE, Network
 
 
-class Hold(NamedTuple):
+class Occupation(NamedTuple):
     """Operations of a train that use one resource. A route that leaves them does not come back."""
 
     train: int
@@ -23,34 +23,43 @@ class Hold(NamedTuple):
     exits: list[tuple[int, int]]  # those whose release can be the last, each with its release time
 
 
-class Conflict(NamedTuple):
-    first: Hold
-    second: Hold
+class ResourceConflict(NamedTuple):
+    """Two trains' occupations of one resource, with the literal that says which comes first."""
+
+    first: Occupation
+    second: Occupation
     swapped: int  # the literal that says that the second goes first
     rows: range
 
 
-class Conflicts:
+class ResourceConflicts:
+    """The conflicts that the relaxation knows, and the precedences that each adds."""
+
     def __init__(self, net: Network, shape: Shape, use_op: Ints, logic: Logic, routes: Routes) -> None:
         self._net, self._shape, self._logic, self._routes = for_python(net), for_python(shape), logic, routes
         self.use_op = use_op.data
         self._resource = net.resource
-        self._holds: dict[int, Hold] = {}
+        self._holds: dict[int, Occupation] = {}
         self._pairs: set[tuple[int, int, int]] = set()
-        self.all: list[Conflict] = []
+        self.all: list[ResourceConflict] = []
         self.arrays = Precedences(ints(len(net.train), NONE), *(ints(256) for _ in Precedences._fields[1:]))
         self.rows, self._row_count = for_python(self.arrays), 0
 
-    def hold(self, use: int) -> Hold:
+    def hold(self, use: int) -> Occupation:
+        """Return the occupation that a use of a resource belongs to."""
         if use not in self._holds:
             self._find_holds(self._net.train[self.use_op[use]], self._net.resource[use])
         return self._holds[use]
 
-    def knows(self, first: Hold, second: Hold) -> bool:
+    def knows(self, first: Occupation, second: Occupation) -> bool:
+        """Say whether the two occupations are a known conflict."""
         return (first.resource, first.ops[0], second.ops[0]) in self._pairs
 
-    def add(self, first: Hold, second: Hold) -> Conflict:
-        """Either hold ends before the other begins, if both are on their routes. `first` is the guess."""
+    def add(self, first: Occupation, second: Occupation) -> ResourceConflict:
+        """Require that one occupation ends before the other begins, if both are used.
+
+        `first` is tried first.
+        """
         self._pairs.add((first.resource, first.ops[0], second.ops[0]))
         self._pairs.add((first.resource, second.ops[0], first.ops[0]))
         self._routes.open(first.train)
@@ -58,10 +67,10 @@ class Conflicts:
         swapped, begin = self._logic.new(), self._row_count
         self._add_order(first, second, -swapped)
         self._add_order(second, first, swapped)
-        self.all.append(Conflict(first, second, swapped, range(begin, self._row_count)))
+        self.all.append(ResourceConflict(first, second, swapped, range(begin, self._row_count)))
         return self.all[-1]
 
-    def _add_order(self, leaving: Hold, entering: Hold, literal: int) -> None:
+    def _add_order(self, leaving: Occupation, entering: Occupation, literal: int) -> None:
         successor_from, used = self._net.successor_from, self._routes.used
         for (leave, lag_s), enter in product(leaving.exits, entering.entries):
             if successor_from[leave] == successor_from[leave + 1]:  # an exit never ends
@@ -99,7 +108,7 @@ class Conflicts:
             return
         for use in uses:
             op = self.use_op[use]
-            self._holds[use] = Hold(train, resource, [op], [op], [(op, release_s.get(op, 0))])
+            self._holds[use] = Occupation(train, resource, [op], [op], [(op, release_s.get(op, 0))])
 
     def _comes_back(self, ops: dict[int, int]) -> bool:
         outside: set[int] = set()
@@ -110,7 +119,7 @@ class Conflicts:
                 outside.update(self._routes.following(op))
         return not outside.isdisjoint(ops)
 
-    def _whole_hold(self, train: int, resource: int, release_s: dict[int, int]) -> Hold:
+    def _whole_hold(self, train: int, resource: int, release_s: dict[int, int]) -> Occupation:
         inner_entries = dict.fromkeys(release_s, 0)
         exits = []
         for op, own_s in release_s.items():
@@ -122,4 +131,4 @@ class Conflicts:
             if not (inner and inner == following and is_outlasted):
                 exits.append((op, own_s))
         entries = [op for op, count in inner_entries.items() if not count or count < self._shape.entries[op]]
-        return Hold(train, resource, list(release_s), entries, exits)
+        return Occupation(train, resource, list(release_s), entries, exits)

@@ -1,4 +1,4 @@
-"""What it costs to start a node, as a function of time."""
+"""The cost of starting a node, as a function of time."""
 
 from bisect import bisect_right
 from collections.abc import Iterable
@@ -10,8 +10,8 @@ from meetpass.solvers.flat.schedule import Schedule
 from meetpass.solvers.flat.ticks import BITS, NEVER_S
 
 
-class Flight(NamedTuple):
-    """Steps of one height, each `tread_s` after the one before."""
+class CostSteps(NamedTuple):
+    """A series of steps in a cost, all of one height, each `tread_s` after the one before."""
 
     from_s: int
     tread_s: int
@@ -19,8 +19,8 @@ class Flight(NamedTuple):
     steps: int
 
 
-class Tariff:
-    """Pieces, each from a threshold on, with its cost there and its slope. Before the first, it is free."""
+class DelayCostFunction:
+    """A node's cost as a piecewise linear function of its start. Before the first threshold it is zero."""
 
     def __init__(self, prices: Prices, node: int) -> None:
         self.from_s, self.cost, self.slope = [-NEVER_S], [0], [0]
@@ -34,14 +34,16 @@ class Tariff:
             self.slope[-1] += int(prices.per_second[term])
 
     def piece(self, time_s: int) -> int:
+        """Return the number of the piece that holds at this time."""
         return bisect_right(self.from_s, time_s) - 1
 
     def at(self, time_s: int) -> int:
+        """Return the cost of starting at this time."""
         piece = self.piece(time_s)
         return self.cost[piece] + self.slope[piece] * (time_s - self.from_s[piece])
 
     def latest_s(self, cost: int) -> int:
-        """The last time that costs no more than `cost`, which is not negative."""
+        """Return the last time that costs no more than `cost`, which must not be negative."""
         piece = bisect_right(self.cost, cost) - 1
         end_s = self.from_s[piece + 1] - 1 if piece + 1 < len(self.cost) else NEVER_S
         if not self.slope[piece]:
@@ -49,7 +51,7 @@ class Tariff:
         return min(end_s, self.from_s[piece] + (cost - self.cost[piece]) // self.slope[piece])
 
     def slopes(self, after_s: int, until_s: int) -> list[tuple[int, int]]:
-        """Between two times, from when the cost rises faster, and by how much a second."""
+        """Return the times in a range from which the cost rises faster, and by how much a second."""
         first, last = self.piece(after_s), self.piece(until_s)
         rises = [(self.from_s[k], self.slope[k] - self.slope[k - 1]) for k in range(first + 1, last + 1)]
         return [
@@ -58,13 +60,13 @@ class Tariff:
             if rise and from_s < until_s
         ]
 
-    def stairs(self, after_s: int, until_s: int) -> list[Flight]:
-        """The steps between two times: one flight if they are all alike, or else one for each."""
+    def stairs(self, after_s: int, until_s: int) -> list[CostSteps]:
+        """Return the steps between two times: one series if they are all alike, or else one for each."""
         pieces = range(self.piece(after_s) + 1, self.piece(until_s) + 1)
         steps = [(self.from_s[k], step) for k in pieces if (step := self.cost[k] - self._just_before(k))]
         ends_s = [*(from_s for from_s, _ in steps[1:]), until_s + 1]
         flights = [
-            Flight(from_s, end_s - from_s, step, 1)
+            CostSteps(from_s, end_s - from_s, step, 1)
             for (from_s, step), end_s in zip(steps, ends_s, strict=False)
         ]
         if (
@@ -80,7 +82,7 @@ class Tariff:
 
 
 def exact_cost(prices: Prices, plan: Schedule, ops: Iterable[int]) -> int:
-    """What a plan pays for some of its operations, without the kernels' floats."""
+    """Return what a plan pays for some of its operations, as a whole number with no rounding."""
     prices, start = for_python(prices), plan.start.data
     priced = (op for op in ops if prices.term_from[op] < prices.term_from[op + 1])
-    return sum(Tariff(prices, op).at(start[op] >> BITS) for op in priced)
+    return sum(DelayCostFunction(prices, op).at(start[op] >> BITS) for op in priced)

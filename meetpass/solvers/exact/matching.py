@@ -1,4 +1,4 @@
-"""Which trains and operations of one problem are those of another, as the horizon rolls on."""
+"""Match the trains and operations of one problem with those of the next, as the horizon rolls on."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -12,7 +12,7 @@ from meetpass.solvers.flat.network import NONE
 
 
 def match(source: Problem, target: Problem) -> Ints:
-    """For each operation of `source`, the one of `target` with its name and its train's, or NONE.
+    """Return for each operation of `source` the one of `target` with the same name and train, or NONE.
 
     Operations are numbered in one sequence. One without a name goes by its number in its train.
     """
@@ -27,7 +27,7 @@ def match(source: Problem, target: Problem) -> Ints:
 
 
 def translated(events: Iterable[Event], source: Problem, target: Problem) -> list[Event]:
-    """The events that have a match in `target`, and that keep their order within its train."""
+    """Return the events that have a match in `target`, and that keep their order within its train."""
     firsts = list(accumulate((len(train.operations) for train in source.trains), initial=0))
     places = [(train, op) for train, own in enumerate(target.trains) for op in range(len(own.operations))]
     matches, reached, kept = match(source, target).tolist(), [NONE] * len(target.trains), []

@@ -19,7 +19,7 @@ from meetpass.solvers.flat.schedule import Schedule
 from meetpass.solvers.flat.ticks import BITS, NEVER_S
 
 
-class Precedent(NamedTuple):
+class PreviousBound(NamedTuple):
     """A solved problem, with any valid plan, and a lower bound with the method that proved it."""
 
     problem: Problem
@@ -30,34 +30,34 @@ class Precedent(NamedTuple):
 
 
 class _Counterparts(NamedTuple):
-    """What the old problem has for each thing of the new one, or NONE."""
+    """The old problem's operation and resource for each of the new one's, or NONE."""
 
     op: Ints
     resource: Ints
     entered_s: Ints  # by train: when the old plan took it to its first operation, if that is in the past
 
 
-def inherited_bound(precedent: Precedent, problem: Problem, arrays: Arrays) -> int:
-    """A lower bound for `problem`, which is 0 if none follows."""
-    old, new = precedent.arrays, arrays
+def inherited_bound(previous: PreviousBound, problem: Problem, arrays: Arrays) -> int:
+    """Return a lower bound for `problem` from the previous one's, or 0 if none follows."""
+    old, new = previous.arrays, arrays
     resources = np.array([old.resources.get(name, NONE) for name in new.resources], dtype=np.int64)
-    to_old = _Counterparts(match(problem, precedent.problem), resources, ints(len(problem.trains), NONE))
-    past = _past(precedent, new.net, to_old)
+    to_old = _Counterparts(match(problem, previous.problem), resources, ints(len(problem.trains), NONE))
+    past = _past(previous, new.net, to_old)
     if past is None or not _is_no_looser(old.net, old.prices, new.net, new.prices, new.free.start_s, to_old):
         return 0
-    if not _is_clear_of(past, precedent, new, to_old):
+    if not _is_clear_of(past, previous, new, to_old):
         return 0
-    sunk = exact_cost(old.prices, precedent.plan, past)
+    sunk = exact_cost(old.prices, previous.plan, past)
     newcomers = to_old.op[new.net.op_from[:-1]] == NONE
-    return precedent.bound - sunk + int(new.free.cost[newcomers].sum())
+    return previous.bound - sunk + int(new.free.cost[newcomers].sum())
 
 
-def _past(precedent: Precedent, new: Network, to_old: _Counterparts) -> list[int] | None:
+def _past(previous: PreviousBound, new: Network, to_old: _Counterparts) -> list[int] | None:
     """The old plan's moves, in order, that take each train to where it starts now, or out if it has gone.
 
     Fill in `entered_s`. Return None if some train is not on its old route.
     """
-    old, plan = for_python(precedent.arrays.net), for_python(precedent.plan)
+    old, plan = for_python(previous.arrays.net), for_python(previous.plan)
     firsts = {old.train[to_old.op[op]]: op for op in new.op_from[:-1].tolist() if to_old.op[op] != NONE}
     past = []
     for train, op in enumerate(old.op_from[:-1]):
@@ -79,19 +79,19 @@ def _past(precedent: Precedent, new: Network, to_old: _Counterparts) -> list[int
     return sorted(past, key=lambda op: (plan.start[op], op))
 
 
-def _is_clear_of(past: list[int], precedent: Precedent, new: Arrays, to_old: _Counterparts) -> bool:
+def _is_clear_of(past: list[int], previous: PreviousBound, new: Arrays, to_old: _Counterparts) -> bool:
     """Whether the past can happen by itself, and is over, releases and all, before any new move."""
     net, first = new.net, new.net.op_from[:-1]
     standing = first[to_old.entered_s != NONE]
     start_s = np.where((to_old.op[first] != NONE)[net.train], new.free.start_s, NEVER_S)
     start_s[standing] = NEVER_S
     now_s = start_s.min(initial=NEVER_S)
-    if (net.latest_s[standing] >= now_s).any() or (past and precedent.plan.start[past[-1]] >> BITS > now_s):
+    if (net.latest_s[standing] >= now_s).any() or (past and previous.plan.start[past[-1]] >> BITS > now_s):
         return False
-    releases = _releases(past, precedent, set(to_old.op[standing].tolist()))
+    releases = _releases(past, previous, set(to_old.op[standing].tolist()))
     if releases is None:
         return False
-    old_train = precedent.arrays.net.train
+    old_train = previous.arrays.net.train
     for op in np.flatnonzero(start_s < max((free_s for free_s, _ in releases.values()), default=0)).tolist():
         for resource in to_old.resource[net.resource[net.use_from[op] : net.use_from[op + 1]]].tolist():
             free_s, leaver = releases.get(resource, (0, NONE))
@@ -101,10 +101,10 @@ def _is_clear_of(past: list[int], precedent: Precedent, new: Arrays, to_old: _Co
 
 
 def _releases(
-    past: list[int], precedent: Precedent, positions: set[int]
+    past: list[int], previous: PreviousBound, positions: set[int]
 ) -> dict[int, tuple[int, int]] | None:
     """When each resource is free after the past, and who left it. None if two trains would hold one."""
-    old, plan, made = for_python(precedent.arrays.net), for_python(precedent.plan), set(past)
+    old, plan, made = for_python(previous.arrays.net), for_python(previous.plan), set(past)
     held: dict[int, int] = {}
     releases: dict[int, tuple[int, int]] = {}
     for op in past:

@@ -6,7 +6,7 @@ choices, so the methods end without a horizon, on infeasible problems too.
 
 import numpy as np
 
-from meetpass.solvers.exact.conflicts import Conflict, Conflicts, Hold
+from meetpass.solvers.exact.conflicts import Occupation, ResourceConflict, ResourceConflicts
 from meetpass.solvers.exact.logic import Logic
 from meetpass.solvers.exact.routes import Routes
 from meetpass.solvers.exact.shape import shape_of
@@ -25,7 +25,10 @@ _MOST_FIRSTS = 64
 
 
 class Relaxation:
-    """Every train must have some route in free running. The routes of `guide` are tried first."""
+    """A problem's choices of route and order as literals, with only the conflicts found so far.
+
+    Every train must have some route in free running. The routes of `guide` are tried first.
+    """
 
     def __init__(self, arrays: Arrays, guide: Schedule | None = None) -> None:
         self.arrays = net, prices, free, _ = arrays
@@ -34,7 +37,7 @@ class Relaxation:
         self.logic = Logic()
         self.routes = Routes(net, shape, self.logic, guide)
         self._queues = new_queues(net, shape)
-        self.conflicts = Conflicts(net, shape, self._queues.op, self.logic, self.routes)
+        self.conflicts = ResourceConflicts(net, shape, self._queues.op, self.logic, self.routes)
 
         ops = len(net.train)
         self._waiting = Waiting._make(ints(len(free.cost)) for _ in Waiting._fields)
@@ -48,6 +51,7 @@ class Relaxation:
         self.following = self.plan.following.data
 
     def priced_certain_nodes(self) -> list[int]:
+        """Return the nodes that have a cost and lie on every route of their train."""
         has_price = np.diff(self.arrays.prices.term_from) > 0
         return [int(node) for node in np.flatnonzero(has_price & (self._shape.certain > 0))]
 
@@ -66,21 +70,21 @@ class Relaxation:
         """Give the variables of routes and orders the values that a plan has for them."""
         start, used = plan.start.data, self.routes.adopt(plan.following.data)
 
-        def entry(hold: Hold) -> int:
+        def entry(hold: Occupation) -> int:
             return next((start[op] for op in hold.ops if op in used), NONE)
 
         for first, second, swapped, _ in self.conflicts.all:
             self.logic.set(swapped if entry(first) > entry(second) else -swapped)
 
     def overlaps(self) -> list[tuple[int, int]]:
-        """The pairs of uses that overlap in the last trial, by when they do."""
+        """Return the pairs of uses that overlap in the last trial, the earliest first."""
         uses, op, start_s = listed(self.found.overlaps), self.conflicts.use_op, self.trial.start_s
         return sorted(zip(uses[::2], uses[1::2], strict=True), key=lambda pair: start_s[op[pair[1]]])
 
-    def add_conflicts(self, *, only_first: bool = False) -> list[Conflict]:
-        """Add the last trial's: one for any two operations, or `only_first` of any two trains."""
+    def add_conflicts(self, *, only_first: bool = False) -> list[ResourceConflict]:
+        """Add the last trial's overlaps as conflicts, or `only_first` of those between any two trains."""
         conflicts, seen = self.conflicts, set()
-        added: list[Conflict] = []
+        added: list[ResourceConflict] = []
         for uses in self.overlaps():
             ops = [conflicts.use_op[use] for use in uses]
             key = frozenset((self.net.train[op] for op in ops) if only_first else ops)
@@ -128,5 +132,5 @@ class Relaxation:
 
 
 def listed(items: Ints) -> list[int]:
-    """The items of one of the findings."""
+    """Return the items of one list of `Findings`."""
     return list(items[1 : items[0] + 1])

@@ -4,7 +4,7 @@ import numpy as np
 
 from meetpass.solvers.exact.logic import FALSE, TRUE, Clause, Logic
 from meetpass.solvers.exact.shape import Shape
-from meetpass.solvers.exact.trial import Choice
+from meetpass.solvers.exact.trial import RouteChoice
 from meetpass.solvers.flat.kernel import for_python, ints
 from meetpass.solvers.flat.network import NONE, Network
 from meetpass.solvers.flat.schedule import Schedule, in_order
@@ -13,14 +13,14 @@ _PREFERRED = -1
 
 
 class Routes:
-    """The literals of a train mean something once it is `open`. Then every one of its routes is allowed.
+    """The literals that choose each train's route. They mean something once the train is `open`.
 
     The routes of `guide` are preferred, which keeps plans calm. After them, the shortest are.
     """
 
     def __init__(self, net: Network, shape: Shape, logic: Logic, guide: Schedule | None) -> None:
         self._net, self._shape, self._logic = for_python(net), for_python(shape), logic
-        self.choice = Choice(np.where(shape.detour_s == NONE, FALSE, TRUE), shape.detour_s.copy())
+        self.choice = RouteChoice(np.where(shape.detour_s == NONE, FALSE, TRUE), shape.detour_s.copy())
         self.taken = self.choice.literal.data
         """By edge: the literal that says that it is on the route."""
         self.used = ints(len(net.train), TRUE).data
@@ -37,19 +37,20 @@ class Routes:
             self.choice.dislike[is_on_guide] = _PREFERRED
 
     def edges(self, op: int) -> list[int]:
-        """Those from the operation that are on some route."""
+        """Return the edges from the operation that are on some route."""
         edges = range(self._net.successor_from[op], self._net.successor_from[op + 1])
         return [edge for edge in edges if self._shape.detour_s[edge] != NONE]
 
     def following(self, op: int) -> list[int]:
+        """Return the operations that those edges lead to."""
         return [self._net.successor[edge] for edge in self.edges(op)]
 
     def visited(self, op: int) -> int:
-        """A literal that holds if the operation is used, and that implies that its node is."""
+        """Return a literal that holds if the operation is used, and that implies that its node is."""
         return TRUE if self._shape.certain[self._shape.node[op]] else self.used[op]
 
     def leaves_to(self, op: int, following: int) -> int:
-        """A literal that holds if `following` comes next, and implies that `op` ends as its node starts."""
+        """Return a literal that holds if `following` comes next. It implies that `op` ends as that starts."""
         node, successor, edges = self._shape.node, self._net.successor, self.edges(op)
         if all(node[successor[edge]] == node[following] for edge in edges):
             return self.used[op]

@@ -16,6 +16,8 @@ from meetpass.solvers.flat.ticks import NEVER_S
 
 
 class Shape(NamedTuple):
+    """The node of each operation, and the least times that hold on all routes through it."""
+
     free_s: Ints  # by operation: no plan starts it sooner
     node: Ints  # by operation; NONE if it is on no route
     entries: Ints  # by operation: how many edges lead to it
@@ -28,6 +30,7 @@ class Shape(NamedTuple):
 
 
 def shape_of(net: Network, prices: Prices, free_s: Ints) -> Shape:
+    """Work out the nodes of all trains."""
     ops, edges = len(net.train), len(net.successor)
     shape = Shape(
         free_s=free_s,

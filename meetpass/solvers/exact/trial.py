@@ -19,15 +19,18 @@ FREE, RUN, STAY = constant(-1), constant(-2), constant(-3)
 _DONE = constant(1 << 60)
 
 
-class Choice(NamedTuple):
-    """By edge. Of those whose literals hold, a train takes the least disliked."""
+class RouteChoice(NamedTuple):
+    """Each edge's literal and penalty. Of the edges whose literals hold, a train takes the least disliked."""
 
     literal: Ints
     dislike: Ints
 
 
 class Precedences(NamedTuple):
-    """If `literal` holds and both are used, `enter` starts at least `lag_s` after `leave` ends."""
+    """The orders between operations, one in each row.
+
+    If `literal` holds and both are used, `enter` starts at least `lag_s` after `leave` ends.
+    """
 
     first: Ints  # by operation: the first of the rows that it enters by, or NONE
     then: Ints  # the operation's next row, or NONE
@@ -39,7 +42,7 @@ class Precedences(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """By operation. Where `used` is 0, the rest means nothing."""
+    """The start of each operation in a trial, and its cause. Where `used` is 0, the rest means nothing."""
 
     used: Ints
     edge: Ints  # the one taken from it
@@ -53,7 +56,10 @@ class Trial(NamedTuple):
 
 
 class Findings(NamedTuple):
-    """Lists, each with its length as its first item. What does not fit is found in a later trial."""
+    """The rules that a trial breaks, as lists that begin with their length.
+
+    What does not fit is found in a later trial.
+    """
 
     knots: Ints  # rows that wait for each other in a circle, with NONE after each circle
     spirals: Ints  # an operation whose causes lead back to it, later each time round
@@ -81,6 +87,7 @@ class Waiting(NamedTuple):
 
 
 def new_queues(net: Network, shape: Shape) -> Queues:
+    """List the uses of each resource."""
     op = np.repeat(np.arange(len(net.train)), np.diff(net.use_from))
     sizes = np.bincount(net.resource, minlength=resource_count(net))
     return Queues(offsets(sizes), np.lexsort((shape.free_s[op], net.resource)), op)
@@ -92,7 +99,7 @@ def try_out(
     prices: Prices,
     shape: Shape,
     values: Ints,
-    choice: Choice,
+    choice: RouteChoice,
     rows: Precedences,
     queues: Queues,
     waiting: Waiting,
@@ -101,7 +108,12 @@ def try_out(
     found: Findings,
     number: int,
 ) -> None:
-    """`values` gives each variable's truth by its sign. If nothing is broken, `plan` is valid."""
+    """Time the routes and orders that `values` chooses, and list what is broken.
+
+    If nothing is, `plan` is valid.
+
+    `values` gives each variable's truth by its sign.
+    """
     found.knots[0] = found.spirals[0] = found.late[0] = found.dear[0] = found.overlaps[0] = 0
     _follow_routes(net, shape, values, choice, trial, plan)
     count = _put_in_order(net, values, rows, waiting, trial, plan, found, number)
@@ -129,7 +141,7 @@ def _note(items: Ints, item: int) -> None:
 
 @subkernel
 def _follow_routes(
-    net: Network, shape: Shape, values: Ints, choice: Choice, trial: Trial, plan: Schedule
+    net: Network, shape: Shape, values: Ints, choice: RouteChoice, trial: Trial, plan: Schedule
 ) -> None:
     for op in range(len(net.train)):
         trial.used[op] = 0
@@ -144,7 +156,7 @@ def _follow_routes(
 
 
 @subkernel
-def _way_on(net: Network, shape: Shape, values: Ints, choice: Choice, op: int) -> int:
+def _way_on(net: Network, shape: Shape, values: Ints, choice: RouteChoice, op: int) -> int:
     """Whatever the values are, a route goes on to an exit."""
     taken, best = NONE, 2 * _DONE
     for edge in range(net.successor_from[op], net.successor_from[op + 1]):

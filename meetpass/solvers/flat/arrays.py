@@ -1,4 +1,4 @@
-"""All that the solvers know of a problem. It is made once, and shared between them."""
+"""The arrays that describe a problem to the solvers. They are made once, and shared between them."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,8 @@ from meetpass.solvers.flat.network import Network, Prices, pack, pack_prices
 
 
 class Arrays(NamedTuple):
+    """A problem's network, its costs, its free-running times and the numbers of its resources."""
+
     net: Network
     prices: Prices
     free: FreeRunning
@@ -15,6 +17,7 @@ class Arrays(NamedTuple):
 
 
 def arrays_of(problem: Problem) -> Arrays:
+    """Turn a problem into arrays."""
     resources: dict[str, int] = {}
     net = pack(problem, resources)
     prices = pack_prices(problem, net)

@@ -14,11 +14,14 @@ from meetpass.solvers.flat.ticks import NEVER_S
 
 
 class FreeRunning(NamedTuple):
+    """Each operation's earliest start and each train's least cost, with no other train in the way."""
+
     start_s: Ints  # by operation; NEVER_S where no route is in time
     cost: Floats  # by train; infinite where no route is in time
 
 
 def run_freely(net: Network, prices: Prices) -> FreeRunning:
+    """Work out the free-running times and costs of all trains."""
     free = FreeRunning(ints(len(net.train), NEVER_S), np.full(len(net.op_from) - 1, np.inf))
     _run_freely(net, prices, free, np.full(len(net.train), np.inf))
     return free

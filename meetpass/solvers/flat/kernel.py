@@ -28,7 +28,7 @@ _Arrays = TypeVar("_Arrays", bound=tuple[Any, ...])
 
 
 class Mode(Enum):
-    """What a call of a kernel does."""
+    """How a call of a kernel is carried out."""
 
     COMPILE = auto()
     """It runs compiled code, and first compiles that if the cache does not have it."""
@@ -39,10 +39,15 @@ class Mode(Enum):
 
 
 class NotCachedError(BaseException):
-    """A kernel would have to be compiled. Like a cancellation, this must pass every handler of faults."""
+    """Raised when a kernel would have to be compiled.
+
+    Like a cancellation, it passes every handler of faults.
+    """
 
 
 class _ThreadMode(threading.local):
+    """The mode that one thread has chosen, if any."""
+
     mode: Mode | None = None
 
 
@@ -114,23 +119,24 @@ def subkernel(function: _Function) -> _Function:
 
 
 def constant(value: int) -> int:
-    """A number to pass between kernels. Numba would compile a callee anew for each plain constant."""
+    """Make a number to pass between kernels. Numba would compile a callee anew for each plain constant."""
     return cast(int, np.int64(value))
 
 
 def record_type(**fields: type) -> np.dtype[Any]:
-    """The type of a structured array whose fields are attributes of its records, also in plain Python."""
+    """Make a structured array type whose fields are attributes of its records, also in plain Python."""
     if hidden := [name for name in fields if hasattr(np.record, name)]:
         raise TypeError(f"uncompiled, numpy's own attributes would hide the fields {hidden}")
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
 
 def ints(size: int, value: int = 0) -> Ints:
+    """Return an array of 64-bit integers that all have one value."""
     values = np.empty(size, dtype=np.int64)
     values.fill(value)
     return values
 
 
 def for_python(arrays: _Arrays) -> _Arrays:
-    """The same memory, in a form that gives Python plain numbers, and much sooner than numpy does."""
+    """Return views of the same memory that give Python plain numbers, and much faster than numpy does."""
     return type(arrays)(*[values.data for values in arrays])

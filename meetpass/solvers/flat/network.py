@@ -20,6 +20,8 @@ EXACT_COST = 1 << 53
 
 
 class Network(NamedTuple):
+    """The operations of all trains, with their time windows, successors and resources."""
+
     op_from: Ints
     train: Ints
     earliest_s: Ints
@@ -43,7 +45,10 @@ class Prices(NamedTuple):
 
 
 def pack(problem: Problem, numbers: dict[str, int]) -> Network:
-    """The resources' numbers go into `numbers`, which must be empty."""
+    """Turn a problem's trains into a network.
+
+    The resources' numbers go into `numbers`, which must be empty.
+    """
     operations = chain.from_iterable(train.operations for train in problem.trains)
     min_s, successors, uses, earliest_s, latest_s, max_s, _ = _columns(operations, len(Operation._fields))
     names, release_s = _columns(chain.from_iterable(uses), len(Use._fields))
@@ -66,6 +71,7 @@ def pack(problem: Problem, numbers: dict[str, int]) -> Network:
 
 
 def pack_prices(problem: Problem, net: Network) -> Prices:
+    """Turn a problem's costs into arrays."""
     terms = _array(chain.from_iterable(problem.costs)).reshape(-1, len(Cost._fields))
     train, operation, threshold_s, per_second, step = terms.T
     ops = net.op_from[train] + operation
@@ -79,11 +85,12 @@ def pack_prices(problem: Problem, net: Network) -> Prices:
 
 
 def resource_count(net: Network) -> int:
+    """Return the number of resources in the network."""
     return int(net.resource.max(initial=NONE)) + 1
 
 
 def standing_trains(net: Network) -> list[int]:
-    """The trains that cannot wait outside: they begin on a resource, by a given time."""
+    """Return the trains that cannot wait outside, as they begin on a resource by a given time."""
     first = net.op_from[:-1]
     standing = (net.use_from[first + 1] > net.use_from[first]) & (net.latest_s[first] < NEVER_S)
     return [int(train) for train in np.flatnonzero(standing)]
@@ -91,11 +98,13 @@ def standing_trains(net: Network) -> list[int]:
 
 @subkernel
 def is_exit(net: Network, op: int) -> bool:
+    """Say whether the operation ends its train's run."""
     return bool(net.successor_from[op] == net.successor_from[op + 1])
 
 
 @subkernel
 def leads_to(net: Network, op: int, following: int) -> bool:
+    """Say whether `following` is a successor of `op`."""
     found = False
     for edge in range(net.successor_from[op], net.successor_from[op + 1]):
         found |= net.successor[edge] == following
@@ -104,7 +113,7 @@ def leads_to(net: Network, op: int, following: int) -> bool:
 
 @subkernel
 def price(prices: Prices, op: int, start_s: int) -> float:
-    """What it costs to start `op` at `start_s`."""
+    """Return what it costs to start `op` at `start_s`."""
     total = 0.0
     for term in range(prices.term_from[op], prices.term_from[op + 1]):
         if start_s < prices.threshold_s[term]:
@@ -129,6 +138,7 @@ def _array(values: Iterable[int]) -> Ints:
 
 
 def offsets(sizes: Ints) -> Ints:
+    """Return where each item begins, given the items' sizes, and at the end their total."""
     starts = ints(len(sizes) + 1)
     sizes.cumsum(out=starts[1:])
     return starts

@@ -7,25 +7,26 @@ _MULTIPLIER, _INCREMENT = 6364136223846793005, 1442695040888963407  # Knuth's, f
 
 @subkernel
 def uniform(random: Ints) -> float:
-    """A number in [0, 1), from the top bits of a linear congruential generator."""
+    """Draw a number in [0, 1), from the top bits of a linear congruential generator."""
     random[0] = random[0] * _MULTIPLIER + _INCREMENT
     return float((random[0] >> 24) & ((1 << 40) - 1)) / (1 << 40)
 
 
 @subkernel
 def below(random: Ints, limit: int) -> int:
+    """Draw a whole number from 0 up to `limit`, which is excluded."""
     return int(uniform(random) * limit)
 
 
 @subkernel
 def around(random: Ints, middle: float, ratio: float) -> float:
-    """A number from a range whose ends are `ratio` apart, with an even logarithm."""
+    """Draw a number from a range whose ends are `ratio` apart, uniformly in its logarithm."""
     return float(middle * ratio ** (uniform(random) - 0.5))
 
 
 @subkernel
-def whim(salt: int, number: int) -> float:
-    """A number in [0, 1) that is the same whenever the arguments are."""
+def noise(salt: int, number: int) -> float:
+    """Return a number in [0, 1) that is the same whenever the arguments are."""
     mixed = (salt + number) * _MULTIPLIER
     mixed = (mixed ^ (mixed >> 32)) * _MULTIPLIER
     return float((mixed >> 40) & 0xFFFF) / 0x10000

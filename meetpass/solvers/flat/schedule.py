@@ -1,4 +1,4 @@
-"""A plan in the making: each train's route and times."""
+"""A plan as arrays: each train's route and times."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,10 @@ from meetpass.solvers.flat.ticks import BITS
 
 
 class Schedule(NamedTuple):
-    """A train's route is the chain of `following` from its first operation. Other entries mean nothing."""
+    """The start of each operation, the operation that follows it, and each train's cost.
+
+    A train's route is the chain of `following` from its first operation. Other entries mean nothing.
+    """
 
     start: Ints  # by operation, in ticks; NONE at the first operation of a train that is not placed
     following: Ints  # by operation
@@ -19,20 +22,24 @@ class Schedule(NamedTuple):
 
 
 def empty_schedule(net: Network) -> Schedule:
+    """Return a schedule in which no train is placed."""
     return Schedule(ints(len(net.train), NONE), ints(len(net.train), NONE), np.zeros(len(net.op_from) - 1))
 
 
 def copied(plan: Schedule) -> Schedule:
+    """Return a copy of a schedule."""
     return Schedule(plan.start.copy(), plan.following.copy(), plan.cost.copy())
 
 
 def copy_schedule(source: Schedule, target: Schedule) -> None:
+    """Overwrite `target` with `source`."""
     for values, place in zip(source, target, strict=True):
         np.copyto(place, values)
 
 
 @subkernel
 def route_cost(net: Network, prices: Prices, plan: Schedule, train: int) -> float:
+    """Return what one train's route and times cost."""
     total, op = 0.0, net.op_from[train]
     while op != NONE:
         total += price(prices, op, plan.start[op] >> BITS)
@@ -42,6 +49,7 @@ def route_cost(net: Network, prices: Prices, plan: Schedule, train: int) -> floa
 
 @subkernel
 def copy_route(net: Network, source: Schedule, target: Schedule, train: int) -> None:
+    """Overwrite one train's route and times in `target` with those in `source`."""
     op = net.op_from[train]
     while op != NONE:
         target.start[op], target.following[op] = source.start[op], source.following[op]
@@ -50,13 +58,14 @@ def copy_route(net: Network, source: Schedule, target: Schedule, train: int) -> 
 
 
 def in_order(net: Network, plan: Schedule) -> Ints:
-    """The operations of the placed trains, in the order in which they start."""
+    """Return the operations of the placed trains, in the order in which they start."""
     ops = ints(len(net.train))
     ops = ops[: _list_routes(net, plan, ops)]
     return ops[np.argsort(plan.start[ops], kind="stable")]
 
 
 def events_of(net: Network, plan: Schedule) -> tuple[Event, ...]:
+    """Return a schedule as a plan's events."""
     ops = in_order(net, plan)
     trains = net.train[ops]
     columns = (plan.start[ops] >> BITS, trains, ops - net.op_from[trains])

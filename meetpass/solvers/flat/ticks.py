@@ -20,29 +20,29 @@ SPACING = 64
 
 @subkernel
 def after(tick: int, duration_s: int) -> int:
-    """The first tick that is `duration_s` later."""
+    """Return the first tick that is `duration_s` later."""
     return tick if duration_s == 0 else min((tick >> BITS) + duration_s, NEVER_S) << BITS
 
 
 @subkernel
 def until(tick: int, duration_s: int) -> int:
-    """The last tick that is at most `duration_s` later."""
+    """Return the last tick that is at most `duration_s` later."""
     return (min((tick >> BITS) + duration_s, NEVER_S) << BITS) | LAST_TICK
 
 
 @subkernel
 def released(leave: int, release_s: int) -> int:
-    """The first tick at which another train may take a resource that was left at `leave`."""
+    """Return the first tick at which another train may take a resource that was left at `leave`."""
     return leave + 1 if release_s == 0 else after(leave, release_s)
 
 
 @subkernel
 def last_leave(taken: int, release_s: int) -> int:
-    """The last tick at which to leave a resource that another train takes at `taken`."""
+    """Return the last tick at which to leave a resource that another train takes at `taken`."""
     return taken - 1 if release_s == 0 else (((taken >> BITS) - release_s) << BITS) | LAST_TICK
 
 
 @subkernel
 def from_offset(tick: int, offset: int) -> int:
-    """The same second, but no earlier in it than `offset`."""
+    """Return a tick in the same second, but no earlier in it than `offset`."""
     return max(tick, (tick & ~LAST_TICK) | offset)

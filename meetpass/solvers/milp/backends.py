@@ -5,7 +5,7 @@ from functools import cache
 
 from meetpass.errors import InputError
 from meetpass.solvers.milp.program import Backend, BackendError, Lazy, Program, Solution
-from meetpass.solvers.stopping import Halt
+from meetpass.solvers.stopping import StoppingCriterion
 
 BACKENDS = ("auto", "highs", "gurobi")
 
@@ -14,7 +14,10 @@ log = logging.getLogger("meetpass")
 
 @cache
 def backend_named(name: str) -> Backend:
-    """`auto` is HiGHS even where Gurobi is installed, as pip's licence for that is not for production."""
+    """Return a back end.
+
+    `auto` is HiGHS even where Gurobi is installed, as pip's licence is not for production.
+    """
     if name not in BACKENDS:
         raise InputError(f"the back end {name!r} is not available; choose one of {', '.join(BACKENDS)}")
     from meetpass.solvers.milp.highs import Highs
@@ -27,21 +30,24 @@ def backend_named(name: str) -> Backend:
         raise InputError(
             "the back end 'gurobi' needs gurobipy: install meetpass with its gurobi extra"
         ) from None
-    return Fallback(Gurobi(), Highs())
+    return FallbackBackend(Gurobi(), Highs())
 
 
-class Fallback:
-    """Gurobi where it will, and HiGHS elsewhere. Each reason is logged once."""
+class FallbackBackend:
+    """Solves with Gurobi, and with HiGHS where Gurobi refuses. Each reason is logged once."""
 
     def __init__(self, first: Backend, second: Backend) -> None:
         self._first, self._second = first, second
         self._reasons: set[str] = set()
 
-    def solve(self, program: Program, start: dict[int, float], lazy: Lazy, halt: Halt) -> Solution:
+    def solve(
+        self, program: Program, start: dict[int, float], lazy: Lazy, stopping: StoppingCriterion
+    ) -> Solution:
+        """Solve with the first back end, or with the second if the first raises `BackendError`."""
         try:
-            return self._first.solve(program, start, lazy, halt)
+            return self._first.solve(program, start, lazy, stopping)
         except BackendError as error:
             if (reason := " ".join(str(error).split())) not in self._reasons:
                 self._reasons.add(reason)
                 log.warning("Gurobi refused a model, so HiGHS solves it: %s", reason)
-        return self._second.solve(program, start, lazy, halt)
+        return self._second.solve(program, start, lazy, stopping)

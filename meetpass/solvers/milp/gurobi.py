@@ -19,7 +19,7 @@ from meetpass.solvers.milp.program import (
     Solution,
     whole_bound,
 )
-from meetpass.solvers.stopping import Halt
+from meetpass.solvers.stopping import StoppingCriterion
 
 _PARAMETERS = {"MIPGap": 0, "MIPGapAbs": GAP, "IntFeasTol": INTEGRALITY, "LazyConstraints": 1, "Threads": 1}
 
@@ -36,19 +36,26 @@ _LEAST_WAIT_S, _LICENCE_WAIT_S = 0.05, 1.0
 
 
 class Gurobi:
+    """Solves programs with Gurobi."""
+
     def __init__(self) -> None:
         self._unanswered: Future[gurobipy.Env] | None = None
 
-    def solve(self, program: Program, start: dict[int, float], lazy: Lazy, halt: Halt) -> Solution:
-        """An expired licence fails when the model is made, and a limit on size only when it is solved."""
+    def solve(
+        self, program: Program, start: dict[int, float], lazy: Lazy, stopping: StoppingCriterion
+    ) -> Solution:
+        """Solve the program.
+
+        An expired licence fails when the model is made, and a limit on size when it is solved.
+        """
         try:
-            with self._licensed(halt) as env, gurobipy.Model(env=env) as model:
-                return _solve(model, program, start, lazy, halt)
+            with self._licensed(stopping) as env, gurobipy.Model(env=env) as model:
+                return _solve(model, program, start, lazy, stopping)
         except gurobipy.GurobiError as error:
             raise BackendError(_REASONS.get(error.errno) or f"error {error.errno} {error}") from error
 
     @contextmanager
-    def _licensed(self, halt: Halt) -> Iterator[gurobipy.Env]:
+    def _licensed(self, stopping: StoppingCriterion) -> Iterator[gurobipy.Env]:
         """Lend an environment. A licence server may never answer, so a thread takes and returns the licence.
 
         While one request is unanswered, no other is made.
@@ -58,7 +65,7 @@ class Gurobi:
         request, is_returned = Future[gurobipy.Env](), threading.Event()
         threading.Thread(target=_hold_licence, args=(request, is_returned), daemon=True).start()
         try:
-            if wait([request], min(_LICENCE_WAIT_S, max(_LEAST_WAIT_S, halt.left_s / 2))).not_done:
+            if wait([request], min(_LICENCE_WAIT_S, max(_LEAST_WAIT_S, stopping.left_s / 2))).not_done:
                 self._unanswered = request
                 raise BackendError(_NO_ANSWER)
             yield request.result()
@@ -78,7 +85,7 @@ def _hold_licence(request: Future[gurobipy.Env], is_returned: threading.Event) -
 
 
 def _solve(
-    model: gurobipy.Model, program: Program, start: dict[int, float], lazy: Lazy, halt: Halt
+    model: gurobipy.Model, program: Program, start: dict[int, float], lazy: Lazy, stopping: StoppingCriterion
 ) -> Solution:
     for name, value in _PARAMETERS.items():
         model.setParam(name, value)
@@ -105,7 +112,7 @@ def _solve(
                         model.cbLazy(side)
         except BaseException as error:  # Gurobi would print it, and go on without the rows
             faults.append(error)
-        if faults or halt.is_set:
+        if faults or stopping.is_set:
             model.terminate()
 
     for row in program.rows:

@@ -21,7 +21,7 @@ from meetpass.solvers.milp.program import (
     Solution,
     whole_bound,
 )
-from meetpass.solvers.stopping import Halt
+from meetpass.solvers.stopping import StoppingCriterion
 
 _OPTIONS: dict[str, Any] = {
     "mip_rel_gap": 0.0,
@@ -39,29 +39,38 @@ _OPTIONS: dict[str, Any] = {
 
 
 _OVERRUN_S = 0.05
-"""HiGHS looks for the halt only between linear programs. Its own time limit is for the long ones."""
+"""HiGHS checks whether to stop only between linear programs. Its own time limit is for the long ones."""
 
 log = logging.getLogger("meetpass")
 
 
 class Highs:
-    def solve(self, program: Program, start: dict[int, float], lazy: Lazy, halt: Halt) -> Solution:
-        """Where HiGHS fails, that is logged, and the answer has no values and no new bound."""
+    """Solves programs with HiGHS."""
+
+    def solve(
+        self, program: Program, start: dict[int, float], lazy: Lazy, stopping: StoppingCriterion
+    ) -> Solution:
+        """Solve the program.
+
+        If HiGHS fails, that is logged, and the answer has no values and no new bound.
+        """
         try:
-            return self._solve(program, start, lazy, halt)
+            return self._solve(program, start, lazy, stopping)
         except BackendError as error:
             log.warning("%s", error)
             return Solution(None, -math.inf)
 
-    def _solve(self, program: Program, start: dict[int, float], lazy: Lazy, halt: Halt) -> Solution:
+    def _solve(
+        self, program: Program, start: dict[int, float], lazy: Lazy, stopping: StoppingCriterion
+    ) -> Solution:
         highs, bound = _loaded(program), -math.inf
-        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(halt.is_set))
+        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stopping.is_set))
         while True:
             if start:
                 columns, hints = np.array(list(start), np.int32), np.array(list(start.values()), float)
                 with suppress(BackendError):  # it is only a hint
                     highs.setSolution(len(start), columns, hints)
-            highs.setOptionValue("time_limit", halt.left_s + _OVERRUN_S)
+            highs.setOptionValue("time_limit", stopping.left_s + _OVERRUN_S)
             if not highs.run():
                 return Solution(None, bound)
             status, info = highs.getModelStatus(), highs.getInfo()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import chain
 from typing import NamedTuple, Protocol
 
-from meetpass.solvers.stopping import Halt
+from meetpass.solvers.stopping import StoppingCriterion
 
 GAP = 0.8
 """A solution this close to the bound is optimal, since no whole number lies between."""
@@ -19,7 +19,7 @@ _MOST_WEIGHT, _MOST_COST = 4e6, 1e7
 
 
 class Row(NamedTuple):
-    """The weighted sum of the columns lies between `lower` and `upper`."""
+    """A constraint: the weighted sum of some columns lies between `lower` and `upper`."""
 
     weights: dict[int, float]
     lower: float
@@ -28,6 +28,8 @@ class Row(NamedTuple):
 
 @dataclass
 class Program:
+    """A mixed-integer program, with its columns' bounds and costs, and its rows."""
+
     offset: float = 0
     lower: list[float] = field(default_factory=list)
     upper: list[float] = field(default_factory=list)
@@ -37,7 +39,7 @@ class Program:
 
     @property
     def is_well_scaled(self) -> bool:
-        """Whether floats can be trusted to tell one second, or one unit of cost, from the next."""
+        """Say whether floats can be trusted to tell one second, or one unit of cost, from the next."""
         weights = (abs(weight) for row in self.rows for weight in row.weights.values())
         return (
             max(chain(weights, self.upper), default=0) <= _MOST_WEIGHT
@@ -45,6 +47,7 @@ class Program:
         )
 
     def column(self, lower: float = 0, upper: float = 1, cost: float = 0, is_whole: bool = True) -> int:
+        """Add a column, and return its number."""
         self.lower.append(lower)
         self.upper.append(upper)
         self.cost.append(cost)
@@ -53,6 +56,8 @@ class Program:
 
 
 class Solution(NamedTuple):
+    """The best values that a back end found, if any, and its lower bound."""
+
     values: Sequence[float] | None
     """Those of an optimal solution, or None if there is none, or the solve was halted."""
     bound: float
@@ -69,9 +74,13 @@ Lazy = Callable[[Sequence[float]], list[Row]]
 
 
 class Backend(Protocol):
-    def solve(self, program: Program, start: dict[int, float], lazy: Lazy, halt: Halt) -> Solution:
+    """A solver of mixed-integer programs."""
+
+    def solve(
+        self, program: Program, start: dict[int, float], lazy: Lazy, stopping: StoppingCriterion
+    ) -> Solution:
         """Find the best solution that `lazy` accepts. `start` has some whole columns of a good one."""
 
 
 class BackendError(Exception):
-    """A back end will not solve this program: its licence has expired, say, or a number is out of range."""
+    """Raised when a back end will not solve a program, as when its licence has expired."""

@@ -4,8 +4,8 @@ Time plays no part. Once traffic resumes the trains can all get out, a work trai
 not halted, and they have come as far as that allows.
 """
 
-from meetpass.solvers.safe_places.occupancy import Mover, Step
-from meetpass.solvers.safe_places.places import Layout
-from meetpass.solvers.safe_places.planner import SafePlaces, facing, safe_places
+from meetpass.solvers.safe_places.occupancy import MovingTrain, Step
+from meetpass.solvers.safe_places.places import PlaceContext
+from meetpass.solvers.safe_places.planner import SafePlaces, choose_safe_places, facing
 
-__all__ = ["Layout", "Mover", "SafePlaces", "Step", "facing", "safe_places"]
+__all__ = ["MovingTrain", "PlaceContext", "SafePlaces", "Step", "choose_safe_places", "facing"]

@@ -10,21 +10,23 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 
-from meetpass.solvers.safe_places.occupancy import Board, Mover, Step
+from meetpass.solvers.safe_places.occupancy import MovingTrain, PlaceOccupancy, Step
 from meetpass.solvers.search import Deadlocks
 
 _NEVER = 1 << 62
 
 
 class Turn(NamedTuple):
-    """A train, and an index into its route."""
+    """A train's place in a resource's order: the train, and an index into its route."""
 
     train: int
     index_: int
 
 
 class Course:
-    def __init__(self, movers: Sequence[Mover], trains: Collection[int], steps: Sequence[Step]) -> None:
+    """An order of moves that gets every train out, with each train's route and each resource's turns."""
+
+    def __init__(self, movers: Sequence[MovingTrain], trains: Collection[int], steps: Sequence[Step]) -> None:
         self.movers, self.steps = movers, steps
         self.route = {train: [movers[train].position] for train in trains}
         self.rank = {train: [-1] for train in trains}
@@ -38,18 +40,18 @@ class Course:
         self._follow()
 
     def last_open(self, train: int) -> int:
-        """The last index that the train can get to before its route is closed."""
+        """Return the last index that the train can get to before its route is closed."""
         route, closed = self.route[train], self.movers[train].closed
         barred = closed.intersection(route[1:]) if closed else ()
         return (route.index(min(barred)) if barred else len(route)) - 1
 
     def rank_after(self, train: int, index: int) -> int:
-        """When the train moves on from there."""
+        """Return the place in the order of moves at which the train moves on from this index."""
         ranks = self.rank[train]
         return ranks[index + 1] if index + 1 < len(ranks) else _NEVER
 
     def gap(self, train: int, index: int, resources: Iterable[str]) -> tuple[list[Turn], list[Turn]] | None:
-        """If the resources are free throughout the train's stay there: who leaves before, and comes after."""
+        """Return who has the resources before and after the train's stay, if they are free during it."""
         arrives, leaves = self.rank[train][index], self.rank_after(train, index)
         before, after = [], []
         for name in resources:
@@ -88,32 +90,37 @@ class Course:
 
 
 def course_of(
-    movers: Sequence[Mover], trains: Collection[int], planned: Sequence[Step], deadlocks: Deadlocks
+    movers: Sequence[MovingTrain], trains: Collection[int], planned: Sequence[Step], deadlocks: Deadlocks
 ) -> Course | None:
-    """The planned moves as far as they still work, and then any way out. None if no way out is found."""
+    """Return the planned moves as far as they still work, and then any way out.
+
+    None if no way out is found.
+    """
     for wanted in (planned, ()) if planned else ((),):
-        board = Board(movers, trains)
-        steps = list(_possible(movers, board, wanted))
-        if (rest := deadlocks.way_out(board.standing)) is not None:
+        occupancy = PlaceOccupancy(movers, trains)
+        steps = list(_possible(movers, occupancy, wanted))
+        if (rest := deadlocks.way_out(occupancy.standing)) is not None:
             return Course(movers, trains, steps + rest)
     return None
 
 
-def _possible(movers: Sequence[Mover], board: Board, steps: Sequence[Step]) -> Iterator[Step]:
+def _possible(
+    movers: Sequence[MovingTrain], occupancy: PlaceOccupancy, steps: Sequence[Step]
+) -> Iterator[Step]:
     """A train whose track is taken gets another that rejoins its route at once, or else stays where it is."""
-    moving, at = set(board.at), board.at
+    moving, at = set(occupancy.at), occupancy.at
     for rank, step in enumerate(steps):
         train, op = step
         if train not in moving:
             continue
         mover = movers[train]
-        if op in mover.run.successors[at[train]] and board.move(train, op):
+        if op in mover.run.successors[at[train]] and occupancy.move(train, op):
             yield step
             continue
         then = next((later for other, later in steps[rank + 1 :] if other == train), None)
         others = (way for way in mover.run.successors[at[train]] if then in mover.run.successors[way])
         own = [op] if op in mover.run.spots[at[train]].spare and (op in mover.detours or then is None) else []
-        if (way := next((way for way in chain(own, others) if board.move(train, way)), None)) is None:
+        if (way := next((way for way in chain(own, others) if occupancy.move(train, way)), None)) is None:
             moving.remove(train)
         else:
             yield train, way

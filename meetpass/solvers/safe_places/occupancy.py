@@ -1,4 +1,4 @@
-"""Trains as pieces on a board, on which one moves while the others stand still."""
+"""The trains' positions during a disruption, and where one can move while the others stand still."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -11,8 +11,8 @@ Step = tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
-class Mover:
-    """A train, and what the disruption means for it."""
+class MovingTrain:
+    """A train with its position, and the operations that the disruption closes or opens to it."""
 
     run: Run
     position: int
@@ -23,7 +23,7 @@ class Mover:
 
     @cached_property
     def ways(self) -> list[tuple[int, ...]]:
-        """Where it can go from each operation while the disruption lasts."""
+        """Return where the train can go from each operation while the disruption lasts."""
         ways = self.run.successors
         if not (self.closed or self.detours):
             return ways
@@ -35,7 +35,7 @@ class Mover:
 
     @cached_property
     def reach(self) -> set[int]:
-        """The operations that it could get to if it were alone."""
+        """Return the operations that the train could get to if it were alone."""
         ways, reached = self.ways, {self.position}
         for op in range(self.position, len(ways)):
             if op in reached:
@@ -44,26 +44,29 @@ class Mover:
 
     @cached_property
     def runs_through(self) -> bool:
-        """Whether it is to finish its run, and could if it were alone."""
+        """Say whether the train is to finish its run, and could if it were alone."""
         if self.goal or not self.closed:
             return not self.goal
         return not all(map(self.run.successors.__getitem__, self.reach))
 
     @property
     def is_standing(self) -> bool:
+        """Say whether the train holds a resource where it is."""
         return bool(self.run.held[self.position])
 
 
-class Board:
-    def __init__(self, movers: Sequence[Mover], trains: Iterable[int]) -> None:
-        """Only `trains` are put on the board."""
+class PlaceOccupancy:
+    """The position of each train, and the holder of each resource, while trains are moved one at a time."""
+
+    def __init__(self, movers: Sequence[MovingTrain], trains: Iterable[int]) -> None:
+        """Only `trains` are given a position."""
         self._movers = movers
         self.at = {train: movers[train].position for train in trains}
         self.taken = {name for train, op in self.at.items() for name in movers[train].run.held[op]}
 
     @property
     def standing(self) -> dict[int, int]:
-        """The positions of the trains that hold a resource, and have yet to reach an exit."""
+        """Return the positions of the trains that hold a resource, and have yet to reach an exit."""
         runs = ((train, op, self._movers[train].run) for train, op in self.at.items())
         return {train: op for train, op, run in runs if run.held[op] and run.successors[op]}
 
@@ -77,7 +80,10 @@ class Board:
         return is_free
 
     def clear_ways(self, train: int, *, to_exit: bool = False) -> dict[int, int]:
-        """Where the train can get to now, each with the operation before. `to_exit` stops at an exit."""
+        """Return where the train can get to now, each with the operation before.
+
+        `to_exit` stops at an exit.
+        """
         mover, start = self._movers[train], self.at[train]
         ways, held, exits = mover.ways, mover.run.held, mover.run.successors
         others, came_from, untried = self.taken - held[start], {start: start}, [start]
@@ -92,7 +98,7 @@ class Board:
         return came_from
 
     def go(self, train: int, came_from: dict[int, int], target: int) -> list[Step]:
-        """Take one of the clear ways."""
+        """Move the train along one of its clear ways."""
         steps, op = [], target
         while op != self.at[train]:
             steps.append((train, op))

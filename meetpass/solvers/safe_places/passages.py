@@ -4,14 +4,16 @@ import heapq
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
-from meetpass.solvers.safe_places.occupancy import Mover
+from meetpass.solvers.safe_places.occupancy import MovingTrain
 
 Passage = frozenset[frozenset[str]]
 """The resources of some operations, one of which is on every route of a train."""
 
 
 class Passages:
-    def __init__(self, movers: Sequence[Mover], trains: Iterable[int], wanted: set[str]) -> None:
+    """For each train that is to keep running, the sets of resources of which one must stay free."""
+
+    def __init__(self, movers: Sequence[MovingTrain], trains: Iterable[int], wanted: set[str]) -> None:
         """Those of `trains`, but only where other trains can stand on all their ways: that is on `wanted`."""
         self.trains: dict[Passage, set[int]] = defaultdict(set)
         self.over: dict[str, list[Passage]] = defaultdict(list)
@@ -24,7 +26,7 @@ class Passages:
                 self.over[name].append(passage)
 
 
-def _cuts(mover: Mover, wanted: set[str]) -> Iterator[list[int]]:
+def _cuts(mover: MovingTrain, wanted: set[str]) -> Iterator[list[int]]:
     """Sweep over the operations in their order: every route has one of those that are then next."""
     ways, held = mover.ways, mover.run.held
     if wanted.isdisjoint(mover.run.resources):
@@ -43,7 +45,7 @@ def _cuts(mover: Mover, wanted: set[str]) -> Iterator[list[int]]:
         is_new = bool(front) and front[0] >= min(onward, default=0)
 
 
-def _leading_out(mover: Mover) -> set[int]:
+def _leading_out(mover: MovingTrain) -> set[int]:
     leading: set[int] = set()
     for op in sorted(mover.reach, reverse=True):
         if not mover.run.successors[op] or not leading.isdisjoint(mover.ways[op]):

@@ -1,6 +1,6 @@
 """The binary program of Croella's section 5.5: one column for each stop that a train is offered.
 
-Two things are added. A bypass on which a halted train stands still counts, as in the thesis, but at a price.
+Two things are added. A bypass on which a halted train stands still counts, as in hers, but at a price.
 And there is a price on each train that could keep running, but for the places of the others.
 """
 
@@ -11,22 +11,24 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from meetpass.solvers.milp import Backend, Program, Row
 from meetpass.solvers.safe_places.course import Course
 from meetpass.solvers.safe_places.passages import Passages
-from meetpass.solvers.safe_places.places import Stop, Tariff
-from meetpass.solvers.stopping import Halt
+from meetpass.solvers.safe_places.places import CourseStop, PlaceCosts
+from meetpass.solvers.stopping import StoppingCriterion
 
 
 class Assignment:
+    """The binary program that gives each train one of its stops."""
+
     def __init__(
         self,
         course: Course,
-        offers: Mapping[int, Sequence[Stop]],
-        tariff: Tariff,
+        offers: Mapping[int, Sequence[CourseStop]],
+        costs: PlaceCosts,
         passages: Passages,
         running: Collection[int],
     ) -> None:
-        self._course, self._tariff, self._running = course, tariff, running
+        self._course, self._costs, self._running = course, costs, running
         self._program = Program()
-        self._stops: list[Stop] = []  # by column
+        self._stops: list[CourseStop] = []  # by column
         self._columns: dict[int, range] = {}  # by train
         self._users: dict[str, list[int]] = defaultdict(list)
         self._free: dict[tuple[frozenset[str], bool], int] = {}
@@ -39,17 +41,19 @@ class Assignment:
         self._reserve_bypasses()
         self._keep_passages(passages)
 
-    def solve(self, backend: Backend, start: Mapping[int, Stop], halt: Halt) -> dict[int, Stop] | None:
-        """The best stop for each train, or None if the halt came first."""
+    def solve(
+        self, backend: Backend, start: Mapping[int, CourseStop], stopping: StoppingCriterion
+    ) -> dict[int, CourseStop] | None:
+        """Return the best stop for each train, or None if time ran out first."""
         values = {column: float(stop == start[stop.place.train]) for column, stop in enumerate(self._stops)}
-        found = backend.solve(self._program, values, lambda _: [], halt).values
+        found = backend.solve(self._program, values, lambda _: [], stopping).values
         if found is None:
             return None
         return {
             stop.place.train: stop for stop, value in zip(self._stops, found, strict=False) if value > 0.5
         }
 
-    def _add_one_of(self, train: int, stops: Sequence[Stop]) -> None:
+    def _add_one_of(self, train: int, stops: Sequence[CourseStop]) -> None:
         """(5.1) A train has one place, or is halted."""
         self._columns[train] = columns = range(len(self._stops), len(self._stops) + len(stops))
         self._stops += stops
@@ -107,7 +111,7 @@ class Assignment:
                 self._at_least(parked, reserved, 0)
             clear = [self._free_of(way, halted_too=True) for way in ways]
             if None not in clear and clear != reserved:
-                self._at_least(parked | {self._program.column(cost=self._tariff.poor): 1}, clear, 0)
+                self._at_least(parked | {self._program.column(cost=self._costs.poor): 1}, clear, 0)
 
     def _free_of(self, way: frozenset[str], *, halted_too: bool) -> int | None:
         """(5.6) A column that is 1 only if nobody waits on the way. None if nobody can."""
@@ -130,7 +134,7 @@ class Assignment:
             free = [self._column_against(own) for own in users]
             for train in sorted(trains):
                 if train not in shut_in:
-                    shut_in[train] = self._program.column(cost=self._tariff.shut_in)
+                    shut_in[train] = self._program.column(cost=self._costs.shut_in)
                 self._at_least(dict.fromkeys([shut_in[train], *self._leaving(train)], 1), free, 1)
 
     def _parking_on(self, name: str) -> list[int]:

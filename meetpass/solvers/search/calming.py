@@ -43,6 +43,7 @@ def _prefer_old_tracks(net: Network, plan: Schedule, was_used: Ints, moves: Ints
 
 
 def restore(net: Network, plan: Schedule, booked: Reservations, old: Schedule) -> None:
+    """Give each group of trains its old paths back, where that costs no more."""
     _restore(net, plan, booked, old, ints(len(plan.cost)), ints(len(plan.cost), NONE), ints(len(plan.cost)))
 
 

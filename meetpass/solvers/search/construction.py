@@ -12,13 +12,15 @@ import numpy as np
 from meetpass.solvers.flat.kernel import Ints, ints
 from meetpass.solvers.flat.network import NONE, standing_trains
 from meetpass.solvers.flat.ticks import NEVER_S
-from meetpass.solvers.search.deadlock import Escape
+from meetpass.solvers.search.deadlock import DeadlockSearch
 from meetpass.solvers.search.workspace import Workspace
 
 _Attempt = Generator[None, None, bool]
 
 
 class Construction:
+    """Builds a first plan in a workspace by inserting the trains one by one."""
+
     def __init__(
         self, work: Workspace, hint: Ints, rng: np.random.Generator, yielding: Sequence[int] = ()
     ) -> None:
@@ -31,7 +33,10 @@ class Construction:
         self.succeeded = False
 
     def attempts(self, most: int | None = None) -> Iterator[None]:
-        """Pause often. End with a plan in the workspace, with proof that there is none, or after `most`."""
+        """Try to build the plan, and yield often.
+
+        End with a plan, with proof that there is none, or after `most`.
+        """
         if np.isinf(self._work.free.cost).any():
             return
         if (yield from self._place_yielding_last()):
@@ -71,7 +76,7 @@ class Construction:
         moves = self._working_part(standing, hint)
         finished = set(self._finished(moves).tolist())
         waiting = [train for train in standing if train not in finished]
-        escape = Escape(net, net.op_from[waiting], self._rng, noise)
+        escape = DeadlockSearch(net, net.op_from[waiting], self._rng, noise)
         yield from escape.search()
         if escape.jam:
             self._jammed = True
@@ -132,6 +137,6 @@ class Construction:
         net = self._net
         first = net.op_from[self._standing]
         first = first[net.earliest_s[first] + net.min_s[first] > net.latest_s[first].max()]
-        escape = Escape(net, first, self._rng)
+        escape = DeadlockSearch(net, first, self._rng)
         yield from escape.search()
         return bool(escape.jam)

@@ -17,12 +17,21 @@ import numpy as np
 from meetpass.model.problem import Operation, Problem, Train, Use
 from meetpass.solvers.flat.kernel import Ints, ints
 from meetpass.solvers.flat.network import NONE, Network, pack
-from meetpass.solvers.search.move_scores import Tally, new_tally, score_moves
-from meetpass.solvers.search.occupancy import add_blockers, blocker_of, let_out, move_to, new_board, occupy
+from meetpass.solvers.search.move_scores import MoveScores, new_scoring, score_moves
+from meetpass.solvers.search.occupancy import (
+    add_blockers,
+    blocker_of,
+    let_out,
+    move_to,
+    new_occupancy,
+    occupy,
+)
 
 
 @dataclass
 class _State:
+    """A node of the depth-first search: the trains' positions, and the moves that are left to try."""
+
     positions: Ints
     moves: list[int]  # that led here from the state before
     mover: int  # the train that chose to make the first of them
@@ -30,21 +39,24 @@ class _State:
     involved: set[int] = field(default_factory=set)  # the trains in the jams that the tried ones led to
 
 
-class Escape:
+class DeadlockSearch:
     """The search from one set of positions. `noise` lets chance overrule a move's promise."""
 
     def __init__(self, net: Network, positions: Ints, rng: np.random.Generator, noise: float = 0.5) -> None:
         self._net, self._positions, self._rng, self._noise = net, positions, rng, noise
-        self._board = new_board(net)
+        self._occupancy = new_occupancy(net)
         self._jams: dict[int, list[frozenset[int]]] = defaultdict(list)  # their positions, by each of them
         self.moves: list[int] = []
         self.jam: set[int] = set()
 
     def search(self) -> Iterator[None]:
-        """Pause after each state. At the end either `jam` has trains, or `moves` is the way out."""
-        net, board = self._net, self._board
-        if (crowded := occupy(net, board, self._positions)) != NONE:
-            self.jam = {int(net.train[crowded]), blocker_of(net, board, crowded)}
+        """Search, and yield after each state.
+
+        At the end either `jam` has trains, or `moves` is the way out.
+        """
+        net, occupancy = self._net, self._occupancy
+        if (crowded := occupy(net, occupancy, self._positions)) != NONE:
+            self.jam = {int(net.train[crowded]), blocker_of(net, occupancy, crowded)}
             return
         trail = [self._arrive(self._positions.copy(), [], NONE)]
         while len(trail[-1].positions):
@@ -96,27 +108,27 @@ class Escape:
     def _with_blockers(self, positions: Ints, trains: set[int]) -> set[int]:
         involved = ints(len(self._net.op_from))
         involved[list(trains)] = 1
-        add_blockers(self._net, self._board, positions, involved)
+        add_blockers(self._net, self._occupancy, positions, involved)
         return set(np.flatnonzero(involved).tolist())
 
     @cached_property
-    def _tally(self) -> Tally:
+    def _scoring(self) -> MoveScores:
         """Most searches need none: every train has a clear way out."""
-        return new_tally(self._net)
+        return new_scoring(self._net)
 
     def _ranked_targets(self, positions: Ints) -> list[int]:
-        count = score_moves(self._net, self._board, self._tally, positions)
-        scores = self._tally.score[:count] + self._noise * self._rng.random(count)
-        return list(self._board.found[np.argsort(scores, kind="stable")].tolist())
+        count = score_moves(self._net, self._occupancy, self._scoring, positions)
+        scores = self._scoring.score[:count] + self._noise * self._rng.random(count)
+        return list(self._occupancy.found[np.argsort(scores, kind="stable")].tolist())
 
     def _advance(self, here: _State, target: int) -> _State:
         positions = here.positions.copy()
-        count = move_to(self._net, self._board, positions, target)
-        return self._arrive(positions, self._board.found[:count].tolist(), int(self._net.train[target]))
+        count = move_to(self._net, self._occupancy, positions, target)
+        return self._arrive(positions, self._occupancy.found[:count].tolist(), int(self._net.train[target]))
 
     def _arrive(self, positions: Ints, moves: list[int], mover: int) -> _State:
-        count = let_out(self._net, self._board, positions)
-        return _State(positions[positions != NONE], moves + self._board.found[:count].tolist(), mover)
+        count = let_out(self._net, self._occupancy, positions)
+        return _State(positions[positions != NONE], moves + self._occupancy.found[:count].tolist(), mover)
 
 
 class Deadlocks:
@@ -127,7 +139,7 @@ class Deadlocks:
         self._rng = np.random.default_rng(0)
 
     def jam(self, positions: Mapping[int, int], most_states: int = 2000) -> set[int] | None:
-        """Trains that cannot all get out, or none if all can. `positions` maps trains to operations.
+        """Return trains that cannot all get out, or none if all can. `positions` maps trains to operations.
 
         Return None if `most_states` did not settle it.
         """
@@ -135,7 +147,7 @@ class Deadlocks:
         return escape.jam if escape else None
 
     def way_out(self, positions: Mapping[int, int], most_states: int = 2000) -> list[tuple[int, int]] | None:
-        """Moves, as trains and operations, that get them all out. None if no such moves were found."""
+        """Return moves, as trains and operations, that get all trains out, or None if none were found."""
         escape = self._escape(positions, most_states)
         if escape is None or escape.jam:
             return None
@@ -144,15 +156,18 @@ class Deadlocks:
         return list(zip(trains.tolist(), (ops - self._net.op_from[trains]).tolist(), strict=True))
 
     def least_jam(self, positions: Mapping[int, int]) -> list[int]:
-        """Trains that cannot all get out, and could with any one of them gone. Empty if none are known."""
+        """Return trains that cannot all get out, but could with any one of them gone.
+
+        Empty if none are known.
+        """
         jam = self.jam(positions) or set()
         for train in sorted(jam):
             jam = self.jam({other: positions[other] for other in jam - {train}}) or jam
         return sorted(jam)
 
-    def _escape(self, positions: Mapping[int, int], most_states: int) -> Escape | None:
+    def _escape(self, positions: Mapping[int, int], most_states: int) -> DeadlockSearch | None:
         ops = np.array([self._net.op_from[train] + op for train, op in positions.items()], dtype=np.int64)
-        escape = Escape(self._net, ops, self._rng, noise=0.0)
+        escape = DeadlockSearch(self._net, ops, self._rng, noise=0.0)
         for states, _ in enumerate(escape.search()):
             if states == most_states:
                 return None
@@ -160,7 +175,7 @@ class Deadlocks:
 
 
 def meeting_trains() -> tuple[Train, Train]:
-    """Two trains that stand on either side of a loop."""
+    """Return two trains that stand on either side of a loop, as a problem to warm up on."""
 
     def train(name: str, start: str, end: str) -> Train:
         operations = (
@@ -176,6 +191,7 @@ def meeting_trains() -> tuple[Train, Train]:
 
 
 def load_deadlock_kernels() -> None:
+    """Compile this module's kernels, or load them from the cache."""
     crowd = Deadlocks(Problem(meeting_trains() * 2))
     crowd.jam({0: 0, 1: 0})  # a meet
     crowd.jam({0: 0, 2: 0})  # two trains in one place

@@ -44,12 +44,12 @@ class Search:
 
     @property
     def lower_bound(self) -> int:
-        """No plan costs less."""
+        """Return the free-running cost, below which there is no plan."""
         return int(np.nan_to_num(self._work.free.cost, posinf=0).sum())
 
     @property
     def cost(self) -> int:
-        """What the best plan so far costs."""
+        """Return the cost of the best plan so far."""
         return int(self.best.cost.sum())
 
     def find_first(self, deadline: float) -> bool:
@@ -82,7 +82,7 @@ class Search:
             self._pinned[train] = self._work.net.op_from[train] + operation
 
     def plan(self) -> Plan:
-        """The best plan so far. It differs from the first only where that gains something."""
+        """Return the best plan so far. It differs from the first only where that gains something."""
         if self._plan is None or self._plan.cost != self.cost:
             if self.cost < self._first.cost.sum():
                 self._calm()

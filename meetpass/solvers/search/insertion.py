@@ -22,6 +22,8 @@ _WAIT_PER_DISLIKE_S = 300
 
 
 class Labels(NamedTuple):
+    """The labels of one path search. Each is one way to start an operation in one free window."""
+
     newest: Ints  # by operation: the head of its list of labels
     older: Ints
     op: Ints
@@ -33,7 +35,10 @@ class Labels(NamedTuple):
 
 
 class Router(NamedTuple):
-    """What insertion needs besides the plan. The arrays of one element are its variables."""
+    """The preferences and counters that insertion needs besides the plan.
+
+    Arrays of one element are variables.
+    """
 
     free_start_s: Ints  # by operation
     dislike: Floats  # by operation: it decides between paths that are otherwise equal
@@ -43,12 +48,14 @@ class Router(NamedTuple):
 
 
 def new_labels(net: Network) -> Labels:
+    """Allocate room for the labels of any one train."""
     size = _LABELS_PER_OPERATION * max(256, int(np.diff(net.op_from).max(initial=0)))
     older, op, parent, start, leave_by = (np.empty(size, dtype=np.int64) for _ in range(5))
     return Labels(ints(len(net.train)), older, op, parent, start, leave_by, np.empty(size), np.empty(size))
 
 
 def new_router(free_start_s: Ints, dislike: Floats) -> Router:
+    """Make a router with its counters at zero."""
     return Router(free_start_s, dislike, ints(1), ints(1), ints(1, SETTLED))
 
 

@@ -11,6 +11,8 @@ from meetpass.solvers.search.workspace import Workspace
 
 
 class Repair:
+    """Turns relaxed solutions into valid plans, in a workspace of its own."""
+
     def __init__(self, arrays: Arrays, seed: int) -> None:
         self._work, self._rng = Workspace(arrays), np.random.default_rng(seed)
 

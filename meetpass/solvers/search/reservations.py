@@ -1,4 +1,4 @@
-"""What a schedule reserves on each resource.
+"""The intervals that a schedule reserves on each resource.
 
 A resource's reservations are sorted and never overlap. A train's uses that touch are one reservation.
 """
@@ -14,6 +14,8 @@ from meetpass.solvers.flat.ticks import NEVER, after, last_leave, released
 
 
 class Reservations(NamedTuple):
+    """The begin, end and owner of each reservation, in one range of slots for each resource."""
+
     slot_from: Ints
     slot_to: Ints  # by resource: where its slots in use end
     begin: Ints
@@ -22,6 +24,7 @@ class Reservations(NamedTuple):
 
 
 def empty_reservations(net: Network) -> Reservations:
+    """Allocate room for all reservations that the network can have."""
     sizes = np.bincount(net.resource, minlength=resource_count(net))
     slot_from, slots = np.cumsum(sizes) - sizes, len(net.resource)
     return Reservations(slot_from, slot_from.copy(), ints(slots), ints(slots), ints(slots))
@@ -29,7 +32,7 @@ def empty_reservations(net: Network) -> Reservations:
 
 @subkernel
 def slot_after(booked: Reservations, resource: int, tick: int) -> int:
-    """The first of the resource's reservations that ends after `tick`."""
+    """Return the first of the resource's reservations that ends after `tick`."""
     low, high = booked.slot_from[resource], booked.slot_to[resource]
     while low < high:
         middle = (low + high) >> 1

@@ -18,6 +18,8 @@ _MOST_PASSES = 64
 
 
 class _Pass(NamedTuple):
+    """The arrays in which one pass over the moves keeps track of the trains and resources."""
+
     at: Ints  # by train
     holder: Ints  # by resource
     last_user: Ints  # by resource
@@ -40,7 +42,10 @@ def time_moves(net: Network, moves: Ints, plan: Schedule) -> int:
 
 
 def timed(problem: Problem, sequence: Sequence[Event]) -> tuple[Event, ...] | None:
-    """The same for a problem's events, whose own times mean nothing. None if some train cannot make them."""
+    """Give a problem's events their earliest times, whatever times they have.
+
+    None if some train cannot make them.
+    """
     net = pack(problem, {})
     plan, op_from = empty_schedule(net), net.op_from.tolist()
     moves = np.array([op_from[train] + operation for _, train, operation in sequence], dtype=np.int64)

@@ -13,7 +13,10 @@ from meetpass.solvers.search.timing import time_moves
 
 
 class Workspace:
-    """Between calls, `booked` holds exactly the reservations of the trains that are placed in `plan`."""
+    """The plan that the search is working on, and the operations that change it.
+
+    Between calls, `booked` holds exactly the reservations of the trains that are placed in `plan`.
+    """
 
     def __init__(self, arrays: Arrays) -> None:
         self.net = net = arrays.net
@@ -27,6 +30,7 @@ class Workspace:
         self.router.dislike[net.successor[net.successor_from[:-1][has_successors]]] = 0.0
 
     def adopt(self, plan: Schedule) -> None:
+        """Replace the plan by a copy of another."""
         copy_schedule(plan, self.plan)
         reserve_all(self.net, self.prices, self.plan, self.booked)
 
@@ -57,6 +61,7 @@ class Workspace:
         self.follow(in_order(self.net, self.plan))
 
     def is_placed(self, train: int) -> bool:
+        """Say whether the train has a path in the plan."""
         return bool(self.plan.start[self.net.op_from[train]] != NONE)
 
     def insert(self, train: int, kept_op: int = NONE) -> bool:

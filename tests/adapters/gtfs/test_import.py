@@ -22,7 +22,7 @@ def changed(table, old, new):
 
 def read(path, encoding=None):
     with archive.open_archive(path, encoding) as tables:
-        return feed.read_feed(tables, feed.Choice())
+        return feed.read_feed(tables, feed.FeedSelection())
 
 
 def sections(area):

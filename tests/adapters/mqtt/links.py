@@ -1,7 +1,6 @@
 """The daemon's link to a broker, in this process and with no daemon behind it."""
 
 import asyncio
-import json
 from contextlib import asynccontextmanager
 from typing import NamedTuple
 
@@ -35,11 +34,11 @@ async def acknowledge(deliveries):
 
 
 @asynccontextmanager
-async def linked(broker, take=acknowledge, plan=None, most_per_s=20_000, store_id="", plan_expiry_s=0):
+async def linked(broker, take=acknowledge, plan=0, most_per_s=20_000, store_id="", plan_expiry_s=0):
     outbox, metrics = Outbox("a", plan_expiry_s), Metrics()
     health = Health(outbox, metrics)
     health.report(no_plan=None)
-    outbox.retain(["plan"], json.dumps(plan))
+    outbox.retain(["plan"], plan)
     receiver = Receiver(outbox.topics, health, take, lambda _: None, most_per_s)
     link = Link(broker, outbox, receiver, health, metrics, StoreHistory(store_id))
     running = asyncio.create_task(link.run())

@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from meetpass.adapters.mqtt.outbox import MOST_WAITING, Outbox
@@ -6,7 +8,8 @@ from meetpass.daemon.ports import ReplyAddress
 
 def waiting(outbox):
     return [
-        (each.message.topic.removeprefix("meetpass/v1/a/"), each.message.payload) for each in outbox.waiting()
+        (each.message.topic.removeprefix("meetpass/v1/a/"), json.loads(each.message.payload))
+        for each in outbox.waiting()
     ]
 
 
@@ -52,7 +55,7 @@ def test_a_trains_name_cannot_forge_a_topic():
 )
 def test_a_response_topic_cannot_make_the_daemon_forge_a_message(topic, is_used):
     outbox = Outbox("a")
-    outbox.respond("path", "{}", "", ReplyAddress(topic, b"1"))
+    outbox.respond("path", {"id": "q"}, ReplyAddress(topic, b"1"))
     topics = [each.message.topic for each in outbox.waiting()]
     assert topics == ["meetpass/v1/a/response/path", *[topic] * is_used]
 
@@ -60,5 +63,5 @@ def test_a_response_topic_cannot_make_the_daemon_forge_a_message(topic, is_used)
 def test_notices_do_not_pile_up_without_limit():
     outbox = Outbox("a")
     for number in range(MOST_WAITING + 1):
-        outbox.emit(["rejected"], str(number))
+        outbox.emit(["rejected"], number)
     assert next(outbox.waiting()).message.payload == "1"

@@ -1,7 +1,6 @@
 """What becomes of the daemon's messages on brokers that refuse, drop, forget or lag."""
 
 import asyncio
-import json
 import signal
 
 import pytest
@@ -35,7 +34,7 @@ async def test_plans_go_out_while_the_brokers_answers_are_stuck_behind_a_flood(t
             for _ in range(20):
                 await asyncio.to_thread(peer.send, "position", bytes(20_000))
             for number in range(1, 6):
-                own.outbox.retain(["plan"], str(number))
+                own.outbox.retain(["plan"], number)
                 await asyncio.to_thread(peer.wait, "plan", lambda plan, number=number: plan == number)
             assert own.outbox.is_pending(["plan"])
             own.task.cancel()
@@ -45,11 +44,13 @@ async def test_plans_go_out_while_the_brokers_answers_are_stuck_behind_a_flood(t
 async def test_a_response_that_is_too_large_is_replaced_and_holds_nothing_up(tmp_path, version):
     with Mosquitto(tmp_path, LIMITED) as broker, Peer(broker.port, "a") as peer:
         async with linked(local(broker.port, version=version)) as own:
-            own.outbox.respond("what_if", json.dumps("x" * 20_000), '"too large"', None)
-            own.outbox.emit(["rejected"], '"next"')
+            own.outbox.respond("what_if", {"id": "q", "plan": "x" * 20_000}, None)
+            own.outbox.emit(["rejected"], "next")
             await until(lambda: peer.messages("response/what_if") and peer.messages("rejected"))
             await own.cause(None)
-    assert peer.messages("response/what_if") == ["too large"]
+    assert [(each["id"], each["error"]["cause"]) for each in peer.messages("response/what_if")] == [
+        ("q", "too_large")
+    ]
 
 
 async def test_a_broker_that_admits_no_guest_is_not_asked_to_take_a_large_plan_again_and_again(tmp_path):
@@ -59,7 +60,7 @@ async def test_a_broker_that_admits_no_guest_is_not_asked_to_take_a_large_plan_a
             own.outbox.retain(["trains", "R1"], "1")
             await own.cause("plan_too_large")
             await until(lambda: peer.messages("trains/R1"))
-            own.outbox.retain(["plan"], '"small"')
+            own.outbox.retain(["plan"], "small")
             await own.cause(None)
     assert peer.messages("status").count({"state": "lost"}) == 2
 
@@ -80,7 +81,7 @@ async def test_a_chance_cut_under_a_large_plan_is_not_taken_for_a_limit(mosquitt
         async with linked(local(proxy.port)) as own:
             await own.cause(None)
             proxy.is_stalled = True
-            own.outbox.retain(["plan"], json.dumps("x" * 50_000))
+            own.outbox.retain(["plan"], "x" * 50_000)
             await asyncio.sleep(0.1)
             proxy.cut()
             await own.cause("broker")
@@ -139,7 +140,7 @@ async def test_a_plan_that_someone_clears_is_put_back_and_a_stray_train_is_clear
         await other.publish(Publication("meetpass/v1/a/trains/old", "1", retain=True))
         with Peer(mosquitto.port, "a") as peer:
             async with linked(local(mosquitto.port), plan=7) as own:
-                own.outbox.retain(["trains", "R1"], "2")
+                own.outbox.retain(["trains", "R1"], 2)
                 await until(lambda: peer.messages("trains/old") == [1, None])
                 await other.publish(Publication("meetpass/v1/a/plan", "", retain=True))
                 await until(lambda: peer.messages("plan") == [7, None, 7])

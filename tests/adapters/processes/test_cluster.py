@@ -78,7 +78,7 @@ def test_searches_on_two_workers_feed_the_portfolio_and_their_loss_costs_no_plan
         eventually(lambda: cluster.news().workers == 2, "the workers")
 
         def is_helped():
-            with cluster.helping(portfolio := poor_portfolio(), {}, time.perf_counter() + 0.3):
+            with cluster.searching(portfolio := poor_portfolio(), {}, time.perf_counter() + 0.3):
                 time.sleep(0.5)
             portfolio.improve(0)
             return portfolio.cost == 10

@@ -12,7 +12,7 @@ from meetpass.app.demo import EXAMPLE, baselines
 from meetpass.app.demo.incidents import Disruption, Incident, draw_disruptions, draw_incidents
 from meetpass.app.demo.show import DAY, OVERRIDES
 from meetpass.app.demo.simulator import Simulator
-from meetpass.app.demo.traffic import Traffic
+from meetpass.app.demo.traffic import SimulatedTraffic
 from meetpass.config.settings import Address, Broker
 from meetpass.model.run import RunKey, Zone, delays_s
 from meetpass.solvers.loading import load
@@ -29,7 +29,7 @@ async def test_a_simulated_day_on_mosquitto_has_no_conflict_and_every_train_arri
         draw_incidents(area.services.values(), seed=4),
         draw_disruptions(area, DAY, seed=4),
     )
-    traffic = Traffic(area, DAY, incidents, disruptions)
+    traffic = SimulatedTraffic(area, DAY, incidents, disruptions)
     overrides = {name.removeprefix("MEETPASS_"): value for name, value in OVERRIDES.items()}
     with Daemon(folder / "area.toml", mosquitto.port, area__horizon_s=2 * 3600, **overrides) as daemon:
         async with asyncio.timeout(280), connect(Broker(Address("127.0.0.1", mosquitto.port))) as client:

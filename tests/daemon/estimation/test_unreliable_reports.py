@@ -6,7 +6,7 @@ The day is dispatched first come, first served, so the trains keep surprising th
 import random
 from functools import cache
 
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from harness import judge
@@ -63,15 +63,20 @@ def run_garbled(day, hour, seed, lost, late, trackless, missing, hours=1.0):
     reports = [report for report in real_day(day) if start_s <= report["time"] < start_s + hours * 3600]
     desk = Desk(example_area(), start_s, horizon_s=3600, reports={"missing": missing}, commit_s=120)
     desk.replan()
-    known = []
-    for arrival_s, report in garbled(reports, rng, lost, late, trackless):
+    known, deliveries = [], garbled(reports, rng, lost, late, trackless)
+    assume(deliveries)
+    kept_facts = 0
+    for number, (arrival_s, report) in enumerate(deliveries, 1):
         desk.send("position", report)
         known.append(report)
-        if rng.random() < 0.3:
+        if rng.random() < 0.3 or number == len(deliveries):
             journeys = judge.planned_stays(desk.replan(arrival_s))
+            assert journeys
             assert judge.conflicts(desk.area, journeys, after_s=arrival_s) == []
             assert judge.too_fast(desk.area, journeys, after_s=arrival_s) == []
             assert all(reported_time(desk, fact) in (fact["time"], None) for fact in known)
+            kept_facts += sum(reported_time(desk, fact) is not None for fact in known)
+    assert kept_facts
 
 
 @settings(max_examples=20)

@@ -11,7 +11,7 @@ NOW_S = seconds("07:30")
 
 def admitted(desk, *words):
     """Offer one batch of disturbances, each as its kind and id, and say which get in."""
-    limit, results = quota.Quota(desk.state, 2, NOW_S), []
+    limit, results = quota.DisturbanceQuota(desk.state, 2, NOW_S), []
     for kind, name in map(str.split, words):
         try:
             limit.admit(

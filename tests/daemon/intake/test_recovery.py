@@ -13,7 +13,7 @@ from meetpass.config.settings import Settings
 from meetpass.daemon.intake.recovery import recovered
 from meetpass.daemon.loop import Daemon
 from meetpass.daemon.ports import Delivery
-from meetpass.daemon.state.tables import Tables
+from meetpass.daemon.state.tables import StateTables
 
 DAY_S = 86_400
 CLOSED = {"id": "closed", "time": seconds("06:00"), "kind": "blockage", "station": "Aas", "track": "2"}
@@ -90,7 +90,9 @@ async def test_the_journal_stops_growing_and_a_restart_gives_the_same_state(life
     lengths = await life.run(9)
     assert lengths[-1] == lengths[-3] < 3 + 7 * 13
     assert (
-        life.restarted("first").tables == life.state.tables == Tables.from_text(life.state.tables.to_text())
+        life.restarted("first").tables
+        == life.state.tables
+        == StateTables.from_text(life.state.tables.to_text())
     )
 
 

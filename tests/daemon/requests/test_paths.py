@@ -1,7 +1,5 @@
-import json
 import random
 from functools import partial
-from types import SimpleNamespace
 
 import pytest
 
@@ -10,11 +8,11 @@ from meetpass.adapters.graph import Frame, draw, lines_of, picture_of
 from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.intake.intake import Receipt
 from meetpass.daemon.messages.incoming import RefusalError, decode
-from meetpass.daemon.publishing.history import Board
-from meetpass.daemon.publishing.offers import Offers
-from meetpass.daemon.requests.paths import PathDesk
+from meetpass.daemon.publishing.history import PlanHistory
+from meetpass.daemon.publishing.offers import OpenOffers
+from meetpass.daemon.requests.paths import PathRequestHandler
 from meetpass.daemon.state.state import State
-from meetpass.daemon.state.tables import Tables
+from meetpass.daemon.state.tables import StateTables
 from tests.publications import validate
 from tests.random_railways import disturb_at_random, random_area
 
@@ -26,28 +24,25 @@ class Counter(Desk):
 
     def __init__(self, area, *arguments, **settings):
         super().__init__(area, *arguments, **settings)
-        self.offers, self.publisher, self._paths = Offers(), SimpleNamespace(error=None), PathDesk(area, self)
-        self.replanner = type(self.replanner)(RailwayArea(*area.__reduce__()[1]), self.replanner._settings)
+        self.offers, self._paths = OpenOffers(), PathRequestHandler(self)
 
     async def settled(self):
         self.replan()
-        return self.memory
+        return self.operating_plan
 
-    def take(self, taken):
-        return self._journal(*taken) if isinstance(taken, list) else super().take(taken)
-
-    async def _journal(self, delivery):
+    async def take(self, deliveries):
+        (delivery,) = deliveries
         self.state.apply(decode(delivery.channel, delivery.payload, is_own=True))
         return Receipt(1, [], [])
 
     async def ask(self, departure, origin="Aas", destination="Eik", **fields):
         request = {"id": "X", "origin": origin, "destination": destination, "departure": seconds(departure)}
-        answer = json.loads(await self._paths.offer(request | fields))
+        answer = await self._paths.offer(request | fields)
         validate("response/path", {"id": "X", "error": None} | answer)
         return answer
 
     async def accept(self, answer):
-        return json.loads(await self._paths.accept({"id": "a", "offer": answer["offer"]["id"]}))
+        return await self._paths.accept({"id": "a", "offer": answer["offer"]["id"]})
 
 
 def way(answer):
@@ -154,14 +149,14 @@ async def test_an_offer_is_checked_again_when_it_is_accepted(desk):
 async def test_an_accepted_train_is_a_train_like_any_other_for_one_day(desk):
     await desk.accept(await desk.ask("09:00"))
     desk.state = State(
-        area := RailwayArea(desk.area.railway, list(desk.area.timetable.values())),
-        Tables.from_text(desk.state.tables.to_text()),
+        RailwayArea(desk.area.railway, list(desk.area.timetable.values())),
+        StateTables.from_text(desk.state.tables.to_text()),
     )
     desk.report("09:05", "X", "departure", "Aas")
     assert (desk.replan()["cost"], desk.state.tables.needed()) == (300, [2, 1])
     with pytest.raises(RefusalError, match="does not run on 2026-03-13"):
         desk.disturb("09:06", "cancel", train="X", date="2026-03-13")
-    assert "X" in area.services
+    assert "X" in desk.area.services
 
 
 async def test_an_extra_trains_name_is_free_again_after_four_days(desk):
@@ -186,12 +181,11 @@ async def test_an_offer_is_on_the_graph(desk):
     offers = [offer.extra for offer in desk.offers.open(desk.now_s).values()]
     frame = Frame(lines_of(desk.area)[0], seconds("08:00"), seconds("10:00"))
     assert 'class="offer" data-train="&lt;X&gt;"' in draw(
-        desk.area, picture_of(desk.area, Board(), (), desk.now_s, offers), frame
+        desk.area, picture_of(desk.area, (), PlanHistory(), (), desk.now_s, offers), frame
     )
 
 
 async def check_on_a_random_railway(seed, folder):
-    """Return whether there was an offer."""
     rng = random.Random(seed)
     desk = Counter(random_area(rng, folder, long_is_freight=seed % 2), "07:55")
     desk.replan()

@@ -1,14 +1,14 @@
-import json
 from types import SimpleNamespace
 
 import pytest
 
 from harness.desk import railway_area, seconds
-from meetpass.daemon.publishing.history import Board
-from meetpass.daemon.requests.planners import Cases, PlannerDesk
+from meetpass.daemon.publishing.history import PlanHistory
+from meetpass.daemon.requests.planners import PlannerCases, PlannerRequestHandler
+from meetpass.daemon.state.state import State
 from meetpass.planning.shunting.yard import Yard
 
-NO_TRAINS = Board(json.dumps({"seq": 1, "trains": [], "cancelled": []}))
+NO_TRAINS = PlanHistory({"trains": [], "cancelled": []}, seq=1)
 
 
 async def answer(folder, now, arrives, leaves, parked):
@@ -23,9 +23,14 @@ async def answer(folder, now, arrives, leaves, parked):
         "departures": [{"id": "D", "time": leaves, "units": [{"type": "T", "id": "u"}]}],
     }
     yard = Yard.model_validate({"types": {"T": 50}, "tracks": [{"id": 1, "length_m": 99}], **trains})
-    daemon = SimpleNamespace(settled=settled, now_s=seconds(now), publisher=SimpleNamespace(board=NO_TRAINS))
-    desk = PlannerDesk(railway_area(folder), daemon, Cases(yard), here, 60)
-    return json.loads(await desk.shunting({"id": "q", "parked": parked}))
+    daemon = SimpleNamespace(
+        settled=settled,
+        state=State(railway_area(folder)),
+        now_s=seconds(now),
+        publisher=SimpleNamespace(history=NO_TRAINS),
+    )
+    desk = PlannerRequestHandler(daemon, PlannerCases(yard), here, 60)
+    return await desk.shunting({"id": "q", "parked": parked})
 
 
 @pytest.mark.parametrize(

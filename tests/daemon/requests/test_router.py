@@ -5,18 +5,18 @@ from meetpass.adapters.mqtt.outbox import Outbox
 from meetpass.adapters.observability.metrics import Metrics
 from meetpass.daemon.health import Health
 from meetpass.daemon.ports import Delivery
-from meetpass.daemon.requests.router import MOST_WAITING, Answerer, Question, Questions
+from meetpass.daemon.requests.router import MOST_WAITING, Request, RequestKind, RequestRouter
 
 
 async def responses(*requests, is_retained=False):
     async def invert(fields):
-        return json.dumps({"inverse": 1 / fields["n"]})
+        return {"inverse": 1 / fields["n"]}
 
     outbox, metrics = Outbox("a"), Metrics()
-    questions = Questions({"invert": Answerer(Question, invert)}, outbox, metrics, Health(outbox, metrics))
+    router = RequestRouter({"invert": RequestKind(Request, invert)}, outbox, metrics, Health(outbox, metrics))
     for name, payload in requests:
-        questions.ask(Delivery("", name, payload.encode(), 0, lambda: None, is_retained))
-    running = asyncio.create_task(questions.run())
+        router.ask(Delivery("", name, payload.encode(), 0, lambda: None, is_retained))
+    running = asyncio.create_task(router.run())
     for _ in range(2):  # one turn starts each kind's task, and the next runs it
         await asyncio.sleep(0)
     running.cancel()

@@ -1,6 +1,5 @@
 """What the daemon publishes of its proofs, and that a warm one is as true as a cold one."""
 
-import json
 import math
 import random
 
@@ -40,7 +39,7 @@ def test_a_proof_that_comes_after_the_plan_goes_out_with_the_same_trains_and_no_
     tmp_path, monkeypatch
 ):
     monkeypatch.setattr(replanner, "_POLISH_S", 0)
-    first, second = (json.loads(answer.body) for answer in delayed(tmp_path).settle())
+    first, second = (answer.plan for answer in delayed(tmp_path).settle())
     assert (first["status"], second["status"]) == ("feasible", "optimal")
     assert (first["changes"] != [], second["changes"], second["trains"]) == (True, [], first["trains"])
 
@@ -50,14 +49,15 @@ def test_while_trains_keep_to_a_proved_plan_each_first_answer_is_proved(tmp_path
     desk = delayed(tmp_path)
     desk.settle()
     for now in ("08:00", "08:07", "08:17", "08:25"):
-        assert [answer.summary[1:4] for answer in desk.settle(now)] == [("optimal", 690, 690)]
+        (answer,) = desk.settle(now)
+        assert [answer.plan[key] for key in ("status", "cost", "lower_bound")] == ["optimal", 690, 690]
 
 
 def test_a_bound_learnt_under_a_delay_ends_with_it(tmp_path):
     desk = delayed(tmp_path)
     desk.settle()
     desk.disturb("07:56", "clear")
-    assert {answer.summary.lower_bound for answer in desk.settle()} == {0}
+    assert {answer.plan["lower_bound"] for answer in desk.settle()} == {0}
     assert desk.plan["cost"] == 0
 
 
@@ -72,6 +72,7 @@ def test_warm_and_cold_solves_agree_over_random_disturbances_and_clears(tmp_path
     monkeypatch.setattr(first_plan, "Portfolio", record)
     rng = random.Random(seed)
     desk = Desk(random_area(rng, tmp_path), "07:55", budget_s=60, commit_s=0)
+    proved = 0
     for _ in range(25):
         desk.now_s += rng.choice([0, 1, 30, 200])
         if rng.random() < 0.5:
@@ -84,3 +85,5 @@ def test_warm_and_cold_solves_agree_over_random_disturbances_and_clears(tmp_path
             assert warm.lower_bound <= (math.inf if warm.infeasible else cold.cost)
         if len(made) == 1 and not desk.failure:
             assert (cold.status, warm.lower_bound) == ("optimal", cold.cost)
+            proved += 1
+    assert proved >= 900

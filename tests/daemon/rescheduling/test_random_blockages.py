@@ -5,9 +5,10 @@ from itertools import pairwise
 
 import pytest
 
-from harness import judge, model_railway
+from harness import judge
 from harness.desk import DAY, LINE, Desk, railway_area, seconds
-from meetpass.app.demo.traffic import Traffic
+from meetpass.app.demo.traffic import SimulatedTraffic
+from tests import model_railway
 from tests.random_railways import disturb_at_random, random_area, random_place
 
 AWAITED = {"missing": "await", "blocks": True, "patience_s": 86_400}
@@ -49,7 +50,7 @@ def judge_safe_places(area, plan, blockage, from_s):
 def test_trains_get_to_safe_places_and_from_there_to_their_ends(tmp_path, seed):
     rng = random.Random(seed)
     area = random_area(rng, tmp_path)
-    desk, traffic = Desk(area, reports=AWAITED), Traffic(area, DAY, [])
+    desk, traffic = Desk(area, reports=AWAITED), SimulatedTraffic(area, DAY, [])
     drive(desk, traffic, desk.replan, rng.randrange(25))
     if rng.random() < 0.3:
         disturb_at_random(rng, desk)

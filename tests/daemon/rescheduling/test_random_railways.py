@@ -6,7 +6,7 @@ import pytest
 
 from harness import judge
 from harness.desk import DAY, Desk
-from meetpass.app.demo.traffic import Traffic
+from meetpass.app.demo.traffic import SimulatedTraffic
 from tests.random_railways import disturb_at_random, random_area
 
 
@@ -16,7 +16,7 @@ def test_the_moves_really_made_have_no_conflict(tmp_path, seed):
     area = random_area(rng, tmp_path)
     desk, traffic = (
         Desk(area, reports={"missing": "await", "blocks": True, "patience_s": 86_400}),
-        Traffic(area, DAY, []),
+        SimulatedTraffic(area, DAY, []),
     )
     while messages := traffic.advance(desk.replan()):
         for channel, message in messages:

@@ -4,11 +4,11 @@ import random
 from itertools import pairwise
 
 import pytest
-from tests.daemon.test_random_blockages import AWAITED, drive
 
 from harness import judge
 from harness.desk import DAY, Desk, seconds
-from meetpass.app.demo.traffic import Traffic
+from meetpass.app.demo.traffic import SimulatedTraffic
+from tests.daemon.rescheduling.test_random_blockages import AWAITED, drive
 from tests.random_railways import disturb_at_random, random_area
 
 
@@ -48,7 +48,7 @@ def ends_at(calls, yard):
 def test_no_freight_arrives_while_the_yard_is_closed_and_every_train_gets_to_its_end(tmp_path, seed):
     rng = random.Random(seed)
     area = random_area(rng, tmp_path, long_is_freight=True)
-    desk, traffic = Desk(area, reports=AWAITED), Traffic(area, DAY, [])
+    desk, traffic = Desk(area, reports=AWAITED), SimulatedTraffic(area, DAY, [])
     drive(desk, traffic, desk.replan, rng.randrange(12))
     if rng.random() < 0.3:
         disturb_at_random(rng, desk)

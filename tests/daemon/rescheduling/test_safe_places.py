@@ -137,7 +137,7 @@ def test_if_the_program_fails_every_train_is_halted_where_it_is(tmp_path, has_pl
     if has_plan:
         desk.replan()
     desk.report("08:00", "W", "departure", "Eik")
-    with patch.object(fallback, "find_shelter", side_effect=RuntimeError):
+    with patch.object(fallback, "find_safe_places", side_effect=RuntimeError):
         assert desk.fall_back()["method"] == "halt"
     assert desk.holds == {"W": "Dal-Eik/1 halted", "E": "Aas outside"}
     assert desk.replan()["fallback"] is None

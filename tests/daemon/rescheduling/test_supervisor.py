@@ -1,16 +1,15 @@
 """Who answers a request, when the worker is quick, slow or broken."""
 
 import asyncio
-import json
 
 from meetpass.config.settings import SolverSettings
-from meetpass.daemon.rescheduling.supervisor import Guard
-from meetpass.daemon.solver_messages import Failure, Notice, Proposal, Request, Summary
+from meetpass.daemon.rescheduling.supervisor import SolverSupervisor
+from meetpass.daemon.solver_messages import Proposal, SolveFailure, SolveRequest
 from meetpass.daemon.state.situation import Situation
 
 
 def proposal(name):
-    return Proposal(None, name, {}, f"memory of {name}")
+    return Proposal({"name": name, "fallback": None}, f"memory of {name}")
 
 
 class Worker:
@@ -41,19 +40,22 @@ class Standby:
         return proposal(f"safe places for {failure.outcome}")
 
 
-async def guarding(worker, budget_s):
-    guard = Guard(worker, Standby(), SolverSettings(budget_s=budget_s, replan_s=0.1))
-    await guard.prepare()
+async def supervising(worker, budget_s):
+    supervisor = SolverSupervisor(worker, Standby(), SolverSettings(budget_s=budget_s, replan_s=0.1))
+    await supervisor.prepare()
 
     async def bodies(applied):
-        return [answer.body async for answer in guard.replan(Request(Situation(0, applied), None))]
+        return [
+            answer.plan["name"]
+            async for answer in supervisor.replan(SolveRequest(Situation(0, applied), None))
+        ]
 
-    return guard, bodies
+    return supervisor, bodies
 
 
 def test_a_worker_that_answers_in_time_is_the_only_one_heard():
     async def story():
-        _, bodies = await guarding(worker := Worker(proposal("full")), 60)
+        _, bodies = await supervising(worker := Worker(proposal("full")), 60)
         worker.go.set()
         assert await bodies(1) == ["full"]
 
@@ -62,7 +64,7 @@ def test_a_worker_that_answers_in_time_is_the_only_one_heard():
 
 def test_a_worker_that_fails_is_covered_without_waiting_for_the_deadline():
     async def story():
-        _, bodies = await guarding(worker := Worker(Failure("error", "it broke")), 3600)
+        _, bodies = await supervising(worker := Worker(SolveFailure("error", "it broke")), 3600)
         worker.go.set()
         assert await asyncio.wait_for(bodies(1), 60) == ["safe places for error"]
 
@@ -71,7 +73,7 @@ def test_a_worker_that_fails_is_covered_without_waiting_for_the_deadline():
 
 def test_a_plan_that_comes_late_is_the_start_of_a_retry_that_has_longer():
     async def story():
-        _, bodies = await guarding(worker := Worker(proposal("full")), 0.01)
+        _, bodies = await supervising(worker := Worker(proposal("full")), 0.01)
         assert await bodies(1) == ["safe places for timeout"]
         worker.go.set()
         assert await bodies(1) == ["full"]
@@ -82,11 +84,11 @@ def test_a_plan_that_comes_late_is_the_start_of_a_retry_that_has_longer():
 
 def test_a_message_ends_a_retry_and_gets_safe_places_of_its_own():
     async def story():
-        guard, bodies = await guarding(Worker(proposal("never")), 0.01)
+        supervisor, bodies = await supervising(Worker(proposal("never")), 0.01)
         await bodies(1)
         retry = asyncio.create_task(bodies(1))
         await asyncio.sleep(0)
-        guard.interrupt()
+        supervisor.interrupt()
         assert (await retry, await bodies(2)) == ([], ["safe places for timeout"])
 
     asyncio.run(story())
@@ -94,29 +96,25 @@ def test_a_message_ends_a_retry_and_gets_safe_places_of_its_own():
 
 def test_safe_places_that_were_begun_for_a_time_out_name_the_failure_that_came_then():
     async def story():
-        worker = Worker(Failure("error", "it broke"))
+        worker = Worker(SolveFailure("error", "it broke"))
 
         class Overtaken(Standby):
             async def plan(self, _request, failure, _budget_s):
                 worker.go.set()
                 await asyncio.sleep(0.01)
-                notice = Notice(*failure, [], [], [])
-                return Proposal(
-                    Summary(1, "safe_place", 0, 0, "safe_places", 0, [], [], notice), "{}", {}, ""
-                )
+                return Proposal({"fallback": {"cause": failure.outcome, "reason": failure.text}}, "")
 
-        guard = Guard(worker, Overtaken(), SolverSettings(budget_s=0.01))
-        await guard.prepare()
-        (answer,) = [answer async for answer in guard.replan(Request(Situation(0), None))]
-        assert answer.summary.fallback[:2] == ("error", "it broke")
-        assert json.loads(answer.body)["fallback"]["cause"] == "error"
+        supervisor = SolverSupervisor(worker, Overtaken(), SolverSettings(budget_s=0.01))
+        await supervisor.prepare()
+        (answer,) = [answer async for answer in supervisor.replan(SolveRequest(Situation(0), None))]
+        assert answer.plan["fallback"] == {"cause": "error", "reason": "it broke"}
 
     asyncio.run(story())
 
 
 def test_a_worker_that_is_slow_to_start_is_no_time_out():
     async def story():
-        _, bodies = await guarding(worker := Worker(proposal("never")), 0.01)
+        _, bodies = await supervising(worker := Worker(proposal("never")), 0.01)
         worker.is_ready, worker.start = False, asyncio.Event().wait
         assert [await bodies(1), await bodies(1)] == [["safe places for error"]] * 2
 

@@ -4,8 +4,8 @@ from meetpass.model.timetable import parsed_clock_s
 from meetpass.planning.result import FaultError
 from meetpass.planning.timetabling import corridor_checker, network_checker
 from meetpass.planning.timetabling.corridor import Corridor
-from meetpass.planning.timetabling.network import Network
-from meetpass.planning.timetabling.parts import Visit
+from meetpass.planning.timetabling.network import NetworkCase
+from meetpass.planning.timetabling.parts import StationVisit
 
 TERMS = {"profit": 100, "shift_cost": 2, "stretch_cost": 3, "max_shift_s": 1200, "max_wait_s": 600}
 HEADWAYS = {"arrival_s": 240, "departure_s": 120}
@@ -16,7 +16,7 @@ def visits(text):
     found = []
     for at, times, *track in map(str.split, text.split(",")):
         times_s = [parsed_clock_s(time) for time in times.split("-")]
-        found.append(Visit(at, times_s[0], times_s[-1], *track))
+        found.append(StationVisit(at, times_s[0], times_s[-1], *track))
     return found
 
 
@@ -34,7 +34,7 @@ CORRIDOR = Corridor.model_validate(
         ],
     }
 )
-NETWORK = Network.model_validate(
+NETWORK = NetworkCase.model_validate(
     {
         "stations": list("ABCD"),
         "headways": HEADWAYS | {"arrival_to_departure_s": 60},

@@ -8,7 +8,7 @@ from meetpass.planning.budget import Budget
 from meetpass.planning.spacetime import solve
 from meetpass.planning.spacetime.lagrange import Lagrange
 from meetpass.planning.timetabling.corridor import Corridor
-from meetpass.planning.timetabling.network import Network
+from meetpass.planning.timetabling.network import NetworkCase
 from meetpass.planning.timetabling.planners import plan_paths, plan_timetable
 from tests.planning.timetabling import cases
 
@@ -24,7 +24,7 @@ PRICES = {"profit": 100, "shift_cost": 5, "stretch_cost": 6}
 def planned(case, budget=None):
     if "trains" in case:
         return plan_timetable(Corridor.model_validate(case), budget or Budget(60))
-    return plan_paths(Network.model_validate(case), budget or Budget(60))
+    return plan_paths(NetworkCase.model_validate(case), budget or Budget(60))
 
 
 def check_against_brute_force(kind, seed):
@@ -103,7 +103,7 @@ def triangle(**request):
         {"from": a, "to": b, "two_way": True, "length_km": km}
         for a, b, km in (("A", "C", 30), ("A", "B", 20), ("B", "C", 20))
     ]
-    wish = {"id": "X", "origin": "A", "destination": "C", "departure": "08:00", "speed_kmh": 60}
+    usual = {"id": "X", "origin": "A", "destination": "C", "departure": "08:00", "speed_kmh": 60}
     return {
         "stations": list("ABCD"),
         "tracks": tracks,
@@ -111,7 +111,7 @@ def triangle(**request):
         "fixed": [
             {"id": "F", "calls": [{"at": "C", "departure": "07:50"}, {"at": "A", "arrival": "08:20:30"}]}
         ],
-        "requests": [wish | PRICES | {"max_shift_s": 600, "max_wait_s": 0} | request],
+        "requests": [usual | PRICES | {"max_shift_s": 600, "max_wait_s": 0} | request],
     }
 
 

@@ -8,10 +8,10 @@ import pytest
 from meetpass import solve
 from meetpass.solvers.annealing import rounds as module
 from meetpass.solvers.annealing.batches import by_count
-from meetpass.solvers.annealing.lane import Lane
+from meetpass.solvers.annealing.chain import AnnealingChain
 from meetpass.solvers.flat.arrays import arrays_of
 from meetpass.solvers.search import Search
-from tests.solvers.annealing.test_lane import single_track
+from tests.solvers.annealing.test_chain import single_track
 from tests.solvers.test_solve import BRIDGE
 
 CROWDED = single_track(8, *((1 - 2 * (n % 2), 37 * n + n**2, 1 + n % 5) for n in range(24)))
@@ -42,7 +42,7 @@ def test_the_seed_and_the_steps_decide_the_plan_whatever_the_cores_and_the_clock
 @pytest.mark.parametrize("steps", [0, 1, 49, 777, 5000])
 def test_exactly_the_steps_allowed_are_taken(monkeypatch, steps):
     taken = []
-    monkeypatch.setattr("meetpass.solvers.annealing.lane.anneal", lambda _, count, __: taken.append(count))
+    monkeypatch.setattr("meetpass.solvers.annealing.chain.anneal", lambda _, count, __: taken.append(count))
     list(rounds_of(CROWDED).of_steps(steps))
     assert sum(taken) == steps
 
@@ -67,14 +67,14 @@ def test_a_round_counts_its_steps_from_hot_to_cold():
     assert 0.95 < shares[-1] < 1
 
 
-def test_closing_the_work_ends_the_second_lane():
+def test_closing_the_work_ends_the_second_chain():
     batches = rounds_of(CROWDED).of_steps(10**12)
     next(_ for _ in batches if search_threads())
     batches.close()
     assert not search_threads()
 
 
-def test_an_interrupt_just_as_the_second_lane_starts_ends_it(monkeypatch):
+def test_an_interrupt_just_as_the_second_chain_starts_ends_it(monkeypatch):
     def start(thread, really=threading.Thread.start):
         really(thread)
         raise KeyboardInterrupt
@@ -88,20 +88,20 @@ def test_an_interrupt_just_as_the_second_lane_starts_ends_it(monkeypatch):
     assert not search_threads()
 
 
-def test_a_fault_in_the_second_lane_is_raised(monkeypatch):
+def test_a_fault_in_the_second_chain_is_raised(monkeypatch):
     def cool(*_):
         yield 1 / (threading.current_thread() is threading.main_thread())
 
-    monkeypatch.setattr(Lane, "cool", cool)
+    monkeypatch.setattr(AnnealingChain, "cool", cool)
     with pytest.raises(ZeroDivisionError):
         list(rounds_of(CROWDED).of_steps(100))
 
 
-def test_a_fault_in_the_second_lane_is_raised_when_the_work_is_closed_early(monkeypatch):
+def test_a_fault_in_the_second_chain_is_raised_when_the_work_is_closed_early(monkeypatch):
     def cool(*_):
         yield 1 / (threading.current_thread() is threading.main_thread())
 
-    monkeypatch.setattr(Lane, "cool", cool)
+    monkeypatch.setattr(AnnealingChain, "cool", cool)
     next(batches := rounds_of(CROWDED).of_steps(100))
     with pytest.raises(ZeroDivisionError):
         batches.close()
@@ -124,4 +124,4 @@ def test_a_long_round_takes_a_second_core_that_is_free(monkeypatch, cores, is_wa
     monkeypatch.setattr(module, "_LONG_SHARE", 0)
     rounds = rounds_of(BRIDGE)
     batches = rounds.until(time.perf_counter() + 0.3, lambda: is_wanted)
-    assert (True in {rounds.has_two_lanes for _ in batches}) == is_taken
+    assert (True in {rounds.has_two_chains for _ in batches}) == is_taken

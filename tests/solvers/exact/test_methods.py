@@ -10,10 +10,10 @@ import pytest
 from meetpass import Cost, Operation, Problem, Train, Use, check, read_problem, solve
 from meetpass.solvers.exact import BigM, Ddd, Neighbourhoods, Relaxation
 from meetpass.solvers.flat.arrays import arrays_of
-from meetpass.solvers.incumbent import Ledger
+from meetpass.solvers.incumbent import Incumbent
 from meetpass.solvers.milp import backend_named
 from meetpass.solvers.search import Repair, Search
-from meetpass.solvers.stopping import Halt
+from meetpass.solvers.stopping import StoppingCriterion
 from tests.brute_force import optimum, small_problem, tangled_problem
 
 WAYS = [("ddd", "auto"), ("ddd", "highs"), ("ddd", "gurobi"), ("bigm", "highs"), ("bigm", "gurobi")]
@@ -140,16 +140,18 @@ def test_big_m_solves_each_group_of_trains_by_itself(monkeypatch):
 @pytest.mark.parametrize("name", ["ddd", "bigm"])
 def test_a_method_that_is_halted_again_and_again_keeps_valid_bounds_and_gets_there(name):
     problem = tangled_problem(3, trains=(5, 5), length=(4, 6), resources="abcde")
-    best, ledger, bounds = solve(problem, budget_s=60).cost, Ledger(0, name), []
+    best, incumbent, bounds = solve(problem, budget_s=60).cost, Incumbent(0, name), []
     relaxation = Relaxation(arrays_of(problem))
-    method = Ddd(relaxation, ledger) if name == "ddd" else BigM(relaxation, ledger, backend_named("highs"))
+    method = (
+        Ddd(relaxation, incumbent) if name == "ddd" else BigM(relaxation, incumbent, backend_named("highs"))
+    )
     for looks in range(1, 2000):
         answers = iter([False] * looks)
-        method.run(Halt(math.inf, lambda answers=answers: next(answers, True)))
-        bounds.append(ledger.bound)
-        if ledger.is_settled:
+        method.run(StoppingCriterion(math.inf, lambda answers=answers: next(answers, True)))
+        bounds.append(incumbent.bound)
+        if incumbent.is_settled:
             break
-    assert (bounds[0] < best, bounds[-1], ledger.cost) == (True, best, best)
+    assert (bounds[0] < best, bounds[-1], incumbent.cost) == (True, best, best)
 
 
 def test_a_solution_that_breaks_rules_is_repaired_to_a_plan():
@@ -190,12 +192,12 @@ def test_neighbourhoods_improve_a_plan_and_keep_no_bound_of_a_part(monkeypatch):
     """Six trains queue for a bridge, the lightest first. Heaviest first, they wait 0, 10, 20 s and so on."""
     trains = tuple(train(str(number), ("bridge", 10)) for number in range(6))
     arrays = arrays_of(Problem(trains, tuple(Cost(number, 2, 10, 1 + number) for number in range(6))))
-    ledger, search, best = Ledger(0, "ddd"), Search(arrays), sum(10 * k * (6 - k) for k in range(6))
+    incumbent, search, best = Incumbent(0, "ddd"), Search(arrays), sum(10 * k * (6 - k) for k in range(6))
     search.find_first(math.inf)
-    ledger.offer(search.best, "search")
-    whole = Ddd(Relaxation(arrays), ledger)
+    incumbent.offer(search.best, "search")
+    whole = Ddd(Relaxation(arrays), incumbent)
     monkeypatch.setattr(whole, "run", lambda turn: turn.set())
-    turns = Neighbourhoods(whole, ledger, seed=0)
+    turns = Neighbourhoods(whole, incumbent, seed=0)
     turns._credit_s = math.inf
-    turns.run(Halt(time.perf_counter() + 60, lambda: ledger.cost <= best))
-    assert (search.cost > best, ledger.cost, ledger.bound) == (True, best, 0)
+    turns.run(StoppingCriterion(time.perf_counter() + 60, lambda: incumbent.cost <= best))
+    assert (search.cost > best, incumbent.cost, incumbent.bound) == (True, best, 0)

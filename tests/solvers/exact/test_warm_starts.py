@@ -6,13 +6,13 @@ from dataclasses import replace
 import pytest
 
 from meetpass import Cost, Operation, Problem, Train, Use, solve
-from meetpass.solvers.exact import Ddd, Recall, Relaxation, inherited_bound
+from meetpass.solvers.exact import Ddd, RecalledCuts, Relaxation, inherited_bound
 from meetpass.solvers.flat.arrays import arrays_of
-from meetpass.solvers.incumbent import Ledger
+from meetpass.solvers.incumbent import Incumbent
 from meetpass.solvers.loading import load
 from meetpass.solvers.portfolio import Portfolio
-from meetpass.solvers.prover import Prover, Task
-from meetpass.solvers.stopping import Halt
+from meetpass.solvers.prover import ProofTask, Prover
+from meetpass.solvers.stopping import StoppingCriterion
 from tests.brute_force import tangled_problem
 
 
@@ -96,21 +96,21 @@ def rolled(rng, problem, plan, now_s):
 def test_warm_and_cold_solves_agree_as_a_problem_tightens_loosens_and_rolls_on(method, streams):
     kept = dropped = 0
     for seed in range(streams):
-        rng, experience = random.Random(seed), None
+        rng, warm_start = random.Random(seed), None
         problem = named(tangled_problem(seed, trains=(3, 4), length=(3, 6), resources="abcde"))
         for _ in range(6):
             warm, cold = (
-                settled(problem, method=method, experience=experience),
+                settled(problem, method=method, warm_start=warm_start),
                 settled(problem, method="ddd"),
             )
             assert verdict(warm) == verdict(cold)
             if cold.infeasible or not problem.trains:
                 break
-            if experience:
-                bound = inherited_bound(experience.precedent, problem, arrays_of(problem))
+            if warm_start:
+                bound = inherited_bound(warm_start.previous, problem, arrays_of(problem))
                 assert bound <= cold.cost
                 kept, dropped = kept + (bound > cold.free_cost), dropped + (bound == 0)
-            experience = warm.experience()
+            warm_start = warm.warm_start()
             now_s = problem.trains[0].operations[0].earliest_s + rng.randint(1, 6)
             problem = (
                 rolled(rng, problem, warm.plan(), now_s) if rng.random() < 0.5 else changed(rng, problem)
@@ -129,7 +129,7 @@ def queue(*earliest_s, first=0):
 
 
 def bound_after(before, after):
-    return inherited_bound(settled(before).experience().precedent, after, arrays_of(after))
+    return inherited_bound(settled(before).warm_start().previous, after, arrays_of(after))
 
 
 def test_a_delay_keeps_the_bound_and_its_end_drops_it():
@@ -143,11 +143,11 @@ def test_a_train_that_enters_the_horizon_adds_its_own_cost_and_a_cancelled_one_d
 
 
 def test_conflicts_and_points_are_found_by_name_and_move_with_a_delay():
-    lessons = settled(queue(500, 0, 0)).experience().lessons
+    cut_pool = settled(queue(500, 0, 0)).warm_start().cut_pool
     problem = queue(7, 0, first=1)
-    recall = Recall(lessons, problem, relaxation := Relaxation(arrays_of(problem)))
+    recall = RecalledCuts(cut_pool, problem, relaxation := Relaxation(arrays_of(problem)))
     recall.add_conflicts()
-    points = recall.add_points(Ddd(relaxation, Ledger(0, "")).points)
+    points = recall.add_points(Ddd(relaxation, Incumbent(0, "")).points)
     assert [{first.train, second.train} for first, second, *_ in relaxation.conflicts.all] == [{0, 1}]
     assert {(point.op, point.time_s) for point in points} == {(1, 10), (2, 20), (4, 17), (5, 27)}
 
@@ -167,10 +167,15 @@ def test_a_result_as_the_warm_start_is_matched_by_name():
 
 
 @pytest.mark.parametrize("method", ["ddd", "bigm"])
-def test_a_warm_prover_that_is_halted_at_once_offers_no_half_plan(method):
+def test_a_warm_prover_that_is_stopped_at_once_offers_no_half_plan(method):
+    checked = 0
     for seed in range(30):
         problem = tangled_problem(seed, trains=(3, 4), length=(3, 6), resources="abcde")
-        if lessons := (cold := settled(problem, method=method)).experience().lessons:
-            (ledger := Ledger(0, method)).offer(lessons.plan, method)
-            Prover(method, "auto", Task(problem, arrays_of(problem), ledger), lessons).run(Halt(0))
-            assert ledger.cost == cold.cost
+        if cut_pool := (cold := settled(problem, method=method)).warm_start().cut_pool:
+            (incumbent := Incumbent(0, method)).offer(cut_pool.plan, method)
+            Prover(method, "auto", ProofTask(problem, arrays_of(problem), incumbent), cut_pool).run(
+                StoppingCriterion(0)
+            )
+            assert incumbent.cost == cold.cost
+            checked += 1
+    assert checked >= 900

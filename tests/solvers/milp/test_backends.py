@@ -9,13 +9,13 @@ import highspy
 import pytest
 
 from meetpass.solvers.milp import Program, Row
-from meetpass.solvers.milp.backends import Fallback
+from meetpass.solvers.milp.backends import FallbackBackend
 from meetpass.solvers.milp.gurobi import Gurobi
 from meetpass.solvers.milp.highs import Highs
 from meetpass.solvers.milp.program import whole_bound
-from meetpass.solvers.stopping import Halt
+from meetpass.solvers.stopping import StoppingCriterion
 
-NEVER = Halt(math.inf)
+NEVER = StoppingCriterion(math.inf)
 
 SOLVE = """
 import sys
@@ -92,16 +92,16 @@ def test_a_row_that_highs_refuses_is_not_left_out_in_silence(caplog):
     assert caplog.messages == ["HiGHS refused the call of addRows"]
 
 
-def test_a_halt_ends_a_solve_that_would_take_for_ever(backend):
+def test_a_stopping_ends_a_solve_that_would_take_for_ever(backend):
     """No subset of these numbers has the sums asked for, or none that is soon found: a market split."""
-    program, halt = Program(), Halt(math.inf, lambda: next(answers, True))
+    program, stopping = Program(), StoppingCriterion(math.inf, lambda: next(answers, True))
     answers = iter([False] * 20)
     columns = [program.column() for _ in range(60)]
     rng = random.Random(0)
     for _ in range(7):
         weights = {column: rng.randrange(100) for column in columns}
         program.rows.append(Row(weights, sum(weights.values()) // 2, sum(weights.values()) // 2))
-    values, bound = backend.solve(program, {}, lambda _: [], halt)
+    values, bound = backend.solve(program, {}, lambda _: [], stopping)
     assert (values, bound <= 0) == (None, True)
 
 
@@ -111,7 +111,7 @@ def test_a_bound_is_rounded_up_but_not_for_a_rounding_error(bound, whole):
 
 
 def test_a_program_too_large_for_the_licence_goes_to_highs_with_one_line(caplog):
-    program, backend = cover(), Fallback(Gurobi(), Highs())
+    program, backend = cover(), FallbackBackend(Gurobi(), Highs())
     for _ in range(2500):
         program.column(cost=1)
     with ThreadPoolExecutor(1) as prover:

@@ -29,6 +29,8 @@ log = structlog.get_logger()
 
 
 class Bridge:
+    """Turns the snapshots of GTFS Realtime feeds into an area's messages."""
+
     def __init__(self, area: RailwayArea, settings: Settings, sources: Sequence[Source]) -> None:
         self._settings, self._sources = settings, sources
         self._translator = Translator(area, settings.bridge.stale_s)
@@ -39,7 +41,7 @@ class Bridge:
         self.meter = BridgeMeter(sources)
 
     async def keep_polling(self) -> None:
-        """Each source has its own pace, so one that hangs holds up no other."""
+        """Poll until cancelled. Each source has its own pace, so one that hangs holds up no other."""
 
         async def follow(number: int) -> None:
             while True:
@@ -59,6 +61,8 @@ class Bridge:
         return not self._refusal and all(result in ("ok", "empty") for result in self._results.values())
 
     async def write_to(self, file: TextIO) -> None:
+        """Write the messages to a file, one on each line."""
+
         async def write(message: Json) -> None:
             print(encode(message), file=file, flush=self._queue.empty())
 
@@ -66,7 +70,7 @@ class Bridge:
             await self._pass_on(write)
 
     async def publish(self, *, is_patient: bool) -> None:
-        """Without patience, a lost broker raises `MqttError`."""
+        """Publish the messages to the broker. Unless `is_patient`, a lost broker raises `MqttError`."""
         broker, is_failing = self._settings.mqtt.broker, False
         while True:
             try:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-from meetpass.daemon.areas import RailwayArea, Span
+from meetpass.daemon.areas import RailwayArea, RunSpan
 from meetpass.model.calendar import as_date
 from meetpass.model.run import RunKey
 from meetpass.model.timetable import Call, Service, parsed_clock_s
@@ -15,7 +15,7 @@ _FURTHEST_S = 12 * 3600
 _FURTHEST_START_S = 1800
 
 
-class Course(NamedTuple):
+class MatchedRun(NamedTuple):
     """A run as a feed sees it. Event 2n is the arrival at its nth stop, and 2n + 1 the departure."""
 
     key: RunKey
@@ -24,6 +24,8 @@ class Course(NamedTuple):
 
 
 class Matcher:
+    """Looks up a feed's trips and stops in an area's timetable."""
+
     def __init__(self, area: RailwayArea) -> None:
         self.area = area
         self._trips: dict[str, list[Service]] = defaultdict(list)
@@ -32,8 +34,8 @@ class Matcher:
             self._trips[service.gtfs_trip or service.train].append(service)
             self._stations.update((call.gtfs_stop, call.station) for call in service.calls if call.gtfs_stop)
 
-    def course(self, trip: Proto, now_s: int, expected_s: int | None = None) -> Course | None:
-        """The run that a TripDescriptor means. `expected_s` is a time that the feed gives for it.
+    def course(self, trip: Proto, now_s: int, expected_s: int | None = None) -> MatchedRun | None:
+        """Return the run that a TripDescriptor means. `expected_s` is a time that the feed gives for it.
 
         Without a date it is the nearest run. So it is if the time belies the date, as some feeds date a trip
         that starts after 24:00 by the calendar.
@@ -50,18 +52,21 @@ class Matcher:
             if self.area.has_run(span.key):
                 stops, zero_s = [call for call in service.calls if call.listed], self.area.zero_s(span.key)
                 due_s = [zero_s + time_s for stop in stops for time_s in (stop.arrival_s, stop.departure_s)]
-                return Course(span.key, stops, due_s)
+                return MatchedRun(span.key, stops, due_s)
         return None
 
-    def stop(self, course: Course, stop_id: str, sequence: int | None, first: int = 0) -> int | None:
-        """Which of the stops from `first` on is meant. If the two disagree, the id is believed."""
+    def stop(self, course: MatchedRun, stop_id: str, sequence: int | None, first: int = 0) -> int | None:
+        """Return which of the stops from `first` on is meant.
+
+        If id and sequence disagree, the id is believed.
+        """
         later, station = range(first, len(course.stops)), self._stations.get(stop_id)
         by_id = [n for n in later if course.stops[n].station == station]
         by_sequence = [n for n in later if sequence is not None and course.stops[n].gtfs_sequence == sequence]
         found = [n for n in by_id if n in by_sequence] or (by_id if station else by_sequence)
         return found[0] if found else None
 
-    def _nearest(self, service: Service, near_s: int, day: str | None) -> Span:
+    def _nearest(self, service: Service, near_s: int, day: str | None) -> RunSpan:
         return min(self.area.spans_near(service.train, near_s, day), key=lambda span: _off_s(span, near_s))
 
     def _services(self, trip: Proto) -> list[Service]:
@@ -76,5 +81,5 @@ class Matcher:
         return [nearest] if abs(nearest.calls[0].departure_s - start_s) <= most_s else []
 
 
-def _off_s(span: Span, time_s: int) -> int:
+def _off_s(span: RunSpan, time_s: int) -> int:
     return max(span.start_s - time_s, time_s - span.end_s, 0)

@@ -11,6 +11,8 @@ from meetpass.adapters.gtfs.realtime.translator import Fate, Translation
 
 
 class BridgeMeter:
+    """Counts the bridge's work for Prometheus."""
+
     def __init__(self, sources: Sequence[Source]) -> None:
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
@@ -29,15 +31,19 @@ class BridgeMeter:
             self._entities.labels(fate)
 
     def poll(self, source: int, result: Result) -> None:
+        """Count a poll of a source by its result."""
         self._polls.labels(source, result).inc()
 
     def translation(self, translation: Translation) -> None:
+        """Count what became of a snapshot's entities."""
         for fate, count in translation.fates.items():
             self._entities.labels(fate).inc(count)
         self._unknown_stops.inc(translation.unknown_stops)
 
     def message(self) -> None:
+        """Count a message that was passed on."""
         self._messages.inc()
 
     def connection(self, connected: bool) -> None:
+        """Record whether the broker is connected."""
         self._connected.set(connected)

@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import NamedTuple
 
-from meetpass.adapters.gtfs.realtime.matching import Course, Matcher, Proto
+from meetpass.adapters.gtfs.realtime.matching import MatchedRun, Matcher, Proto
 from meetpass.model.geography import Point
 
 _NEAR_STATION_M = 200
@@ -12,7 +12,9 @@ _MOST_EARLY_S = 300
 _MOST_LATE_S = 86_400
 
 
-class Outlook(NamedTuple):
+class TripPrediction(NamedTuple):
+    """The times that a feed states or implies for a run's events, and the stops that it skips."""
+
     stated_s: dict[int, int]  # the times that the feed gives
     implied_s: dict[int, int]  # those that follow from them
     skipped: frozenset[int] = frozenset()  # stops
@@ -20,8 +22,11 @@ class Outlook(NamedTuple):
     has_times: bool = True  # a vehicle has none: it only shows by when something had happened
 
 
-def trip_outlook(update: Proto, course: Course, matcher: Matcher) -> Outlook:
-    """A time counts before a delay. A delay holds for the stops after it, up to one with no data."""
+def trip_outlook(update: Proto, course: MatchedRun, matcher: Matcher) -> TripPrediction:
+    """Read a TripUpdate.
+
+    A time counts before a delay, and a delay holds for later stops up to one with no data.
+    """
     stated_s, skipped, blank, first, unknown = {}, set(), set(), 0, 0
     for part in update.stop_time_update:
         sequence = part.stop_sequence if part.HasField("stop_sequence") else None
@@ -46,7 +51,7 @@ def trip_outlook(update: Proto, course: Course, matcher: Matcher) -> Outlook:
             delay_s = None
         elif delay_s is not None and event // 2 not in skipped:
             implied_s[event] = due_s + delay_s
-    return Outlook(stated_s, implied_s, frozenset(skipped), unknown)
+    return TripPrediction(stated_s, implied_s, frozenset(skipped), unknown)
 
 
 def _time_s(event: Proto, due_s: int) -> int | None:
@@ -55,8 +60,10 @@ def _time_s(event: Proto, due_s: int) -> int | None:
     return time_s if time_s and abs(time_s - due_s) <= _MOST_LATE_S else None
 
 
-def vehicle_outlook(vehicle: Proto, course: Course, matcher: Matcher, seen_s: int) -> Outlook | None:
-    """The rest of the run at the timetable's pace. None if the vehicle is not, or not yet, on its way."""
+def vehicle_outlook(
+    vehicle: Proto, course: MatchedRun, matcher: Matcher, seen_s: int
+) -> TripPrediction | None:
+    """Read a VehiclePosition as the rest of the run at the timetable's pace. None if it is not on its way."""
     sequence = vehicle.current_stop_sequence if vehicle.HasField("current_stop_sequence") else None
     stop = matcher.stop(course, vehicle.stop_id, sequence)
     if stop is not None and vehicle.current_status == vehicle.STOPPED_AT:
@@ -73,11 +80,11 @@ def vehicle_outlook(vehicle: Proto, course: Course, matcher: Matcher, seen_s: in
     if late_s > _MOST_LATE_S or (event > 1 and early_s > _MOST_EARLY_S):
         return None
     implied_s = {e: due_s + max(0, late_s) for e, due_s in enumerate(course.due_s) if e >= event}
-    return Outlook(stated_s, implied_s, has_times=False)
+    return TripPrediction(stated_s, implied_s, has_times=False)
 
 
 def _place(
-    vehicle: Proto, course: Course, matcher: Matcher, towards: int | None, seen_s: int
+    vehicle: Proto, course: MatchedRun, matcher: Matcher, towards: int | None, seen_s: int
 ) -> tuple[int, int] | None:
     """The next event by the vehicle's coordinates, and the running time to there."""
     here = Point(vehicle.position.latitude, vehicle.position.longitude)

@@ -26,19 +26,23 @@ _MOST_AHEAD_S = 600
 
 
 class PollError(Exception):
-    """A poll gave nothing to use. `result` is for metrics, and the text for people."""
+    """Raised when a poll gives nothing to use. `result` is for metrics, and the text for people."""
 
     def __init__(self, result: Result, text: str) -> None:
         super().__init__(text)
         self.result = result
 
 
-class Snapshot(NamedTuple):
+class FeedSnapshot(NamedTuple):
+    """A feed's content at one time."""
+
     feed: Proto
     time_s: int
 
 
 class Source:
+    """A URL or a file that is polled for snapshots."""
+
     def __init__(self, where: str | Path, settings: BridgeSettings, *, is_live: bool) -> None:
         """A live source is stale when it is behind the wall clock, and any other when it stands still."""
         self._where, self._settings, self._is_live = where, settings, is_live
@@ -49,12 +53,12 @@ class Source:
 
     @property
     def age_s(self) -> float:
-        """Of the latest snapshot. Before there is one, the time since the start."""
+        """Return the age of the latest snapshot, or the time since the start if there is none."""
         is_dated = self._is_live and self._time_s
         return max(0.0, time.time() - self._time_s) if is_dated else time.monotonic() - self._changed
 
-    async def poll(self, session: aiohttp.ClientSession) -> Snapshot | None:
-        """Return None if nothing has changed, or raise `PollError`."""
+    async def poll(self, session: aiohttp.ClientSession) -> FeedSnapshot | None:
+        """Return the new snapshot, or None if nothing has changed. Raise `PollError` if the poll fails."""
         data = await self._read(session)
         feed = _parsed(data)
         if is_new := data != self._last:
@@ -72,7 +76,7 @@ class Source:
             )
         if not feed.entity:
             raise PollError("empty", "it has no entities")
-        return Snapshot(feed, self._time_s) if is_new else None
+        return FeedSnapshot(feed, self._time_s) if is_new else None
 
     async def _read(self, session: aiohttp.ClientSession) -> bytes:
         try:
@@ -105,7 +109,7 @@ class Source:
 
 
 def located(source: str, folder: Path) -> str | Path:
-    """A URL as it is, and a file from the folder."""
+    """Return a URL as it is, and a file's path as seen from the folder."""
     if not re.search(r"://|^https?:|[?].*=|^[^/]*:[^/]*@", source):
         return folder / source
     try:

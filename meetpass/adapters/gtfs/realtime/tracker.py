@@ -7,8 +7,8 @@ that is no fact is sent as an estimate. Later ones are left to the plan, unless 
 from collections.abc import Iterator
 from hashlib import blake2b
 
-from meetpass.adapters.gtfs.realtime.matching import Course
-from meetpass.adapters.gtfs.realtime.outlooks import Outlook
+from meetpass.adapters.gtfs.realtime.matching import MatchedRun
+from meetpass.adapters.gtfs.realtime.outlooks import TripPrediction
 from meetpass.daemon.messages.json_text import Json
 from meetpass.model.names import MAX_NAME
 
@@ -32,7 +32,9 @@ _DROPPED_EARLY_S, _ENDED_EARLY_S = 300, 60
 
 
 class Tracker:
-    def __init__(self, course: Course) -> None:
+    """Remembers what has been sent about one run, so that only news is sent."""
+
+    def __init__(self, course: MatchedRun) -> None:
         self._course = course
         self._facts_s: dict[int, int] = {}
         self._pending_s: dict[int, int] = {}  # the events at the next stop, as last expected
@@ -40,11 +42,15 @@ class Tracker:
         self._sent_s = self._seen_s = self.heard_s = 0
 
     def cancel(self, now_s: int) -> list[Json]:
+        """Return the message that cancels the run, if that is news."""
         self.heard_s, self._pending_s = now_s, {}
         return self._disturbance({"kind": "cancel"}, now_s)
 
-    def update(self, outlook: Outlook, seen_s: int, now_s: int) -> list[Json]:
-        """`seen_s` is when the outlook was measured. One that is older than the last says nothing."""
+    def update(self, outlook: TripPrediction, seen_s: int, now_s: int) -> list[Json]:
+        """Return the messages for a prediction that was measured at `seen_s`.
+
+        One older than the last gives none.
+        """
         self.heard_s = now_s
         if seen_s < self._seen_s:
             return []
@@ -64,13 +70,13 @@ class Tracker:
         return self._disturbance(estimate | ({"retracts": True} if retracts else {}), now_s) + positions
 
     def vanish(self, now_s: int) -> list[Json]:
-        """Feeds drop a trip when it has ended."""
+        """Return the last messages of a run that the feed has dropped, as feeds do when a trip has ended."""
         end = len(self._course.due_s)
         dropped_s = self._dropped_s(end, now_s, _ENDED_EARLY_S) if end - 2 in self._pending_s else {}
         self._pending_s = {}
         return list(self._positions(dropped_s, frozenset()))
 
-    def _retract(self, outlook: Outlook, seen_s: int) -> bool:
+    def _retract(self, outlook: TripPrediction, seen_s: int) -> bool:
         """Forget the facts that were only overdue predictions, as the feed expects them again."""
         done = max(self._facts_s, default=-1)
         again = [
@@ -97,7 +103,7 @@ class Tracker:
                 at = self._course.stops[event // 2].station
                 yield {"time": time_s, **self._run(), "event": _EVENTS[event % 2], "at": at}
 
-    def _estimate(self, outlook: Outlook, ahead_s: dict[int, int], *, is_under_way: bool) -> Json:
+    def _estimate(self, outlook: TripPrediction, ahead_s: dict[int, int], *, is_under_way: bool) -> Json:
         """Of a train that has yet to start, only a delay is news."""
         stops, due_s = self._course.stops, self._course.due_s
         late_s = max((time_s - due_s[event] for event, time_s in self._pending_s.items()), default=0)
@@ -113,7 +119,7 @@ class Tracker:
         skips = [stop.station for stop in stops if stop.station not in served]
         return estimate | ({"skips": skips} if skips else {})
 
-    def _times(self, stop: int, ahead_s: dict[int, int], outlook: Outlook) -> Json:
+    def _times(self, stop: int, ahead_s: dict[int, int], outlook: TripPrediction) -> Json:
         """Where a feed has only departures, the train comes in just in time."""
         call, arrival_s, departure_s = (
             self._course.stops[stop],

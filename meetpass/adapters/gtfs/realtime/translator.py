@@ -1,9 +1,9 @@
-"""A feed's snapshots as our messages. No entity is fatal: what cannot be used is counted."""
+"""Translate a feed's snapshots into our messages. No entity is fatal: what cannot be used is counted."""
 
 from collections import Counter
 from typing import Literal, NamedTuple
 
-from meetpass.adapters.gtfs.realtime.matching import Course, Matcher, Proto
+from meetpass.adapters.gtfs.realtime.matching import MatchedRun, Matcher, Proto
 from meetpass.adapters.gtfs.realtime.outlooks import trip_outlook, vehicle_outlook
 from meetpass.adapters.gtfs.realtime.tracker import Tracker
 from meetpass.daemon.areas import RailwayArea
@@ -22,12 +22,16 @@ _UPDATE_RULES_S = 300
 
 
 class Translation(NamedTuple):
+    """The messages from one snapshot, and what became of its entities."""
+
     messages: list[Json]
     fates: Counter[Fate]  # of the entities
     unknown_stops: int
 
 
 class Translator:
+    """Translates snapshots, with one tracker for each run."""
+
     def __init__(self, area: RailwayArea, stale_s: int) -> None:
         self._matcher, self._stale_s = Matcher(area), stale_s
         self._trackers: dict[RunKey, Tracker] = {}
@@ -36,7 +40,7 @@ class Translator:
         self._unknown_stops = 0
 
     def translate(self, feed: Proto, now_s: int, source: int = 0) -> Translation:
-        """`now_s` is the snapshot's time."""
+        """Translate a snapshot whose time is `now_s`."""
         messages: list[Json] = []
         fates: Counter[Fate] = Counter()
         listed: set[RunKey] = set()
@@ -78,7 +82,9 @@ class Translator:
             self._updated_s[course.key] = now_s
         return "used", tracker.update(outlook, seen_s, now_s)
 
-    def _vehicle(self, vehicle: Proto, course: Course, seen_s: int, now_s: int) -> tuple[Fate, list[Json]]:
+    def _vehicle(
+        self, vehicle: Proto, course: MatchedRun, seen_s: int, now_s: int
+    ) -> tuple[Fate, list[Json]]:
         if now_s - self._updated_s.get(course.key, 0) <= _UPDATE_RULES_S:
             return "used", []
         if vehicle.trip.schedule_relationship in _CANCELLED:

@@ -1,29 +1,29 @@
 """A plan as GTFS-Realtime TripUpdates."""
 
-import json
-
 from google.transit import gtfs_realtime_pb2 as gtfs
 
 from meetpass.adapters.gtfs.realtime.matching import Proto
 from meetpass.daemon.areas import RailwayArea
-from meetpass.daemon.messages.json_text import Json, seconds_of
+from meetpass.daemon.messages.json_text import seconds_of
+from meetpass.daemon.messages.outgoing import PlanBody, PublishedCall
+from meetpass.daemon.publishing.rendering import run_key
 from meetpass.model.run import RunKey
 from meetpass.model.timetable import Service, clock_text
 
 
-def trip_updates(area: RailwayArea, plan_text: str) -> bytes:
-    """Extra trains are left out, as the static feed has no trip for them."""
-    plan, feed = json.loads(plan_text), gtfs.FeedMessage()
+def trip_updates(area: RailwayArea, plan: PlanBody) -> bytes:
+    """Return a plan as a feed. Extra trains are left out, as the static feed has no trip for them."""
+    feed = gtfs.FeedMessage()
     feed.header.gtfs_realtime_version = "2.0"
     feed.header.incrementality = feed.header.FULL_DATASET
     feed.header.timestamp = seconds_of(plan["time"])
     for train in plan["trains"]:
         if not train["cancelled"] and train["id"] in area.timetable:
-            key = RunKey(train["id"], train["date"])
+            key = run_key(train)
             update = _trip_update(feed, key, area.services[key.train])
             _add_stops(update, train["calls"], area.services[key.train], area.zero_s(key))
-    for train in (train for train in plan["cancelled"] if train["id"] in area.timetable):
-        trip = _trip_update(feed, RunKey(train["id"], train["date"]), area.services[train["id"]]).trip
+    for key in (run_key(run) for run in plan["cancelled"] if run["id"] in area.timetable):
+        trip = _trip_update(feed, key, area.services[key.train]).trip
         trip.schedule_relationship = trip.CANCELED
     return bytes(feed.SerializeToString())
 
@@ -38,7 +38,7 @@ def _trip_update(feed: Proto, key: RunKey, service: Service) -> Proto:
     return update
 
 
-def _add_stops(update: Proto, planned: list[Json], service: Service, zero_s: int) -> None:
+def _add_stops(update: Proto, planned: list[PublishedCall], service: Service, zero_s: int) -> None:
     """Beyond where a train is held there is no data. A trip with no exact times has no delays."""
     has_times = service.gtfs_exact_times is not False
     has_ids = any(call.gtfs_stop for call in service.calls)
@@ -48,10 +48,10 @@ def _add_stops(update: Proto, planned: list[Json], service: Service, zero_s: int
         stop = update.stop_time_update.add(
             stop_id=call.gtfs_stop or call.station, stop_sequence=call.gtfs_sequence
         )
-        ours = planned[number] if number < len(planned) else {}
-        if ours.get("skipped"):
+        ours = planned[number] if number < len(planned) else None
+        if ours and ours.get("skipped"):
             stop.schedule_relationship = stop.SKIPPED
-        elif times_s := _times_s(ours, is_last=number == len(service.calls) - 1):
+        elif ours and (times_s := _times_s(ours, is_last=number == len(service.calls) - 1)):
             stop.schedule_relationship = stop.SCHEDULED if has_times else stop.UNSCHEDULED
             for event, time_s, due_s in zip(
                 (stop.arrival, stop.departure), times_s, (call.arrival_s, call.departure_s), strict=False
@@ -64,7 +64,7 @@ def _add_stops(update: Proto, planned: list[Json], service: Service, zero_s: int
             return
 
 
-def _times_s(call: Json, *, is_last: bool) -> list[int]:
+def _times_s(call: PublishedCall, *, is_last: bool) -> list[int]:
     """The arrival and the departure, or the arrival alone for a train that is held there."""
     arrival, departure = call.get("arrival"), call.get("departure")
     stamps = (arrival or departure, departure or (arrival if is_last else None))

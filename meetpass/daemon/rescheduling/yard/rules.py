@@ -7,8 +7,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from meetpass.daemon.rescheduling.remaining_run import AHEAD_S, Remainder, with_gates
-from meetpass.daemon.rescheduling.yard.impact import Cast, past_s
+from meetpass.daemon.rescheduling.remaining_run import AHEAD_S, RemainingRun, with_gates
+from meetpass.daemon.rescheduling.yard.impact import ClosureImpact, past_s
 from meetpass.daemon.rescheduling.yard.stages import DEPARTURE, ORIGIN, SIGNAL_STOP_S, is_siding, stages_of
 from meetpass.model.problem import MAX_VALUE, Cost, Operation
 
@@ -30,14 +30,17 @@ _Charge = tuple[int, int, int]
 
 
 class YardRules(NamedTuple):
-    cast: Cast
+    """One choice of how strictly a closure's rules are applied to the trains."""
+
+    impact: ClosureImpact
     loose: frozenset[int]  # the trains that may wait anywhere
     yielding: list[int]  # those that a first plan fits in last, in this order
 
-    def amend(self, train: int, remainder: Remainder) -> Remainder:
-        cast = self.cast
-        if cast.keeps_times(train):
-            stages = stages_of(cast.scene.trails[train].run)
+    def amend(self, train: int, remainder: RemainingRun) -> RemainingRun:
+        """Return a train's remaining run with the closure's limits and costs built in."""
+        impact = self.impact
+        if impact.keeps_times(train):
+            stages = stages_of(impact.estimated.progresses[train].run)
             charges = [(stage, stages.due_s[stage], _PASSENGER_PRICE) for stage in stages.public]
             costs = (*map(_dearer, remainder.costs), *self._costs(train, remainder, charges))
             return remainder._replace(costs=costs)
@@ -46,49 +49,52 @@ class YardRules(NamedTuple):
         remainder = remainder._replace(costs=tuple(self._costs(train, remainder, charges)))
         if train not in self.loose and siding is not None:
             remainder = remainder._replace(operations=tuple(self._limited(train, remainder, siding)))
-        if cast.objective == "transport_time" and train in cast.affected and remainder.origin[0] == 0:
+        if impact.objective == "transport_time" and train in impact.affected and remainder.origin[0] == 0:
             slots_s = self._slots_s(train)
             return with_gates(remainder, {at_s: _OBJECTIVE_PRICE * (slots_s[-1] - at_s) for at_s in slots_s})
         return remainder
 
     def objective_charges(self, train: int) -> list[_Charge]:
-        """Only what exceeds a train's largest deviation so far adds to it."""
-        cast, trail = self.cast, self.cast.scene.trails[train]
-        if cast.objective == "transport_time" and train in cast.affected:
-            visit = cast.affected[train][-1]
-            return [(visit.stage, visit.spell.until_s, _OBJECTIVE_PRICE)]
-        if cast.objective == "deviation" and train not in cast.affected and not cast.keeps_times(train):
-            stages = stages_of(trail.run)
-            so_far_s = stages.deviation_s(past_s(trail))
+        """Return the train's costs that stand for the objective.
+
+        Only what exceeds its largest deviation so far adds to that.
+        """
+        impact, progress = self.impact, self.impact.estimated.progresses[train]
+        if impact.objective == "transport_time" and train in impact.affected:
+            visit = impact.affected[train][-1]
+            return [(visit.stage, visit.period.until_s, _OBJECTIVE_PRICE)]
+        if impact.objective == "deviation" and train not in impact.affected and not impact.keeps_times(train):
+            stages = stages_of(progress.run)
+            so_far_s = stages.deviation_s(past_s(progress))
             return [(stage, stages.due_s[stage] + so_far_s, 1) for stage in self._checkpoints(train)]
         return []
 
     def _rule_charges(self, train: int, siding: int | None) -> Iterator[_Charge]:
-        cast, trail = self.cast, self.cast.scene.trails[train]
-        due_s = stages_of(trail.run).due_s
+        impact, progress = self.impact, self.impact.estimated.progresses[train]
+        due_s = stages_of(progress.run).due_s
         for stage in self._checkpoints(train):
-            yield stage, max(due_s[stage], cast.recovered_s), _RULE_PRICE // CHECKPOINTS
-        for visit in cast.affected.get(train, ()):
-            yield visit.stage, visit.spell.window_end_s, _RULE_PRICE
-        if siding is not None and siding > trail.spot.stage:
-            yield siding, cast.soonest_s(train)[siding] + SIGNAL_STOP_S, _RULE_PRICE
+            yield stage, max(due_s[stage], impact.recovered_s), _RULE_PRICE // CHECKPOINTS
+        for visit in impact.affected.get(train, ()):
+            yield visit.stage, visit.period.window_end_s, _RULE_PRICE
+        if siding is not None and siding > progress.spot.stage:
+            yield siding, impact.soonest_s(train)[siding] + SIGNAL_STOP_S, _RULE_PRICE
 
     def _checkpoints(self, train: int) -> list[int]:
         """They are spread over the way ahead, and the last is at its end. On a short way some repeat."""
-        trail = self.cast.scene.trails[train]
-        ahead = [stage for stage in stages_of(trail.run).due_s if stage > max(trail.spot.stage, ORIGIN)]
+        progress = self.impact.estimated.progresses[train]
+        ahead = [stage for stage in stages_of(progress.run).due_s if stage > max(progress.spot.stage, ORIGIN)]
         return [ahead[-1 - n * len(ahead) // CHECKPOINTS] for n in range(CHECKPOINTS if ahead else 0)]
 
-    def _first_siding(self, train: int, remainder: Remainder) -> int | None:
+    def _first_siding(self, train: int, remainder: RemainingRun) -> int | None:
         """Up to there the train may have to stand behind another. None if it has passed the last."""
-        spots, yard = self.cast.scene.trails[train].run.spots, self.cast.last_visit(train)
+        spots, yard = self.impact.estimated.progresses[train].run.spots, self.impact.last_visit(train)
         return next(
             (spots[op].stage for op in remainder.origin if spots[op].stage < yard and is_siding(spots[op])),
             None,
         )
 
-    def _limited(self, train: int, remainder: Remainder, siding: int) -> Iterator[Operation]:
-        run, yard = self.cast.scene.trails[train].run, self.cast.last_visit(train)
+    def _limited(self, train: int, remainder: RemainingRun, siding: int) -> Iterator[Operation]:
+        run, yard = self.impact.estimated.progresses[train].run, self.impact.last_visit(train)
         stages = stages_of(run)
         for op, operation in zip(remainder.origin, remainder.operations, strict=True):
             spot = run.spots[op]
@@ -101,14 +107,16 @@ class YardRules(NamedTuple):
 
     def _slots_s(self, train: int) -> list[int]:
         """When it may set off: at once, or so as to arrive within the window, with or without waits."""
-        visit, soonest_s = self.cast.affected[train][-1], self.cast.soonest_s(train)
-        spell, way_s = visit.spell, least_way_s(self.cast, train, ORIGIN)
-        ends_s = [spell.until_s + (spell.window_end_s - spell.until_s) * n // _SLOTS for n in range(_SLOTS)]
-        ends_s += [spell.until_s - way_s * n // _SLOTS for n in range(1, _SLOTS + 1)]
+        visit, soonest_s = self.impact.affected[train][-1], self.impact.soonest_s(train)
+        period, way_s = visit.period, least_way_s(self.impact, train, ORIGIN)
+        ends_s = [
+            period.until_s + (period.window_end_s - period.until_s) * n // _SLOTS for n in range(_SLOTS)
+        ]
+        ends_s += [period.until_s - way_s * n // _SLOTS for n in range(1, _SLOTS + 1)]
         return sorted({soonest_s[ORIGIN], *(max(soonest_s[ORIGIN], end_s - way_s) for end_s in ends_s)})
 
-    def _costs(self, train: int, remainder: Remainder, charges: list[_Charge]) -> Iterator[Cost]:
-        ops, by_op = stages_of(self.cast.scene.trails[train].run).ops, defaultdict(list)
+    def _costs(self, train: int, remainder: RemainingRun, charges: list[_Charge]) -> Iterator[Cost]:
+        ops, by_op = stages_of(self.impact.estimated.progresses[train].run).ops, defaultdict(list)
         for stage, time_s, price in charges:
             for op in ops[stage]:
                 by_op[op].append((time_s + AHEAD_S, price))
@@ -117,10 +125,10 @@ class YardRules(NamedTuple):
                 yield from (Cost(0, number, *term) for term in by_op[op])
 
 
-def least_way_s(cast: Cast, train: int, since: int = DEPARTURE) -> int:
-    """The least time from that stage to the yard."""
-    run = cast.scene.trails[train].run
-    ops, stages = stages_of(run).ops, range(since, cast.affected[train][-1].stage)
+def least_way_s(impact: ClosureImpact, train: int, since: int = DEPARTURE) -> int:
+    """Return the train's least running time from that stage to the yard."""
+    run = impact.estimated.progresses[train].run
+    ops, stages = stages_of(run).ops, range(since, impact.affected[train][-1].stage)
     return sum(run.operations[ops[stage][0]].min_duration_s for stage in stages)
 
 

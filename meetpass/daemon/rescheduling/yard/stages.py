@@ -16,6 +16,8 @@ _CACHED_RUNS = 1024
 
 
 class Stages:
+    """A run's timetable by stage: its due times, its public stops and its yards."""
+
     def __init__(self, run: Run) -> None:
         self._spots = run.spots
         self.ops: dict[int, list[int]] = defaultdict(list)
@@ -31,10 +33,11 @@ class Stages:
         ]
 
     def stay_s(self, stage: int) -> int:
+        """Return how long the timetable has the train stay in a stage."""
         return self.due_s[stage + 1] - self.due_s[stage]
 
     def times_s(self, starts_s: Iterable[tuple[int, int]]) -> dict[int, int]:
-        """The first start of each stage, from those of operations."""
+        """Return the first start of each stage, given the starts of operations."""
         times_s: dict[int, int] = {}
         for op, start_s in starts_s:
             stage = self._spots[op].stage
@@ -42,7 +45,7 @@ class Stages:
         return times_s
 
     def deviation_s(self, times_s: dict[int, int]) -> int:
-        """The most by which any of these is late."""
+        """Return the most by which any of these times is late."""
         return max([0, *(time_s - self.due_s.get(stage, time_s) for stage, time_s in times_s.items())])
 
 

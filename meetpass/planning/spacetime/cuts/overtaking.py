@@ -1,7 +1,7 @@
 """Overtaking cuts: a train must stand aside long enough for all the trains that get past it.
 
 Under headway cuts alone, a relaxed plan spreads each train over some minutes, and fast trains then seep past
-slow ones that never stop. These cuts are not in the thesis.
+slow ones that never stop. These cuts are not in Cacchiani's thesis.
 
 Take two trains and a track. If one leaves by some time, and the other too late to get in front of that, then
 the first is ahead. So the shares of the two trains that do so, less 1, bound the share of plans in which it
@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meetpass.planning.spacetime.cuts.pool import MOST_SPANS, SPAN, note
-from meetpass.planning.spacetime.grid import Grid, gap
+from meetpass.planning.spacetime.grid import SpaceTimeGrid, gap
 from meetpass.solvers.flat.kernel import Floats, Ints, Records, ints, kernel, record_type, subkernel
 
 _MOST_RIVALS = 64
@@ -28,7 +28,9 @@ _MEETING = record_type(
 _PASS = record_type(share=float, first=int, last=int, lead=int)
 
 
-class _Work(NamedTuple):
+class _OvertakingArrays(NamedTuple):
+    """The arrays in which one overtaking cut is built."""
+
     spreads: Records  # of each leg, with the legs that a train must take just before and after it
     up_to: Floats  # for each cell, the share of its leg at this offset or before
     stretch: Ints  # a train's legs, from one fork to the next
@@ -39,7 +41,9 @@ class _Work(NamedTuple):
 
 
 class Overtakings:
-    def __init__(self, grid: Grid) -> None:
+    """Finds broken overtaking cuts."""
+
+    def __init__(self, grid: SpaceTimeGrid) -> None:
         legs, spreads = grid.legs, np.zeros(len(grid.legs), _SPREAD)
         ways_in, ways_on = (np.bincount(legs[end], minlength=len(grid.nodes)) for end in ("head", "tail"))
         onward = np.flatnonzero(((ways_in == 1) & (ways_on == 1))[legs["tail"]])
@@ -50,17 +54,19 @@ class Overtakings:
         meetings, passes = np.zeros((_MOST_RIVALS, longest), _MEETING), np.zeros(_MOST_RIVALS, _PASS)
         spans = np.empty(MOST_SPANS + 4 * _MOST_RIVALS + 4, SPAN)
         self._grid = grid
-        self._work = _Work(spreads, np.zeros(grid.cells), ints(longest), meetings, passes, spans, ints(2))
+        self._work = _OvertakingArrays(
+            spreads, np.zeros(grid.cells), ints(longest), meetings, passes, spans, ints(2)
+        )
 
     def cuts(self, shares: Floats, least_share: float, least_excess: float) -> Records:
-        """`shares` says how much of a train takes each cell."""
+        """Return the cuts that a relaxed plan breaks. `shares` says how much of a train takes each cell."""
         _sum_up(self._grid, self._work, shares, least_share)
         _separate(self._grid, self._work, least_excess)
         return self._work.spans[: self._work.counts[0]]
 
 
 @kernel
-def _sum_up(grid: Grid, work: _Work, shares: Floats, least_share: float) -> None:
+def _sum_up(grid: SpaceTimeGrid, work: _OvertakingArrays, shares: Floats, least_share: float) -> None:
     for number, leg in enumerate(grid.legs):
         spread = work.spreads[number]
         spread.share, spread.average, spread.low, spread.high = 0.0, 0.0, leg.width, -1
@@ -73,7 +79,7 @@ def _sum_up(grid: Grid, work: _Work, shares: Floats, least_share: float) -> None
 
 
 @kernel
-def _separate(grid: Grid, work: _Work, least: float) -> None:
+def _separate(grid: SpaceTimeGrid, work: _OvertakingArrays, least: float) -> None:
     work.counts[:] = 0
     for first, spread in enumerate(work.spreads):
         if spread.before == _NONE and spread.share > least:
@@ -88,7 +94,7 @@ def _separate(grid: Grid, work: _Work, least: float) -> None:
 
 
 @subkernel
-def _find_rivals(grid: Grid, work: _Work, length: int, least: float) -> int:
+def _find_rivals(grid: SpaceTimeGrid, work: _OvertakingArrays, length: int, least: float) -> int:
     """Fill `meetings` for the trains that overtake on this stretch in some share, and count them."""
     count = 0
     for place in range(length):
@@ -104,15 +110,17 @@ def _find_rivals(grid: Grid, work: _Work, length: int, least: float) -> int:
 
 
 @subkernel
-def _is_alongside(grid: Grid, one: int, other: int) -> bool:
+def _is_alongside(grid: SpaceTimeGrid, one: int, other: int) -> bool:
     a, b = grid.legs[one], grid.legs[other]
     return bool(
-        a.train != b.train and a.track == b.track and grid.lanes[a.lane].side == grid.lanes[b.lane].side
+        a.train != b.train
+        and a.track == b.track
+        and grid.profiles[a.profile].side == grid.profiles[b.profile].side
     )
 
 
 @kernel
-def _follow(grid: Grid, work: _Work, meetings: Records, first: int, rival: int) -> float:
+def _follow(grid: SpaceTimeGrid, work: _OvertakingArrays, meetings: Records, first: int, rival: int) -> float:
     """Go along with a rival for as long as it shares the tracks. Return the share that surely overtakes."""
     apart = grid.legs[rival].time + work.spreads[rival].low
     apart -= grid.legs[work.stretch[first]].time + work.spreads[work.stretch[first]].low
@@ -132,10 +140,12 @@ def _follow(grid: Grid, work: _Work, meetings: Records, first: int, rival: int) 
 
 
 @subkernel
-def _lead(grid: Grid, work: _Work, one: int, other: int, later: int) -> tuple[float, int, int]:
+def _lead(
+    grid: SpaceTimeGrid, work: _OvertakingArrays, one: int, other: int, later: int
+) -> tuple[float, int, int]:
     """The share in which one leg is surely begun first: by one offset, and the other leg from another."""
     a, b, spread = grid.legs[one], grid.legs[other], work.spreads[one]
-    margin, best, best_by = later + gap(grid, b.lane, a.lane) - 1, _NEVER, 0
+    margin, best, best_by = later + gap(grid, b.profile, a.profile) - 1, _NEVER, 0
     for by in range(min(spread.high, max(spread.low, margin + work.spreads[other].low)), spread.high + 1):
         share = work.up_to[a.cell + by] - (
             work.up_to[b.cell + min(by - margin, b.width) - 1] if by > margin else 0.0
@@ -148,7 +158,9 @@ def _lead(grid: Grid, work: _Work, one: int, other: int, later: int) -> tuple[fl
 
 
 @kernel
-def _cut_worst(grid: Grid, work: _Work, first_rival: int, end_rival: int, length: int, least: float) -> None:
+def _cut_worst(
+    grid: SpaceTimeGrid, work: _OvertakingArrays, first_rival: int, end_rival: int, length: int, least: float
+) -> None:
     """Cut the parts of the stretch that most lack waiting for these rivals."""
     meetings, passes = work.meetings[first_rival:end_rival], work.passes[first_rival:end_rival]
     best, best_first, best_last = least, _NONE, 0
@@ -164,7 +176,7 @@ def _cut_worst(grid: Grid, work: _Work, first_rival: int, end_rival: int, length
 
 @subkernel
 def _worst_from(
-    grid: Grid, work: _Work, meetings: Records, passes: Records, first: int, end: int
+    grid: SpaceTimeGrid, work: _OvertakingArrays, meetings: Records, passes: Records, first: int, end: int
 ) -> tuple[float, int]:
     """The largest excess of a part from `first` on, and its last place. `passes` is left as at `end`."""
     for own in passes:
@@ -190,20 +202,24 @@ def _worst_from(
 
 
 @subkernel
-def _waits(grid: Grid, work: _Work, first: int, last: int, wait: int, further: int) -> tuple[int, int]:
+def _waits(
+    grid: SpaceTimeGrid, work: _OvertakingArrays, first: int, last: int, wait: int, further: int
+) -> tuple[int, int]:
     """The least waits for one rival and for each further one, now that the part reaches up to `last`."""
     if last > first:
         leg, arrival = (
             grid.legs[work.stretch[last]],
-            grid.lanes[grid.legs[work.stretch[last - 1]].lane].arrival_headway,
+            grid.profiles[grid.legs[work.stretch[last - 1]].profile].arrival_headway,
         )
-        wait = min(wait, arrival + grid.lanes[leg.lane].departure_headway - grid.nodes[leg.tail].dwell)
+        wait = min(wait, arrival + grid.profiles[leg.profile].departure_headway - grid.nodes[leg.tail].dwell)
         further = min(further, arrival, wait)
     return wait, further
 
 
 @subkernel
-def _write(grid: Grid, work: _Work, meetings: Records, passes: Records, first: int, last: int) -> None:
+def _write(
+    grid: SpaceTimeGrid, work: _OvertakingArrays, meetings: Records, passes: Records, first: int, last: int
+) -> None:
     """Each rival's share is at most 1 less than a sum over cells. So the cut is divided by their weights."""
     wait = further = 1 << 30
     for place in range(first, last + 1):
@@ -231,5 +247,5 @@ def _write(grid: Grid, work: _Work, meetings: Records, passes: Records, first: i
 
 
 @subkernel
-def _term(work: _Work, leg: int, high: int, weight: float, slope: float) -> None:
+def _term(work: _OvertakingArrays, leg: int, high: int, weight: float, slope: float) -> None:
     work.counts[0] = note(work.spans, work.counts[0], work.counts[1], leg, 0, high, weight, slope)

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from meetpass.planning.spacetime.grid import Grid, Mask
+from meetpass.planning.spacetime.grid import Mask, SpaceTimeGrid
 from meetpass.solvers.flat.kernel import Floats, Ints, Records, kernel, record_type, subkernel
 
 SPAN = record_type(cut=int, leg=int, low=int, high=int, weight=float, slope=float)
@@ -17,7 +17,9 @@ MOST_SPANS = 300_000
 
 
 class Cuts:
-    def __init__(self, grid: Grid) -> None:
+    """The cuts in use, each stored as spans of cells with weights."""
+
+    def __init__(self, grid: SpaceTimeGrid) -> None:
         self._grid, self.spans = grid, np.zeros(0, SPAN)
         self._keys: dict[bytes, None] = {}
 
@@ -36,24 +38,25 @@ class Cuts:
         self.spans = np.concatenate([self.spans, new], dtype=SPAN)
 
     def keep(self, is_kept: Mask) -> None:
+        """Drop all cuts but the flagged ones."""
         self._keys = {key: None for key, stays in zip(self._keys, is_kept.tolist(), strict=True) if stays}
         self.spans = self.spans[is_kept[self.spans["cut"]]]
         self.spans["cut"] = (np.cumsum(is_kept) - 1)[self.spans["cut"]]
 
     def tolls(self, prices: Floats) -> Floats:
-        """On each cell."""
+        """Return the toll on each cell, given the cuts' prices."""
         tolls, slopes = np.zeros(self._grid.cells), np.zeros(len(self._grid.legs))
         _charge(self._grid, self.spans, prices, tolls, slopes)
         return tolls
 
     def sizes(self) -> Floats:
-        """Each cut's largest weight."""
+        """Return each cut's largest weight."""
         sizes = np.zeros(len(self))
         np.maximum.at(sizes, self.spans["cut"], np.abs(self.spans["weight"]))
         return sizes
 
     def loads(self, chosen: Ints) -> Floats:
-        """Each cut's sum for these paths."""
+        """Return each cut's sum for these paths."""
         loads = np.zeros(len(self))
         _load(self.spans, chosen, loads)
         return loads
@@ -70,7 +73,7 @@ def note(
 
 
 @kernel
-def _charge(grid: Grid, spans: Records, prices: Floats, tolls: Floats, slopes: Floats) -> None:
+def _charge(grid: SpaceTimeGrid, spans: Records, prices: Floats, tolls: Floats, slopes: Floats) -> None:
     """The tolls are first kept as differences from the offset before."""
     for span in spans:
         leg, price = grid.legs[span.leg], prices[span.cut]

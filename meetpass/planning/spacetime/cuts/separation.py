@@ -1,14 +1,16 @@
-"""Both kinds of cut, for a relaxed plan."""
+"""Find the cuts of both kinds that a relaxed plan breaks."""
 
 from meetpass.planning.spacetime.cuts.cliques import Cliques
 from meetpass.planning.spacetime.cuts.overtaking import Overtakings
 from meetpass.planning.spacetime.cuts.pool import Cuts
-from meetpass.planning.spacetime.grid import Grid
+from meetpass.planning.spacetime.grid import SpaceTimeGrid
 from meetpass.solvers.flat.kernel import Floats
 
 
 class Separator:
-    def __init__(self, grid: Grid) -> None:
+    """Runs the search for clique cuts and for overtaking cuts."""
+
+    def __init__(self, grid: SpaceTimeGrid) -> None:
         self._families = (Cliques(grid), Overtakings(grid))
 
     def add_broken(self, cuts: Cuts, shares: Floats, tolerance: float) -> int:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from meetpass.solvers.exact.bigm.linear import Linear
 from meetpass.solvers.exact.bigm.outline import Outline
-from meetpass.solvers.exact.delay_cost import Tariff
+from meetpass.solvers.exact.delay_cost import DelayCostFunction
 from meetpass.solvers.exact.logic import TRUE
 from meetpass.solvers.exact.relaxation import Relaxation
 
@@ -26,14 +26,17 @@ class Time(NamedTuple):
 
 
 class Limits(NamedTuple):
-    """What holds for some best solution."""
+    """The latest time and the highest cost that some best solution stays within."""
 
     horizon_s: int
     cost: int | None  # the most that the train may cost
 
 
 class Chain:
-    """`timed` are the nodes that conflicts depend on, and `waiting` those that a conflict can delay."""
+    """The columns and rows of one train.
+
+    `timed` are the nodes that conflicts depend on, and `waiting` those that a conflict can delay.
+    """
 
     def __init__(
         self,
@@ -56,8 +59,8 @@ class Chain:
         self._choose_one_route()
         self._run()
         self._keep_limits()
-        for node, tariff in outline.tariffs.items():
-            self._pay(node, tariff)
+        for node, cost_function in outline.cost_functions.items():
+            self._pay(node, cost_function)
 
     def _detours_before(self) -> list[list[tuple[int, int]]]:
         """For each node, the literals and lengths of the detours since the node before."""
@@ -89,14 +92,14 @@ class Chain:
         return lows, highs
 
     def _latest_s(self, node: int, limits: Limits) -> int:
-        shape, tariffs = self._shape, self._outline.tariffs
+        shape, cost_functions = self._shape, self._outline.cost_functions
         latest = limits.horizon_s + self._outline.length_s
         if shape.certain[node]:
             latest_s = max(self._net.latest_s[op] for op in self._outline.nodes[node])
-            if node in tariffs and limits.cost is not None:
-                others = (other for other in tariffs if other != node and shape.certain[other])
-                spent = sum(tariffs[other].at(shape.floor_s[other]) for other in others)
-                latest_s = min(latest_s, tariffs[node].latest_s(limits.cost - spent))
+            if node in cost_functions and limits.cost is not None:
+                others = (other for other in cost_functions if other != node and shape.certain[other])
+                spent = sum(cost_functions[other].at(shape.floor_s[other]) for other in others)
+                latest_s = min(latest_s, cost_functions[node].latest_s(limits.cost - spent))
             latest = min(latest, latest_s + shape.ahead_s[node])
         return int(latest)
 
@@ -141,7 +144,7 @@ class Chain:
             end, start = self.times[node[net.successor[edge]]], self.times[node[op]]
             separate(self._linear, end, start, -net.max_s[op], [[self._routes.taken[edge]]])
 
-    def _pay(self, node: int, tariff: Tariff) -> None:
+    def _pay(self, node: int, cost_function: DelayCostFunction) -> None:
         """A node that is used costs its least, and then each slope and step that it starts beyond."""
         linear, time, floor_s = self._linear, self.times[node], self._shape.floor_s[node]
         used = (
@@ -150,16 +153,16 @@ class Chain:
             else [self._routes.used[op] for op in self._outline.nodes[node]]
         )
         for literal in used:
-            linear.charge(literal, tariff.at(floor_s))
+            linear.charge(literal, cost_function.at(floor_s))
 
         def at_most(time_s: int, allowances: list[tuple[int, float]]) -> None:
             big_m = max(0, time.last_s - time_s)
             literals = [(literal, -big_m) for literal in used]
             linear.require([*allowances, (time.column, -1)], literals, time.base_s - time_s - big_m)
 
-        for from_s, slope in tariff.slopes(floor_s, time.last_s):
+        for from_s, slope in cost_function.slopes(floor_s, time.last_s):
             at_most(from_s, [(linear.program.column(0, time.last_s - from_s, slope, is_whole=False), 1)])
-        if stairs := tariff.stairs(floor_s, time.last_s):
+        if stairs := cost_function.stairs(floor_s, time.last_s):
             columns = [linear.program.column(0, flight.steps, flight.step) for flight in stairs]
             at_most(
                 stairs[0].from_s - 1,
@@ -170,7 +173,7 @@ class Chain:
 
 
 def separate(linear: Linear, first: Time, second: Time, lag_s: int, conditions: list[list[int]]) -> None:
-    """`second` is `lag_s` after `first` or later, if each list of exclusive literals has a true one."""
+    """Require `second` to be `lag_s` after `first` or later, if each list of literals has a true one."""
     big_m = first.last_s + lag_s - second.base_s
     if big_m <= 0:
         return

@@ -4,16 +4,19 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from meetpass.solvers.exact.bigm.chain import Chain, Limits, Time, separate
-from meetpass.solvers.exact.bigm.groups import Group
+from meetpass.solvers.exact.bigm.groups import ConflictComponent
 from meetpass.solvers.exact.bigm.linear import Linear
 from meetpass.solvers.exact.bigm.outline import Outline
 from meetpass.solvers.exact.relaxation import Relaxation
 
 
 def program_of(
-    relaxation: Relaxation, group: Group, outlines: Mapping[int, Outline], ceiling: int | None
+    relaxation: Relaxation, group: ConflictComponent, outlines: Mapping[int, Outline], ceiling: int | None
 ) -> Linear:
-    """`ceiling` is the cost of some solution, if one is known. It narrows the windows, and so every M."""
+    """Build a group's program.
+
+    `ceiling` is the cost of some solution, if one is known. It narrows the windows, and so every M.
+    """
     linear, train_of = Linear(), relaxation.net.train
     separations = _separations(relaxation, group)
     timed, waiting = defaultdict(set), defaultdict(set)
@@ -35,7 +38,7 @@ def program_of(
 
 
 def _separations(
-    relaxation: Relaxation, group: Group
+    relaxation: Relaxation, group: ConflictComponent
 ) -> dict[tuple[int, int, int, int], tuple[set[int], set[int]]]:
     """By an order, two nodes and their lag: the ways to leave for one node, and to enter at the other."""
     rows, routes, node = relaxation.conflicts.rows, relaxation.routes, relaxation.shape.node
@@ -50,7 +53,7 @@ def _separations(
     return separations
 
 
-def _horizon_s(relaxation: Relaxation, group: Group, outlines: Mapping[int, Outline]) -> int:
+def _horizon_s(relaxation: Relaxation, group: ConflictComponent, outlines: Mapping[int, Outline]) -> int:
     """The earliest times of any choice are longest paths, and a path has each operation and order once."""
     lag_s, own = relaxation.conflicts.rows.lag_s, [outlines[train] for train in group.others]
     lags_s = sum(max((lag_s[row] for row in conflict.rows), default=0) for conflict in group.conflicts)

@@ -9,14 +9,14 @@ from collections.abc import Sequence
 from functools import partial
 
 from meetpass.solvers.exact.bigm.disjunctions import program_of
-from meetpass.solvers.exact.bigm.groups import Group, Groups
+from meetpass.solvers.exact.bigm.groups import ConflictComponent, ConflictComponents
 from meetpass.solvers.exact.bigm.linear import Linear
 from meetpass.solvers.exact.bigm.outline import Outline
 from meetpass.solvers.exact.logic import Clause
 from meetpass.solvers.exact.relaxation import Relaxation, listed
-from meetpass.solvers.incumbent import Ledger
+from meetpass.solvers.incumbent import Incumbent
 from meetpass.solvers.milp import Backend, Row
-from meetpass.solvers.stopping import Halt
+from meetpass.solvers.stopping import StoppingCriterion
 
 _LOOKS_AHEAD = 2
 """A program is dear, so its solution's conflicts are resolved greedily this often, to find the next ones."""
@@ -25,40 +25,42 @@ _HOPE = 0.2
 
 
 class BigM:
+    """The exact method that solves big-M programs (Croella, chapter 3)."""
+
     name = "bigm"
 
-    def __init__(self, relaxation: Relaxation, ledger: Ledger, backend: Backend) -> None:
-        self.relaxation, self._ledger, self._backend = relaxation, ledger, backend
-        self._groups = Groups([int(cost) for cost in relaxation.arrays.free.cost])
+    def __init__(self, relaxation: Relaxation, incumbent: Incumbent, backend: Backend) -> None:
+        self.relaxation, self._incumbent, self._backend = relaxation, incumbent, backend
+        self._groups = ConflictComponents([int(cost) for cost in relaxation.arrays.free.cost])
         self._outlines: dict[int, Outline] = {}
         self._grouped = 0
 
-    def run(self, halt: Halt) -> None:
-        """Go on until the ledger is settled, or until the halt, or until floats are too coarse to go on."""
-        relaxation, ledger = self.relaxation, self._ledger
-        self._follow_incumbent(halt)
-        while not (ledger.is_settled or halt.is_set):
+    def run(self, stopping: StoppingCriterion) -> None:
+        """Go on until the incumbent is settled, `stopping` is set, or floats are too coarse to go on."""
+        relaxation, incumbent = self.relaxation, self._incumbent
+        self._follow_incumbent(stopping)
+        while not (incumbent.is_settled or stopping.is_set):
             if not (unsolved := self._unsolved()):
                 return
-            ceilings, start = self._incumbent(unsolved)
+            ceilings, start = self._best_known(unsolved)
             for group, ceiling in zip(unsolved, ceilings, strict=True):
-                self._hope(group, ceiling, halt)
-                if not (group.is_solved or halt.is_set):
-                    self._solve(group, ceiling, start, halt)
-                ledger.raise_bound(sum(group.bound for group in self._groups.all()), self.name)
+                self._hope(group, ceiling, stopping)
+                if not (group.is_solved or stopping.is_set):
+                    self._solve(group, ceiling, start, stopping)
+                incumbent.raise_bound(sum(group.bound for group in self._groups.all()), self.name)
                 if not group.is_solved:
                     return
             if not self._try_out():
-                ledger.sketch(relaxation.plan, self.name)
+                incumbent.sketch(relaxation.plan, self.name)
 
     def _try_out(self) -> bool:
         if is_valid := self.relaxation.try_out():
-            self._ledger.offer(self.relaxation.plan, self.name)
+            self._incumbent.offer(self.relaxation.plan, self.name)
         return is_valid
 
-    def _follow_incumbent(self, halt: Halt) -> None:
+    def _follow_incumbent(self, stopping: StoppingCriterion) -> None:
         """Add the conflicts that make the best plan wait. Most of them will matter to the optimum too."""
-        relaxation, best = self.relaxation, self._ledger.best
+        relaxation, best = self.relaxation, self._incumbent.best
         for group in self._groups.all():
             group.is_solved = False
         if best is None:
@@ -67,10 +69,10 @@ class BigM:
         while best is not None:
             relaxation.adopt(best)
             self._try_out()
-            if halt.is_set or not relaxation.add_conflicts():
+            if stopping.is_set or not relaxation.add_conflicts():
                 break
 
-    def _unsolved(self) -> list[Group]:
+    def _unsolved(self) -> list[ConflictComponent]:
         """Take in what the last trial shows. Return the groups that it is not known to be best for."""
         relaxation, groups = self.relaxation, self._groups
         cost = relaxation.plan.cost.copy()
@@ -98,9 +100,9 @@ class BigM:
         self.relaxation.logic.clauses.clear()
         return cuts
 
-    def _incumbent(self, groups: Sequence[Group]) -> tuple[list[int | None], Sequence[int]]:
+    def _best_known(self, groups: Sequence[ConflictComponent]) -> tuple[list[int | None], Sequence[int]]:
         """What the best plan's choices cost each group under the known conflicts, and their values."""
-        relaxation, best = self.relaxation, self._ledger.best
+        relaxation, best = self.relaxation, self._incumbent.best
         if best is None:
             return [None] * len(groups), ()
         own = relaxation.logic.values.copy()
@@ -110,16 +112,18 @@ class BigM:
         relaxation.logic.values[: len(own)] = own
         return [int(relaxation.plan.cost[group.trains].sum()) for group in groups], start
 
-    def _hope(self, group: Group, ceiling: int | None, halt: Halt) -> None:
+    def _hope(self, group: ConflictComponent, ceiling: int | None, stopping: StoppingCriterion) -> None:
         """While the best plan is far above the bound, try the narrow windows of a cost that is near it."""
-        while ceiling is not None and not (group.is_solved or halt.is_set):
+        while ceiling is not None and not (group.is_solved or stopping.is_set):
             hope = int(group.bound + max(_HOPE * group.bound, (ceiling - group.bound) / 8, 1))
             if ceiling - hope <= hope - group.bound:
                 return
             linear = self._program(group, hope)
             if not linear.program.is_well_scaled:
                 return
-            values, bound = self._backend.solve(linear.program, {}, partial(self._cuts, group, linear), halt)
+            values, bound = self._backend.solve(
+                linear.program, {}, partial(self._cuts, group, linear), stopping
+            )
             group.bound = max(group.bound, min(bound, hope + 1))
             if values is not None and bound <= hope:
                 linear.read(values, self.relaxation.logic)
@@ -127,13 +131,15 @@ class BigM:
             elif bound <= hope:
                 return
 
-    def _program(self, group: Group, ceiling: int | None) -> Linear:
+    def _program(self, group: ConflictComponent, ceiling: int | None) -> Linear:
         for train in group.trains:
             if train not in self._outlines:
                 self._outlines[train] = Outline(self.relaxation, train)
         return program_of(self.relaxation, group, self._outlines, ceiling)
 
-    def _solve(self, group: Group, ceiling: int | None, start: Sequence[int], halt: Halt) -> None:
+    def _solve(
+        self, group: ConflictComponent, ceiling: int | None, start: Sequence[int], stopping: StoppingCriterion
+    ) -> None:
         relaxation, linear = self.relaxation, self._program(group, ceiling)
         if ceiling is not None and ceiling <= group.bound:
             for variable in linear.binaries:
@@ -144,14 +150,14 @@ class BigM:
                 column: float(start[variable] > 0) for variable, column in linear.binaries.items() if start
             }
             values, bound = self._backend.solve(
-                linear.program, given, partial(self._cuts, group, linear), halt
+                linear.program, given, partial(self._cuts, group, linear), stopping
             )
             if bound <= (math.inf if ceiling is None else ceiling):  # or else the back end has erred
                 group.bound, group.is_solved = max(group.bound, bound), values is not None
                 if values is not None:
                     linear.read(values, relaxation.logic)
 
-    def _cuts(self, group: Group, linear: Linear, values: Sequence[float]) -> list[Row]:
+    def _cuts(self, group: ConflictComponent, linear: Linear, values: Sequence[float]) -> list[Row]:
         """Rows against the circles that take no time, such as two trains that swap places."""
         relaxation = self.relaxation
         linear.read(values, relaxation.logic)

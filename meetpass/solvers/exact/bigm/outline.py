@@ -1,14 +1,16 @@
-"""What a train brings to the big-M program, whatever its conflicts."""
+"""The part of a train's big-M program that does not depend on its conflicts."""
 
 from collections import defaultdict
 
-from meetpass.solvers.exact.delay_cost import Tariff
+from meetpass.solvers.exact.delay_cost import DelayCostFunction
 from meetpass.solvers.exact.relaxation import Relaxation
 from meetpass.solvers.flat.network import NONE
 from meetpass.solvers.flat.ticks import NEVER_S
 
 
 class Outline:
+    """A train's nodes, the least times between them, and their cost functions."""
+
     def __init__(self, relaxation: Relaxation, train: int) -> None:
         net, shape, prices = relaxation.net, relaxation.shape, relaxation.prices
         relaxation.routes.open(train)
@@ -25,12 +27,12 @@ class Outline:
         """Where a route may have to wait for an earliest start. On a single route, free running covers it."""
         self.due = [op for op in ops if net.latest_s[op] < NEVER_S]
         self.stays = [(op, edge) for op in ops if net.max_s[op] < NEVER_S for edge in self.edges[op]]
-        self.tariffs = {
-            node: Tariff(prices, node)
+        self.cost_functions = {
+            node: DelayCostFunction(prices, node)
             for node in self.nodes
             if prices.term_from[node] < prices.term_from[node + 1]
         }
-        self.timed = {shape.node[op] for op in (*self.held, *self.due, *self.tariffs)}
+        self.timed = {shape.node[op] for op in (*self.held, *self.due, *self.cost_functions)}
         """The nodes that need a column."""
         for op, edge in self.stays:
             self.timed |= {shape.node[op], shape.node[net.successor[edge]]}

@@ -14,7 +14,7 @@ from pysat.solvers import Minisat22
 from meetpass.solvers.exact.ddd.points import Points
 from meetpass.solvers.exact.logic import FALSE, TRUE
 from meetpass.solvers.exact.relaxation import Relaxation
-from meetpass.solvers.stopping import Halt
+from meetpass.solvers.stopping import StoppingCriterion
 
 _STRATUM = 4
 """Heavy costs are settled first. Each look closer takes in those up to this many times lighter."""
@@ -34,6 +34,8 @@ class _Count(NamedTuple):
 
 
 class MaxSat:
+    """The master problem on an incremental SAT solver."""
+
     def __init__(self, relaxation: Relaxation, points: Points) -> None:
         self._logic = relaxation.logic
         self._news = (relaxation.routes.clauses, points.links, relaxation.logic.clauses)
@@ -45,7 +47,10 @@ class MaxSat:
         self.bound: float = 0
 
     def charge(self, literal: int, until: int, cost: int) -> None:
-        """What `until` still weighs moves down the ladder. Only the rest needs a literal for the interval."""
+        """Add a cost for an interval.
+
+        What `until` still weighs moves to the earlier point. Only the rest needs a literal for the interval.
+        """
         moved = cost if until == FALSE else min(cost, self._weights.get(until, 0))
         self._reweigh(literal, moved)
         if until != FALSE:
@@ -56,11 +61,13 @@ class MaxSat:
             self._reweigh(between, cost - moved)
 
     def look_closer(self) -> bool:
+        """Take lighter costs into account, and say whether there were any."""
         lighter = [weight for weight in self._weights.values() if weight < self._least_weight]
         self._least_weight = max(lighter, default=0) / _STRATUM
         return bool(lighter)
 
-    def solve(self, ceiling: float, halt: Halt) -> bool:
+    def solve(self, ceiling: float, stopping: StoppingCriterion) -> bool:
+        """Find a solution, or say that there is none below `ceiling`, or that time ran out."""
         solver, weights = self._solver, self._weights
         for clauses in self._news:
             for clause in clauses:
@@ -70,22 +77,22 @@ class MaxSat:
         self._preferred.clear()
         if math.isinf(self._least_weight) and weights:
             self.look_closer()
-        while self.bound < ceiling and not halt.is_set:
+        while self.bound < ceiling and not stopping.is_set:
             self._forbid_from(ceiling - self.bound)
-            wishes = [-literal for literal, weight in weights.items() if weight >= self._least_weight]
-            answer = self._ask(wishes, _CONFLICTS)
+            assumptions = [-literal for literal, weight in weights.items() if weight >= self._least_weight]
+            answer = self._ask(assumptions, _CONFLICTS)
             if answer:
                 self._logic.set_first(solver.get_model())
                 return True
             if answer is not None:
-                self._pay([-wish for wish in self._shrunk(solver.get_core() or [], halt)])
+                self._pay([-assumption for assumption in self._shrunk(solver.get_core() or [], stopping)])
         return False
 
-    def _ask(self, wishes: list[int], conflicts: int) -> bool | None:
-        """Whether the wishes can all come true, or None if that takes more conflicts."""
+    def _ask(self, assumptions: list[int], conflicts: int) -> bool | None:
+        """Whether the assumptions can all come true, or None if that takes more conflicts."""
         self._solver.conf_budget(conflicts)
         # Expecting an interrupt is what releases the interpreter's lock, and leaves Ctrl-C to Python.
-        answer: bool | None = self._solver.solve_limited(wishes, expect_interrupt=True)
+        answer: bool | None = self._solver.solve_limited(assumptions, expect_interrupt=True)
         return answer
 
     def _forbid_from(self, weight: float) -> None:
@@ -94,19 +101,19 @@ class MaxSat:
             self._solver.add_clause([-literal])
             del self._weights[literal]
 
-    def _shrunk(self, core: list[int], halt: Halt) -> list[int]:
-        """Drop the wishes, lightest first, without which a short search still finds no solution."""
+    def _shrunk(self, core: list[int], stopping: StoppingCriterion) -> list[int]:
+        """Drop the assumptions, lightest first, without which a short search still finds no solution."""
         if len(core) <= 2:
             return core
         needed: list[int] = []
-        doubtful = sorted(core, key=lambda wish: -self._weights[-wish])
-        while doubtful and not halt.is_set:
-            wish = doubtful.pop()
+        doubtful = sorted(core, key=lambda assumption: -self._weights[-assumption])
+        while doubtful and not stopping.is_set:
+            assumption = doubtful.pop()
             if self._ask(doubtful + needed, _SHRINKING_CONFLICTS) is False:
                 smaller = set(self._solver.get_core() or ())
                 doubtful = [other for other in doubtful if other in smaller]
             else:
-                needed.append(wish)
+                needed.append(assumption)
         return doubtful + needed
 
     def _pay(self, core: list[int]) -> None:

@@ -8,21 +8,24 @@ exactly, and intervals are cut only where that shows a broken rule, or a cost th
 from collections.abc import Iterable
 from typing import Protocol
 
-from meetpass.solvers.exact.conflicts import Conflict
+from meetpass.solvers.exact.conflicts import ResourceConflict
 from meetpass.solvers.exact.ddd.charges import Charges
 from meetpass.solvers.exact.ddd.maxsat import MaxSat
 from meetpass.solvers.exact.ddd.packing import Packing
-from meetpass.solvers.exact.ddd.points import Point, Points
+from meetpass.solvers.exact.ddd.points import Points, TimePoint
 from meetpass.solvers.exact.ddd.reasons import Reasons
 from meetpass.solvers.exact.relaxation import Relaxation, listed
 from meetpass.solvers.flat.network import NONE
-from meetpass.solvers.incumbent import Ledger
+from meetpass.solvers.incumbent import Incumbent
 from meetpass.solvers.milp import Backend
-from meetpass.solvers.stopping import Halt
+from meetpass.solvers.stopping import StoppingCriterion
 
 
-class Master(Protocol):
-    """It reads the clauses and points by itself, and sets the variables to its solution."""
+class MasterProblem(Protocol):
+    """DDD's discretised problem.
+
+    It reads the clauses and points by itself, and sets the variables to its solution.
+    """
 
     bound: float
     """No solution costs less than both this and the last `ceiling`."""
@@ -30,44 +33,54 @@ class Master(Protocol):
     def charge(self, literal: int, until: int, cost: int) -> None:
         """Add a cost for when a point is reached but `until` is not, which is a later point or FALSE."""
 
-    def solve(self, ceiling: float, halt: Halt) -> bool:
-        """Find a solution, or say that there is none below `ceiling`, or none before the halt."""
+    def solve(self, ceiling: float, stopping: StoppingCriterion) -> bool:
+        """Find a solution, or say that there is none below `ceiling`, or that time ran out."""
 
     def look_closer(self) -> bool:
-        """The last solution needed no refinement. Say whether the next one can differ."""
+        """Say whether the next solution can differ, given that the last one needed no refinement."""
 
 
 class Ddd:
-    """With a MILP back end, the master problem is interval packing. Without one, it is MaxSAT."""
+    """The exact method that refines time points.
+
+    Its master problem is interval packing on a MILP back end, or MaxSAT.
+    """
 
     name = "ddd"
 
-    def __init__(self, relaxation: Relaxation, ledger: Ledger, backend: Backend | None = None) -> None:
-        self.relaxation, self._ledger = relaxation, ledger
+    def __init__(self, relaxation: Relaxation, incumbent: Incumbent, backend: Backend | None = None) -> None:
+        self.relaxation, self._incumbent = relaxation, incumbent
         self.points = points = Points(relaxation)
-        self._master: Master = Packing(relaxation, points, backend) if backend else MaxSat(relaxation, points)
+        self._master: MasterProblem = (
+            Packing(relaxation, points, backend) if backend else MaxSat(relaxation, points)
+        )
         self.charges = Charges(relaxation, points, self._master.charge)
 
-    def charge_for(self, points: Iterable[Point]) -> None:
-        """Put the costs on points that were recalled."""
+    def charge_for(self, points: Iterable[TimePoint]) -> None:
+        """Put the costs on time points that came from a cut pool."""
         node, term_from = self.relaxation.shape.node, self.relaxation.prices.term_from
         priced = {(node[op], time_s) for op, time_s, _, _ in points if term_from[op] < term_from[op + 1]}
         for point in sorted(priced):
             self.charges.cover(*point)
 
-    def run(self, halt: Halt) -> None:
-        """Go on until the ledger is settled, or until the halt."""
-        relaxation, ledger, master, least = self.relaxation, self._ledger, self._master, self.charges.least
-        while not (ledger.is_settled or halt.is_set):
-            is_solved = master.solve(ledger.cost - least, halt)
-            ledger.raise_bound(least + master.bound, self.name)
+    def run(self, stopping: StoppingCriterion) -> None:
+        """Go on until the incumbent is settled, or `stopping` is set."""
+        relaxation, incumbent, master, least = (
+            self.relaxation,
+            self._incumbent,
+            self._master,
+            self.charges.least,
+        )
+        while not (incumbent.is_settled or stopping.is_set):
+            is_solved = master.solve(incumbent.cost - least, stopping)
+            incumbent.raise_bound(least + master.bound, self.name)
             if not is_solved:
                 return
             if relaxation.try_out():
-                ledger.offer(relaxation.plan, self.name)
+                incumbent.offer(relaxation.plan, self.name)
             else:
-                ledger.sketch(relaxation.plan, self.name)
-            if not (ledger.is_settled or self._refine() or master.look_closer()):
+                incumbent.sketch(relaxation.plan, self.name)
+            if not (incumbent.is_settled or self._refine() or master.look_closer()):
                 return
 
     def _refine(self) -> bool:
@@ -103,7 +116,7 @@ class Ddd:
                 is_wrong = True
         return is_wrong
 
-    def _cut_intervals(self, conflict: Conflict, reasons: Reasons) -> None:
+    def _cut_intervals(self, conflict: ResourceConflict, reasons: Reasons) -> None:
         """Give each train the point at which it could follow the other, and trace that to its cost."""
         relaxation, points = self.relaxation, self.points
         rows, shape, trial = relaxation.conflicts.rows, relaxation.shape, relaxation.trial

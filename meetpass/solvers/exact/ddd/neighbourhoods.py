@@ -7,15 +7,15 @@ but all times may move. No bound of a part is kept.
 import random
 import time
 
-from meetpass.solvers.exact.conflicts import Conflict
+from meetpass.solvers.exact.conflicts import ResourceConflict
 from meetpass.solvers.exact.ddd.method import Ddd
 from meetpass.solvers.exact.relaxation import Relaxation
 from meetpass.solvers.flat.arrays import Arrays
 from meetpass.solvers.flat.network import NONE
 from meetpass.solvers.flat.schedule import Schedule, in_order
 from meetpass.solvers.flat.ticks import BITS
-from meetpass.solvers.incumbent import Ledger
-from meetpass.solvers.stopping import Halt
+from meetpass.solvers.incumbent import Incumbent
+from meetpass.solvers.stopping import StoppingCriterion
 
 _TURN_S = 0.2
 _NEAR_S = 1800
@@ -29,13 +29,15 @@ _WIDE_GAP = 0.25
 
 
 class _Part(Relaxation):
+    """The relaxation of a neighbourhood, in which only a few trains may change their order."""
+
     def __init__(self, arrays: Arrays, plan: Schedule, free: set[int]) -> None:
         super().__init__(arrays, plan)
         self._free, ops = free, in_order(arrays.net, plan)
         self._start = dict(zip(ops.tolist(), plan.start[ops].tolist(), strict=True))
 
-    def add_conflicts(self, *, only_first: bool = False) -> list[Conflict]:
-        """Most orders are fixed, so most conflicts will stay. All are added at once."""
+    def add_conflicts(self, *, only_first: bool = False) -> list[ResourceConflict]:
+        """Add all conflicts at once. Most orders are fixed, so most conflicts will stay."""
         conflicts = super().add_conflicts()
         for first, second, swapped, _ in conflicts:
             one, other = (max(self._start.get(op, NONE) for op in hold.ops) for hold in (first, second))
@@ -45,16 +47,19 @@ class _Part(Relaxation):
 
 
 class Neighbourhoods:
-    def __init__(self, whole: Ddd, ledger: Ledger, seed: int) -> None:
-        self._whole, self._arrays, self._ledger = whole, whole.relaxation.arrays, ledger
+    """Alternates between DDD on the whole problem and DDD on neighbourhoods of the best plan."""
+
+    def __init__(self, whole: Ddd, incumbent: Incumbent, seed: int) -> None:
+        self._whole, self._arrays, self._incumbent = whole, whole.relaxation.arrays, incumbent
         self._rng = random.Random(seed)
         self._size, self._failures = 4.0, 0
         self._credit_s = -_TURN_S
 
-    def run(self, halt: Halt) -> None:
-        while not (self._ledger.is_settled or halt.is_set):
-            began, best = time.perf_counter(), self._ledger.best
-            turn = Halt(min(halt.deadline, began + _TURN_S), lambda: halt.is_set)
+    def run(self, stopping: StoppingCriterion) -> None:
+        """Go on until the incumbent is settled, or `stopping` is set."""
+        while not (self._incumbent.is_settled or stopping.is_set):
+            began, best = time.perf_counter(), self._incumbent.best
+            turn = StoppingCriterion(min(stopping.deadline, began + _TURN_S), lambda: stopping.is_set)
             if best is not None and self._credit_s > 0:
                 self._solve_a_part(best, turn)
                 self._credit_s -= time.perf_counter() - began
@@ -65,17 +70,17 @@ class Neighbourhoods:
             self._credit_s += (time.perf_counter() - began) * self._share()
 
     def _share(self) -> float:
-        gap = 1 - self._ledger.bound / max(1.0, self._ledger.cost)
+        gap = 1 - self._incumbent.bound / max(1.0, self._incumbent.cost)
         return float(_SHARE * min(1.0, gap / _WIDE_GAP) ** 2 * 0.5 ** (self._failures / _HALF_LIFE))
 
-    def _solve_a_part(self, plan: Schedule, halt: Halt) -> None:
+    def _solve_a_part(self, plan: Schedule, stopping: StoppingCriterion) -> None:
         """Parts grow while they are solved in their turn, and shrink when not."""
-        own = Ledger(self._ledger.bound, Ddd.name)
+        own = Incumbent(self._incumbent.bound, Ddd.name)
         own.offer(plan, Ddd.name)
-        Ddd(_Part(self._arrays, plan, self._pick(plan)), own).run(halt)
+        Ddd(_Part(self._arrays, plan, self._pick(plan)), own).run(stopping)
         self._size = min(max(_LEAST_SIZE, self._size * (1.1 if own.is_settled else 0.85)), len(plan.cost))
         self._failures = 0 if own.cost < plan.cost.sum() else self._failures + 1
-        self._ledger.offer(own.best or plan, Ddd.name)
+        self._incumbent.offer(own.best or plan, Ddd.name)
 
     def _pick(self, plan: Schedule) -> set[int]:
         """Some of the trains that move at about one time."""

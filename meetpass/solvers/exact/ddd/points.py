@@ -12,23 +12,25 @@ from meetpass.solvers.exact.relaxation import Relaxation
 from meetpass.solvers.flat.network import NONE
 
 
-class Point(NamedTuple):
+class TimePoint(NamedTuple):
+    """A time that an operation can start at or after, with its literal and the step that led to it."""
+
     op: int  # any of its node
     time_s: int
     literal: int
     step: int = NONE  # the one that led to it, if it can be taken again
 
 
-class Step(NamedTuple):
-    """From a point, over some detours, to an operation of the train; or on, by a row, to another train's."""
+class PropagationStep(NamedTuple):
+    """How one time point follows from another: along the route, or by a precedence to another train."""
 
-    source: Point
+    source: TimePoint
     detours: tuple[int, ...]
     row: int
     op: int
 
 
-class Ladder(NamedTuple):
+class Discretization(NamedTuple):
     """A node's points, which cut its time into intervals. Each literal implies the one before."""
 
     times_s: list[int]
@@ -36,24 +38,26 @@ class Ladder(NamedTuple):
 
 
 class Points:
+    """The time points of all nodes, and the steps between them."""
+
     def __init__(self, relaxation: Relaxation) -> None:
         self._net, self._shape, self._logic = relaxation.net, relaxation.shape, relaxation.logic
         self._routes, self._conflicts = relaxation.routes, relaxation.conflicts
-        self._taken: dict[tuple[int, int, int, tuple[int, ...], int, int], Point] = {}
-        self.ladders: dict[int, Ladder] = {}
+        self._taken: dict[tuple[int, int, int, tuple[int, ...], int, int], TimePoint] = {}
+        self.discretizations: dict[int, Discretization] = {}
         self.links: list[Clause] = []
-        """The clauses that hold each ladder together."""
-        self.steps: list[Step] = []
-        self.reached: dict[tuple[int, int], Point] = {}
+        """The clauses that hold each discretization together."""
+        self.steps: list[PropagationStep] = []
+        self.reached: dict[tuple[int, int], TimePoint] = {}
         """By node and time."""
 
     def literal(self, node: int, time_s: int) -> int:
-        """A point's literal, which is made if need be."""
+        """Return a point's literal, which is made if need be."""
         if time_s <= self._shape.floor_s[node] and self._shape.certain[node]:
             return TRUE
-        if node not in self.ladders:
-            self.ladders[node] = Ladder([], [])
-        times_s, literals = self.ladders[node]
+        if node not in self.discretizations:
+            self.discretizations[node] = Discretization([], [])
+        times_s, literals = self.discretizations[node]
         place = bisect_left(times_s, time_s)
         if place == len(times_s):
             literal = self._logic.new()
@@ -68,11 +72,11 @@ class Points:
         literals.insert(place, literal)
         return literal
 
-    def free(self, op: int) -> Point:
-        """An operation that is used starts no sooner than in free running."""
-        return Point(op, self._shape.free_s[op], self._routes.used[op])
+    def free(self, op: int) -> TimePoint:
+        """Return the point at the operation's free-running time, which holds whenever it is used."""
+        return TimePoint(op, self._shape.free_s[op], self._routes.used[op])
 
-    def take(self, source: Point, detours: tuple[int, ...], row: int, op: int) -> Point:
+    def take(self, source: TimePoint, detours: tuple[int, ...], row: int, op: int) -> TimePoint:
         """Add a step, and return where it leads.
 
         The source is at or before `op`; or, with a row, at, before or just after the operation that is left.
@@ -98,16 +102,16 @@ class Points:
             leaves = routes.used[leave] if node <= leave else routes.leaves_to(leave, source.op)
             premises += (leaves, rows.literal[row], routes.used[op])
         literal = self.literal(shape.node[op], time_s)
-        point = self._taken[key] = Point(op, time_s, literal, len(self.steps))
+        point = self._taken[key] = TimePoint(op, time_s, literal, len(self.steps))
         self.reached.setdefault((shape.node[op], time_s), point)
-        self.steps.append(Step(source, detours, row, op))
+        self.steps.append(PropagationStep(source, detours, row, op))
         if literal not in (TRUE, source.literal):
             self._logic.imply(premises, literal)
         return point
 
-    def postpone(self, op: int, end: Point) -> Point:
-        """An operation starts no more than its maximum duration before it ends."""
+    def postpone(self, op: int, end: TimePoint) -> TimePoint:
+        """Return the point at an operation's start that its end and its maximum duration imply."""
         time_s = end.time_s - self._net.max_s[op]
         literal = self.literal(self._shape.node[op], time_s)
         self._logic.imply([end.literal, self._routes.leaves_to(op, end.op)], literal)
-        return Point(op, time_s, literal)
+        return TimePoint(op, time_s, literal)

@@ -229,6 +229,8 @@ def test_every_message_from_any_feed_is_one_that_the_daemon_accepts(drafted):
         some(position=place, stop_id=stops, current_status=st.integers(0, 2), timestamp=times),
     )
 
+    accepted = []
+
     @settings(max_examples=150)
     @given(st.lists(st.lists(entity, max_size=3), min_size=2, max_size=4))
     def check(snapshots):
@@ -241,5 +243,7 @@ def test_every_message_from_any_feed_is_one_that_the_daemon_accepts(drafted):
                 )
                 state.apply(message)
                 assert start_s - 2 * 86_400 < message.time <= now_s
+                accepted.append(message)
 
     check()
+    assert len(accepted) >= 9000

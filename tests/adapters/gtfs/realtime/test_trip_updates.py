@@ -1,5 +1,3 @@
-import json
-
 from google.transit import gtfs_realtime_pb2 as gtfs
 
 from harness.desk import Desk, railway_area, seconds
@@ -9,7 +7,7 @@ STOP = gtfs.TripUpdate.StopTimeUpdate
 
 
 def served(desk):
-    feed = gtfs.FeedMessage.FromString(trip_updates(desk.area, json.dumps(desk.replan())))
+    feed = gtfs.FeedMessage.FromString(trip_updates(desk.area, desk.replan()))
     assert (feed.IsInitialized(), feed.header.timestamp) == (True, desk.now_s)
     return {entity.trip_update.trip.trip_id: entity.trip_update for entity in feed.entity}
 

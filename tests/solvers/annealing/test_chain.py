@@ -5,8 +5,8 @@ import pytest
 
 from meetpass import Cost, Operation, Plan, Problem, Train, Use, check
 from meetpass.solvers.annealing.batches import by_count
-from meetpass.solvers.annealing.graph import DUSK, FIRST
-from meetpass.solvers.annealing.lane import Lane
+from meetpass.solvers.annealing.chain import AnnealingChain
+from meetpass.solvers.annealing.graph import FIRST, HORIZON_END
 from meetpass.solvers.annealing.tuning import IF_STUCK
 from meetpass.solvers.flat.arrays import arrays_of
 from meetpass.solvers.flat.kernel import ints
@@ -31,14 +31,16 @@ def walked(problem, pinned_share=0.0):
     kept = first[: int(pinned_share * len(first))]
     for _, train, op in kept:
         pinned[train] = net.op_from[train] + op
-    lane = Lane(arrays, search.best, pinned, seed=1)
-    for _ in lane.cool(search.best, HOT, iter(SCALDING)):
-        events = lane._walk.graph.events[FIRST:]
-        following = np.where(events["following"] == DUSK, NONE, events["following"].astype(int) - FIRST)
+    chain = AnnealingChain(arrays, search.best, pinned, seed=1)
+    for _ in chain.cool(search.best, HOT, iter(SCALDING)):
+        events = chain._state.graph.events[FIRST:]
+        following = np.where(
+            events["following"] == HORIZON_END, NONE, events["following"].astype(int) - FIRST
+        )
         now = Schedule(events["start"].copy(), following, np.zeros(len(pinned)))
         assert len(in_order(net, now)) == np.count_nonzero(events["start"] != NONE)
-        assert check(problem, Plan(events_of(net, lane.best), int(lane.best.cost.sum()))) is None
-        yield kept, Plan(events_of(net, now), int(lane.cost))
+        assert check(problem, Plan(events_of(net, chain.best), int(chain.best.cost.sum()))) is None
+        yield kept, Plan(events_of(net, now), int(chain.cost))
 
 
 @pytest.mark.parametrize("pinned_share", [0.0, 0.4])
@@ -102,7 +104,7 @@ def test_a_step_leaves_trains_alone_that_are_far_from_every_delay():
     near = single_track(3, (1, 0, 1), (-1, 50, 1), (1, 60, 2))
     search = Search(arrays := arrays_of(Problem(near.trains + far, near.costs)))
     search.find_first(math.inf)
-    lane = Lane(arrays, search.best, ints(23, NONE), seed=0)
-    list(lane.cool(search.best, HOT, by_count(500)))
-    events = lane._walk.graph.events
+    chain = AnnealingChain(arrays, search.best, ints(23, NONE), seed=0)
+    list(chain.cool(search.best, HOT, by_count(500)))
+    events = chain._state.graph.events
     assert set(events["train"][events["old_start"] > 0]) - {NONE} == {0, 1, 2}

@@ -12,29 +12,33 @@ Windows = Callable[[Run, Sequence[int], int, int], Sequence[tuple[int, int, int]
 start under the disturbances, and how long it then takes."""
 
 
-class Scene(NamedTuple):
+class PathConstraints(NamedTuple):
+    """The other trains' bookings and the disturbances that a new train must keep clear of."""
+
     bookings: Callable[[int, int], Bookings]  # with all the trains that run between two times
     windows: Windows
     closed_yards: Collection[str]
 
 
 class Obstacle(NamedTuple):
+    """A train or a closed place that is in a path's way, with the place and time."""
+
     at: str  # a station or a section
     time_s: int
     train: str | None  # None for a disturbance
 
 
 def ways_on(run: Run, op: int) -> list[int]:
-    """The train's own tracks, and those that a blockage may open for it."""
+    """Return the train's own next tracks, and those that a blockage may open for it."""
     return [*run.successors[op], *(way for way in run.spots[op].spare if run.spots[way].detour_of)]
 
 
-def obstacles(scene: Scene, run: Run, moves: Moves, before: int = 0) -> Iterator[Obstacle]:
+def obstacles(constraints: PathConstraints, run: Run, moves: Moves, before: int = 0) -> Iterator[Obstacle]:
     """Check the moves that follow an operation, one by one, without the sweep's arrays."""
-    bookings = scene.bookings(moves[0][1], moves[-1][1])
+    bookings = constraints.bookings(moves[0][1], moves[-1][1])
     for (op, from_s), (_, until_s) in pairwise(moves):
         place = run.spots[op].section or run.spots[op].place
-        windows = scene.windows(run, [before], op, from_s) if op in ways_on(run, before) else ()
+        windows = constraints.windows(run, [before], op, from_s) if op in ways_on(run, before) else ()
         if not any(
             begins_s <= from_s < ends_s and from_s + takes_s <= until_s
             for begins_s, ends_s, takes_s in windows

@@ -1,0 +1,7 @@
+"""The two kinds of area that a daemon can run: a railway with a timetable, and a bare DISPLIB problem."""
+
+from meetpass.daemon.areas.area import Area, ReportedMove, RunSpan, TimedMoves
+from meetpass.daemon.areas.problem import ProblemArea
+from meetpass.daemon.areas.railway import RailwayArea, require_railway
+
+__all__ = ["Area", "ProblemArea", "RailwayArea", "ReportedMove", "RunSpan", "TimedMoves", "require_railway"]

@@ -1,0 +1,112 @@
+"""What the daemon needs to know of an area, whichever kind it is."""
+
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+from meetpass.daemon.messages.incoming import Placed, Position, RefusalError
+from meetpass.daemon.messages.outgoing import PublishedEvent, PublishedTrain, Stamp
+from meetpass.errors import unknown
+from meetpass.model.bypasses import Bypasses
+from meetpass.model.run import Run, RunKey, Zone
+from meetpass.model.timetable import Service
+
+if TYPE_CHECKING:
+    from meetpass.daemon.areas.railway import RailwayArea
+
+TimedMoves = tuple[tuple[int, int], ...]
+"""The operations that a run starts, each with its time."""
+
+RankedMoves = Sequence[tuple[int, int, int]]
+"""The same, each also with its rank among all the moves of a plan."""
+
+
+class ReportedMove(NamedTuple):
+    """A move that a position report can mean: its stage, its timetabled time, and the stage of its track."""
+
+    stage: int
+    after_start_s: int
+    track_stage: int
+    ends_the_run: bool = False
+
+
+class RunSpan(NamedTuple):
+    """When the timetable has one run start and end."""
+
+    key: RunKey
+    start_s: int
+    end_s: int
+
+
+class Area(Hashable, Protocol):
+    """The part of a network that one daemon dispatches. It never changes, so threads may share it.
+
+    It knows its runs, translates the names in a message into runs, stages and zones, and translates moves
+    back into a plan's terms. A name that it does not have raises `RefusalError`.
+    """
+
+    @property
+    def as_railway(self) -> "RailwayArea | None":
+        """The area itself if it has stations and a timetable, which some features need."""
+
+    @property
+    def has_rolling_horizon(self) -> bool:
+        """Whether trains enter and leave the plan as time passes. If not, every plan has them all."""
+
+    @property
+    def bypasses(self) -> Bypasses:
+        """The ways by which a work train can get past a train that waits."""
+
+    def with_extras(self, extras: Collection[Service]) -> "Area":
+        """Return an area that also has these extra trains, which may be this one."""
+
+    def has_run(self, key: RunKey) -> bool:
+        """Whether the train exists, and runs on that day."""
+
+    def run(self, key: RunKey) -> Run:
+        """Return the run with its operations, at its day's times."""
+
+    def span(self, key: RunKey) -> RunSpan:
+        """Return when the timetable has the run start and end."""
+
+    def spans_near(self, train: str, time_s: int, day: str | None = None) -> list[RunSpan]:
+        """Return the runs of a train that a message of this time can mean, in order."""
+
+    def timetabled(self, from_s: int, until_s: int) -> Iterator[RunSpan]:
+        """Yield the runs that the timetable has under way at some time in this stretch."""
+
+    def reported_moves(self, position: Position) -> list[ReportedMove]:
+        """Return the moves that a report can mean: several only if the train passes the place again."""
+
+    def zones(self, placed: Placed) -> list[Zone]:
+        """Return the zones that make up a disturbance's place."""
+
+    def yard(self, station: str) -> Zone:
+        """Return the zone that freight enters when it arrives at this yard."""
+
+    def resources_in(self, zone: Zone) -> list[str]:
+        """Return the resources that are unusable while the zone is blocked."""
+
+    def passes(self, train: str, zones: Sequence[Zone]) -> bool:
+        """Whether some route of the train leads through any of the zones."""
+
+    def stamp(self, time_s: int) -> Stamp:
+        """Return a time as it is written in a plan."""
+
+    def clock_text(self, time_s: int, now_s: int) -> str:
+        """Return a time as it is written in a sentence for the dispatcher."""
+
+    def describe_train(
+        self, run: Run, moves: TimedMoves, delay_s: int, cancelled: bool, halted: bool | None
+    ) -> PublishedTrain:
+        """Return a train's entry in the plan. `halted` is None for a train that finishes its run."""
+
+    def events(self, journeys: Iterable[tuple[Run, RankedMoves]]) -> list[PublishedEvent] | None:
+        """Return a plan's moves as a DISPLIB solution, or None if the area has no such form."""
+
+
+def resource_zones(placed: Placed, known: Collection[str]) -> list[Zone]:
+    """Return the zones of the resources that a disturbance names, or refuse one that is unknown."""
+    for name in placed.resources or ():
+        if name not in known:
+            raise RefusalError("unknown_place", unknown("resource", name, known))
+    return [Zone("resource", name) for name in placed.resources or ()]
