@@ -16,6 +16,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from timeit import timeit
 from typing import Any
 from unittest.mock import patch
 
@@ -27,11 +28,15 @@ from meetpass.daemon.messages.json_text import encode
 from meetpass.daemon.solver_messages import SolveAnswer, SolveRequest
 from meetpass.solvers.annealing.chain import AnnealingChain
 from meetpass.solvers.annealing.tuning import USUAL
+from meetpass.solvers.exact.relaxation import Relaxation
 from meetpass.solvers.flat.arrays import arrays_of
 from meetpass.solvers.flat.kernel import ints
 from meetpass.solvers.flat.network import NONE
+from meetpass.solvers.flat.schedule import in_order
 from meetpass.solvers.portfolio import Portfolio
 from meetpass.solvers.search import Search
+from meetpass.solvers.search.timing import time_moves
+from meetpass.solvers.search.workspace import Workspace
 
 BUDGET_S = 0.5
 STEPS, BATCH = 5000, 500
@@ -74,15 +79,18 @@ class Area:
         self.problem, options = made[-1]
         self.times_s["repair"].append(repair_s(self.problem, options))
         self.times_s["step"].append(step_s(self.problem, options))
+        for name, time_s in alternatives_s(self.problem, options).items():
+            self.times_s[name].append(time_s)
 
     def row(self) -> str:
         def in_ms(times_s: list[float]) -> str:
             return f"{statistics.median(times_s) * 1e3:.0f} ms, {max(times_s) * 1e3:.0f} ms"
 
         trains = self.problem.trains
+        in_us = (statistics.median(self.times_s[name]) * 1e6 for name in ("step", "pass", "trial", "path"))
         return (
             f"| {self.valleys} | {len(trains)} | {sum(len(train.operations) for train in trains)} "
-            f"| {statistics.median(self.times_s['step']) * 1e6:.0f} µs "
+            f"{''.join(f'| {time_us:.0f} µs ' for time_us in in_us)}"
             f"| {in_ms(self.times_s['repair'])} | {in_ms(self.times_s['daemon'])} |"
         )
 
@@ -106,6 +114,20 @@ def step_s(problem: Problem, options: dict[str, Any]) -> float:
     return (time.perf_counter() - began) / STEPS
 
 
+def alternatives_s(problem: Problem, options: dict[str, Any]) -> dict[str, float]:
+    """What a step would pay to use the first plan's timing or path search, or the exact methods' timing."""
+    search = Search(arrays := arrays_of(problem), options["hint"])
+    search.find_first(float("inf"))
+    work, relaxation, trains = Workspace(arrays), Relaxation(arrays, search.best), range(len(problem.trains))
+    work.adopt(search.best)
+    moves = in_order(arrays.net, search.best)
+    return {
+        "pass": timeit(lambda: time_moves(arrays.net, moves, work.spare), number=20) / 20,
+        "trial": timeit(relaxation.try_out, number=20) / 20,
+        "path": timeit(lambda: [work.reroute(train) for train in trains], number=1) / len(trains),
+    }
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--delays", type=int, default=30)
@@ -117,9 +139,10 @@ def main() -> None:
             area.measure(minute)
         gc.collect(0)
     print(
-        "| Valleys | Trains | Operations | Step | Repair: median, longest | Whole re-solve: median, longest |"
+        "| Valleys | Trains | Operations | Step | Timing pass | Trial | Whole path "
+        "| Repair: median, longest | Whole re-solve: median, longest |"
     )
-    print("|--:|--:|--:|--:|--:|--:|")
+    print("|--:" * 9 + "|")
     for area in areas:
         print(area.row())
 

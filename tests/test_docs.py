@@ -31,6 +31,21 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
 
 
+def test_every_link_between_the_pages_leads_to_a_file_and_a_heading():
+    links = [
+        (page.parent / (name or page.name), anchor)
+        for page in (DOCS.parent / "README.md", *DOCS.glob("*.md"))
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text())
+    ]
+
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+        return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+    assert len(links) > 100
+    assert [(to, at) for to, at in links if not to.exists() or (at and at not in anchors(to))] == []
+
+
 def test_the_python_example_runs():
     (example,) = blocks("solving.md", "python")
     exec(example, names := {})
@@ -80,26 +95,55 @@ def test_every_metric_of_the_bridge_is_documented():
     assert [name for name in names if f"`{name.removeprefix('meetpass_bridge_')}" not in page] == []
 
 
-@pytest.mark.usefixtures("curl")
-def test_the_how_to_leads_from_a_zip_to_a_live_plan(tmp_path, monkeypatch):
+@pytest.fixture
+def port(tmp_path, monkeypatch, curl):
+    """Set up a shell for a page's commands, and return the HTTP port that stands in for 8080."""
     load()
-    now, port = datetime.now(UTC), free_port()
-    tables = with_trips(T=f"a {now.hour + 2}:00, b1 {now.hour + 2}:10") | {
-        "agency.txt": "agency_timezone\nUTC\n",
-        "calendar.txt": None,
-        "calendar_dates.txt": f"service_id,date,exception_type\nweek,{now:%Y%m%d},1\n",
-    }
-    write_zip(tmp_path / "feed.zip", tables)
-    draft, run, bridge, read, replay = (
-        ["sh", "-ec", block.replace(":8080", f":{port}")] for block in blocks("from-gtfs.md", "sh")
-    )
-    run[-1], bridge[-1] = f"exec {run[-1]}", f"exec {bridge[-1]}"
+    port = free_port()
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setenv("MEETPASS_HTTP__LISTEN", f"127.0.0.1:{port}")
     monkeypatch.setenv("MEETPASS_BRIDGE__LISTEN", f"127.0.0.1:{free_port()}")
     monkeypatch.setenv("MEETPASS_MQTT__EMBEDDED_PORT", str(free_port()))
+    return port
+
+
+def commands(page, port):
+    return [["sh", "-ec", block.replace(":8080", f":{port}")] for block in blocks(page, "sh")]
+
+
+def test_the_tutorial_delays_a_train_and_closes_the_line(tmp_path, port):
+    make, run, *steps = commands("tutorial.md", port)
+    run[-1] = run[-1].replace("meetpass run", "exec meetpass run")
+    subprocess.check_call(make)
+
+    def plan():
+        return json.loads(http_get(port, "/api/plan")[1])
+
+    seen = []
+    with Process(run, tmp_path / "run.log"):
+        eventually(lambda: is_listening(port) and http_get(port, "/readyz")[0] == 200, "the daemon")
+        for number, step in enumerate(steps, 1):
+            subprocess.check_call(step)
+            eventually(lambda number=number: plan()["applied"] == number, "the plan")
+            seen.append(plan())
+    express = [next(train for train in each["trains"] if train["id"] == "X2") for each in seen]
+    assert [each["status"] == "safe_place" for each in seen] == [False, True, False]
+    assert [bool(train["hold"]) for train in express] == [False, True, False]
+    assert min(express[0]["delay_s"], express[2]["delay_s"]) > 0
+
+
+def test_the_how_to_leads_from_a_zip_to_a_live_plan(tmp_path, port):
+    now = datetime.now(UTC)
+    tables = with_trips(T=f"a {now.hour + 2}:00, b1 {now.hour + 2}:10") | {
+        "agency.txt": "agency_timezone\nUTC\n",
+        "calendar.txt": None,
+        "calendar_dates.txt": f"service_id,date,exception_type\nweek,{now:%Y%m%d},1\n",
+    }
+    write_zip(tmp_path / "feed.zip", tables)
+    draft, run, bridge, read, replay = commands("from-gtfs.md", port)
+    run[-1], bridge[-1] = f"exec {run[-1]}", f"exec {bridge[-1]}"
 
     assert "The timetable runs without delay." in subprocess.check_output(draft, text=True)
     late = update("T", stop("a", None, 420))

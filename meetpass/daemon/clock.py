@@ -20,7 +20,7 @@ class Clock:
         self._offset_s = time.time() - time.monotonic()
 
     def has_started(self, latest_message_s: int | None) -> bool:
-        """Whether the time means anything yet.
+        """Say whether the time means anything yet.
 
         An events clock with no `start` shows the wall's time until the first message.
         """

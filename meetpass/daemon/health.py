@@ -50,12 +50,12 @@ class Health:
 
     @property
     def fault(self) -> Fault | None:
-        """The first reason why subscribers may have no current plan, if there is any."""
+        """Return the first reason why subscribers may have no current plan, if there is any."""
         return next((Fault(each, self._faults[each]) for each in FAULT_CAUSES if each in self._faults), None)
 
     @property
     def warning(self) -> str | None:
-        """The warnings that are shown now, in one text, or None."""
+        """Return the warnings that are shown now, in one text, or None."""
         return "; ".join(warning.text for warning in self._warnings) or None
 
     def text_of(self, cause: FaultCause) -> str | None:

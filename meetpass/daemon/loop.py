@@ -51,18 +51,18 @@ class Daemon:
         self._intake = Intake(state, clock, settings, store, sink, metrics, health, self._accepted)
         self._cycle = PlanningCycle(solver, self, metrics.cluster)
         self._watchdog = Watchdog(state, clock, settings.solver, health)
-        self._last_disturbance = state.applied  # its number
+        self._last_urgent = state.applied  # its number
         self._published = asyncio.Event()
         self._refused = 0.0  # when the store last failed to take messages
 
     @property
     def now_s(self) -> int:
-        """The area's time."""
+        """Return the area's time."""
         return self._clock.now_s(self.state.latest_s)
 
     @property
     def operating_plan(self) -> str | None:
-        """The operating plan that was published last, in its stored form."""
+        """Return the operating plan that was published last, in its stored form."""
         return self.publisher.operating_plan
 
     async def run(self) -> None:
@@ -118,7 +118,7 @@ class Daemon:
 
         Raise `NoAnswerError` if none comes within two budgets.
         """
-        wanted = self._last_disturbance
+        wanted = self._last_urgent
         with suppress(TimeoutError):
             async with asyncio.timeout(2 * self._settings.budget_s + _RETRY_S):
                 while self.health.text_of("no_plan") or self.publisher.history.applied < wanted:
@@ -129,9 +129,9 @@ class Daemon:
 
     def _accepted(self, message: Message, received: float) -> None:
         self._watchdog.note_message(self.state.applied, received)
-        if is_disturbance := not is_routine(message):
-            self._last_disturbance = self.state.applied
-        self._cycle.interrupt(is_disturbance=is_disturbance)
+        if is_urgent := not is_routine(message):
+            self._last_urgent = self.state.applied
+        self._cycle.interrupt(is_urgent=is_urgent)
 
     async def _resolve(self) -> str | None:
         """Return the outcome, or None if a message came before there was any."""

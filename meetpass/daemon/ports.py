@@ -74,7 +74,7 @@ class StoreHistory(NamedTuple):
     is_used: bool = False  # it held a plan or a message when it was opened
 
     def is_same_as(self, other_id: str) -> bool:
-        """Whether another id is this store's. A store stays the same when it is copied or moved."""
+        """Say whether another id is this store's. A store stays the same when it is copied or moved."""
         return self.id.partition("-")[0] == other_id.partition("-")[0]
 
 
@@ -122,7 +122,7 @@ class MessageSink(Protocol):
         """Answer a request of this name."""
 
     def is_pending(self, topic: Sequence[str]) -> bool:
-        """Whether the broker has yet to confirm the topic's latest message."""
+        """Say whether the broker has yet to confirm the topic's latest message."""
 
 
 class PlanSink(Protocol):
@@ -130,7 +130,7 @@ class PlanSink(Protocol):
 
     @property
     def operating_plan(self) -> str | None:
-        """The operating plan that was published last, in its stored form."""
+        """Return the operating plan that was published last, in its stored form."""
 
     async def publish(self, proposal: Proposal, time_s: int) -> None:
         """Publish the plan that was made for this time, or raise `StoreError`."""
@@ -157,11 +157,11 @@ class SolverProcess(Protocol):
 
     @property
     def is_ready(self) -> bool:
-        """Whether it has started, and is still there."""
+        """Say whether it has started, and is still there."""
 
     @property
     def is_compiled(self) -> bool:
-        """Whether it runs at full speed. After an installation it compiles for a while."""
+        """Say whether it runs at full speed. After an installation it compiles for a while."""
 
     async def start(self) -> None:
         """Start it anew. That can fail."""

@@ -35,13 +35,13 @@ class Proposal(NamedTuple):
 
     @property
     def outcome(self) -> str:
-        """What the solver came to: `optimal`, `feasible`, `infeasible`, `timeout` or `error`."""
+        """Return what the solver came to: `optimal`, `feasible`, `infeasible`, `timeout` or `error`."""
         if (fallback := self.plan["fallback"]) is None:
             return self.plan["status"]
         return fallback["cause"] if fallback["cause"] in SOLVER_FAULTS else "infeasible"
 
     def counts(self) -> dict[str, int]:
-        """How many trains the plan has, and how many of them are held, halted or running."""
+        """Return how many trains the plan has, and how many of them are held, halted or running."""
         holds = [train["hold"] for train in self.plan["trains"] if train["hold"]]
         halted = sum(hold["halted"] for hold in holds)
         return {

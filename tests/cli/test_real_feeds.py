@@ -50,9 +50,8 @@ def test_real_snapshots_give_a_valid_plan_and_matching_trip_updates(feeds, meetp
     sources = " ".join(f"{feeds / name}-{kind}.pb" for kind in kinds)
     log = meetpass(f"bridge {name} {sources} --once --out day.ndjson")[2]
     assert json.loads(log.splitlines()[0])["entities"] == entities
-    report = json.loads(
-        meetpass(f"replay {name} day.ndjson --json --plans plans.ndjson --set area.horizon_s=3600")[1]
-    )
+    settings = "--set area.horizon_s=3600 --set solver.budget_s=5"
+    report = json.loads(meetpass(f"replay {name} day.ndjson --json --plans plans.ndjson {settings}")[1])
     area, text = read_area(Path(name), {}).area, Path("plans.ndjson").read_text().splitlines()[-1]
     plan, served = json.loads(text), gtfs.FeedMessage.FromString(trip_updates(area, json.loads(text)))
     assert (report["rejections"], plan["fallback"], faults(area, plan)) == ([], None, [])

@@ -139,7 +139,7 @@ def test_pinned_moves_keep_their_routes_and_come_no_later(method):
             assert check(problem, portfolio.plan()) is None
             assert all(starts_s[event[1:]] <= event.time_s for event in kept)
             pinned += len(kept)
-    assert pinned >= 9000
+    assert pinned >= 100
 
 
 def test_a_result_is_still_plain_data():

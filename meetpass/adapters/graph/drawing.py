@@ -39,7 +39,7 @@ def draw(area: RailwayArea, picture: Picture, frame: Frame) -> str:
     paths = [(path, route) for path in picture.paths if (route := _route(grid, path.visits))]
     has_room = len(paths) * _WIDTH_FOR_A_NAME <= frame.width
     drawing = [
-        *(shape for spell in picture.spells for shape in _spell(grid, spell)),
+        *(shape for restriction in picture.restrictions for shape in _restriction(grid, restriction)),
         *(_timetabled(grid, path, is_alone=now_s is None) for path in faint),
         *(
             _stroke(
@@ -232,19 +232,19 @@ def _meets(grid: GraphAxes, picture: Picture) -> Iterator[str]:
             )
 
 
-def _spell(grid: GraphAxes, spell: BlockageEffect | SlowdownEffect) -> Iterator[str]:
-    left, right = max(grid.x(spell.from_s), grid.left), min(grid.x(spell.until_s), grid.right)
-    if isinstance(spell, SlowdownEffect):
-        kind, words, colour, fill = "slowdown", f"{spell.factor:g} times as slow", _AMBER, "#ffe8b866"
+def _restriction(grid: GraphAxes, restriction: BlockageEffect | SlowdownEffect) -> Iterator[str]:
+    left, right = max(grid.x(restriction.from_s), grid.left), min(grid.x(restriction.until_s), grid.right)
+    if isinstance(restriction, SlowdownEffect):
+        kind, words, colour, fill = "slowdown", f"{restriction.factor:g} times as slow", _AMBER, "#ffe8b866"
     else:
         kind, words, colour, fill = (
             "blockage",
-            "closed to freight" if spell.terms else "blocked",
+            "closed to freight" if restriction.terms else "blocked",
             _RED,
             "url(#closed)",
         )
-        words += ", no known end" * (spell.until_s == FOREVER)
-    bands = {band: zone.track for zone in spell.zones for band in _bands(grid, zone)}
+        words += ", no known end" * (restriction.until_s == FOREVER)
+    bands = {band: zone.track for zone in restriction.zones for band in _bands(grid, zone)}
     for (top, bottom), track in sorted(bands.items()) if left < right else ():
         box = element(
             "rect",

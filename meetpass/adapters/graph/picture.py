@@ -52,7 +52,7 @@ class Picture(NamedTuple):
     changed: frozenset[str] = frozenset()
     before: Sequence[TrainPath] = ()  # of the trains that have changed
     meets: Sequence[Meet] = ()
-    spells: Sequence[BlockageEffect | SlowdownEffect] = ()
+    restrictions: Sequence[BlockageEffect | SlowdownEffect] = ()
     offers: Sequence[TrainPath] = ()  # for new trains
     refused: Sequence[TrainPath] = ()  # what new trains asked for in vain
 
@@ -76,7 +76,7 @@ def picture_of(
         changed=changed,
         before=[path_of(history.before[train]) for train in sorted(changed & history.before.keys())],
         meets=list(_meets(area, planned, now_s)),
-        spells=[effect for effect in effects if isinstance(effect, BlockageEffect | SlowdownEffect)],
+        restrictions=[effect for effect in effects if isinstance(effect, BlockageEffect | SlowdownEffect)],
         offers=[
             TrainPath(
                 RunKey(offer.train), tuple(Visit(c.at, c.arrival, c.departure, c.track) for c in offer.calls)

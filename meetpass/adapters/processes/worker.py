@@ -107,7 +107,7 @@ class Worker:
         self._interrupted.value = True
 
     async def replan(self, request: SolveRequest, is_interrupted: bool) -> AsyncIterator[SolveAnswer]:
-        """Send a request to the process, and yield each proposal that it answers with."""
+        """Send a request to the process, and yield each of its answers."""
         child = self._child
         assert child
         self._interrupted.value = is_interrupted

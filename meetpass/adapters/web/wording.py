@@ -6,6 +6,7 @@ from meetpass.daemon.state.situation import (
     CancelEffect,
     DelayEffect,
     Effect,
+    EstimateEffect,
     OrderEffect,
     SlowdownEffect,
 )
@@ -30,7 +31,8 @@ def in_words(area: Area, effect: Effect, now_s: int) -> str:
             return f"{_places(effect.zones)} is {state}{_times(area, effect, now_s)}"
         case SlowdownEffect():
             return f"{_places(effect.zones)} is {effect.factor:g} times as slow{_times(area, effect, now_s)}"
-    return f"{effect.run.train} has an estimate"
+        case EstimateEffect():
+            return f"{effect.run.train} has an estimate"
 
 
 def _places(zones: frozenset[Zone]) -> str:
@@ -40,10 +42,10 @@ def _places(zones: frozenset[Zone]) -> str:
     )
 
 
-def _times(area: Area, spell: BlockageEffect | SlowdownEffect, now_s: int) -> str:
-    start = f" from {area.clock_text(spell.from_s, now_s)}" if spell.from_s > now_s else ""
+def _times(area: Area, restriction: BlockageEffect | SlowdownEffect, now_s: int) -> str:
+    start = f" from {area.clock_text(restriction.from_s, now_s)}" if restriction.from_s > now_s else ""
     return start + (
         ", with no known end"
-        if spell.until_s == FOREVER
-        else f" until {area.clock_text(spell.until_s, now_s)}"
+        if restriction.until_s == FOREVER
+        else f" until {area.clock_text(restriction.until_s, now_s)}"
     )

@@ -46,21 +46,21 @@ class Area(Hashable, Protocol):
 
     @property
     def as_railway(self) -> "RailwayArea | None":
-        """The area itself if it has stations and a timetable, which some features need."""
+        """Return the area itself if it has stations and a timetable, which some features need."""
 
     @property
     def has_rolling_horizon(self) -> bool:
-        """Whether trains enter and leave the plan as time passes. If not, every plan has them all."""
+        """Say whether trains enter and leave the plan as time passes. If not, every plan has them all."""
 
     @property
     def bypasses(self) -> Bypasses:
-        """The ways by which a work train can get past a train that waits."""
+        """Return the ways by which a work train can get past a train that waits."""
 
     def with_extras(self, extras: Collection[Service]) -> "Area":
         """Return an area that also has these extra trains, which may be this one."""
 
     def has_run(self, key: RunKey) -> bool:
-        """Whether the train exists, and runs on that day."""
+        """Say whether the train exists, and runs on that day."""
 
     def run(self, key: RunKey) -> Run:
         """Return the run with its operations, at its day's times."""
@@ -87,7 +87,7 @@ class Area(Hashable, Protocol):
         """Return the resources that are unusable while the zone is blocked."""
 
     def passes(self, train: str, zones: Sequence[Zone]) -> bool:
-        """Whether some route of the train leads through any of the zones."""
+        """Say whether some route of the train leads through any of the zones."""
 
     def stamp(self, time_s: int) -> Stamp:
         """Return a time as it is written in a plan."""

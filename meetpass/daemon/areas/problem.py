@@ -25,7 +25,7 @@ class ProblemArea:
         self.bypasses = RouteBypasses(list(self._runs.values()))
 
     def has_run(self, key: RunKey) -> bool:
-        """Whether the problem has this train. A run of a problem has no day."""
+        """Say whether the problem has this train. A run of a problem has no day."""
         return key.train in self._runs and not key.day
 
     def run(self, key: RunKey) -> Run:
@@ -72,7 +72,7 @@ class ProblemArea:
         return [zone.name]
 
     def passes(self, train: str, zones: Sequence[Zone]) -> bool:
-        """Whether some operation of the train uses one of these resources."""
+        """Say whether some operation of the train uses one of these resources."""
         return not self._runs[train].zones.isdisjoint(zones)
 
     def stamp(self, time_s: int) -> str | int:

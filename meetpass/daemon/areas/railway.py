@@ -45,7 +45,7 @@ class RailwayArea:
 
     @property
     def as_railway(self) -> "RailwayArea":
-        """This area, which is a railway."""
+        """Return this area, which is a railway."""
         return self
 
     def with_extras(self, extras: Collection[Service]) -> "RailwayArea":
@@ -70,18 +70,18 @@ class RailwayArea:
 
     @property
     def last_day(self) -> date:
-        """The last day on which a train of the timetable runs."""
+        """Return the last day on which a train of the timetable runs."""
         return max(
             calendar.last_day for calendar in {service.calendar for service in self.timetable.values()}
         )
 
     @property
     def has_expired(self) -> bool:
-        """Whether the timetable's last day is over."""
+        """Say whether the timetable's last day is over."""
         return self.last_day < datetime.now(self.zone).date()
 
     def has_run(self, key: RunKey) -> bool:
-        """Whether the train exists, and its calendar has that day."""
+        """Say whether the train exists, and its calendar has that day."""
         service = self.services.get(key.train)
         return bool(service and key.day and date.fromisoformat(key.day) in service.calendar)
 
@@ -197,7 +197,7 @@ class RailwayArea:
         return [name for track, own in place.resources.items() if zone.track in (None, track) for name in own]
 
     def passes(self, train: str, zones: Sequence[Zone]) -> bool:
-        """Whether some route of the train leads through any of the zones."""
+        """Say whether some route of the train leads through any of the zones."""
         return not self.pattern(train).zones.isdisjoint(zones)
 
     def stamp(self, time_s: int) -> str | int:

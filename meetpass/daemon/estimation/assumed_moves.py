@@ -70,7 +70,9 @@ class _RunPlayback:
         reported = (index for index, time_s in enumerate(self._facts_s, 1) if time_s is not None)
         self.certain = max(reported, default=1 + has_entered)
         self._limits_s = self._limits()
-        silent_s = situation.now_s - max(run.start_s, conditions.held_until_s(run), *reports.times_s.values())
+        silent_s = situation.now_s - max(
+            run.start_s, conditions.delayed_until_s(run), *reports.times_s.values()
+        )
         self._awaited: set[str] = set()
         if policy.missing == "await" and silent_s <= policy.patience_s:
             self._awaited = {"arrival", "departure", "operation"} | ({"enter"} if policy.blocks else set())

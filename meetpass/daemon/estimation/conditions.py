@@ -24,32 +24,34 @@ class Conditions:
 
     def __init__(self, effects: Iterable[Effect]) -> None:
         self._delays: dict[RunKey, list[DelayEffect]] = defaultdict(list)
-        self._held_until_s: dict[RunKey, int] = {}
-        self._closures: list[BlockageEffect] = []
+        self._delayed_until_s: dict[RunKey, int] = {}
+        self._blockages: list[BlockageEffect] = []
         self._slowdowns: list[SlowdownEffect] = []
         self._zones: set[Zone] = set()
         for effect in effects:
             if isinstance(effect, DelayEffect):
                 self._delays[effect.run].append(effect)
-                self._held_until_s[effect.run] = max(effect.until_s, self._held_until_s.get(effect.run, 0))
+                self._delayed_until_s[effect.run] = max(
+                    effect.until_s, self._delayed_until_s.get(effect.run, 0)
+                )
             elif isinstance(effect, BlockageEffect):
-                self._closures.append(effect)
+                self._blockages.append(effect)
                 self._zones |= effect.zones
             elif isinstance(effect, SlowdownEffect):
                 self._slowdowns.append(effect)
                 self._zones |= effect.zones
-        self.endless = [closure for closure in self._closures if closure.until_s == FOREVER]
+        self.endless = [closure for closure in self._blockages if closure.until_s == FOREVER]
 
     def bear_on(self, run: Run, now_s: int) -> bool:
-        """Whether any of the run's moves from `now_s` on can be affected."""
-        effects: list[BlockageEffect | SlowdownEffect] = [*self._closures, *self._slowdowns]
-        return self.held_until_s(run) > now_s or any(
+        """Say whether any of the run's moves from `now_s` on can be affected."""
+        effects: list[BlockageEffect | SlowdownEffect] = [*self._blockages, *self._slowdowns]
+        return self.delayed_until_s(run) > now_s or any(
             s.until_s > now_s and s.zones & run.zones for s in effects
         )
 
-    def held_until_s(self, run: Run) -> int:
+    def delayed_until_s(self, run: Run) -> int:
         """Return when the run's last delay ends, or 0 if it has none."""
-        return self._held_until_s.get(run.key, 0)
+        return self._delayed_until_s.get(run.key, 0)
 
     def ready_s(self, run: Run, op: int, start_s: int) -> int:
         """Return when a train that started `op` at `start_s` can be at its end, given the slowdowns."""
@@ -72,14 +74,14 @@ class Conditions:
     def windows(self, run: Run, before: Sequence[int], op: int, from_s: int) -> list[Window]:
         """Return when `op` may start from `from_s` on, coming from any of the operations `before`."""
         spot = run.spots[op]
-        if self.held_until_s(run) <= from_s and not spot.detour_of and self._zones.isdisjoint(spot.zones):
+        if self.delayed_until_s(run) <= from_s and not spot.detour_of and self._zones.isdisjoint(spot.zones):
             return [Window(from_s, FOREVER, run.operations[op].min_duration_s)]
         # A train that is inside a zone already may go on through it.
         entered = (
             frozenset().union(*(spot.zones - run.spots[b].zones for b in before)) if before else spot.zones
         )
-        closed = [*self._delays.get(run.key, ()), *(c for c in self._closures if c.zones & entered)]
-        reasons = [closure for closure in self._closures if closure.zones & spot.detour_of]
+        closed = [*self._delays.get(run.key, ()), *(c for c in self._blockages if c.zones & entered)]
+        reasons = [closure for closure in self._blockages if closure.zones & spot.detour_of]
         effects = [*closed, *reasons, *self._slowdowns_at(run, op)]
         edges = {
             time_s for effect in effects for time_s in (effect.from_s, effect.until_s) if time_s > from_s

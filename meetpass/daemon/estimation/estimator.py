@@ -30,7 +30,7 @@ class EstimatedState(NamedTuple):
 
     @property
     def orders(self) -> list[OrderEffect]:
-        """The dispatcher's orders between these trains, the oldest first."""
+        """Return the dispatcher's orders between these trains, the oldest first."""
         keys = {progress.run.key for progress in self.progresses}
         return [
             e for e in self.situation.effects if isinstance(e, OrderEffect) and {e.first, e.second} <= keys

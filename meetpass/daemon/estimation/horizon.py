@@ -75,7 +75,7 @@ class Horizon:
         return runs
 
     def is_shown(self, progress: TrainProgress) -> bool:
-        """Whether the published plan lists this train. On a railway it does so until the run is over."""
+        """Say whether the published plan lists this train. On a railway it does so until the run is over."""
         return not (progress.has_left and self._area.has_rolling_horizon)
 
     def gone(

@@ -22,34 +22,34 @@ class TrainProgress(NamedTuple):
 
     @property
     def position(self) -> int:
-        """The operation that the train is in."""
+        """Return the operation that the train is in."""
         return self.moves[-1].op
 
     @property
     def spot(self) -> Spot:
-        """Where on the railway that operation is."""
+        """Return where on the railway that operation is."""
         return self.run.spots[self.position]
 
     @property
     def held(self) -> frozenset[str]:
-        """The resources that the train occupies now."""
+        """Return the resources that the train occupies now."""
         return self.run.held[self.position]
 
     @property
     def has_left(self) -> bool:
-        """Whether the train has made its last move."""
+        """Say whether the train has made its last move."""
         return not self.run.operations[self.position].successors
 
     @property
     def releases(self) -> Iterator[tuple[str, int]]:
-        """The resources of each operation that is over, and when another train may take them."""
+        """Return the resources of each operation that is over, and when another train may take them."""
         for move, following in pairwise(self.moves):
             for resource, release_s in self.run.operations[move.op].uses:
                 yield resource, following.time_s + release_s
 
     @property
     def heard_s(self) -> int:
-        """The time of the run's latest reported move, or -1 if it has none."""
+        """Return the time of the run's latest reported move, or -1 if it has none."""
         return max(self.reports.times_s.values(), default=-1)
 
 

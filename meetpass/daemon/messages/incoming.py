@@ -164,12 +164,12 @@ class _Lasting(_Disturbance):
 
     @property
     def from_s(self) -> int:
-        """When it begins, which by default is the message's time."""
+        """Return when it begins, which by default is the message's time."""
         return self.time if self.begins is None else self.begins
 
     @property
     def until_s(self) -> int:
-        """When it ends, which by default is never."""
+        """Return when it ends, which by default is never."""
         return FOREVER if self.until is None else self.until
 
 
@@ -232,7 +232,7 @@ class Estimate(_Disturbance, StopTimes):
 
     @property
     def stops(self) -> list[StopTimes]:
-        """All the stops that the estimate gives times for, in order."""
+        """Return all the stops that the estimate gives times for, in order."""
         stops: list[StopTimes] = [self, *(self.later or ())]
         return [stop for stop in stops if stop.at]
 
@@ -315,7 +315,7 @@ def channel_of(message: Message) -> str:
 
 
 def is_routine(message: Message) -> bool:
-    """Whether it is of the kinds that a feed sends all day, with nothing amiss."""
+    """Say whether a message is of the kinds that a feed sends all day, with nothing amiss."""
     return isinstance(message, Position | Estimate)
 
 

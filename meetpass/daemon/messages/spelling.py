@@ -21,7 +21,7 @@ _SEPARATORS = str.maketrans("", "", "_- ")
 
 
 def misspellings(model: type[BaseModel], fields: Mapping[str, Any], place: str = "") -> list[str]:
-    """A sentence for each of the first few misspelt keys, in nested objects too."""
+    """Return a sentence for each of the first few misspelt keys, in nested objects too."""
     known, found = _keys(model), []
     for key, value in fields.items():
         if key not in known:

@@ -178,7 +178,7 @@ class _Releases:
         self._journeys = journeys
 
     def waited_for(self, run: Run, move: Move) -> str | None:
-        """The train that frees a resource just when `move` takes it."""
+        """Return the train that frees a resource just when `move` takes it."""
         leavers = (self._leavers.get((use.resource, move.time_s), ()) for use in run.operations[move.op].uses)
         return next((other.key.train for own in leavers for other in own if other is not run), None)
 

@@ -45,7 +45,7 @@ class PlanHistory(NamedTuple):
 
     @property
     def applied(self) -> int:
-        """How many messages the current plan takes into account, or -1 if there is no plan."""
+        """Return how many messages the current plan takes into account, or -1 if there is no plan."""
         return self.plan["applied"] if self.plan else -1
 
     def after(self, plan: PlanBody, seq: int) -> "PlanHistory":

@@ -17,7 +17,7 @@ class PathOffer(NamedTuple):
 
     @property
     def expires_s(self) -> int:
-        """When it can no longer be accepted, which is at its departure at the latest."""
+        """Return when it can no longer be accepted, which is at its departure at the latest."""
         return min(self.extra.time + OPEN_S, self.extra.calls[0].departure)
 
 

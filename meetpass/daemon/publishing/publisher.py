@@ -31,7 +31,7 @@ class Publisher:
 
     @property
     def plan(self) -> PublishedPlan | None:
-        """The plan that was published last, if any has been since the start."""
+        """Return the plan that was published last, if any has been since the start."""
         body = self.history.plan
         return body and PublishedPlan(area=self._area_name, seq=self.history.seq, **body)
 

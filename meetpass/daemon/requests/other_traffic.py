@@ -61,7 +61,7 @@ class OtherTraffic:
         return any(call.station in self._stations for call in self._area.services[key.train].calls)
 
     def is_in_doubt(self, from_s: int, until_s: int) -> bool:
-        """Whether trains that are only guessed at run near this time."""
+        """Say whether trains that are only guessed at run near this time."""
         return any(
             first_s - _DOUBT_S <= until_s and from_s <= last_s + _DOUBT_S for first_s, last_s in self._guessed
         )
@@ -102,9 +102,9 @@ class OtherTraffic:
             isinstance(effect, DelayEffect) and effect.run == span.key for effect in self._situation.effects
         )
         run = replace(run, key=span.key) if is_held else run
-        is_disturbed = conditions.bear_on(run, span.start_s)
+        has_urgent_news = conditions.bear_on(run, span.start_s)
         moves, is_guess = outlook(
-            run, span.start_s, self._bookings, conditions.windows if is_disturbed else None
+            run, span.start_s, self._bookings, conditions.windows if has_urgent_news else None
         )
         self._bookings.add(span.key.train, run, moves)
         if is_guess:

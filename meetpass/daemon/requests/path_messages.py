@@ -41,7 +41,7 @@ class PathRequest(Request):
 
     @property
     def stops(self) -> list[RequestedStop]:
-        """All the stops in order, from the origin to the destination."""
+        """Return all the stops in order, from the origin to the destination."""
         return [
             RequestedStop(at=self.origin, dwell_s=0),
             *self.via,
@@ -50,6 +50,6 @@ class PathRequest(Request):
 
 
 class Acceptance(Request):
-    """Make an offer a train of the plan."""
+    """A request to accept an offered path, which adds its extra train to the plan."""
 
     offer: Name

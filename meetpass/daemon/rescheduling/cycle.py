@@ -36,12 +36,15 @@ class PlanningCycle:
         self._solver, self._sink, self._on_cluster = solver, sink, on_cluster
         self.is_due = asyncio.Event()
         """It is set when something has happened since the last re-solve began."""
-        self._is_disturbed = self._has_withheld = False
+        self._has_urgent_news = self._has_withheld = False
         self._unpublished: str | None = None
 
-    def interrupt(self, *, is_disturbance: bool = False) -> None:
-        """End the running search early, because a new re-solve is due."""
-        self._is_disturbed |= is_disturbance
+    def interrupt(self, *, is_urgent: bool = False) -> None:
+        """End the running search early, because a new re-solve is due.
+
+        A message is urgent unless it is a report or an estimate.
+        """
+        self._has_urgent_news |= is_urgent
         self.is_due.set()
         self._solver.interrupt()
 
@@ -49,7 +52,7 @@ class PlanningCycle:
         """Re-solve for this situation, starting from the sink's last plan."""
         self.is_due.clear()
         request = SolveRequest(situation, self._sink.operating_plan, self._unpublished)
-        self._is_disturbed, self._unpublished = False, None
+        self._has_urgent_news, self._unpublished = False, None
         result, is_first = CycleResult(), True
         async for answer in self._solver.replan(request):
             match answer:
@@ -69,12 +72,12 @@ class PlanningCycle:
     async def _offer(self, proposal: Proposal, time_s: int, is_first: bool) -> str:
         """Publish a plan, unless messages have overtaken it: then it is the next re-solve's start.
 
-        A re-solve's first plan is as fresh as any can be. It gives way only to a disturbance, and never
+        A re-solve's first plan is as fresh as any can be. It gives way only to an urgent message, and never
         twice in a row, so that no stream of messages can keep the daemon silent. Safe places that stand in
         for a failed solver have had their whole budget, and give way to nothing.
         """
         may_give_way = not self._has_withheld and proposal.outcome not in SOLVER_FAULTS
-        if (self._is_disturbed and may_give_way) if is_first else self.is_due.is_set():
+        if (self._has_urgent_news and may_give_way) if is_first else self.is_due.is_set():
             self._unpublished, self._has_withheld = proposal.operating_plan, self._has_withheld or is_first
             return proposal.outcome
         try:

@@ -16,7 +16,7 @@ from meetpass.daemon.areas import Area, ProblemArea
 from meetpass.daemon.estimation.estimator import EstimatedState, StateEstimator
 from meetpass.daemon.estimation.operating_plan import Move, OperatingPlan
 from meetpass.daemon.rescheduling.barriers import margins_s
-from meetpass.daemon.rescheduling.instance import InstanceBuilder
+from meetpass.daemon.rescheduling.problem_builder import ProblemBuilder
 from meetpass.daemon.rescheduling.proposal import BoundReport, Decision, ProposalBuilder
 from meetpass.daemon.rescheduling.remaining_run import NoPlanError
 from meetpass.daemon.rescheduling.safe_places import (
@@ -94,11 +94,15 @@ def _timed(estimated: EstimatedState, safe_solution: SafePlaceSolution) -> Decis
     """The dispatcher's orders are kept if the last plan has them all already."""
     progresses, (binding, broken) = safe_solution.progresses(estimated), safe_solution.orders(estimated)
     for kept in (binding, []) if binding else ([],):
-        instance = InstanceBuilder(progresses, estimated.conditions, kept, estimated.situation.now_s)
-        if (events := timed(instance.problem, instance.sequence(safe_solution.safe.moves))) is not None:
-            plan = checked(instance.problem, Plan(events, cost_of(instance.problem.costs, events)))
-            ignored = [*broken, *(instance.too_late if kept else binding)]
-            return Decision(instance.moves_ahead(plan), ignored, safe_solution)
+        problem_builder = ProblemBuilder(progresses, estimated.conditions, kept, estimated.situation.now_s)
+        if (
+            events := timed(problem_builder.problem, problem_builder.sequence(safe_solution.safe.moves))
+        ) is not None:
+            plan = checked(
+                problem_builder.problem, Plan(events, cost_of(problem_builder.problem.costs, events))
+            )
+            ignored = [*broken, *(problem_builder.too_late if kept else binding)]
+            return Decision(problem_builder.moves_ahead(plan), ignored, safe_solution)
     raise NoPlanError("infeasible", "the moves miss a window of time")
 
 

@@ -11,7 +11,7 @@ from meetpass.daemon.areas import Area
 from meetpass.daemon.estimation.estimator import EstimatedState
 from meetpass.daemon.estimation.train_progress import TrainProgress
 from meetpass.daemon.rescheduling.barriers import margins_s
-from meetpass.daemon.rescheduling.instance import InstanceBuilder
+from meetpass.daemon.rescheduling.problem_builder import ProblemBuilder
 from meetpass.daemon.rescheduling.proposal import Decision
 from meetpass.daemon.rescheduling.remaining_run import NoPlanError
 from meetpass.daemon.rescheduling.safe_places import SafePlaceSearch, SafePlaceSolution, find_safe_places
@@ -40,13 +40,13 @@ _USUAL_SHARE = 0.5
 _TRIAL_S = 0.05
 _MOST_PROGRAM_S = 0.25
 
-_Hint = Callable[[InstanceBuilder], Sequence[Event]]
+_Hint = Callable[[ProblemBuilder], Sequence[Event]]
 
 
 class SolveInProgress(NamedTuple):
     """An instance whose portfolio has its first plan, with what was given up to get that."""
 
-    instance: InstanceBuilder
+    problem_builder: ProblemBuilder
     portfolio: Portfolio
     ignored: list[OrderEffect]
     safe_solution: SafePlaceSolution | None = None
@@ -54,14 +54,14 @@ class SolveInProgress(NamedTuple):
 
     def decision(self) -> Decision:
         """Return the best plan so far, once it has passed the checker."""
-        plan = checked(self.instance.problem, self.portfolio.plan())
-        ahead = self.instance.moves_ahead(plan)
+        plan = checked(self.problem_builder.problem, self.portfolio.plan())
+        ahead = self.problem_builder.moves_ahead(plan)
         evaluation = YardEvaluation(self.rules, ahead, plan.cost) if self.rules else None
         return Decision(ahead, self.ignored, self.safe_solution, evaluation)
 
     @property
     def lower_bound(self) -> int:
-        """A bound on what the moves ahead cost.
+        """Return a bound on what the moves ahead cost.
 
         It is 0 for safe places, where the portfolio's own bound counts the way to them too.
         """
@@ -159,11 +159,13 @@ class FirstPlanSearch:
             for t, op in ends.items()
         ):
             yield self._as_planned
-        yield lambda instance: instance.sequence([step for step in safe.moves if progresses[step[0]].held])
-        yield lambda instance: instance.sequence(safe.moves)
+        yield lambda problem_builder: problem_builder.sequence(
+            [step for step in safe.moves if progresses[step[0]].held]
+        )
+        yield lambda problem_builder: problem_builder.sequence(safe.moves)
 
-    def _as_planned(self, instance: InstanceBuilder) -> list[Event]:
-        return instance.hint(self._estimated.guide)
+    def _as_planned(self, problem_builder: ProblemBuilder) -> list[Event]:
+        return problem_builder.hint(self._estimated.guide)
 
     def _keeping(
         self,
@@ -177,10 +179,12 @@ class FirstPlanSearch:
 
         def attempt(kept: list[OrderEffect], deadline: float) -> SolveInProgress:
             facts = (progresses, self._estimated.conditions, kept, self._estimated.situation.now_s)
-            instance = InstanceBuilder(*facts, rules.amend) if rules else InstanceBuilder(*facts)
-            portfolio = self._started(instance, hint, rules.yielding if rules else (), deadline)
+            problem_builder = ProblemBuilder(*facts, rules.amend) if rules else ProblemBuilder(*facts)
+            portfolio = self._started(problem_builder, hint, rules.yielding if rules else (), deadline)
             dropped = [order for order in orders if order not in kept]
-            return SolveInProgress(instance, portfolio, dropped + instance.too_late, rules=rules)
+            return SolveInProgress(
+                problem_builder, portfolio, dropped + problem_builder.too_late, rules=rules
+            )
 
         if orders:
             with suppress(NoPlanError):
@@ -194,13 +198,13 @@ class FirstPlanSearch:
         return solving
 
     def _started(
-        self, instance: InstanceBuilder, hint: _Hint, yielding: Sequence[int], deadline: float
+        self, problem_builder: ProblemBuilder, hint: _Hint, yielding: Sequence[int], deadline: float
     ) -> Portfolio:
         portfolio = Portfolio(
-            instance.problem,
+            problem_builder.problem,
             method=self._settings.solver.method,
             backend=self._settings.solver.backend,
-            hint=hint(instance),
+            hint=hint(problem_builder),
             yielding=yielding,
             warm_start=self._warm_start,
             seed=self._estimated.situation.applied,

@@ -57,7 +57,7 @@ class PrecedenceResources:
         return bool(second_gates)
 
     def bear_on(self, run: Run) -> bool:
-        """Whether the run's operations may need other resources than usual."""
+        """Say whether the run's operations may need other resources than usual."""
         return bool(self._sharers) or run.key in self._extra
 
     def uses(self, run: Run, op: int) -> tuple[Use, ...]:
@@ -98,7 +98,7 @@ def staying(progress: TrainProgress, resource: str) -> set[int]:
 
 
 def has_yet_to_go(progress: TrainProgress, order: OrderEffect) -> bool:
-    """Whether the train has yet to pass the place of a dispatcher's order."""
+    """Say whether the train has yet to pass the place of a dispatcher's order."""
     return bool(_approach(progress, order)[1])
 
 

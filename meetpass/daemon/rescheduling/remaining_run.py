@@ -88,7 +88,7 @@ def in_position(
     (op, since_s, _), first, start_s = progress.moves[-1], remainder.operations[0], now_s - 1
     left_s = max(conditions.ready_s(progress.run, op, since_s), now_s) - start_s
     max_s = None if first.max_duration_s is None else since_s + first.max_duration_s - start_s
-    if max_s is not None and max_s < max(left_s, conditions.held_until_s(progress.run) - start_s):
+    if max_s is not None and max_s < max(left_s, conditions.delayed_until_s(progress.run) - start_s):
         max_s = None  # a disturbance or the past has overruled it
     first = Operation(
         left_s, first.successors, first.uses, start_s + AHEAD_S, start_s + AHEAD_S, max_s, first.name

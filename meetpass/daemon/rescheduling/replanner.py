@@ -73,7 +73,7 @@ class Replanner:
             yield SolveFailure(error.outcome, str(error))
             return
         portfolio = solving.portfolio
-        pins = solving.instance.committed(portfolio.plan(), published, solver.commit_s)
+        pins = solving.problem_builder.committed(portfolio.plan(), published, solver.commit_s)
         portfolio.pin(pins)
         portfolio.polish(_POLISH_S, (began + latest) / 2)
         polished, offered, bound = time.perf_counter(), portfolio.cost, solving.lower_bound

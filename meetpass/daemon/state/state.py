@@ -43,12 +43,12 @@ class State:
 
     @property
     def applied(self) -> int:
-        """The number of the last message that was applied."""
+        """Return the number of the last message that was applied."""
         return self.tables.applied
 
     @property
     def latest_s(self) -> int | None:
-        """The latest time of any message, if there has been one."""
+        """Return the latest time of any message, if there has been one."""
         return self.tables.latest_s
 
     def copy(self) -> "State":
@@ -85,7 +85,7 @@ class State:
             self._disturb(message)
 
     def knows(self, disturbance_id: str) -> bool:
-        """Whether a disturbance with this id is remembered, live or not."""
+        """Say whether a disturbance with this id is remembered, live or not."""
         return disturbance_id in self.tables.disturbances
 
     def dated(self, fields: dict[str, Any], now_s: int) -> dict[str, Any]:
@@ -94,12 +94,12 @@ class State:
         return {"time": max(now_s, known.time_s)} | fields
 
     def dated_ahead(self, now_s: int) -> list[str]:
-        """The ids of the live disturbances that could not be accepted now, as their time is too far ahead."""
+        """Return the ids of the live disturbances whose time is too far ahead to be accepted now."""
         known = self.tables.disturbances.items()
         return [name for name, own in known if own.live and own.time_s > now_s + self.max_ahead_s]
 
     def live(self, now_s: int) -> dict[str, Effect]:
-        """The disturbances that are in force or yet to come, by id. Estimates are none."""
+        """Return the disturbances that are in force or yet to come, by id. Estimates are none."""
         effects = ((name, versions.live) for name, versions in self.tables.disturbances.items())
         return {
             name: effect
@@ -110,7 +110,7 @@ class State:
         }
 
     def extras(self, now_s: int) -> dict[str, ExtraTrain]:
-        """The extra trains whose names are still taken, by name."""
+        """Return the extra trains whose names are still taken, by name."""
         extras = (extra for _, extra in self.tables.extras.values())
         return {extra.train: extra for extra in extras if extra.calls[-1].departure >= now_s - 2 * KEPT_S}
 

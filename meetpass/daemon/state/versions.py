@@ -27,7 +27,7 @@ class DisturbanceVersions(NamedTuple):
 
     @property
     def effects(self) -> tuple[Effect, ...]:
-        """The effects of all versions, the oldest first."""
+        """Return the effects of all versions, the oldest first."""
         return (*self.past, self.live) if self.live else self.past
 
     def then(self, time_s: int, effect: Effect | None) -> "DisturbanceVersions":

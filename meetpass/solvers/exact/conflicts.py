@@ -7,7 +7,7 @@ import numpy as np
 
 from meetpass.solvers.exact.logic import Logic
 from meetpass.solvers.exact.routes import Routes
-from meetpass.solvers.exact.shape import Shape
+from meetpass.solvers.exact.shape import RouteNodes
 from meetpass.solvers.exact.trial import Precedences
 from meetpass.solvers.flat.kernel import Ints, for_python, ints
 from meetpass.solvers.flat.network import NONE, Network
@@ -35,7 +35,7 @@ class ResourceConflict(NamedTuple):
 class ResourceConflicts:
     """The conflicts that the relaxation knows, and the precedences that each adds."""
 
-    def __init__(self, net: Network, shape: Shape, use_op: Ints, logic: Logic, routes: Routes) -> None:
+    def __init__(self, net: Network, shape: RouteNodes, use_op: Ints, logic: Logic, routes: Routes) -> None:
         self._net, self._shape, self._logic, self._routes = for_python(net), for_python(shape), logic, routes
         self.use_op = use_op.data
         self._resource = net.resource

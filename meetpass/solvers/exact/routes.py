@@ -3,7 +3,7 @@
 import numpy as np
 
 from meetpass.solvers.exact.logic import FALSE, TRUE, Clause, Logic
-from meetpass.solvers.exact.shape import Shape
+from meetpass.solvers.exact.shape import RouteNodes
 from meetpass.solvers.exact.trial import RouteChoice
 from meetpass.solvers.flat.kernel import for_python, ints
 from meetpass.solvers.flat.network import NONE, Network
@@ -18,7 +18,7 @@ class Routes:
     The routes of `guide` are preferred, which keeps plans calm. After them, the shortest are.
     """
 
-    def __init__(self, net: Network, shape: Shape, logic: Logic, guide: Schedule | None) -> None:
+    def __init__(self, net: Network, shape: RouteNodes, logic: Logic, guide: Schedule | None) -> None:
         self._net, self._shape, self._logic = for_python(net), for_python(shape), logic
         self.choice = RouteChoice(np.where(shape.detour_s == NONE, FALSE, TRUE), shape.detour_s.copy())
         self.taken = self.choice.literal.data

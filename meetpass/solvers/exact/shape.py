@@ -15,8 +15,8 @@ from meetpass.solvers.flat.network import NONE, Network, Prices, is_exit
 from meetpass.solvers.flat.ticks import NEVER_S
 
 
-class Shape(NamedTuple):
-    """The node of each operation, and the least times that hold on all routes through it."""
+class RouteNodes(NamedTuple):
+    """Groups each train's alternative operations into nodes that share a start, with their least times."""
 
     free_s: Ints  # by operation: no plan starts it sooner
     node: Ints  # by operation; NONE if it is on no route
@@ -29,10 +29,10 @@ class Shape(NamedTuple):
     branches: Ints  # by train: whether it has more than one route
 
 
-def shape_of(net: Network, prices: Prices, free_s: Ints) -> Shape:
+def shape_of(net: Network, prices: Prices, free_s: Ints) -> RouteNodes:
     """Work out the nodes of all trains."""
     ops, edges = len(net.train), len(net.successor)
-    shape = Shape(
+    shape = RouteNodes(
         free_s=free_s,
         node=ints(ops, NONE),
         entries=ints(ops),
@@ -48,7 +48,7 @@ def shape_of(net: Network, prices: Prices, free_s: Ints) -> Shape:
 
 
 @kernel
-def _fill(net: Network, prices: Prices, shape: Shape, entry_from: Ints, entry: Ints, leap: Ints) -> None:
+def _fill(net: Network, prices: Prices, shape: RouteNodes, entry_from: Ints, entry: Ints, leap: Ints) -> None:
     _keep_what_is_on_a_route(net, shape)
     _list_entries(net, shape, entry_from, entry)
     _join_nodes(net, prices, shape, entry_from, entry)
@@ -57,7 +57,7 @@ def _fill(net: Network, prices: Prices, shape: Shape, entry_from: Ints, entry: I
 
 
 @subkernel
-def _keep_what_is_on_a_route(net: Network, shape: Shape) -> None:
+def _keep_what_is_on_a_route(net: Network, shape: RouteNodes) -> None:
     for op in range(len(net.train) - 1, -1, -1):
         if shape.free_s[op] == NEVER_S:
             continue
@@ -74,7 +74,7 @@ def _keep_what_is_on_a_route(net: Network, shape: Shape) -> None:
 
 
 @subkernel
-def _list_entries(net: Network, shape: Shape, entry_from: Ints, entry: Ints) -> None:
+def _list_entries(net: Network, shape: RouteNodes, entry_from: Ints, entry: Ints) -> None:
     total = 0
     for op in range(len(net.train)):
         entry_from[op + 1] = total  # filling the list moves this to its end
@@ -87,7 +87,7 @@ def _list_entries(net: Network, shape: Shape, entry_from: Ints, entry: Ints) -> 
 
 
 @subkernel
-def _join_nodes(net: Network, prices: Prices, shape: Shape, entry_from: Ints, entry: Ints) -> None:
+def _join_nodes(net: Network, prices: Prices, shape: RouteNodes, entry_from: Ints, entry: Ints) -> None:
     for op in range(len(net.train)):
         if shape.entries[op] == 0:
             continue
@@ -114,7 +114,7 @@ def _are_equal(values: Ints | Floats, value_from: Ints, one: int, other: int) ->
 
 
 @subkernel
-def _measure(net: Network, shape: Shape) -> None:
+def _measure(net: Network, shape: RouteNodes) -> None:
     for op in range(len(net.train) - 1, -1, -1):
         node = shape.node[op]
         if node == NONE:
@@ -134,7 +134,7 @@ def _measure(net: Network, shape: Shape) -> None:
 
 
 @subkernel
-def _mark_certain(net: Network, shape: Shape, leap: Ints) -> None:
+def _mark_certain(net: Network, shape: RouteNodes, leap: Ints) -> None:
     """A node is on every route unless an edge leaps over it, or an exit comes before it."""
     for op in range(len(net.train)):
         node, train, ways = shape.node[op], net.train[op], 0

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meetpass.solvers.exact.shape import Shape
+from meetpass.solvers.exact.shape import RouteNodes
 from meetpass.solvers.flat.kernel import Ints, constant, kernel, subkernel
 from meetpass.solvers.flat.network import NONE, Network, Prices, offsets, price, resource_count
 from meetpass.solvers.flat.schedule import Schedule
@@ -86,7 +86,7 @@ class Waiting(NamedTuple):
     row: Ints  # what it waits for
 
 
-def new_queues(net: Network, shape: Shape) -> Queues:
+def new_queues(net: Network, shape: RouteNodes) -> Queues:
     """List the uses of each resource."""
     op = np.repeat(np.arange(len(net.train)), np.diff(net.use_from))
     sizes = np.bincount(net.resource, minlength=resource_count(net))
@@ -97,7 +97,7 @@ def new_queues(net: Network, shape: Shape) -> Queues:
 def try_out(
     net: Network,
     prices: Prices,
-    shape: Shape,
+    shape: RouteNodes,
     values: Ints,
     choice: RouteChoice,
     rows: Precedences,
@@ -141,7 +141,7 @@ def _note(items: Ints, item: int) -> None:
 
 @subkernel
 def _follow_routes(
-    net: Network, shape: Shape, values: Ints, choice: RouteChoice, trial: Trial, plan: Schedule
+    net: Network, shape: RouteNodes, values: Ints, choice: RouteChoice, trial: Trial, plan: Schedule
 ) -> None:
     for op in range(len(net.train)):
         trial.used[op] = 0
@@ -156,7 +156,7 @@ def _follow_routes(
 
 
 @subkernel
-def _way_on(net: Network, shape: Shape, values: Ints, choice: RouteChoice, op: int) -> int:
+def _way_on(net: Network, shape: RouteNodes, values: Ints, choice: RouteChoice, op: int) -> int:
     """Whatever the values are, a route goes on to an exit."""
     taken, best = NONE, 2 * _DONE
     for edge in range(net.successor_from[op], net.successor_from[op + 1]):
@@ -303,7 +303,7 @@ def _find_spiral(rows: Precedences, trial: Trial, plan: Schedule, found: Finding
 
 @subkernel
 def _review(
-    net: Network, prices: Prices, shape: Shape, trial: Trial, plan: Schedule, found: Findings, count: int
+    net: Network, prices: Prices, shape: RouteNodes, trial: Trial, plan: Schedule, found: Findings, count: int
 ) -> None:
     for train in range(len(plan.cost)):
         plan.cost[train] = 0.0

@@ -5,7 +5,7 @@ from benchmarks.generators.corridor import corridor
 from meetpass.planning.budget import Budget
 from meetpass.planning.spacetime.annealing import anneal, scratch_for
 from meetpass.planning.spacetime.booking import booking_of
-from meetpass.planning.spacetime.cuts.cliques import Cliques
+from meetpass.planning.spacetime.cuts.cliques import CliqueCutFinder
 from meetpass.planning.spacetime.cuts.separation import Separator
 from meetpass.planning.spacetime.grid import GridLayout
 from meetpass.planning.spacetime.incumbent import PackingIncumbent
@@ -32,7 +32,7 @@ def random_plans(incumbent, count):
 
 def test_no_plan_breaks_a_cut_and_overtaking_cuts_tighten_the_bound(layout):
     incumbent, headways_only = PackingIncumbent(layout, Budget(60)), Separator(layout.grid)
-    headways_only._families = [Cliques(layout.grid)]
+    headways_only._families = [CliqueCutFinder(layout.grid)]
     weak, strong = Lagrange(incumbent, headways_only), Lagrange(incumbent, Separator(layout.grid))
     for lagrange in (weak, strong):
         lagrange.descend(300, 60)

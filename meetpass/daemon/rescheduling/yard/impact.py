@@ -16,8 +16,8 @@ from meetpass.model.calendar import FOREVER
 from meetpass.model.run import Zone
 
 
-class ClosurePeriod(NamedTuple):
-    """One closure, with the ends of its window and of its recovery time."""
+class YardClosurePeriod(NamedTuple):
+    """A yard's closure and its objective, with the ends of the window and the recovery that follow it."""
 
     yard: Zone
     from_s: int
@@ -30,7 +30,7 @@ class ClosurePeriod(NamedTuple):
 class YardArrival(NamedTuple):
     """An arrival at a yard. It is affected if it is due before the reopening, and cannot be in time."""
 
-    period: ClosurePeriod
+    period: YardClosurePeriod
     stage: int
     is_affected: bool
 
@@ -41,7 +41,7 @@ class ClosureImpact:
     Where closures overlap, the newest gives the objective, and the latest the end of the recovery.
     """
 
-    def __init__(self, estimated: EstimatedState, periods: list[ClosurePeriod]) -> None:
+    def __init__(self, estimated: EstimatedState, periods: list[YardClosurePeriod]) -> None:
         self.estimated, self.periods = estimated, []
         self.visits: dict[int, list[YardArrival]] = defaultdict(list)
         self._soonest_s: dict[int, dict[int, int]] = {}
@@ -64,16 +64,16 @@ class ClosureImpact:
 
     @property
     def objective(self) -> str:
-        """What is minimised under these closures."""
+        """Return what is minimised under these closures."""
         return self.periods[-1].objective
 
     @property
     def recovered_s(self) -> int:
-        """When all freight should be back on its timetable."""
+        """Return when all freight should be back on its timetable."""
         return max(period.recovered_s for period in self.periods)
 
     def keeps_times(self, train: int) -> bool:
-        """Whether the train is a passenger train that must keep to its timetable."""
+        """Say whether the train is a passenger train that must keep to its timetable."""
         return self.estimated.progresses[train].run.passenger and train not in self.affected
 
     def last_visit(self, train: int) -> int:
@@ -98,7 +98,7 @@ class ClosureImpact:
                 total_s += wait_s if wait_s > SIGNAL_STOP_S else 0
         return total_s
 
-    def _visits(self, period: ClosurePeriod, train: int) -> Iterator[tuple[int, YardArrival]]:
+    def _visits(self, period: YardClosurePeriod, train: int) -> Iterator[tuple[int, YardArrival]]:
         progress = self.estimated.progresses[train]
         stages = stages_of(progress.run)
         for stage, yard in stages.yards:
@@ -139,9 +139,9 @@ def _joined(effects: Sequence[Effect]) -> list[BlockageEffect]:
     return joined
 
 
-def _period(closure: BlockageEffect, defaults: YardSettings) -> ClosurePeriod:
+def _period(closure: BlockageEffect, defaults: YardSettings) -> YardClosurePeriod:
     assert closure.terms
     given = {name: value for name, value in closure.terms._asdict().items() if value is not None}
     terms, (yard,), until_s = defaults.model_copy(update=given), closure.zones, closure.until_s
     ends_s = (until_s + terms.window_s, until_s + terms.recovery_s)
-    return ClosurePeriod(yard, closure.from_s, until_s, *ends_s, terms.objective)
+    return YardClosurePeriod(yard, closure.from_s, until_s, *ends_s, terms.objective)

@@ -53,5 +53,5 @@ stages_of = lru_cache(_CACHED_RUNS)(Stages)
 
 
 def is_siding(spot: Spot) -> bool:
-    """Whether the train may wait there, and fits. Outside its origin it always does."""
+    """Say whether the train may wait there, and fits. Outside its origin it always does."""
     return spot.berth in ("platform", "siding")

@@ -29,8 +29,8 @@ class _CliqueArrays(NamedTuple):
     spans: Records
 
 
-class Cliques:
-    """Finds broken clique cuts."""
+class CliqueCutFinder:
+    """Finds the clique cuts that a relaxed plan violates."""
 
     def __init__(self, grid: SpaceTimeGrid) -> None:
         self._grid, self._reach = grid, int(grid.gaps.max())

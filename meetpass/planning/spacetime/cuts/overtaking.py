@@ -40,8 +40,8 @@ class _OvertakingArrays(NamedTuple):
     counts: Ints  # of spans and of cuts
 
 
-class Overtakings:
-    """Finds broken overtaking cuts."""
+class OvertakingCutFinder:
+    """Finds the overtaking cuts that a relaxed plan violates."""
 
     def __init__(self, grid: SpaceTimeGrid) -> None:
         legs, spreads = grid.legs, np.zeros(len(grid.legs), _SPREAD)

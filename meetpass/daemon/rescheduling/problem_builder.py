@@ -26,7 +26,7 @@ from meetpass.model.calendar import FOREVER
 from meetpass.model.problem import Event, Plan, Problem, Train
 
 
-class InstanceBuilder:
+class ProblemBuilder:
     """Builds the `Problem` for one re-solve, and translates between its events and the runs' moves."""
 
     def __init__(
