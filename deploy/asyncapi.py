@@ -83,8 +83,8 @@ def document() -> Json:
         "operations": operations,
         "components": {"schemas": as_draft_7(schemas["$defs"])},
     }
-    # In Python, that prefix keeps a message's name apart from the model's. Here nothing clashes.
-    return json.loads(re.sub(r"\bPublished(?=[A-Z])", "", json.dumps(whole)))
+    # In Python, these prefixes keep a message's name apart from the model's. Here nothing clashes.
+    return json.loads(re.sub(r"\b(Published|Requested)(?=[A-Z])", "", json.dumps(whole)))
 
 
 def as_draft_7(schema: object) -> object:

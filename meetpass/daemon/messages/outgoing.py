@@ -10,6 +10,8 @@ from typing_extensions import TypedDict
 
 from meetpass.daemon.messages.incoming import Cause, RequestCause
 
+_FalseIfAbsent = Annotated[bool, Field(json_schema_extra={"default": False})]
+
 Stamp = str | int
 
 FaultCause = Literal[
@@ -54,7 +56,7 @@ class PublishedCall(_OutgoingMessage):
     departure: Stamp | None
     blocks: NotRequired[list[PublishedBlock]]
     """From this station to the next."""
-    skipped: NotRequired[bool]
+    skipped: NotRequired[_FalseIfAbsent]
     operation: NotRequired[int | None]
 
 
@@ -79,7 +81,7 @@ class PublishedTrain(PublishedRun):
 
     delay_s: int
     hold: PublishedHold | None
-    cancelled: NotRequired[bool]
+    cancelled: NotRequired[_FalseIfAbsent]
     calls: list[PublishedCall]
 
 
