@@ -5,6 +5,9 @@ start, shifted by the least time to get there, so that a train that loses no tim
 waits only at stations. A hasty sweep seeks the least time lost, and then the least waiting. The other seeks
 the least waiting, and then the least time lost to slowdowns, so it finds every departure that can keep the
 cap.
+
+`solvers.search.insertion` cannot serve here. It has no cap on the sum of waits and no price on leaving early,
+so it would have to run once for each second of departure.
 """
 
 from collections import defaultdict

@@ -3,6 +3,9 @@
 A label is one way to start an operation in one gap. It keeps two clocks. Among the ranks, the train takes no
 time at all and only has to keep its turn, so no way that is found can close a circle of waiting. By its real
 starts it may overstay a gap. That pushes the next train, which is charged at a guess.
+
+`search.insertion` cannot serve here. It never pushes another train, and it routes a whole run, which alone
+takes several times as long as a step. `benchmarks/scaling.py` measures both.
 """
 
 from typing import NamedTuple

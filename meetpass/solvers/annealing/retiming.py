@@ -1,6 +1,9 @@
 """Bring the starts up to date after a change, in a wave that ends where slack has taken it up.
 
 Any order of work ends with the same starts. The order of ranks only saves doing an event twice.
+
+`search.timing` gives the same starts in one pass over all moves. On a large area that pass takes as long as
+dozens of whole steps, so the annealing does not use it. `benchmarks/scaling.py` measures both.
 """
 
 from meetpass.solvers.annealing.graph import HORIZON_END, Graph, free_after, handed_over, ready_for, touch

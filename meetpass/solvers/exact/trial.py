@@ -1,6 +1,9 @@
 """Try out a choice of routes and orders: time it as early as possible, and list the rules that it breaks.
 
 Only the orders of known conflicts bind. Every time keeps its cause, so that it can be explained.
+
+`search.timing` cannot serve here. It needs a sequence of all moves in which no two trains share a resource,
+and a relaxed solution has neither.
 """
 
 from typing import NamedTuple
