@@ -25,6 +25,8 @@ _PAUSE_FACTOR = 10
 """It pauses so many times as long as a check took, to leave a slow link to the plans."""
 
 _STRAGGLER_S, _MOST_S = 1.0, 60.0
+_MOST_CUTS = 3
+"""A broker that hangs up on so many guests in a row is left alone until the next regular check."""
 
 log = structlog.get_logger()
 
@@ -38,6 +40,7 @@ class ReadBack:
         self._sent: list[int] = []  # the hashes of the confirmed plan and of those after it
         self._is_due = asyncio.Event()
         self._read_bytes = 0  # the largest plan that was read back on this connection
+        self._cuts = 0  # how many checks in a row have lost their own connection
         self._may_read = self._is_checking = self._is_mqtt_5 = self._has_swept = self._has_logged = False
 
     def note_sent(self, plan: Publication) -> None:
@@ -54,8 +57,13 @@ class ReadBack:
             self._is_due.set()
 
     async def run(self, is_mqtt_5: bool) -> None:
-        """Check on one connection. A plan that is missing is sent again, and only then counts as dropped."""
-        self._confirmed, self._read_bytes, misses = None, 0, 0
+        """Check on one connection. A plan that is missing is sent again, and only then counts as dropped.
+
+        Two kinds of check say nothing of what the broker takes now, so the next plan is checked too: one that
+        finds a plan from an earlier connection, and one whose own connection fails.
+        """
+        self._confirmed, self._read_bytes, self._cuts, misses = None, 0, 0, 0
+        earlier = set(self._sent)
         self._is_mqtt_5, self._may_read, self._has_swept = is_mqtt_5, False, False
         while True:
             with suppress(TimeoutError):
@@ -65,7 +73,7 @@ class ReadBack:
             began, plan = time.monotonic(), self._confirmed
             is_held = await self._is_held() if plan else None
             misses = misses + 1 if is_held is False else 0
-            if plan and not misses:
+            if plan and not (misses or hash(plan.payload) in earlier or 0 < self._cuts <= _MOST_CUTS):
                 self._read_bytes = max(self._read_bytes, len(plan.payload))
             if misses:
                 self._outbox.resend(self._topics.plan)
@@ -87,9 +95,11 @@ class ReadBack:
         except NotAdmittedError:
             self._may_read = False
         except (MqttError, TimeoutError):
+            self._cuts += 1
             return None
         finally:
             self._is_checking = False
+        self._cuts = 0
         self._note_right()
         return is_held if self._may_read else None
 

@@ -86,9 +86,10 @@ def _run(target: Callable[..., None], pipe: Connection, *arguments: object) -> N
     threading.Thread(target=exit_with_parent, name="meetpass-parent", daemon=True).start()
     try:
         target(pipe, *arguments)
-    except (EOFError, ConnectionError):
-        parent.join(timeout=1)  # a pipe that breaks as the parent ends is no fault to report
-        raise
+    except (EOFError, OSError):
+        parent.join(timeout=1)
+        if parent.is_alive():  # a pipe that breaks as the parent ends is no fault to report
+            raise
 
 
 async def in_daemon_thread(work: Callable[[], _T]) -> _T:

@@ -8,9 +8,11 @@ from paho.mqtt import subscribe
 from paho.mqtt.client import MQTTv5
 from structlog.testing import capture_logs
 
+from harness.example_load import durable_mosquitto
 from harness.processes import Mosquitto, Peer
 from harness.proxy import PUBACK, Proxy
 from meetpass.adapters.mqtt import Publication, connect, packet_limit, read_back, sending
+from meetpass.adapters.mqtt.connection import MqttError
 from meetpass.adapters.mqtt.embedded_broker import embedded_broker, free_port
 from meetpass.adapters.mqtt.packets import Session
 from tests.adapters.mqtt.links import linked, local, until
@@ -148,6 +150,39 @@ async def test_a_plan_that_someone_clears_is_put_back_and_a_stray_train_is_clear
                 async with connect(local(mosquitto.port), Session("meetpass-v1-a", Publication("x", ""))):
                     await until(lambda: peer.messages("trains/old") == [1, None, 3, None])
     assert set(peer.messages("trains/R1")) == {2}
+
+
+async def test_a_plan_that_the_broker_held_before_is_no_proof_that_it_takes_new_ones(tmp_path, monkeypatch):
+    monkeypatch.setattr(read_back, "INTERVAL_S", 3600)
+    found, is_held = [], read_back.ReadBack._is_held
+
+    async def watched(self):
+        found.append(await is_held(self))
+        return found[-1]
+
+    monkeypatch.setattr(read_back.ReadBack, "_is_held", watched)
+    with durable_mosquitto(tmp_path) as broker:
+        async with linked(local(broker.port, version="3.1.1"), plan="a" * 2000) as own:
+            await until(lambda: found and found.pop())
+            await asyncio.to_thread(broker.restart, "message_size_limit 1000")
+            await until(lambda: found and found.pop())
+            own.outbox.retain(["plan"], "b" * 2000)
+            await own.cause("plan_dropped")
+
+
+async def test_a_check_that_loses_its_connection_is_made_again_with_the_next_plan(mosquitto, monkeypatch):
+    monkeypatch.setattr(read_back, "INTERVAL_S", 3600)
+    tries = []
+
+    async def cut(self, guest):
+        tries.append(guest)
+        raise MqttError("the connection was lost")
+
+    monkeypatch.setattr(read_back.ReadBack, "_read", cut)
+    async with linked(local(mosquitto.port), plan=1) as own:
+        await until(lambda: len(tries) == 1)
+        own.outbox.retain(["plan"], 2)
+        await until(lambda: len(tries) == 2)
 
 
 async def test_a_plan_that_would_expire_is_sent_again_and_after_a_stop_never_expires(mosquitto):
