@@ -6,7 +6,7 @@ The day is dispatched first come, first served, so the trains keep surprising th
 import random
 from functools import cache
 
-from hypothesis import assume, given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 from harness import judge
@@ -64,7 +64,8 @@ def run_garbled(day, hour, seed, lost, late, trackless, missing, hours=1.0):
     desk = Desk(example_area(), start_s, horizon_s=3600, reports={"missing": missing}, commit_s=120)
     desk.replan()
     known, deliveries = [], garbled(reports, rng, lost, late, trackless)
-    assume(deliveries)
+    if not deliveries:
+        reject()
     kept_facts = 0
     for number, (arrival_s, report) in enumerate(deliveries, 1):
         desk.send("position", report)
