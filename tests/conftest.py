@@ -22,6 +22,11 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def pytest_collection_modifyitems(items):
+    """Begin with the simulated day, by far the longest test, or the run ends with it alone on one core."""
+    items.sort(key=lambda item: item.path.name != "test_day.py")
+
+
 def pytest_collection_finish():
     """Else each full collection walks through all that the tests have imported."""
     gc.freeze()

@@ -59,7 +59,7 @@ class Checkpoint(NamedTuple):
 
 
 class Compaction(NamedTuple):
-    """A snapshot of the state after the message of this number."""
+    """What the store needs to shorten its journal: a snapshot, and the messages to keep."""
 
     number: int
     latest_s: int

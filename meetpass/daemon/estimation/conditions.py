@@ -40,7 +40,7 @@ class Conditions:
             elif isinstance(effect, SlowdownEffect):
                 self._slowdowns.append(effect)
                 self._zones |= effect.zones
-        self.endless = [closure for closure in self._blockages if closure.until_s == FOREVER]
+        self.endless = [blockage for blockage in self._blockages if blockage.until_s == FOREVER]
 
     def bear_on(self, run: Run, now_s: int) -> bool:
         """Say whether any of the run's moves from `now_s` on can be affected."""
@@ -62,10 +62,18 @@ class Conditions:
             for slowdown in self._slowdowns_at(run, op)
             if start_s < slowdown.until_s and (slowdown.at_once or slowdown.from_s <= start_s)
         ]
-        edges = {time_s for r in slowing for time_s in (r.from_s, r.lifted_s) if time_s > start_s}
+        edges = {
+            time_s
+            for slowdown in slowing
+            for time_s in (slowdown.from_s, slowdown.lifted_s)
+            if time_s > start_s
+        }
         left_s: float = run.operations[op].min_duration_s
         for begin_s, end_s in pairwise(sorted({start_s, FOREVER} | edges)):
-            factor = max((r.factor for r in slowing if r.from_s <= begin_s < r.lifted_s), default=1)
+            factor = max(
+                (slowdown.factor for slowdown in slowing if slowdown.from_s <= begin_s < slowdown.lifted_s),
+                default=1,
+            )
             if (ready_s := begin_s + _stretched_s(left_s, factor)) <= end_s:
                 break
             left_s -= (end_s - begin_s) / factor
@@ -81,7 +89,7 @@ class Conditions:
             frozenset().union(*(spot.zones - run.spots[b].zones for b in before)) if before else spot.zones
         )
         closed = [*self._delays.get(run.key, ()), *(c for c in self._blockages if c.zones & entered)]
-        reasons = [closure for closure in self._blockages if closure.zones & spot.detour_of]
+        reasons = [blockage for blockage in self._blockages if blockage.zones & spot.detour_of]
         effects = [*closed, *reasons, *self._slowdowns_at(run, op)]
         edges = {
             time_s for effect in effects for time_s in (effect.from_s, effect.until_s) if time_s > from_s
@@ -103,11 +111,17 @@ class Conditions:
 
     def _duration_s(self, run: Run, op: int, start_s: int) -> int:
         """Where slowdowns overlap, the slowest counts."""
-        factors = (r.factor for r in self._slowdowns_at(run, op) if r.from_s <= start_s < r.until_s)
+        factors = (
+            slowdown.factor
+            for slowdown in self._slowdowns_at(run, op)
+            if slowdown.from_s <= start_s < slowdown.until_s
+        )
         return _stretched_s(run.operations[op].min_duration_s, max(factors, default=1))
 
     def _slowdowns_at(self, run: Run, op: int) -> list[SlowdownEffect]:
-        return [r for r in self._slowdowns if not r.zones.isdisjoint(run.spots[op].zones)]
+        return [
+            slowdown for slowdown in self._slowdowns if not slowdown.zones.isdisjoint(run.spots[op].zones)
+        ]
 
 
 def _stretched_s(duration_s: float, factor: float) -> int:

@@ -42,7 +42,7 @@ def reconcile(
     options = {
         number: _not_beyond(operating_plan.hold_stage(progress.run), _options(progress, conditions, now_s))
         for number, progress in enumerate(progresses)
-        if progress.held
+        if progress.occupied
     }
     order = sorted(options, key=lambda number: (-progresses[number].heard_s, len(options[number])))
     for tolerance_s in _TOLERANCES_S:
@@ -58,7 +58,7 @@ def reconcile(
 
 
 def _jam(progresses: Mapping[int, TrainProgress], deadlocks: Deadlocks) -> set[int]:
-    positions = {number: progress.position for number, progress in progresses.items() if progress.held}
+    positions = {number: progress.position for number, progress in progresses.items() if progress.occupied}
     return deadlocks.jam(positions) or set()
 
 

@@ -31,7 +31,7 @@ class TrainProgress(NamedTuple):
         return self.run.spots[self.position]
 
     @property
-    def held(self) -> frozenset[str]:
+    def occupied(self) -> frozenset[str]:
         """Return the resources that the train occupies now."""
         return self.run.held[self.position]
 

@@ -54,14 +54,14 @@ class Intake:
         clock: Clock,
         settings: Settings,
         store: Store,
-        outlet: MessageSink,
-        meter: MetricsSink,
+        sink: MessageSink,
+        metrics: MetricsSink,
         health: Health,
         on_accepted: Callable[[Message, float], None],
     ) -> None:
         self._state, self._clock, self._max_ahead_s = state, clock, settings.max_ahead_s
         self._most_live = settings.limits.disturbances
-        self._store, self._outlet, self._meter, self._on_accepted = store, outlet, meter, on_accepted
+        self._store, self._sink, self._metrics, self._on_accepted = store, sink, metrics, on_accepted
         self._health, self._turn = health, asyncio.Lock()
         self._warned: dict[str, float] = {}  # when each was last said of a routine message
 
@@ -101,7 +101,10 @@ class Intake:
             return Receipt(count, [refusal for _, refusal in refused], [text for _, _, text in doubtful])
 
     async def _journal(self, accepted: list[tuple[Delivery, Message]]) -> int:
-        """A retained message can be so old that the journal has dropped it. It must not come back."""
+        """Journal and apply the new messages, and return their count.
+
+        A retained message can be so old that the journal has dropped it. It must not come back.
+        """
         fresh = [(d, m) for d, m in accepted if not (d.is_retained and m.time <= self._store.forgotten_s)]
         if len(fresh) < len(accepted):
             log.warning("a retained message is older than the journal, and is ignored")
@@ -114,7 +117,7 @@ class Intake:
                 results[delivery.channel, "accepted"] += 1
                 self._apply(message, number, delivery.received)
         for (channel, result), count in results.items():
-            self._meter.message(channel, result, count)
+            self._metrics.message(channel, result, count)
         return sum(map(bool, numbers))
 
     def _vet(self, message: Message, latest_s: int | None) -> None:
@@ -156,7 +159,7 @@ class Intake:
             "reason": str(refusal),
             "cause": refusal.cause,
         }
-        self._outlet.emit(["rejected"], notice)
-        self._meter.message("other" if refusal.cause == "bad_topic" else delivery.channel, "rejected")
-        self._meter.rejection(refusal.cause)
+        self._sink.emit(["rejected"], notice)
+        self._metrics.message("other" if refusal.cause == "bad_topic" else delivery.channel, "rejected")
+        self._metrics.rejection(refusal.cause)
         log.warning("message rejected", **notice)

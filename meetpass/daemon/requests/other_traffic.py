@@ -98,13 +98,13 @@ class OtherTraffic:
         self._look_up()
         self._settled.add(span.key)
         run, conditions = self._area.pattern(span.key.train), self._conditions
-        is_held = any(
+        is_delayed = any(
             isinstance(effect, DelayEffect) and effect.run == span.key for effect in self._situation.effects
         )
-        run = replace(run, key=span.key) if is_held else run
-        has_urgent_news = conditions.bear_on(run, span.start_s)
+        run = replace(run, key=span.key) if is_delayed else run
+        is_disturbed = conditions.bear_on(run, span.start_s)
         moves, is_guess = outlook(
-            run, span.start_s, self._bookings, conditions.windows if has_urgent_news else None
+            run, span.start_s, self._bookings, conditions.windows if is_disturbed else None
         )
         self._bookings.add(span.key.train, run, moves)
         if is_guess:

@@ -85,9 +85,11 @@ class FallbackPlanner:
     def _proposal(
         self, estimated: EstimatedState, before: OperatingPlan, decision: Decision, method: str, began: float
     ) -> Proposal:
-        outcome = ProposalBuilder(self._estimator.horizon, estimated, before, decision)
-        proof = BoundReport(0, method, round(1000 * (time.perf_counter() - began)))
-        return outcome.proposal(self._estimator.area, proof, self._estimator.write(outcome.operating_plan))
+        builder = ProposalBuilder(self._estimator.horizon, estimated, before, decision)
+        bound_report = BoundReport(0, method, round(1000 * (time.perf_counter() - began)))
+        return builder.proposal(
+            self._estimator.area, bound_report, self._estimator.write(builder.operating_plan)
+        )
 
 
 def _timed(estimated: EstimatedState, safe_solution: SafePlaceSolution) -> Decision:

@@ -44,7 +44,7 @@ _Hint = Callable[[ProblemBuilder], Sequence[Event]]
 
 
 class SolveInProgress(NamedTuple):
-    """An instance whose portfolio has its first plan, with what was given up to get that."""
+    """A problem and the portfolio that has its first plan, with what was given up to get that."""
 
     problem_builder: ProblemBuilder
     portfolio: Portfolio
@@ -160,7 +160,7 @@ class FirstPlanSearch:
         ):
             yield self._as_planned
         yield lambda problem_builder: problem_builder.sequence(
-            [step for step in safe.moves if progresses[step[0]].held]
+            [step for step in safe.moves if progresses[step[0]].occupied]
         )
         yield lambda problem_builder: problem_builder.sequence(safe.moves)
 

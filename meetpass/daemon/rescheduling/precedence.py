@@ -15,7 +15,7 @@ from meetpass.model.run import Run, RunKey
 
 
 class PrecedenceResources:
-    """The extra resources that make one train go before another."""
+    """The extra resources that put trains in turn: for a dispatcher's order, or on a shared track."""
 
     def __init__(self, progresses: Sequence[TrainProgress]) -> None:
         self._progresses = {progress.run.key: progress for progress in progresses}
@@ -23,10 +23,10 @@ class PrecedenceResources:
         self._sharers: dict[str, list[TrainProgress]] = {}
         holders: dict[str, list[TrainProgress]] = defaultdict(list)
         for progress in sorted(
-            (progress for progress in progresses if progress.held),
+            (progress for progress in progresses if progress.occupied),
             key=lambda progress: progress.moves[-1][1:],
         ):
-            for resource in progress.held:
+            for resource in progress.occupied:
                 holders[resource].append(progress)
         for resource, sharers in holders.items():
             if len(sharers) > 1:
@@ -92,7 +92,7 @@ class PrecedenceResources:
 
 def staying(progress: TrainProgress, resource: str) -> set[int]:
     """Return the operations through which the train keeps a resource that it holds now."""
-    if resource not in progress.held:
+    if resource not in progress.occupied:
         return set()
     return _spread(progress.run, progress.position, lambda _, op: resource not in progress.run.held[op])[0]
 

@@ -65,7 +65,7 @@ class ProposalBuilder:
         )
 
     def proposal(
-        self, area: Area, proof: BoundReport, operating_plan: str, *, is_new: bool = True
+        self, area: Area, bound_report: BoundReport, operating_plan: str, *, is_new: bool = True
     ) -> Proposal:
         """Return the plan to publish.
 
@@ -79,9 +79,11 @@ class ProposalBuilder:
         situation, shown = estimated.situation, [self._journeys[number] for number in self._shown]
         cost = sum(_cost(*journey) for journey in shown)
         # Under a yard's closure the solver has other prices, so its bound says nothing of the cost.
-        yard = self._decision.evaluation.notice(proof.lower_bound) if self._decision.evaluation else None
+        yard = (
+            self._decision.evaluation.notice(bound_report.lower_bound) if self._decision.evaluation else None
+        )
         sunk = sum(_cost(estimated.progresses[n].run, estimated.progresses[n].moves) for n in self._shown)
-        bound = sunk if yard else sunk + proof.lower_bound
+        bound = sunk if yard else sunk + bound_report.lower_bound
         changes: list[PlanChange] = []
         if is_new:
             changes += self._announcements()
@@ -97,8 +99,8 @@ class ProposalBuilder:
             yard=yard,
             cost=cost,
             lower_bound=bound,
-            method=proof.method,
-            solve_ms=proof.solve_ms,
+            method=bound_report.method,
+            solve_ms=bound_report.solve_ms,
             changes=[{"kind": kind, "text": text, "trains": [*trains]} for _, kind, text, trains in changes],
             ignored=list(self.operating_plan.ignored),
             cancelled=[
@@ -115,7 +117,7 @@ class ProposalBuilder:
         )
         if (events := area.events(self._journeys)) is not None:
             plan["events"] = events
-        running = sum(bool(each.held) and each.run.key not in held for each in estimated.progresses)
+        running = sum(bool(each.occupied) and each.run.key not in held for each in estimated.progresses)
         return Proposal(plan, operating_plan, running)
 
     def _announcements(self) -> Iterator[PlanChange]:

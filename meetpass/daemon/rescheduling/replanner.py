@@ -99,9 +99,9 @@ class Replanner:
                     self._builder(estimated, solving, builder.operating_plan), solving, began
                 )
         elif solving.lower_bound > bound and not interrupted():
-            proof = _proof(solving, began)
-            proof = proof._replace(method=first.plan["method"]) if gain else proof
-            yield builder.proposal(self._estimator.area, proof, first.operating_plan, is_new=False)
+            bound_report = _bound_report(solving, began)
+            bound_report = bound_report._replace(method=first.plan["method"]) if gain else bound_report
+            yield builder.proposal(self._estimator.area, bound_report, first.operating_plan, is_new=False)
 
     def _caught_up(
         self, situation: Situation, operating_plan: OperatingPlan, runs: Sequence[Run], deadline: float
@@ -145,11 +145,11 @@ class Replanner:
 
     def _proposal(self, builder: ProposalBuilder, solving: SolveInProgress, began: float) -> Proposal:
         return builder.proposal(
-            self._estimator.area, _proof(solving, began), self._estimator.write(builder.operating_plan)
+            self._estimator.area, _bound_report(solving, began), self._estimator.write(builder.operating_plan)
         )
 
 
-def _proof(solving: SolveInProgress, began: float) -> BoundReport:
+def _bound_report(solving: SolveInProgress, began: float) -> BoundReport:
     return BoundReport(
         solving.lower_bound, solving.portfolio.method, round(1000 * (time.perf_counter() - began))
     )

@@ -129,7 +129,7 @@ def halt_all(estimated: EstimatedState, failure: SolveFailure) -> SafePlaceSolut
         for train, progress in enumerate(estimated.progresses)
         if not progress.has_left
     }
-    halted = frozenset(train for train in places if estimated.progresses[train].held)
+    halted = frozenset(train for train in places if estimated.progresses[train].occupied)
     movers = [MovingTrain(progress.run, progress.position) for progress in estimated.progresses]
     return SafePlaceSolution(
         SafePlaces(places, halted, deadlocks=_sharers(estimated.progresses)[0]),

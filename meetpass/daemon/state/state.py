@@ -99,7 +99,7 @@ class State:
         return [name for name, own in known if own.live and own.time_s > now_s + self.max_ahead_s]
 
     def live(self, now_s: int) -> dict[str, Effect]:
-        """Return the disturbances that are in force or yet to come, by id. Estimates are none."""
+        """Return the disturbances that are in force or yet to come, by id. Estimates are left out."""
         effects = ((name, versions.live) for name, versions in self.tables.disturbances.items())
         return {
             name: effect

@@ -71,7 +71,7 @@ class Findings(NamedTuple):
     overlaps: Ints  # pairs of uses of one resource, the earlier one first
 
 
-class Queues(NamedTuple):
+class ResourceUses(NamedTuple):
     """Each resource's uses. They stay sorted from one trial to the next, which makes sorting cheap."""
 
     use_from: Ints
@@ -89,11 +89,11 @@ class Waiting(NamedTuple):
     row: Ints  # what it waits for
 
 
-def new_queues(net: Network, shape: RouteNodes) -> Queues:
+def new_queues(net: Network, shape: RouteNodes) -> ResourceUses:
     """List the uses of each resource."""
     op = np.repeat(np.arange(len(net.train)), np.diff(net.use_from))
     sizes = np.bincount(net.resource, minlength=resource_count(net))
-    return Queues(offsets(sizes), np.lexsort((shape.free_s[op], net.resource)), op)
+    return ResourceUses(offsets(sizes), np.lexsort((shape.free_s[op], net.resource)), op)
 
 
 @kernel
@@ -104,7 +104,7 @@ def try_out(
     values: Ints,
     choice: RouteChoice,
     rows: Precedences,
-    queues: Queues,
+    queues: ResourceUses,
     waiting: Waiting,
     trial: Trial,
     plan: Schedule,
@@ -327,7 +327,7 @@ def _review(
 
 
 @subkernel
-def _find_overlaps(net: Network, queues: Queues, trial: Trial, plan: Schedule, found: Findings) -> None:
+def _find_overlaps(net: Network, queues: ResourceUses, trial: Trial, plan: Schedule, found: Findings) -> None:
     for resource in range(len(queues.use_from) - 1):
         first, end = queues.use_from[resource], queues.use_from[resource + 1]
         _sort(queues, plan, first, end)
@@ -348,7 +348,7 @@ def _find_overlaps(net: Network, queues: Queues, trial: Trial, plan: Schedule, f
 
 
 @subkernel
-def _sort(queues: Queues, plan: Schedule, first: int, end: int) -> None:
+def _sort(queues: ResourceUses, plan: Schedule, first: int, end: int) -> None:
     for index in range(first + 1, end):
         use, place = queues.use[index], index
         while place > first and plan.start[queues.op[queues.use[place - 1]]] > plan.start[queues.op[use]]:

@@ -28,7 +28,11 @@ class YardClosurePeriod(NamedTuple):
 
 
 class YardArrival(NamedTuple):
-    """An arrival at a yard. It is affected if it is due before the reopening, and cannot be in time."""
+    """A train's arrival at a closed yard.
+
+    It is affected if it is due during the closure, or is due before it and cannot get there until the
+    reopening.
+    """
 
     period: YardClosurePeriod
     stage: int

@@ -18,9 +18,9 @@ def freer_rules(usual: YardRules) -> Iterator[YardRules]:
     All freight makes room for them, and one after another they may wait off the sidings.
     """
     impact, progresses, loose = usual.impact, usual.impact.estimated.progresses, usual.loose
-    under_way = [train for train in usual.yielding if progresses[train].held]
+    under_way = [train for train in usual.yielding if progresses[train].occupied]
     others = [t for t in range(len(progresses)) if not (impact.keeps_times(t) or t in under_way)]
-    yielding = [*under_way, *sorted(others, key=lambda train: not progresses[train].held)]
+    yielding = [*under_way, *sorted(others, key=lambda train: not progresses[train].occupied)]
     for count in range(len(under_way) + 1) if under_way else ():
         yield YardRules(impact, loose.union(under_way[:count]), yielding)
 
@@ -39,7 +39,9 @@ def _newly_held(impact: ClosureImpact) -> list[int]:
             move[:2] for move in impact.estimated.guide.moves(progress.run)
         )
         if progress.spot.stage < visit.stage and planned_s.get(visit.stage, 0) < visit.period.until_s:
-            found.append((not progress.held, visit.stage - progress.spot.stage, progress.run.start_s, train))
+            found.append(
+                (not progress.occupied, visit.stage - progress.spot.stage, progress.run.start_s, train)
+            )
     return [train for *_, train in sorted(found)]
 
 
