@@ -66,10 +66,8 @@ async def running(files: AreaFiles, *, is_demo: bool = False) -> AsyncIterator[R
         metrics.store_size.set_function(store.size_bytes)
         metrics.compiled.set_function(lambda: worker.is_compiled)
         metrics.disturbances.set_function(lambda: len(daemon.state.live(daemon.now_s)))
-        paths, planners = (
-            PathRequestHandler(daemon),
-            PlannerRequestHandler(daemon, cases, run_in_background, settings.planning.budget_s),
-        )
+        paths = PathRequestHandler(daemon)
+        planners = PlannerRequestHandler(daemon, cases, run_in_background, settings.planning.budget_s)
         kinds = {
             "what_if": RequestKind(WhatIfRequest, WhatIfRequestHandler(daemon, spare).answer),
             "path": RequestKind(PathRequest, paths.offer),

@@ -21,12 +21,7 @@ from meetpass.daemon.messages.spelling import misspellings
 from meetpass.daemon.rescheduling.cycle import PlanningCycle
 from meetpass.daemon.rescheduling.fallback import FallbackPlanner, warm_up_fallback
 from meetpass.daemon.rescheduling.replanner import Replanner
-from meetpass.daemon.solver_messages import (
-    Proposal,
-    SolveAnswer,
-    SolveFailure,
-    SolveRequest,
-)
+from meetpass.daemon.solver_messages import Proposal, SolveAnswer, SolveFailure, SolveRequest
 from meetpass.daemon.state.state import State
 from meetpass.solvers.loading import load
 

@@ -170,10 +170,8 @@ class Run:
             if regular or spare:
                 leading.add(op)
                 if (regular, spare) != (operation.successors, spot.spare):
-                    operations[op], spots[op] = (
-                        operation._replace(successors=regular),
-                        spot._replace(spare=spare),
-                    )
+                    operations[op] = operation._replace(successors=regular)
+                    spots[op] = spot._replace(spare=spare)
         return replace(self, operations=tuple(operations), spots=tuple(spots))
 
     def delay_s(self, moves: Iterable[tuple[int, int]]) -> int:

@@ -65,11 +65,9 @@ def _prove_small_problem() -> None:
     crossing = (Operation(0, (1,)), Operation(10, (2,), (Use("bridge"),)), Operation())
     trains = tuple(Train(str(number), crossing) for number in range(3))
     problem = Problem(trains, tuple(Cost(number, 2, 10, per_second=1 + number) for number in range(3)))
-    arrays, stopping, cut_pool = (
-        arrays_of(problem),
-        StoppingCriterion(time.perf_counter() + MOST_LOADING_S),
-        None,
-    )
+    arrays = arrays_of(problem)
+    stopping = StoppingCriterion(time.perf_counter() + MOST_LOADING_S)
+    cut_pool = None
     search = Search(arrays)
     search.find_first(stopping.deadline)
     for _ in range(2):

@@ -18,10 +18,8 @@ def with_secrets(settings: Settings, folder: Path) -> Settings:
     token = _secret("http.token", http.token, http.token_file, folder)
     if token is not None and not _TOKEN.fullmatch(token):
         raise InputError("http.token: expected 16 to 500 characters of ASCII, with no spaces")
-    mqtt, http = (
-        mqtt.model_copy(update={**paths, "password": password}),
-        http.model_copy(update={"token": token}),
-    )
+    mqtt = mqtt.model_copy(update={**paths, "password": password})
+    http = http.model_copy(update={"token": token})
     return settings.model_copy(update={"mqtt": mqtt, "http": http})
 
 

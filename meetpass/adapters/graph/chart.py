@@ -60,11 +60,9 @@ def chart(title: str, rows: Sequence[ChartRow]) -> str:
         name = text(row.name[:_LONGEST_NAME])
         yield element("text", name, x=left - 8, y=top + row.height / 2 + 4, text_anchor="end", fill=INK)
         for bar in row.bars:
-            width, height, y = (
-                x(bar.until_s) - x(bar.from_s),
-                row.height * (bar.high - bar.low),
-                top + row.height * (1 - bar.high),
-            )
+            width = x(bar.until_s) - x(bar.from_s)
+            height = row.height * (bar.high - bar.low)
+            y = top + row.height * (1 - bar.high)
             look = {
                 "fill": _PLAIN if bar.colour is None else _COLOURS[bar.colour % len(_COLOURS)],
                 "stroke": "#fff" if bar.label else None,

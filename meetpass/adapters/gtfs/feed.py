@@ -63,10 +63,8 @@ def read_feed(archive: Archive, choice: FeedSelection) -> Feed:
     if calendars and all(calendar.last_day < calendar.first_day for calendar in calendars.values()):
         raise InputError(f"{archive.path}: its calendars have no day on which a train runs")
     if not trips and choice.day and calendars:
-        first, last = (
-            min(c.first_day for c in calendars.values()),
-            max(c.last_day for c in calendars.values()),
-        )
+        first = min(c.first_day for c in calendars.values())
+        last = max(c.last_day for c in calendars.values())
         raise InputError(f"{archive.path}: no train runs on {choice.day}; the feed is for {first} to {last}")
     stop_times = _by_trip(archive, trips, "stop_times.txt", "stop_id", "stop_sequence", *TIMES)
     periods = _by_trip(archive, trips, "frequencies.txt", "start_time", "end_time", "headway_secs")

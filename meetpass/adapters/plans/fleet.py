@@ -29,10 +29,8 @@ def fleet_fields(area: RailwayArea, own: Json) -> Json:
 
     `seats` is one number for all trains, or one for each class that the fleet is to run.
     """
-    services, labels = (
-        list(area.timetable.values()),
-        {service.label or "" for service in area.timetable.values()},
-    )
+    services = list(area.timetable.values())
+    labels = {service.label or "" for service in area.timetable.values()}
     try:
         seats = _Seats.validate_python(own.pop("seats", None))
     except ValidationError:

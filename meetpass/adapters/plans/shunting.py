@@ -37,11 +37,9 @@ def _rows(yard: Yard, plan: Shunting) -> Iterator[ChartRow]:
     first_s, last_s = plan.steps[0].time_s - 1800, plan.steps[-1].time_s + 1800
     colours = {name: number for number, name in enumerate(yard.types)}
     for track in yard.tracks:
-        units, since_s, bars = (
-            yard.names(track.id, yard.parked.get(track.id, ())),
-            first_s,
-            dict[tuple[str, float, int], Bar](),
-        )
+        units = yard.names(track.id, yard.parked.get(track.id, ()))
+        since_s = first_s
+        bars = dict[tuple[str, float, int], Bar]()
         for step in (
             *(s for s in plan.steps if track.id in (s.origin, s.to)),
             ShuntingMove(last_s, None, (), None, None, "a"),

@@ -19,10 +19,8 @@ class DisturbanceQuota:
         """Raise `RefusalError` if there is no room. A live one can always be replaced or cleared."""
         if isinstance(message, Position | ExtraTrain):
             return
-        known, is_live = (
-            len(self._state.tables.disturbances) + len(self._batch),
-            not isinstance(message, Clear | Estimate),
-        )
+        known = len(self._state.tables.disturbances) + len(self._batch)
+        is_live = not isinstance(message, Clear | Estimate)
         if known >= MOST_IDS and not self._state.knows(message.id):
             raise RefusalError("too_many", f"{MOST_IDS} ids have been used in two days, which is the limit")
         if is_live and known >= self._most_live and self._others_live(message.id) >= self._most_live:

@@ -166,10 +166,8 @@ class PathRequestHandler:
         if path := search.best(constraints):
             if obstacles := recheck(area.railway, constraints, query.train_class, path):
                 raise NoAnswerError(f"the path failed its check, which is a bug: {self._in_words(obstacles)}")
-            offer, ends_s = (
-                PathOffer(_extra(request, path, now_s), path),
-                (path.steps[0][1], path.steps[-1][1]),
-            )
+            offer = PathOffer(_extra(request, path, now_s), path)
+            ends_s = (path.steps[0][1], path.steps[-1][1])
             return offer, {"offer": self._terms(offer) | {"provisional": others.is_in_doubt(*ends_s)}}
         if query.departure_s + query.most_shift_s < query.earliest_s:
             return None, self._no_path(

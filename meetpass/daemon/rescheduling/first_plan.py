@@ -126,10 +126,8 @@ class FirstPlanSearch:
         return best
 
     def _to_safe_places(self, safe_solution: SafePlaceSolution, deadline: float) -> SolveInProgress:
-        progresses, (binding, broken) = (
-            safe_solution.progresses(self._estimated),
-            safe_solution.orders(self._estimated),
-        )
+        progresses = safe_solution.progresses(self._estimated)
+        binding, broken = safe_solution.orders(self._estimated)
         for hint in self._hints(safe_solution):
             try:
                 solving = self._keeping(binding, progresses, hint, _part(deadline))

@@ -45,11 +45,9 @@ class ProposalBuilder:
         self, horizon: Horizon, estimated: EstimatedState, before: OperatingPlan, decision: Decision
     ) -> None:
         self._estimated, self._before, self._decision = estimated, before, decision
-        situation, progresses, safe_solution = (
-            estimated.situation,
-            estimated.progresses,
-            decision.safe_solution,
-        )
+        situation = estimated.situation
+        progresses = estimated.progresses
+        safe_solution = decision.safe_solution
         self._journeys = journeys_of(progresses, decision.ahead)
         self._shown = [number for number, progress in enumerate(progresses) if horizon.is_shown(progress)]
         gone = horizon.gone(progresses, situation, before)
@@ -71,11 +69,9 @@ class ProposalBuilder:
 
         A plan that is not new goes out again for its bound alone, and has no changes.
         """
-        estimated, safe_solution, held = (
-            self._estimated,
-            self._decision.safe_solution,
-            self.operating_plan.held,
-        )
+        estimated = self._estimated
+        safe_solution = self._decision.safe_solution
+        held = self.operating_plan.held
         situation, shown = estimated.situation, [self._journeys[number] for number in self._shown]
         cost = sum(_cost(*journey) for journey in shown)
         # Under a yard's closure the solver has other prices, so its bound says nothing of the cost.

@@ -158,10 +158,8 @@ def _goal(progress: TrainProgress, route: list[tuple[int, int]]) -> int:
 
 def _sharers(progresses: Sequence[TrainProgress]) -> tuple[list[list[int]], set[int]]:
     """The pairs of trains that face each other in a block, and all that are not alone or first on a track."""
-    number, precedence = (
-        {progress.run.key: train for train, progress in enumerate(progresses)},
-        PrecedenceResources(progresses),
-    )
+    number = {progress.run.key: train for train, progress in enumerate(progresses)}
+    precedence = PrecedenceResources(progresses)
     pairs = [sorted(number[progress.run.key] for progress in pair) for pair in precedence.head_on()]
     return pairs, {number[progress.run.key] for progress in precedence.latecomers()}.union(*pairs)
 

@@ -1,16 +1,9 @@
 """Finds the run and the move that a position report means."""
 
 from meetpass.daemon.areas import Area, ReportedMove, RunSpan
-from meetpass.daemon.messages.incoming import (
-    Position,
-    RefusalError,
-)
+from meetpass.daemon.messages.incoming import Position, RefusalError
 from meetpass.daemon.state.effects import KEPT_S, running
-from meetpass.daemon.state.situation import (
-    NO_REPORTS,
-    BlockageEffect,
-    DelayEffect,
-)
+from meetpass.daemon.state.situation import NO_REPORTS, BlockageEffect, DelayEffect
 from meetpass.daemon.state.tables import StateTables
 
 _SKIP_S = 300

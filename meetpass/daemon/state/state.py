@@ -4,13 +4,7 @@ from copy import copy
 from typing import Any
 
 from meetpass.daemon.areas import Area, require_railway
-from meetpass.daemon.messages.incoming import (
-    Disturbance,
-    Estimate,
-    ExtraTrain,
-    Message,
-    Position,
-)
+from meetpass.daemon.messages.incoming import Disturbance, Estimate, ExtraTrain, Message, Position
 from meetpass.daemon.state.effects import KEPT_S, STILL_MEANT_S, due_s, effect_of, relevant_until_s
 from meetpass.daemon.state.estimates import retracted
 from meetpass.daemon.state.extra_trains import service_of
@@ -164,10 +158,8 @@ class State:
         numbers[span.key] = numbers.get(span.key, {}) | {reported_move.stage: self.applied}
 
     def _disturb(self, message: Disturbance) -> None:
-        effect, known = (
-            effect_of(self.area, self.tables, message),
-            self.tables.disturbances.get(message.id, DisturbanceVersions()),
-        )
+        effect = effect_of(self.area, self.tables, message)
+        known = self.tables.disturbances.get(message.id, DisturbanceVersions())
         if (versions := known.then(message.time, effect)) is known:
             return
         self.tables.disturbances.pop(message.id, None)

@@ -58,10 +58,8 @@ def use_of(terminal: Terminal, schedules: Sequence[ServiceSchedule], resource: s
         zip(times_s := sorted(changes), accumulate(changes[time_s] for time_s in times_s), strict=True)
     )
     stretches = [(until_s - from_s, level) for (from_s, level), (until_s, _) in pairwise(levels)]
-    taken_s, full_s = (
-        sum(s * level for s, level in stretches),
-        sum(s for s, level in stretches if level >= capacity),
-    )
+    taken_s = sum(s * level for s, level in stretches)
+    full_s = sum(s for s, level in stretches if level >= capacity)
     return ResourceUse(
         levels, Fraction(taken_s, max(1, capacity * len(span_s))), Fraction(full_s, max(1, len(span_s)))
     )

@@ -76,10 +76,8 @@ class TerminalModel:
         operations = [self._terminal.operations[name] for name in self._terminal.plans[plan]]
         before_s = list(accumulate((operation.duration_s for operation in operations), initial=0))
         spans_s = [[arrivals_s.start + s, departures_s[-1] - before_s[-1] + s] for s in before_s]
-        spans_s[0][1], spans_s[-1][0] = (
-            min(spans_s[0][1], arrivals_s[-1]),
-            max(spans_s[-1][0], departures_s.start),
-        )
+        spans_s[0][1] = min(spans_s[0][1], arrivals_s[-1])
+        spans_s[-1][0] = max(spans_s[-1][0], departures_s.start)
         if any(first_s > last_s for first_s, last_s in spans_s):
             return
         spans = [(first_s // tick_s, last_s // tick_s) for first_s, last_s in spans_s]
@@ -123,10 +121,8 @@ class TerminalModel:
         model, separation = self.model, self._terminal.separation_s // self._tick_s
         period, least = (self._terminal.period_s or 0) // self._tick_s, least_s // self._tick_s + separation
         earliest, latest = spans[first][0], spans[end][1] + separation
-        size, taken = (
-            model.new_int_var(least, latest - earliest, ""),
-            model.new_int_var(0, latest - earliest, ""),
-        )
+        size = model.new_int_var(least, latest - earliest, "")
+        taken = model.new_int_var(0, latest - earliest, "")
         for back in range(earliest - earliest % period, latest + 1, period) if period else [0]:
             edges = (chain.starts[first] - back, size, chain.starts[end] + separation - back)
             self._intervals[name].append(model.new_optional_interval_var(*edges, chain.is_chosen, ""))
@@ -136,11 +132,9 @@ class TerminalModel:
 
     def _limit(self, name: str) -> None:
         """The sums of least times and of work are implied, but the solver proves much sooner with them."""
-        resource, intervals, span_s = (
-            self._terminal.resources[name],
-            self._intervals[name],
-            self._terminal.span_s,
-        )
+        resource = self._terminal.resources[name]
+        intervals = self._intervals[name]
+        span_s = self._terminal.span_s
         self.model.add_cumulative(intervals, [1] * len(intervals), resource.capacity)
         share = Fraction(str(resource.max_utilisation or self._terminal.max_utilisation))
         for ticks in (self._taken[name], self._least[name]):

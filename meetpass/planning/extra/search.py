@@ -157,10 +157,8 @@ class PathSearch:
         query, (_, stations, made) = self._query, self.routes[number]
         dwells_s, calls = dict(zip(made, query.dwells_s, strict=True)), list[Call]()
         for index, station in enumerate(stations):
-            run_s, dwell_s = (
-                query.times_s[stations[index - 1]][station] if index else 0,
-                dwells_s.get(index, 0),
-            )
+            run_s = query.times_s[stations[index - 1]][station] if index else 0
+            dwell_s = dwells_s.get(index, 0)
             arrival_s = calls[-1].departure_s + run_s if index else 0
             calls.append(Call(station, arrival_s, arrival_s + dwell_s, run_s, dwell_s, listed=False))
         return calls

@@ -98,10 +98,8 @@ class FlowProgram:
         """Add the rows that seat each trip. A trip needs no seats if the column of its excuse is 1."""
         for trip in map(self._fleet.trip.__getitem__, self.uses):
             uses = sorted(self.uses[trip.id].items(), key=lambda use: -self._fleet.types[use[0]].seats)
-            seats, most = (
-                [self._fleet.types[name].seats for name, _ in uses],
-                trip.max_units or self._fleet.max_units,
-            )
+            seats = [self._fleet.types[name].seats for name, _ in uses]
+            most = trip.max_units or self._fleet.max_units
             self._rows.append(({column: 1 for _, column in uses}, 0, most))
             for weights, least in inequalities(seats, trip.seats, most):
                 row = {

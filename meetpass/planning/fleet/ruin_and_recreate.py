@@ -98,10 +98,8 @@ def _count(arrays: RosterArrays, number: int, tasks: Records, change: int) -> fl
     harm = 0.0
     for task in tasks:
         if task.trip != VISIT:
-            trip, arrays.coupled[task.trip, number] = (
-                arrays.trips[task.trip],
-                arrays.coupled[task.trip, number] + change,
-            )
+            trip = arrays.trips[task.trip]
+            arrays.coupled[task.trip, number] = arrays.coupled[task.trip, number] + change
             before, trip.fault = trip.fault, fault(arrays, task.trip, NOBODY)
             harm += trip.weight * (trip.fault - before)
     return harm
@@ -140,10 +138,8 @@ def _open(arrays: RosterArrays, number: int, from_s: int, until_s: int, kept: Re
             _move(tasks[index], roster.days)
         while tasks[index].begin >= from_s + roster.days * DAY_S:
             _move(tasks[index], -roster.days)
-        first, taken = (
-            index if tasks[index].begin < tasks[first].begin else first,
-            taken + (tasks[index].begin < until_s),
-        )
+        first = index if tasks[index].begin < tasks[first].begin else first
+        taken = taken + (tasks[index].begin < until_s)
     for index in range(roster.count):
         kept[index] = tasks[first + index - (roster.count if first + index >= roster.count else 0)]
     return taken
@@ -175,11 +171,9 @@ def _recreate_span(arrays: RosterArrays, number: int, from_s: int, until_s: int)
 @subkernel
 def _swap(arrays: RosterArrays, units: int) -> None:
     """Let two units of different types trade the trips of a stretch, unless that does harm."""
-    (one, day), (other, other_day), (from_s, length_s) = (
-        _any_unit(arrays, units),
-        _any_unit(arrays, units),
-        _any_stretch(arrays),
-    )
+    one, day = _any_unit(arrays, units)
+    other, other_day = _any_unit(arrays, units)
+    from_s, length_s = _any_stretch(arrays)
     if one == other:
         return
     count = _open(arrays, one, day * DAY_S + from_s, day * DAY_S + from_s + length_s, arrays.kept)
@@ -187,10 +181,8 @@ def _swap(arrays: RosterArrays, units: int) -> None:
         arrays, other, other_day * DAY_S + from_s, other_day * DAY_S + from_s + length_s, arrays.offered
     )
     own, rest = arrays.kept[:count], arrays.kept[count : arrays.rosters[one].count]
-    theirs, other_rest = (
-        arrays.offered[:other_count],
-        arrays.offered[other_count : arrays.rosters[other].count],
-    )
+    theirs = arrays.offered[:other_count]
+    other_rest = arrays.offered[other_count : arrays.rosters[other].count]
     if not (
         _can_take(arrays, one, theirs, day - other_day, rest)
         and _can_take(arrays, other, own, other_day - day, other_rest)
@@ -267,11 +259,9 @@ def _insert(arrays: RosterArrays, count: int, task: Record, days: int, number: i
             uniform(arrays.random) - 0.5
         )
     while place and arrays.offered[place - 1].begin > task.begin + days * DAY_S:
-        arrays.offered[place], arrays.links[place], place = (
-            arrays.offered[place - 1],
-            arrays.links[place - 1],
-            place - 1,
-        )
+        arrays.offered[place] = arrays.offered[place - 1]
+        arrays.links[place] = arrays.links[place - 1]
+        place = place - 1
     arrays.offered[place], arrays.links[place].gain = task, gain
     _move(arrays.offered[place], days)
     return count + 1

@@ -75,11 +75,9 @@ class RosterSearch:
             arrays.coupled[:, number] = 0
             count = 0
             if workshop and (every_days := self._fleet.every_days(name)):
-                count, at, clock_s = (
-                    -(-units[name] // every_days),
-                    self._stations[workshop.at],
-                    arrays.hours_s.sum() // 120 * 60,
-                )
+                count = -(-units[name] // every_days)
+                at = self._stations[workshop.at]
+                clock_s = arrays.hours_s.sum() // 120 * 60
                 for place in range(count):
                     begin_s = (day := place * units[name] // count) * DAY_S + max(clock_s, workshop.opens)
                     arrays.tasks[number, place] = (VISIT, at, at, begin_s, begin_s + workshop.duration_s, day)

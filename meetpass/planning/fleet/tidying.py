@@ -14,10 +14,8 @@ def tidied(fleet: Fleet, rosters: Sequence[Roster]) -> Iterator[Roster]:
         for task in (task for duty in duties for task in duty):
             seats[task.trip] += fleet.types[name].seats
     for name, duties in rosters:
-        tasks, own = (
-            [(day, task) for day, duty in enumerate(duties) for task in duty],
-            fleet.types[name].seats,
-        )
+        tasks = [(day, task) for day, duty in enumerate(duties) for task in duty]
+        own = fleet.types[name].seats
         for place in reversed(range(len(tasks))):
             trip = tasks[place][1].trip
             if (

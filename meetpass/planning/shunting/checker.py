@@ -58,10 +58,8 @@ class _YardReplay:
         """Check and carry out a unit's move between tracks."""
         if len(step.units) != 1 or step.origin == step.to or step.units[0] not in self._yard.types_of:
             raise FaultError("a move takes one unit to another track")
-        (unit,), ends = (
-            step.units,
-            [self._reached(name, step.side, step.units) for name in (step.origin, step.to)],
-        )
+        (unit,) = step.units
+        ends = [self._reached(name, step.side, step.units) for name in (step.origin, step.to)]
         between = (
             limit.max_m for limit in self._yard.move_limits if {*limit.between} == {step.origin, step.to}
         )

@@ -228,10 +228,8 @@ class YardModel:
             *zip(stay.on, before.on, strict=True),
         ):
             model.add(own == unmoved).only_enforce_if(~is_made)
-        length_cm, number = (
-            centimetres(yard.types[yard.types_of[stay.unit]]),
-            {name: n for n, name in enumerate(yard.track)},
-        )
+        length_cm = centimetres(yard.types[yard.types_of[stay.unit]])
+        number = {name: n for n, name in enumerate(yard.track)}
         barred = [limit.between for limit in yard.move_limits if length_cm > centimetres(limit.max_m)]
         for one, other in (*barred, *(pair[::-1] for pair in barred), *((name, name) for name in number)):
             model.add_bool_or(~is_made, ~before.on[number[one]], ~stay.on[number[other]])

@@ -90,10 +90,8 @@ def _plain_faults(yard: Yard) -> Iterator[tuple[str, str]]:
     come = {name for track, units in yard.parked.items() for name in yard.names(track, units)}
     room_cm = sum(centimetres(track.length_m) for track in yard.tracks)
     for train, is_arrival in yard.events:
-        when, usable = (
-            f"{train.id}, at {clock_text(train.time)}",
-            [t for t in yard.tracks if train.side in (None, *t.sides)],
-        )
+        when = f"{train.id}, at {clock_text(train.time)}"
+        usable = [t for t in yard.tracks if train.side in (None, *t.sides)]
         if all(
             yard.length_cm(train.units) > centimetres(min(t.length_m, t.max_train_m or math.inf))
             for t in usable

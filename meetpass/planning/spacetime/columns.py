@@ -45,17 +45,13 @@ class ColumnGeneration:
     """
 
     def __init__(self, incumbent: PackingIncumbent, separator: Separator, start: Lagrange) -> None:
-        self._incumbent, self._grid, self._separator, self._cuts = (
-            incumbent,
-            incumbent.grid,
-            separator,
-            start.cuts,
-        )
+        self._incumbent = incumbent
+        self._grid = incumbent.grid
+        self._separator = separator
+        self._cuts = start.cuts
         self._cuts.keep(start.prices > 0)
-        self._master, self._everyone = (
-            PathMaster(incumbent.grid, self._cuts),
-            np.arange(len(incumbent.grid.trains)),
-        )
+        self._master = PathMaster(incumbent.grid, self._cuts)
+        self._everyone = np.arange(len(incumbent.grid.trains))
         self._kept, self._centre = 0, start.prices[start.prices > 0]
         self._master.add_paths([incumbent.chosen, *start.recent])
 

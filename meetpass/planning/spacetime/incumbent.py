@@ -20,10 +20,8 @@ class PackingIncumbent:
         self.grid, self.budget, self._unit = layout.grid, budget, layout.unit
         self.labels = labels_for(self.grid)  # for the thread that makes bounds
         self.chosen, self.profit = ints(len(self.grid.legs), UNUSED), 0
-        self.tolls, self.alone = (
-            tolls_of(self.grid, np.zeros(self.grid.cells)),
-            np.zeros(len(self.grid.trains)),
-        )
+        self.tolls = tolls_of(self.grid, np.zeros(self.grid.cells))
+        self.alone = np.zeros(len(self.grid.trains))
         price_all(self.grid, self.labels, self.tolls, self.chosen.copy(), self.alone)
         self.bound = whole(self.alone.sum())
         self._turn = threading.Lock()

@@ -91,11 +91,9 @@ class PathMaster:
             )
             kept, dropped = map(np.sort, np.split(np.argsort(losses), [most]))
             self._highs.deleteCols(len(dropped), dropped.astype(np.int32))
-            self.trains, self.offsets, self._is_barred = (
-                self.trains[kept],
-                self.offsets[kept],
-                self._is_barred[kept],
-            )
+            self.trains = self.trains[kept]
+            self.offsets = self.offsets[kept]
+            self._is_barred = self._is_barred[kept]
             self._known = set(zip(self.trains.tolist(), map(np.ndarray.tobytes, self.offsets), strict=True))
             return shares[kept]
         return shares

@@ -139,10 +139,8 @@ def _reach(
     node, offset, last = grid.nodes[number], 1 << 30, -1
     for leg in grid.legs[node.first_leg : node.end_leg]:
         if labels.highs[leg.tail] >= 0:
-            offset, last = (
-                min(offset, labels.lows[leg.tail] + leg.lag),
-                max(last, labels.highs[leg.tail] + leg.lag),
-            )
+            offset = min(offset, labels.lows[leg.tail] + leg.lag)
+            last = max(last, labels.highs[leg.tail] + leg.lag)
     low, high, waiting = 1 << 30, -1, count
     while offset < node.width and (offset <= last or waiting < count):
         row, least, most = node.row + offset, 1 << 30, -1
@@ -160,11 +158,9 @@ def _reach(
         labels.firsts[row] = count
         for waited in range(least, most + 1):
             if labels.offered[waited].value > floor and waited <= spare:
-                labels.kept[count], floor, count = (
-                    labels.offered[waited],
-                    labels.offered[waited].value,
-                    count + 1,
-                )
+                labels.kept[count] = labels.offered[waited]
+                floor = labels.offered[waited].value
+                count = count + 1
                 low, high = min(low, offset), offset
             labels.offered[waited].value = NO_PATH
         labels.ends[row], waiting, offset = count, labels.firsts[row] if node.may_wait else count, offset + 1

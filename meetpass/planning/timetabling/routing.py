@@ -63,11 +63,9 @@ class _Router:
         return self._demands[kind]._replace(train=request.id, departure_s=request.departure)
 
     def _routed(self, request: TrainRequest) -> TrainDemand:
-        network, terms, run_s = (
-            self._network,
-            request.terms(self._network.classes),
-            self._network.running_s(request),
-        )
+        network = self._network
+        terms = request.terms(self._network.classes)
+        run_s = self._network.running_s(request)
         usable = {way: [t.id for t in tracks if t.id in run_s] for way, tracks in network.leading.items()}
         times_s: dict[str, dict[str, int]] = defaultdict(dict)
         for (one, other), tracks in usable.items():

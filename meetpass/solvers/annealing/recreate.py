@@ -136,12 +136,10 @@ def _final_value(graph: Graph, beam: BeamSearch, at: int, target: int) -> float:
 @subkernel
 def _enter(prices: Prices, graph: Graph, beam: BeamSearch, parent: int, number: int) -> None:
     """Add a label for each gap in which the event can follow `parent`."""
-    label, event, weights, progress = (
-        beam.labels[parent],
-        graph.events[number],
-        beam.weights[0],
-        beam.progress[0],
-    )
+    label = beam.labels[parent]
+    event = graph.events[number]
+    weights = beam.weights[0]
+    progress = beam.progress[0]
     ready = max(ended(label.start, graph.events[label.event].min_s), event.earliest)
     high = min(label.last_rank, progress.last_rank, NEVER - 1)
     rank = max(label.rank, min(ready - weights.most_push, high))
@@ -175,14 +173,12 @@ def _gap(graph: Graph, number: int, rank: int) -> tuple[int, int, int, int, int,
     come the ticks from and until which the gap is really free, and the event that ends it.
     """
     events, holds, event = graph.events, graph.holds, graph.events[number]
-    use, last_rank, resume, free_from, free_until, rival = (
-        event.hold_from,
-        NEVER,
-        NEVER,
-        0,
-        NEVER,
-        HORIZON_END,
-    )
+    use = event.hold_from
+    last_rank = NEVER
+    resume = NEVER
+    free_from = 0
+    free_until = NEVER
+    rival = HORIZON_END
     while use < event.hold_to and rank < NEVER:
         at = hold_before(graph, use, rank)
         earlier, later = holds[at], holds[holds[at].later]
@@ -210,10 +206,8 @@ def _limit_stay(graph: Graph, beam: BeamSearch, at: int) -> None:
     parent, event = beam.labels[label.parent], graph.events[label.event]
     leave_by = min(parent.free_until, event.latest) + (event.max_s << BITS)
     if leave_by < label.free_until:
-        label.free_until, label.rival = (
-            leave_by,
-            parent.rival if parent.free_until < event.latest else HORIZON_END,
-        )
+        label.free_until = leave_by
+        label.rival = parent.rival if parent.free_until < event.latest else HORIZON_END
 
 
 @subkernel

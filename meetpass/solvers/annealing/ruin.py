@@ -56,10 +56,8 @@ def choose(net: Network, graph: Graph, group: RuinedTrains, tuning: Tuning, rand
         last = events[blocker].following
         focus = _draw_focus(net, graph, group, tuning, random, events[blocker].train, last)
         blocker = _blocker(graph, focus)
-    pick.wait, pick.is_thorough = (
-        events[focus].start - ready_for(graph, focus),
-        uniform(random) < tuning.thorough,
-    )
+    pick.wait = events[focus].start - ready_for(graph, focus)
+    pick.is_thorough = uniform(random) < tuning.thorough
     pick.since = events[_along(graph, focus, -int(tuning.most_back ** uniform(random) + 0.5))].start - 1
     pick.until = events[_along(graph, focus, int(tuning.most_ahead ** uniform(random) + 0.5))].start
     if uniform(random) < tuning.to_the_end:

@@ -109,10 +109,8 @@ def _draw_weights(state: ChainState, index: int) -> None:
     weights.most_push = int(around(random, tuning.push_blocking_times * state.blocking_time_s, 3.0)) << BITS
     if state.group.pick[0].is_thorough and uniform(random) < 0.5:
         weights.most_push += state.group.pick[0].wait
-    weights.noise_s, weights.salt = (
-        tuning.noise_blocking_times * state.blocking_time_s * uniform(random) ** 3,
-        random[0],
-    )
+    weights.noise_s = tuning.noise_blocking_times * state.blocking_time_s * uniform(random) ** 3
+    weights.salt = random[0]
 
 
 @subkernel

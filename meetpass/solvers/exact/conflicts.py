@@ -78,12 +78,10 @@ class ResourceConflicts:
                 continue
             row = self._new_row()
             rows = self.rows
-            rows.leave[row], rows.enter[row], rows.lag_s[row], rows.literal[row] = (
-                leave,
-                enter,
-                lag_s,
-                literal,
-            )
+            rows.leave[row] = leave
+            rows.enter[row] = enter
+            rows.lag_s[row] = lag_s
+            rows.literal[row] = literal
             rows.then[row], rows.first[enter] = rows.first[enter], row
 
     def _new_row(self) -> int:

@@ -62,10 +62,8 @@ def score_moves(net: Network, occupancy: UntimedOccupancy, scoring: MoveScores, 
                 for use in range(net.use_from[target], net.use_from[target + 1]):
                     hindered = max(hindered, scoring.needed_by[net.resource[use]] - scoring.is_needed[use])
                 detour = scoring.in_the_way[target] - scoring.in_the_way[position]
-                occupancy.found[count], scoring.score[count] = (
-                    target,
-                    detour + hindered - scoring.hinders[train],
-                )
+                occupancy.found[count] = target
+                scoring.score[count] = detour + hindered - scoring.hinders[train]
                 count += 1
     return count
 

@@ -121,11 +121,9 @@ class Tracker:
 
     def _times(self, stop: int, ahead_s: dict[int, int], outlook: TripPrediction) -> Json:
         """Where a feed has only departures, the train comes in just in time."""
-        call, arrival_s, departure_s = (
-            self._course.stops[stop],
-            ahead_s.get(2 * stop),
-            ahead_s.get(2 * stop + 1),
-        )
+        call = self._course.stops[stop]
+        arrival_s = ahead_s.get(2 * stop)
+        departure_s = ahead_s.get(2 * stop + 1)
         is_last = stop == len(self._course.stops) - 1
         if departure_s and not arrival_s and stop and 2 * stop not in self._facts_s and outlook.has_times:
             arrival_s = departure_s - call.min_dwell_s

@@ -46,11 +46,9 @@ class CliqueCutFinder:
         keys = (legs["track"] * grid.steps + times) * len(grid.profiles) + legs["profile"]
         _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
         points = np.zeros(len(firsts), _POINT)
-        points["track"], points["profile"], points["time"] = (
-            legs["track"][firsts],
-            legs["profile"][firsts],
-            times[firsts],
-        )
+        points["track"] = legs["track"][firsts]
+        points["profile"] = legs["profile"][firsts]
+        points["time"] = times[firsts]
         points["weight"] = np.bincount(groups, shares[cells], len(firsts))
         starts = np.searchsorted(points["track"], np.arange(len(grid.track_starts)))
         seeds = np.argsort(-points["weight"], kind="stable")

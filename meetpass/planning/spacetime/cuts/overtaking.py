@@ -207,10 +207,8 @@ def _waits(
 ) -> tuple[int, int]:
     """The least waits for one rival and for each further one, now that the part reaches up to `last`."""
     if last > first:
-        leg, arrival = (
-            grid.legs[work.stretch[last]],
-            grid.profiles[grid.legs[work.stretch[last - 1]].profile].arrival_headway,
-        )
+        leg = grid.legs[work.stretch[last]]
+        arrival = grid.profiles[grid.legs[work.stretch[last - 1]].profile].arrival_headway
         wait = min(wait, arrival + grid.profiles[leg.profile].departure_headway - grid.nodes[leg.tail].dwell)
         further = min(further, arrival, wait)
     return wait, further
@@ -226,10 +224,8 @@ def _write(
         wait, further = _waits(grid, work, first, place, wait, further)
     surest, total = 0, wait - further
     for rival, own in enumerate(passes):
-        surest, total = (
-            rival if own.share > passes[surest].share else surest,
-            total + further * (own.share > 0),
-        )
+        surest = rival if own.share > passes[surest].share else surest
+        total = total + further * (own.share > 0)
     if work.counts[0] > MOST_SPANS:
         return
     for rival, own in enumerate(passes):

@@ -65,12 +65,10 @@ class Ddd:
 
     def run(self, stopping: StoppingCriterion) -> None:
         """Go on until the incumbent is settled, or `stopping` is set."""
-        relaxation, incumbent, master, least = (
-            self.relaxation,
-            self._incumbent,
-            self._master,
-            self.charges.least,
-        )
+        relaxation = self.relaxation
+        incumbent = self._incumbent
+        master = self._master
+        least = self.charges.least
         while not (incumbent.is_settled or stopping.is_set):
             is_solved = master.solve(incumbent.cost - least, stopping)
             incumbent.raise_bound(least + master.bound, self.name)
