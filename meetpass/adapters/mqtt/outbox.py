@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from meetpass.adapters.mqtt.packets import Publication
 from meetpass.adapters.mqtt.topics import Topics
-from meetpass.daemon.messages.json_text import Json, encode
+from meetpass.daemon.messages.json_text import Json, PlanEncoder, encode
 from meetpass.daemon.ports import ReplyAddress
 
 MOST_WAITING = 10_000
@@ -37,15 +37,17 @@ class Outbox:
         self._retained: dict[str, Publication] = {}
         self._pending: dict[str | int, Pending] = {}
         self._notices: dict[str | int, Pending] = {}
-        self._numbers = count()
+        self._numbers, self._plans = count(), PlanEncoder()
 
     def retain(self, topic: Sequence[str], message: object) -> None:
         """Replace the message of a retained topic, or clear the topic."""
         name = self.topics.name(topic)
         expiry_s = self._plan_expiry_s if name == self.topics.plan else 0
-        self._retained[name] = Publication(
-            name, "" if message is None else encode(message), retain=True, expiry_s=expiry_s
-        )
+        if name == self.topics.plan and isinstance(message, dict) and "trains" in message:
+            text = self._plans.encode(message)
+        else:
+            text = "" if message is None else encode(message)
+        self._retained[name] = Publication(name, text, retain=True, expiry_s=expiry_s)
         self._enqueue(self._retained[name] if message is not None else self._retained.pop(name))
 
     def emit(self, topic: Sequence[str], message: object) -> None:

@@ -19,11 +19,12 @@ import structlog
 from meetpass.adapters.observability.logs import configure_logs
 from meetpass.adapters.processes.child import ChildProcess, shared_flag
 from meetpass.adapters.processes.cluster import Cluster
+from meetpass.adapters.processes.plan_transfer import PlanTransfer, ShortProposal
 from meetpass.config.settings import BridgeSettings, HttpSettings, MqttSettings, Settings
 from meetpass.daemon.areas import Area
 from meetpass.daemon.rescheduling.fallback import warm_up_fallback
 from meetpass.daemon.rescheduling.replanner import Replanner
-from meetpass.daemon.solver_messages import SolveAnswer, SolveFailure, SolveRequest
+from meetpass.daemon.solver_messages import Proposal, SolveAnswer, SolveFailure, SolveRequest
 from meetpass.solvers.loading import WarmUp, compile_kernels, load_cached_kernels, warm_up_solver
 
 GRACE_S, _UNCOMPILED_GRACE_S = 1.0, 300.0
@@ -55,6 +56,7 @@ class Worker:
         self._log = log if is_live else log.bind(purpose="requests")
         self._interrupted, self._compiled = shared_flag(), shared_flag()
         self._child: ChildProcess | None = None
+        self._transfer = PlanTransfer()
         self._has_started = False
         self._start_s = _LEAST_START_S
 
@@ -79,6 +81,7 @@ class Worker:
             self._log.warning("solver died while idle", pid=self.pid, status=self._child.exit_status)
         self.stop()
         try:
+            self._transfer = PlanTransfer()
             flags = (self._interrupted, self._compiled, self._is_live)
             self._child = child = ChildProcess(_serve, *flags, is_background=not self._is_live)
             self._log.info("solver starting", pid=self.pid)
@@ -121,12 +124,14 @@ class Worker:
                     self._log.error("solver hung", pid=self.pid)
                     self.stop()
                     return
-                answer: SolveAnswer | _Crash | None = reply.result()
+                answer: SolveAnswer | ShortProposal | _Crash | None = reply.result()
                 if answer is None:
                     return
                 if isinstance(answer, _Crash):
                     self._log.error("solver failed", traceback=answer.traceback)
                     answer = SolveFailure("error", f"the solver failed: {answer.summary}")
+                elif isinstance(answer, ShortProposal):
+                    answer = self._transfer.restore(answer)
                 reply = asyncio.ensure_future(child.receive())
                 yield answer
         except (EOFError, OSError):
@@ -156,11 +161,12 @@ def _serve(pipe: Connection, interrupted: ctypes.c_bool, compiled: ctypes.c_bool
         pipe.send(_Crash(repr(error), traceback.format_exc()))
         return
     pipe.send(None)
+    transfer = PlanTransfer()
     for number in count(1):
         request = pipe.recv()
         try:
             for answer in replanner.replan(request, lambda: interrupted.value):
-                pipe.send(answer)
+                pipe.send(transfer.shorten(answer) if isinstance(answer, Proposal) else answer)
         except Exception as error:
             pipe.send(_Crash(repr(error), traceback.format_exc()))
         if cluster:

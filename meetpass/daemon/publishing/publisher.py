@@ -52,7 +52,7 @@ class Publisher:
         self.operating_plan, self._time_s, self.history = proposal.operating_plan, time_s, new
         self._sink.retain(["plan"], self.plan)
         for train, entry in new.trains.items():
-            if entry != old.trains.get(train):
+            if entry is not (before := old.trains.get(train)) and entry != before:
                 self._sink.retain(["trains", train], entry)
         for train in (old.trains.keys() if old.plan else self._retained) - new.trains.keys():
             self._sink.retain(["trains", train], None)

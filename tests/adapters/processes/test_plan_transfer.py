@@ -1,0 +1,35 @@
+import pickle
+
+import pytest
+
+from harness.desk import Desk, example_area
+from meetpass.adapters.processes.plan_transfer import PlanTransfer
+from meetpass.daemon.messages.json_text import PlanEncoder, encode
+
+
+@pytest.fixture(scope="module")
+def proposals():
+    """A plan, the next after a delay, and one for a later time with other trains."""
+    desk = Desk(example_area(), "08:00", horizon_s=3600)
+    first = desk.attempt()
+    desk.disturb("08:00", "delay", train=desk.trains[-1], seconds=3600)
+    return [first, desk.attempt(), desk.attempt("08:40")]
+
+
+def test_plans_arrive_whole_though_only_their_changed_trains_are_sent(proposals):
+    sender, receiver = PlanTransfer(), PlanTransfer()
+    sent = [pickle.loads(pickle.dumps(sender.shorten(proposal))) for proposal in proposals]
+    assert [receiver.restore(short) for short in sent] == proposals
+    assert [{type(train) for train in short.trains} for short in sent[:2]] == [{dict}, {dict, int}]
+
+
+def test_a_missed_plan_is_noticed(proposals):
+    sender = PlanTransfer()
+    sent = [sender.shorten(proposal) for proposal in proposals]
+    with pytest.raises(EOFError, match="lost"):
+        PlanTransfer().restore(sent[1])
+
+
+def test_a_plan_is_encoded_the_same_whatever_came_before(proposals):
+    encoder, plans = PlanEncoder(), [proposal.plan for proposal in proposals]
+    assert [encoder.encode(plan) for plan in plans] == [encode(plan) for plan in plans]
