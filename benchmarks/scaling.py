@@ -24,7 +24,7 @@ from benchmarks.warm_starts import moving_soon
 from harness.corridors import chain_of_valleys
 from harness.desk import Desk, seconds
 from meetpass import Problem
-from meetpass.daemon.messages.json_text import encode
+from meetpass.daemon.messages.json_text import PlanEncoder
 from meetpass.daemon.solver_messages import SolveAnswer, SolveRequest
 from meetpass.solvers.annealing.chain import AnnealingChain
 from meetpass.solvers.annealing.tuning import USUAL
@@ -48,6 +48,7 @@ class Area:
         with tempfile.TemporaryDirectory() as folder:
             self.desk = Desk(chain_of_valleys(Path(folder), valleys), "07:30", budget_s=BUDGET_S)
         self.valleys, self.rng, self.times_s = valleys, random.Random(0), defaultdict[str, list[float]](list)
+        self.encoder = PlanEncoder()
         self.desk.replan(allowance_s=10)
         for number in range(2 * valleys):
             self.delay(seconds("07:30"), f"early {number}")
@@ -67,7 +68,7 @@ class Area:
         def timed(request: SolveRequest) -> Iterator[SolveAnswer]:
             began, answers = time.perf_counter(), desk.replanner.replan(request._replace(allowance_s=10))
             first = next(answers)
-            encode(first[0])
+            self.encoder.encode(first[0])
             self.times_s["daemon"].append(time.perf_counter() - began)
             yield from (first, *answers)
 
@@ -106,7 +107,7 @@ def repair_s(problem: Problem, options: dict[str, Any]) -> float:
 
 def step_s(problem: Problem, options: dict[str, Any]) -> float:
     """The mean over one whole cooling."""
-    search = Search(arrays := arrays_of(problem), options["hint"])
+    search = Search(arrays := arrays_of(problem), options["hint"](arrays.net))
     search.find_first(float("inf"))
     chain = AnnealingChain(arrays, search.best, ints(len(problem.trains), NONE), seed=0)
     began = time.perf_counter()
@@ -116,7 +117,7 @@ def step_s(problem: Problem, options: dict[str, Any]) -> float:
 
 def alternatives_s(problem: Problem, options: dict[str, Any]) -> dict[str, float]:
     """What a step would pay to use the first plan's timing or path search, or the exact methods' timing."""
-    search = Search(arrays := arrays_of(problem), options["hint"])
+    search = Search(arrays := arrays_of(problem), options["hint"](arrays.net))
     search.find_first(float("inf"))
     work, relaxation, trains = Workspace(arrays), Relaxation(arrays, search.best), range(len(problem.trains))
     work.adopt(search.best)

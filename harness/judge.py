@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 from harness.desk import seconds
 
+_PASSING_S = 30
+"""A train that is in a station for longer has stopped there."""
+
 
 class Stay(NamedTuple):
     train: str
@@ -40,7 +43,7 @@ def real_stays(area, made):
         for move in moves:
             if move.event == "departure":
                 section = area.railway.section[move.at][calls[move.call + 1].station]
-                block = 1 if section.between[0] == move.at else section.blocks
+                block = 1 if section.between[0] == move.at else section.block_count
                 entries.append((f"{section.name}/{block}", move.line, move.time_s))
             else:
                 entries.append((move.at, move.track, move.time_s))
@@ -49,7 +52,7 @@ def real_stays(area, made):
 
 
 def conflicts(area, journeys, after_s=0):
-    """Pairs of trains on one track within the headway, of which the second enters after `after_s`."""
+    """Pairs of trains on one track too soon after each other, of which the second enters after `after_s`."""
     users = defaultdict(list)
     for journey in journeys:
         length_m = area.services[journey[0].train].train_class.length_m
@@ -63,21 +66,84 @@ def conflicts(area, journeys, after_s=0):
         (first, second)
         for stays in users.values()
         for first, second in combinations(sorted(stays, key=lambda stay: stay[3:]), 2)
-        if first.train != second.train and after_s < second.enter_s < first.leave_s + area.railway.headway_s
+        if first.train != second.train and after_s < second.enter_s < first.leave_s + _apart_s(area, first)
     ]
 
 
 def too_fast(area, journeys, after_s=0):
     """Calls that a train reaches or leaves sooner than it can, of those that it left for after `after_s`."""
-    found = []
+    found, zero_s = [], seconds("00:00")
     for journey in journeys:
         stops = [stay for stay in journey if stay.place in area.railway.station]
-        calls = area.services[journey[0].train].calls
-        for (before, stop), call in zip(pairwise(stops), calls[1:], strict=False):
+        service = area.services[journey[0].train]
+        calls, train = service.calls, service.train_class
+        for (before, stop), (left, call) in zip(pairwise(stops), pairwise(calls), strict=False):
             run_s, dwell_s = stop.enter_s - before.leave_s, stop.leave_s - stop.enter_s
-            if before.leave_s > after_s and (run_s < call.min_run_s or dwell_s < call.min_dwell_s):
+            least_s = max(call.min_run_s, _at_top_speed_s(area, train, before.place, stop.place))
+            if not (left.is_stop or left is calls[0]) and before.leave_s - before.enter_s > _PASSING_S:
+                least_s += train.start_loss_s or 0
+            is_early = left.listed and before.leave_s < zero_s + left.departure_s - train.may_run_early_s
+            if before.leave_s > after_s and (run_s < least_s or dwell_s < call.min_dwell_s or is_early):
                 found.append(stop)
     return found
+
+
+def off_track(area, journeys):
+    """Stays on a track that has no wires for the train, or that it cannot reach from the one before."""
+    return [
+        stay
+        for journey in journeys
+        for before, stay in pairwise([None, *journey])
+        if not _is_wired(area, stay) or (before and not _is_linked(area, before, stay))
+    ]
+
+
+def _block(area, stay):
+    """A stay's section and the number of its block, or None in a station."""
+    name, _, number = stay.place.rpartition("/")
+    return next(((section, int(number)) for section in area.railway.sections if section.name == name), None)
+
+
+def _track(area, stay):
+    block = _block(area, stay)
+    tracks = (block[0] if block else area.railway.station[stay.place]).tracks
+    return next((track for track in tracks if track.id == stay.track), None)
+
+
+def _is_wired(area, stay):
+    block, track = _block(area, stay), _track(area, stay)
+    has_wires = (not track or track.electrified) and (not block or block[0].electrified)
+    return has_wires or not area.services[stay.train].train_class.electric
+
+
+def _is_linked(area, one, other):
+    if (first := _block(area, one)) and (second := _block(area, other)):
+        return one.track == other.track or min(first[1], second[1]) in first[0].crossovers
+    on_line, inside = (one, other) if first else (other, one)
+    (neighbour,) = set(_block(area, on_line)[0].between) - {inside.place}
+    links, track = {neighbour, f"{neighbour}:{on_line.track}"}, _track(area, inside)
+    routes = [route for route in area.railway.station[inside.place].routes if route.link in links]
+    is_routed = not routes or any(inside.track in route.tracks for route in routes)
+    return not track or (is_routed and bool(links & set(track.links or links)))
+
+
+def _apart_s(area, stay):
+    """The fixed parts of the time from one train's head leaving a track to the next one's entering it.
+
+    With blocking times, a train has cleared a section's last block before it is timed in the station.
+    """
+    railway, block = area.railway, _block(area, stay)
+    headway_s = railway.headway_s if not block or block[0].headway_s is None else block[0].headway_s
+    if not (parts := railway.blocking_time):
+        return headway_s
+    is_at_an_end = block and block[1] in (1, block[0].block_count)
+    return parts.setup_s + (0 if is_at_an_end else parts.release_s + headway_s)
+
+
+def _at_top_speed_s(area, train, one, other):
+    section = area.railway.section[one][other]
+    top_kmh = min(train.speed_kmh or math.inf, section.speed_kmh or math.inf)
+    return round(3.6 * area.railway.length_m(section) / top_kmh, 6)
 
 
 def _stays(train, entries, end_s):

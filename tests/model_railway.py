@@ -7,6 +7,8 @@ from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
+from harness.judge import Stay, off_track
+
 
 class Square(NamedTuple):
     """A station or a block on a train's way."""
@@ -14,25 +16,25 @@ class Square(NamedTuple):
     place: str
     tracks: tuple  # those that the train may take; None stands for unlimited room
     short: tuple = ()  # those on which its tail stays in the block behind
-    section: str | None = None
 
 
 def way_of(area, train):
+    """Where links leave a choice of drawbacks, the train may take any track that it can get to."""
     railway, service = area.railway, area.services[train]
     length_m, squares = service.train_class.length_m, []
     for before, call in pairwise([None, *service.calls]):
         if before:
             section = railway.section[before.station][call.station]
-            is_forwards = section.between[0] == before.station
-            track = "1" if is_forwards or section.tracks == 1 else "2"
-            numbers = range(1, section.blocks + 1)[:: 1 if is_forwards else -1]
-            squares += [Square(f"{section.name}/{n}", (track,), section=section.name) for n in numbers]
+            own = tuple(track.id for track in section.tracks if track.towards in (None, call.station))
+            numbers = range(1, section.block_count + 1)[:: 1 if section.between[0] == before.station else -1]
+            squares += [Square(f"{section.name}/{n}", own) for n in numbers]
         tracks = railway.station[call.station].tracks
         short = tuple(track.id for track in tracks if (track.length_m or length_m) < length_m)
         usable = [track for track in tracks if track.id not in short] or tracks
         stops = call in (service.calls[0], service.calls[-1]) or call.departure_s > call.arrival_s
         if stops and service.train_class.passenger:
             usable = [track for track in usable if track.platform] or usable
+        usable = usable if railway.is_fully_connected else tracks
         squares.append(Square(call.station, tuple(track.id for track in usable) or (None,), short))
     return squares
 
@@ -62,7 +64,14 @@ def can_resume(area, places):
             return
         here, square = way[index], way[index + 1]
         taken = {spot for other, own in enumerate(state) if own and other != train for spot in own[2]}
-        for following in (track,) if square.section and square.section == here.section else square.tracks:
+        for following in (
+            {*square.tracks, track} if "/" in here.place and "/" in square.place else square.tracks
+        ):
+            step = [
+                Stay(names[train], *spot, 0, 0) for spot in ((here.place, track), (square.place, following))
+            ]
+            if off_track(area, [step]):
+                continue
             covered = {(square.place, following)} | (
                 {(here.place, track)} if following in square.short else set()
             )
@@ -90,8 +99,10 @@ def can_be_passed(area, covered, taken):
             tracks = [[(place, track.id)] for track in station.tracks if track.id != own]
         else:
             section = next(s for s in area.railway.sections if place.startswith(f"{s.name}/"))
-            others = {"1", "2"} - {own} if section.tracks == 2 else ()
-            tracks = [[(f"{section.name}/{n + 1}", track) for n in range(section.blocks)] for track in others]
+            others = set(section.track_names) - {own}
+            tracks = [
+                [(f"{section.name}/{n + 1}", track) for n in range(section.block_count)] for track in others
+            ]
         if not any(taken.isdisjoint(track) for track in tracks):
             return False
     return True
@@ -106,5 +117,5 @@ def blocked_by(area, blockage):
         spots = spots or [(blockage["station"], None)]
     else:
         section = area.railway.section[blockage["section"][0]][blockage["section"][1]]
-        spots = [(f"{section.name}/{n + 1}", track) for n in range(section.blocks) for track in "12"]
+        spots = [(f"{section.name}/{n + 1}", track) for n in range(section.block_count) for track in "1234"]
     return {spot for spot in spots if blockage.get("track", spot[1]) == spot[1]}

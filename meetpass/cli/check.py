@@ -11,11 +11,12 @@ from meetpass.adapters.files.area import read_area
 from meetpass.adapters.files.displib import read_plan, read_problem
 from meetpass.cli.solve import solve_with_progress, summary
 from meetpass.daemon.areas import ProblemArea, RailwayArea
+from meetpass.daemon.rescheduling.problem.builder import ProblemBuilder
 from meetpass.errors import InputError, quote
 from meetpass.model import checker
 from meetpass.model.calendar import EVERY_DAY, busiest_day
-from meetpass.model.conflicts import conflicts_of
-from meetpass.model.run import Run, RunKey, delays_s, problem_of
+from meetpass.model.conflicts import conflicts_of, too_fast
+from meetpass.model.run import Run, RunKey, delays_s
 from meetpass.model.timetable import Service, clock_text
 
 _MOST_WARNINGS = 100
@@ -52,14 +53,16 @@ def _check_area(path: Path, most: int | None) -> bool:
     area, solver, name = files.area, files.settings.solver, files.settings.area.name
     if railway := area.as_railway:
         runs = _survey(name, railway, files.ignored, most)
-        problem = problem_of(runs)
+        builder = ProblemBuilder.for_runs(runs)
+        problem = builder.problem
     else:
         problem, runs = cast(ProblemArea, area).problem, []
         print(f"{name}: {len(problem.trains)} trains")
     # The budget is meant for a horizon, and a whole day can be many times that.
     budget_s = max(solver.budget_s, sum(len(run.operations) for run in runs) / _OPERATIONS_A_SECOND)
     result = solve_with_progress(problem, budget_s, solver.method, solver.backend)
-    late = {train: s for train, s in delays_s(runs, result.plan).items() if s} if runs and result.plan else {}
+    delays = delays_s(runs, builder.as_moves(result.plan)) if runs and result.plan else {}
+    late = {train: delay_s for train, delay_s in delays.items() if delay_s}
     if runs and result.plan and not late:
         print("The timetable runs without delay.")
     else:
@@ -91,6 +94,7 @@ def _survey(name: str, area: RailwayArea, ignored: Sequence[str], most: int | No
         ],
         most,
     )
+    _warn(list(too_fast(railway, services)), most)
     if len(rush := _rush(running)) < len(running):
         from_s, until_s = rush[0].calls[0].departure_s, rush[-1].calls[0].departure_s
         print(f"Planning only the {len(rush)} trains from {clock_text(from_s)} to {clock_text(until_s)}.")

@@ -17,7 +17,7 @@ from rich.console import Console
 from meetpass.adapters.files.area import read_area
 from meetpass.adapters.files.folder import write_new
 from meetpass.adapters.observability.logs import configure_logs
-from meetpass.app.demo import EXAMPLE, EXAMPLE_FILES
+from meetpass.app.examples import EXAMPLE_FILES, Example
 
 
 class LogLevel(StrEnum):
@@ -40,9 +40,12 @@ def demo(
     asyncio.run(run_demo(Console(highlight=False), duration, speed, seed))
 
 
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
-    """Write the example's files to a folder, to start from."""
-    write_new(folder, {name: (EXAMPLE / name).read_text("utf-8") for name in EXAMPLE_FILES})
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    example: Annotated[Example, typer.Option(help="Which railway to write.")] = Example.VALLEY,
+) -> None:
+    """Write an example's files to a folder, to start from."""
+    write_new(folder, {name: (example.folder / name).read_text("utf-8") for name in EXAMPLE_FILES})
     print(f"Wrote {', '.join(EXAMPLE_FILES)}. Next: meetpass check {folder / 'area.toml'}, and then run")
 
 

@@ -59,7 +59,7 @@ def gtfs(
     for warning in _warnings(feed):
         print(f"warning: {warning}", file=sys.stderr)
     print(f"{name}: {len(feed.points)} stations, {len(layout.sections)} sections, {len(feed.trains)} trains")
-    single = sum(section.tracks == 1 for section in layout.sections)
+    single = sum(section.is_single for section in layout.sections)
     print(f"Tracks are guessed, with {single} single sections. Correct them in {folder / 'railway.toml'}")
     print(f"Next: meetpass check {folder / 'area.toml'}")
 

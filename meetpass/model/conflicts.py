@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
+from itertools import pairwise
 from typing import NamedTuple
 
+from meetpass.model.compiler.running import least_run_s
 from meetpass.model.occupancy import (
     Occupancy,
     Stay,
@@ -32,7 +34,7 @@ def conflicts_of(railway: Railway, services: Sequence[Service]) -> list[Conflict
     occupancy = Occupancy(railway, services)
     found: list[_Found] = []
     for section in railway.sections:
-        found += _on_section(section, occupancy.on[section.between], railway.headway_s)
+        found += _on_section(section, occupancy.on[section.between], railway.headway_on(section))
     for station in railway.stations:
         found += _at_station(station, occupancy.at[station.id], railway)
     for junction in railway.junctions:
@@ -40,16 +42,35 @@ def conflicts_of(railway: Railway, services: Sequence[Service]) -> list[Conflict
     return sorted(Conflict(clock_s, occupancy.first_day(days), text) for clock_s, days, text in found)
 
 
+def too_fast(railway: Railway, services: Sequence[Service]) -> Iterator[str]:
+    """Yield in words each run over a section for which a train's speed or the limit needs more time."""
+    has_speeds = any(s.speed_kmh for s in railway.sections) or any(
+        c.speed_kmh for c in railway.classes.values()
+    )
+    for service in services if has_speeds else ():
+        for before, call in pairwise(service.calls):
+            section, given_s = (
+                railway.section[before.station][call.station],
+                call.arrival_s - before.departure_s,
+            )
+            if (least_s := least_run_s(railway, section, service.train_class, 0)) > given_s:
+                yield f"{service.train} has {given_s} s for {section.name}, but needs {least_s} s"
+
+
 def _on_section(section: Section, stays: list[Stay], headway_s: int) -> Iterator[_Found]:
+    """Two trains conflict only if they have one track between them. Three on two tracks are not counted."""
+    tracks = {end: set(section.tracks_towards(end)) for end in section.between}
     for stay, others in encounters(stays, headway_s):
         for other in others:
+            if len(tracks[stay.towards or ""] | tracks[other.towards or ""]) > 1:
+                continue
             if other.towards != stay.towards:
-                if section.tracks > 1 or not overlap(other, stay, headway_s):
+                if not overlap(other, stay, headway_s):
                     continue
                 text = f"{stay.train} runs against {other.train} on the single track {section.name}"
             elif stay.leave_s < other.leave_s:
                 text = f"{stay.train} overtakes {other.train} on {section.name}"
-            elif not keeps_behind(other, stay, section.blocks, headway_s):
+            elif not keeps_behind(other, stay, section.signal_shares(stay.towards or ""), headway_s):
                 text = f"{stay.train} is less than a block behind {other.train} on {section.name}"
             else:
                 continue

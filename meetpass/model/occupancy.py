@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from meetpass.model.calendar import telling_days
 from meetpass.model.railway import DAY_S, Railway, Section
-from meetpass.model.timetable import Service
+from meetpass.model.timetable import Service, part_s
 
 
 class Stay(NamedTuple):
@@ -90,14 +90,17 @@ def needs_own_track(first: Stay, second: Stay, headway_s: int, sections: Mapping
     """
 
     def can_go_first(one: Stay, other: Stay) -> bool:
-        swaps = one.towards is not None and one.towards == other.origin and sections[one.towards].tracks == 1
+        swaps = one.towards is not None and one.towards == other.origin and sections[one.towards].is_single
         return one.leave_s + headway_s + (swaps and not headway_s) <= other.enter_s
 
     return not (can_go_first(first, second) or can_go_first(second, first))
 
 
-def keeps_behind(leader: Stay, follower: Stay, blocks: int, headway_s: int) -> bool:
-    """Say whether the follower finds each block free, if both trains run at an even speed."""
+def keeps_behind(leader: Stay, follower: Stay, signals: Sequence[float], headway_s: int) -> bool:
+    """Say whether the follower finds each block free, if both trains run at an even speed.
+
+    `signals` has the share of the way at which each block begins, and then 1.
+    """
     leader_s, follower_s = leader.leave_s - leader.enter_s, follower.leave_s - follower.enter_s
     gap_s = follower.enter_s - leader.enter_s - headway_s
-    return all(leader_s * (n + 1) // blocks - follower_s * n // blocks <= gap_s for n in range(blocks))
+    return all(part_s(leader_s, end) - part_s(follower_s, begin) <= gap_s for begin, end in pairwise(signals))

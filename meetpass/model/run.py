@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from meetpass.model.problem import Cost, Operation, Plan, Problem, Train
+from meetpass.model.problem import Cost, Operation, Plan, Problem, Train, Use
 
 Berth = Literal["platform", "siding", "line"]
 """What a place is to a train that waits there. On the line, it is in the way of those behind."""
@@ -26,6 +26,20 @@ class Zone(NamedTuple):
     track: str | None = None
 
 
+class Timing(NamedTuple):
+    """What a move into a block or a station takes besides the running time.
+
+    A lead is how long before the move its track must be free. The stops meant here are unplanned ones.
+    """
+
+    lead_s: int = 0  # for a train that runs as timetabled
+    restart_lead_s: int = 0  # for one that has stopped at the signal before
+    start_loss_s: int = 0  # of that train: in the block, or on its way into the station
+    stop_loss_s: int = 0  # of a train that stops at the block's end, or in the station
+    stop_lead_s: int = 0  # for a train that stops in the station
+    slow_clearing_s: int = 0  # how much later the tail leaves after such a stop
+
+
 class Spot(NamedTuple):
     """The place of a train's head during an operation, in the railway's terms.
 
@@ -42,10 +56,14 @@ class Spot(NamedTuple):
     section: str | None = None
     towards: str | None = None
     spare: tuple[int, ...] = ()  # successors on tracks that are not meant for this train
-    detour_of: frozenset[Zone] = frozenset()  # a blockage of one of these opens this spare track
+    detour_of: tuple[frozenset[Zone], ...] = ()  # a blockage in each of these opens this spare track
     stops: bool = False  # by the timetable
+    has_earliest: bool = False  # whether the timetable keeps the train from coming here too soon
     skipped: bool = False  # by an estimate
     berth: Berth | None = "siding"  # None where the train must not be left waiting
+    length_m: float = 0  # of a block
+    timing: Timing = Timing()
+    passing: tuple[Use, ...] = ()  # points that the move takes, with their release counted from the move
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +113,18 @@ class Run:
     @cached_property
     def resources(self) -> frozenset[str]:
         """Return all resources that the run can use."""
-        return frozenset().union(*self.held)
+        return frozenset(use.resource for spot in self.spots for use in spot.passing).union(*self.held)
+
+    @cached_property
+    def has_timings(self) -> bool:
+        """Say whether any move has a lead or points to pass, or any stop costs time."""
+        return any(spot.passing or any(spot.timing) for spot in self.spots)
+
+    @cached_property
+    def longest_lead_s(self) -> int:
+        """Return a time that no lead of the run exceeds."""
+        timings = {spot.timing for spot in self.spots}
+        return max(max(t.lead_s, t.stop_lead_s, t.restart_lead_s + t.start_loss_s) for t in timings)
 
     @cached_property
     def charged(self) -> frozenset[int]:
@@ -136,7 +165,7 @@ class Run:
         An operation with no earliest start gets none.
         """
         operations = (
-            op._replace(earliest_s=op.earliest_s + by_s) if op.earliest_s or spot.due_s == 0 else op
+            op._replace(earliest_s=max(0, op.earliest_s + by_s)) if spot.has_earliest else op
             for op, spot in zip(self.operations, self.spots, strict=True)
         )
         spots = (s if s.due_s is None else s._replace(due_s=s.due_s + by_s) for s in self.spots)
@@ -173,6 +202,19 @@ class Run:
                     operations[op] = operation._replace(successors=regular)
                     spots[op] = spot._replace(spare=spare)
         return replace(self, operations=tuple(operations), spots=tuple(spots))
+
+    def losses_s(self, moves: Sequence[tuple[int, bool]]) -> list[int]:
+        """Return what stops that the timetable does not have add to each operation's least duration.
+
+        Each move is an operation, and whether the train starts it from such a stop.
+        """
+        losses_s = [0] * len(moves)
+        for index, (op, is_restart) in enumerate(moves if self.has_timings else ()):
+            if is_restart and index:
+                spot, before = self.spots[op], self.spots[moves[index - 1][0]]
+                losses_s[index - (spot.kind == "station")] += spot.timing.start_loss_s
+                losses_s[max(0, index - 1 - (before.kind == "station"))] += before.timing.stop_loss_s
+        return losses_s
 
     def delay_s(self, moves: Iterable[tuple[int, int]]) -> int:
         """Return how late the last of these moves is, among those that are due at some time."""

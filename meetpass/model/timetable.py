@@ -1,5 +1,6 @@
 """A timetable: the trains, with their days and their calls in seconds on the clock since midnight."""
 
+import math
 import re
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
@@ -11,6 +12,7 @@ from meetpass.model.calendar import EVERY_DAY, Calendar
 from meetpass.model.railway import DAY_S, Railway, TrainClass
 
 LAST_HOUR = 95
+NO_CLASS = TrainClass()
 
 _LONGEST_WRAP_S = 6 * 3600
 _CLOCK = re.compile(r"(\d{1,2})(?::(\d\d?)|\.(\d\d))(?:[:.](\d\d)(?:\.0+)?)?\s*(?:([ap])\.?m\.?)?", re.I)
@@ -98,19 +100,28 @@ def rolled_over_s(clock_s: int, before_s: int) -> int:
     return before_s + later_s if clock_s < before_s and later_s <= _LONGEST_WRAP_S else clock_s
 
 
-def calls_up_to(railway: Railway, before: Call, call: Call) -> list[Call] | None:
-    """Return the stations passed after `before`, and then `call`, with the time shared out by distance.
+def part_s(total_s: int, share: float) -> int:
+    """Return a share of a time, rounded down. An error of the floats does not count."""
+    return math.floor(total_s * share + 1e-7)
 
-    Return None if no track leads there.
+
+def calls_up_to(
+    railway: Railway, before: Call, call: Call, train_class: TrainClass = NO_CLASS
+) -> list[Call] | None:
+    """Return the stations passed after `before`, and then `call`.
+
+    The time is shared out by distance, and a section with a lower speed limit
+    gets more. Return None if no track leads there.
     """
     path = railway.path(before.station, call.station)
     if path is None:
         return None
     if len(path) == 2:
         return [call]
-    reached_m = list(
-        accumulate((railway.length_m(railway.section[a][b]) for a, b in pairwise(path)), initial=0)
-    )
+    sections = [railway.section[a][b] for a, b in pairwise(path)]
+    speed_kmh = train_class.speed_kmh or 3.6 * sum(map(railway.length_m, sections)) / max(1, call.min_run_s)
+    slowed_m = (railway.length_m(s) * max(1, speed_kmh / (s.speed_kmh or speed_kmh)) for s in sections)
+    reached_m = list(accumulate(slowed_m, initial=0))
     calls = []
     for station, (last_m, next_m) in zip(path[1:], pairwise(reached_m), strict=True):
         last_share, share = last_m / reached_m[-1], next_m / reached_m[-1]

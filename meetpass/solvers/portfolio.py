@@ -18,7 +18,7 @@ from meetpass.model.problem import Event, Plan, Problem
 from meetpass.solvers.annealing import Batches
 from meetpass.solvers.exact import CutPool, PreviousBound, exact_cost, inherited_bound
 from meetpass.solvers.flat.arrays import Arrays, arrays_of
-from meetpass.solvers.flat.network import EXACT_COST, NONE
+from meetpass.solvers.flat.network import EXACT_COST, NONE, Network
 from meetpass.solvers.flat.schedule import copied, in_order
 from meetpass.solvers.incumbent import Incumbent
 from meetpass.solvers.pins import Pins
@@ -77,14 +77,15 @@ class Portfolio:
         *,
         method: str = "auto",
         backend: str = "auto",
-        hint: Sequence[Event] = (),
+        hint: Sequence[Event] | Callable[[Network], Sequence[Event]] = (),
         yielding: Sequence[int] = (),
         warm_start: WarmStart | None = None,
         seed: int = 0,
     ) -> None:
+        """`hint` gives routes and orders to start from. A function for that gets the packed problem."""
         self.problem, self._method, self._backend, self._seed = problem, method, backend, seed
         self._arrays = arrays = arrays_of(problem)
-        self._search = Search(arrays, hint, seed, yielding)
+        self._search = Search(arrays, hint(arrays.net) if callable(hint) else hint, seed, yielding)
         self._anneals = method in ("auto", "search")
         self._name = self._finder = "search" if self._anneals else method
         self._proof = Incumbent(float(arrays.free.cost.sum()), self._name)

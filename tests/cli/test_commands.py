@@ -78,7 +78,8 @@ def test_check_names_the_trains_that_the_timetable_itself_delays(meetpass, tmp_p
     rows = "A,Dal,,08:00\nA,Eik,08:10,\nB,Eik,,08:05\nB,Dal,08:15,\n"
     (tmp_path / "timetable.csv").write_text("train,station,arrival,departure\n" + rows)
     status, output, _ = meetpass("check .")
-    assert (status, output.splitlines()[-1]) == (0, "warning: B ends 330 s late in the best plan found")
+    # B's route is set 12 s before it leaves. A has cleared the line well before it stops at 08:10.
+    assert (status, output.splitlines()[-1]) == (0, "warning: B ends 312 s late in the best plan found")
     assert "warning: at 08:05:00, B runs against A on the single track Dal-Eik\n" in output
 
 

@@ -21,8 +21,9 @@ from meetpass import (
     solve,
 )
 from meetpass.solvers.flat.arrays import arrays_of
+from meetpass.solvers.flat.network import pack
 from meetpass.solvers.loading import load
-from meetpass.solvers.search import Search, timed
+from meetpass.solvers.search import Search, earliest_events
 from meetpass.solvers.solve import WrongPlanError
 from tests.brute_force import optimum, small_problem, tangled_problem
 
@@ -232,5 +233,5 @@ def test_the_kept_solutions_are_valid_and_beat_the_best_known(data):
 def test_a_long_chain_of_maximum_durations_is_timed_from_its_end():
     rolling = (Operation(1, (n + 1,), (Use(str(n)),), max_duration_s=1) for n in range(200))
     problem = Problem((Train("0", (*rolling, Operation(earliest_s=1000))),))
-    events = timed(problem, [Event(0, 0, op) for op in range(201)])
+    events = earliest_events(pack(problem, {}), [Event(0, 0, op) for op in range(201)])
     assert [event.time_s for event in events] == list(range(800, 1001))

@@ -14,8 +14,9 @@ from meetpass.adapters.files.text import EncodingError, as_text, is_zip, read_by
 from meetpass.adapters.files.workbook import workbook_rows
 from meetpass.errors import InputError, quote, unknown
 from meetpass.model.calendar import EVERY_DAY
+from meetpass.model.compiler import NoWayError, check_way
 from meetpass.model.railway import DAY_S, Railway, TrainClass
-from meetpass.model.timetable import Call, Service, calls_up_to
+from meetpass.model.timetable import NO_CLASS, Call, Service, calls_up_to
 
 LIMIT_MIB = 128
 MAX_SEQUENCE = 2**32 - 1
@@ -25,9 +26,10 @@ _OPTIONAL = ("class", "track", "min_run_s", "min_dwell_s")
 _GTFS = ("gtfs_trip", "gtfs_exact_times", "gtfs_stop", "gtfs_sequence")
 _MOST_MISTAKES = 10
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
-_NO_CLASS = TrainClass()
 
 _T = TypeVar("_T")
+_Way = tuple[bool, tuple[str, ...]]
+"""Whether a train is electric, and its stations. They decide whether it has a way."""
 
 
 class Timetable(NamedTuple):
@@ -54,10 +56,12 @@ def timetable_of(all_rows: list[TableRow], railway: Railway) -> Timetable:
     for row in all_rows:
         trains[cells.name(row, "train")].append(row)
         filled.update(row.cells)
-    services, mistakes = [], []
+    services, mistakes, passable = [], [], set[_Way]()
     for train, rows in trains.items():
         try:
             services.append(_service(train, rows, railway))
+            if not railway.is_fully_connected:
+                _check_way(services[-1], rows, railway, passable)
         except InputError as mistake:
             mistakes.append(str(mistake))
             if len(mistakes) == _MOST_MISTAKES:
@@ -102,16 +106,29 @@ def read_rows(path: Path, railway: Railway, encoding: str | None = None) -> list
 
 def _service(train: str, rows: list[TableRow], railway: Railway) -> Service:
     trip, exact = (_row_with(rows, column) for column in ("gtfs_trip", "gtfs_exact_times"))
+    train_class = _chosen(rows, "class", railway.classes, NO_CLASS)
     return Service(
         train=train,
-        train_class=_chosen(rows, "class", railway.classes, _NO_CLASS),
-        calls=_calls(rows, railway),
+        train_class=train_class,
+        calls=_calls(rows, railway, train_class),
         calendar=_chosen(rows, "calendar", railway.calendars, EVERY_DAY) if railway.calendars else EVERY_DAY,
         counts_from_noon=railway.times == "gtfs",
         gtfs_trip=_id(trip, "gtfs_trip") if trip else None,
         gtfs_exact_times=bool(cells.whole(exact, "gtfs_exact_times", 1)) if exact else None,
         label=_label(rows),
     )
+
+
+def _check_way(service: Service, rows: list[TableRow], railway: Railway, passable: set[_Way]) -> None:
+    """A train with no way is a mistake at the first of its rows that it cannot get past."""
+    stations = tuple(call.station for call in service.calls)
+    if (way := (service.train_class.electric, stations)) not in passable:
+        try:
+            check_way(railway, service)
+        except NoWayError as error:
+            row = rows[sum(call.listed for call in service.calls[: stations.index(error.station)])]
+            raise row.mistake("station", f"train {service.train} has no way: {error}") from None
+        passable.add(way)
 
 
 def _label(rows: list[TableRow]) -> str | None:
@@ -140,7 +157,7 @@ def _chosen(rows: list[TableRow], column: str, defined: Mapping[str, _T], defaul
     return defined[cells.name(named, column)] if named and defined else default
 
 
-def _calls(rows: list[TableRow], railway: Railway) -> tuple[Call, ...]:
+def _calls(rows: list[TableRow], railway: Railway, train_class: TrainClass) -> tuple[Call, ...]:
     if len(rows) < 2:
         raise rows[0].mistake("train", f"{quote(rows[0].cells['train'])} has one row; expected at least two")
     calls: list[Call] = []
@@ -152,7 +169,7 @@ def _calls(rows: list[TableRow], railway: Railway) -> tuple[Call, ...]:
         elif call.station == calls[-1].station:
             text = f"the train is at {call.station} already; expected one row for the call"
             raise row.mistake("station", text)
-        elif onward := calls_up_to(railway, calls[-1], call):
+        elif onward := calls_up_to(railway, calls[-1], call, train_class):
             calls.extend(onward)
         else:
             raise row.mistake("station", f"no sections lead from {calls[-1].station} to {call.station}")

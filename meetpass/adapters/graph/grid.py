@@ -55,7 +55,9 @@ class GraphAxes:
         yield from self._times()
         for section in self.sections:
             ends = [self.y[name] for name in section.between]
-            for x in (self.left - 7, self.left - 10)[: section.tracks]:
+            for x in range(self.left - 3, self.left - 15, -3)[len(section.tracks) < 3 :][
+                : len(section.tracks)
+            ]:
                 yield element("line", x1=x, x2=x, y1=ends[0], y2=ends[1], stroke=GREY, stroke_width=1.3)
         most = (self.left - 26) // _LETTER
         for name, y in self.y.items():

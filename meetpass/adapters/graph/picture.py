@@ -119,7 +119,7 @@ def _meets(area: RailwayArea, paths: Sequence[TrainPath], now_s: int) -> Iterato
         way = [None, *(visit.station for visit in path.visits), None]
         for visit, origin, towards in zip(path.visits, way, way[2:], strict=False):
             single = {
-                name for name, section in area.railway.section[visit.station].items() if section.tracks == 1
+                name for name, section in area.railway.section[visit.station].items() if section.is_single
             }
             if visit.departure_s >= now_s and {origin, towards} & single:
                 stays[visit.station].append((visit, path.key.train, {origin} & single, {towards} & single))

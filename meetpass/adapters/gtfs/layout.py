@@ -58,7 +58,10 @@ def layout_of(feed: Feed, *, is_double: bool = False) -> GuessedLayout:
         tracks[key] = Guess(2, "every section was to have two") if is_double else _section_tracks(pairs)
         blocks[key] = _blocks(pairs, bare.length_m(section))
     tracks |= dict(_gaps_closed(bare, tracks, occupancy))
-    sections = [s.model_copy(update={"tracks": tracks[s.between].value}) for s in bare.sections]
+    sections = [
+        Section(between=s.between, length_km=s.length_km, tracks=tracks[s.between].value)
+        for s in bare.sections
+    ]
     joined = Railway(stations=bare.stations, sections=tuple(sections)).section
     hops = {(a.station, b.station) for trip in feed.trains.values() for a, b in pairwise(trip.calls)}
     return GuessedLayout(
@@ -141,9 +144,9 @@ def _blocks(pairs: list[tuple[Stay, Stay]], length_m: float) -> Guess:
     """Trains that are closer than any likely block stay a conflict, for `check` to list."""
     most = min(MAX_BLOCKS, max(_FEW_BLOCKS, int(length_m // _SHORTEST_BLOCK_M)))
     following = [pair for pair in pairs if pair[0].towards == pair[1].towards and overlap(*pair, 0)]
-    fitting = [pair for pair in following if keeps_behind(*pair, most, 0)]
+    fitting = [pair for pair in following if _keeps_behind(pair, most)]
     guess = Guess(1, "no train follows another here" if not following else "more would not part the trains")
-    while close := next((pair for pair in fitting if not keeps_behind(*pair, guess.value, 0)), None):
+    while close := next((pair for pair in fitting if not _keeps_behind(pair, guess.value)), None):
         leader, follower = close
         guess = Guess(
             guess.value + 1, f"{follower.train} follows {leader.train} at {clock_text(follower.enter_s)}"
@@ -151,8 +154,12 @@ def _blocks(pairs: list[tuple[Stay, Stay]], length_m: float) -> Guess:
     return guess
 
 
+def _keeps_behind(pair: tuple[Stay, Stay], blocks: int) -> bool:
+    return keeps_behind(*pair, [count / blocks for count in range(blocks + 1)], 0)
+
+
 def _station_tracks(stays: list[Stay], sections: Mapping[str, Section]) -> Guess:
-    is_on_double = any(section.tracks > 1 for section in sections.values())
+    is_on_double = any(not section.is_single for section in sections.values())
     guess = Guess(2, "it is on double track") if is_on_double else Guess(1, "no two trains are here at once")
     for stay, near in encounters(stays, 0):
         if len(near) >= guess.value:

@@ -9,6 +9,7 @@ from meetpass.adapters.plans.cases import with_borrowed
 from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.messages.json_text import Json
 from meetpass.errors import InputError, unknown
+from meetpass.model.compiler.running import whole_s
 from meetpass.model.railway import Section
 from meetpass.model.timetable import clock_text
 from meetpass.planning.extra.running import running_times
@@ -35,11 +36,13 @@ def network_fields(area: RailwayArea, own: Json) -> Json:
     tracks, least_kmh = [], _least_kmh(own)
     for section in railway.sections:
         length_km = railway.length_m(section) / 1000
+        longest_share = max(end - begin for begin, end in pairwise(section.signal_shares(section.between[1])))
         for track in _tracks(section):
             run_s = {name: max(times[a][b] for a, b in _ways(track)) for name, times in times_s.items()}
             longest_s = max((slowest_s[section.name], *run_s.values(), 3600 * length_km / least_kmh))
             headway_s = min(
-                MOST_HEADWAY_S, math.ceil(60 * math.ceil(longest_s / 60) / section.blocks) + railway.headway_s
+                MOST_HEADWAY_S,
+                whole_s(60 * math.ceil(longest_s / 60) * longest_share) + railway.headway_on(section),
             )
             headways = (
                 {}
@@ -72,15 +75,10 @@ def network_fields(area: RailwayArea, own: Json) -> Json:
 
 
 def _tracks(section: Section) -> Iterator[Json]:
-    one, other = section.between
-    yield {
-        "id": f"{section.name} 1" if section.tracks > 1 else section.name,
-        "from": one,
-        "to": other,
-        "two_way": section.tracks == 1,
-    }
-    if section.tracks > 1:
-        yield {"id": f"{section.name} 2", "from": other, "to": one, "two_way": False}
+    for track in section.tracks:
+        one, other = section.between[:: -1 if track.towards == section.between[0] else 1]
+        name = section.name if section.is_single else f"{section.name} {track.id}"
+        yield {"id": name, "from": one, "to": other, "two_way": track.towards is None}
 
 
 def _ways(track: Json) -> list[tuple[str, str]]:

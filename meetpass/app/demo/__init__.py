@@ -1,6 +1,5 @@
-"""The demo: an invented railway, a simulator that runs it by the daemon's plans, and two baselines."""
+"""The demo: the valley's day, a simulator that runs it by the daemon's plans, and two baselines."""
 
-from pathlib import Path
+from meetpass.app.examples import Example
 
-EXAMPLE = Path(__file__).parent / "example"
-EXAMPLE_FILES = ("area.toml", "railway.toml", "timetable.csv")
+EXAMPLE = Example.VALLEY.folder

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from meetpass.app.demo.incidents import Disruption, Incident
+from meetpass.daemon.rescheduling.problem.builder import ProblemBuilder
 from meetpass.model.checker import cost_of
 from meetpass.model.problem import Event, Plan, Problem
 from meetpass.model.run import Run, problem_of
@@ -36,7 +37,7 @@ def timetable_order(runs: Sequence[Run]) -> Plan:
     hint = sorted(event for train, run in enumerate(runs) for event in _timetabled(train, run))
     search = Search(arrays_of(problem), hint)
     search.find_first(time.perf_counter() + MOST_LOADING_S)
-    return checked(problem, search.plan())
+    return _with_timings(runs, checked(problem, search.plan()))
 
 
 def first_come_first_served(runs: Sequence[Run]) -> Plan:
@@ -61,7 +62,15 @@ def first_come_first_served(runs: Sequence[Run]) -> Plan:
         if operations[event.operation].successors:
             under_way[event.train] = event
         events.append(event)
-    return checked(problem, Plan(tuple(events), cost_of(problem.costs, events)))
+    return _with_timings(runs, checked(problem, Plan(tuple(events), cost_of(problem.costs, events))))
+
+
+def _with_timings(runs: Sequence[Run], plan: Plan) -> Plan:
+    """The same tracks and orders, with the blocking times and the stops that they take."""
+    builder = ProblemBuilder.for_runs(runs)
+    timed = builder.timed([(train, op) for _, train, op in plan.events if op])
+    assert timed, "a train that stops wherever it must can keep any order"
+    return builder.as_moves(timed)
 
 
 def _next_moves(
@@ -108,10 +117,13 @@ def _timetabled(train: int, run: Run) -> Iterator[Event]:
 
 
 def _struck(run: Run, incident: Incident) -> Run:
-    stage = sorted({spot.stage for spot in run.spots if spot.kind == "station"})[incident.call]
-    operations = list(run.operations)
-    for op, (operation, spot) in enumerate(zip(run.operations, run.spots, strict=True)):
-        if spot.stage == stage:
-            operations[op] = operation._replace(min_duration_s=operation.min_duration_s + incident.lost_s)
-    due_s = next(spot.due_s for spot in run.spots if spot.stage == stage + 1) or 0
-    return _not_before(replace(run, operations=tuple(operations)), stage + 1, due_s + incident.lost_s)
+    """A train that starts late stays outside meanwhile."""
+    stage, lost_s = run.station_stages[incident.call], incident.lost_s
+    earliest_s = {spot.stage: op.earliest_s for op, spot in zip(run.operations, run.spots, strict=True)}
+    if not incident.call:
+        return _not_before(run, stage, earliest_s[stage] + lost_s)
+    operations = tuple(
+        op._replace(min_duration_s=op.min_duration_s + lost_s) if spot.stage == stage else op
+        for op, spot in zip(run.operations, run.spots, strict=True)
+    )
+    return _not_before(replace(run, operations=operations), stage + 1, earliest_s[stage + 1] + lost_s)

@@ -34,12 +34,18 @@ class Disruption(NamedTuple):
     cause: str
 
 
-def draw_incidents(services: Iterable[Service], seed: int) -> list[Incident]:
-    """Draw at most one incident for each train, at a station between its ends. Most are short."""
+def draw_incidents(services: Iterable[Service], seed: int | str, *, at_stops: bool = False) -> list[Incident]:
+    """Draw at most one incident for each train. Most are short.
+
+    Each is at a station between the train's ends, or with `at_stops` at its origin or one of its stops.
+    """
     rng, incidents = random.Random(seed), []
     for service in services:
-        if len(service.calls) > 2 and rng.random() < _SHARE:
-            call = rng.randrange(1, len(service.calls) - 1)
+        places = [
+            n for n, call in enumerate(service.calls[:-1]) if (call.is_stop or not n if at_stops else n)
+        ]
+        if places and rng.random() < _SHARE:
+            call = rng.choice(places)
             causes = _PASSENGER_CAUSES if service.train_class.passenger else _FREIGHT_CAUSES
             minutes = min(45, 4 + int(rng.expovariate(1 / 10)))
             incidents.append(
@@ -52,7 +58,7 @@ def draw_disruptions(area: RailwayArea, day: str, seed: int) -> list[Disruption]
     """Draw a blockage of a single track early in the day, and a closure of the yard later on."""
     rng = random.Random(seed)
     first_s = min(area.span(RunKey(train, day)).start_s for train in area.services)
-    section = rng.choice([section for section in area.railway.sections if section.tracks == 1])
+    section = rng.choice([section for section in area.railway.sections if section.is_single])
     from_s = first_s + 60 * rng.randrange(75, 105)
     until_s = from_s + 60 * rng.randrange(25, 45)
     blockage = Disruption(Zone("section", section.name), from_s, until_s, rng.choice(_LINE_CAUSES))

@@ -3,7 +3,6 @@
 import asyncio
 import math
 import tempfile
-import time
 from collections.abc import Coroutine
 from pathlib import Path
 
@@ -14,8 +13,8 @@ from rich.text import Text
 from meetpass.adapters.files.area import read_area
 from meetpass.adapters.mqtt import connect
 from meetpass.adapters.mqtt.embedded_broker import free_port
-from meetpass.adapters.processes.worker import Worker
 from meetpass.app.demo import EXAMPLE, baselines
+from meetpass.app.demo.client import DaemonClient, compiled
 from meetpass.app.demo.incidents import draw_disruptions, draw_incidents
 from meetpass.app.demo.simulator import Simulator
 from meetpass.app.demo.traffic import Json, SimulatedTraffic
@@ -36,7 +35,6 @@ OVERRIDES = {
 """How the example's settings change for a simulated day, in which every move is reported."""
 
 _BUDGET_S = 0.5
-_MOST_COMPILING_S = 600
 _WATCHED_SPEED = 30
 _MOST_LINES = 6
 _STYLES = {"meet_moved": "cyan", "order_changed": "cyan", "safe_place": "magenta", "halted": "red"}
@@ -60,21 +58,22 @@ async def run_demo(console: Console, duration_s: float | None, speed: float, see
         traffic = SimulatedTraffic(
             area, DAY, draw_incidents(area.services.values(), seed), draw_disruptions(area, DAY, seed)
         )
-        async with running(files, is_demo=True) as (site, worker), connect(broker) as client:
+        async with running(files, is_demo=True) as (site, worker), connect(broker) as connection:
             console.print(
                 f"The valley line: {len(area.railway.stations)} stations and {len(area.services)} trains, "
                 f"at up to {speed:g} times real speed. Ctrl-C ends the day early.\n"
                 f"MQTT on 127.0.0.1:{broker.address.port}, metrics on http://{listen}/metrics\n"
                 f"Train graph on http://{listen}/ (the clock slows down while it is open)"
             )
-            simulator = Simulator(client, files.settings.area.name, traffic, lambda: site.control.accepted)
+            client = DaemonClient(connection, files.settings.area.name, lambda: site.control.accepted)
+            simulator = Simulator(client, traffic)
             with console.status(LOADING):
-                await _until(stop, _compiled(worker))
-                await _until(stop, simulator.connect())
-            if not simulator.plan:
+                await _until(stop, compiled(worker))
+                await _until(stop, client.connect())
+            if not client.plan:
                 return
             commentary = _Commentary(console)
-            simulator.on_incident, simulator.on_plan = commentary.incident, commentary.plan
+            simulator.on_incident, client.on_plan = commentary.incident, commentary.plan
             if duration_s is not None:
                 asyncio.get_running_loop().call_later(duration_s, stop.set)
 
@@ -83,16 +82,9 @@ async def run_demo(console: Console, duration_s: float | None, speed: float, see
 
             await _until(stop, simulator.run(pace, stop, ponder_s=_BUDGET_S), grace_s=2.0)
         console.print()
-        console.print(_comparison(area, traffic, simulator.plan))
+        console.print(_comparison(area, traffic, client.plan))
         if site.control.accepted:
             console.print("Only meetpass had the disturbances that were sent from the page.")
-
-
-async def _compiled(worker: Worker) -> None:
-    """Uncompiled, the solver is too slow for the demo's clock."""
-    deadline = time.monotonic() + _MOST_COMPILING_S
-    while not worker.is_compiled and time.monotonic() < deadline:  # noqa: ASYNC110
-        await asyncio.sleep(0.1)
 
 
 async def _until(stop: asyncio.Event, work: Coroutine[None, None, None], grace_s: float = 0.0) -> None:

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 TimedMoves = tuple[tuple[int, int], ...]
 """The operations that a run starts, each with its time."""
 
-RankedMoves = Sequence[tuple[int, int, int]]
-"""The same, each also with its rank among all the moves of a plan."""
+RankedMoves = Sequence[tuple[int, int, int, bool]]
+"""The same, each with its rank among a plan's moves, and whether it begins at an unplanned stop."""
 
 
 class ReportedMove(NamedTuple):
@@ -27,6 +27,16 @@ class ReportedMove(NamedTuple):
     after_start_s: int
     track_stage: int
     ends_the_run: bool = False
+
+
+class TrainSummary(NamedTuple):
+    """What a plan says of a train besides its moves."""
+
+    delay_s: int
+    cancelled: bool
+    halted: bool | None  # None for a train that finishes its run
+    made: int  # how many of its moves are over
+    restarts: tuple[int, ...]  # the indices of the moves that begin at an unplanned stop
 
 
 class RunSpan(NamedTuple):
@@ -95,10 +105,8 @@ class Area(Hashable, Protocol):
     def clock_text(self, time_s: int, now_s: int) -> str:
         """Return a time as it is written in a sentence for the dispatcher."""
 
-    def describe_train(
-        self, run: Run, moves: TimedMoves, delay_s: int, cancelled: bool, halted: bool | None
-    ) -> PublishedTrain:
-        """Return a train's entry in the plan. `halted` is None for a train that finishes its run."""
+    def describe_train(self, run: Run, moves: TimedMoves, summary: TrainSummary) -> PublishedTrain:
+        """Return a train's entry in the plan."""
 
     def events(self, journeys: Iterable[tuple[Run, RankedMoves]]) -> list[PublishedEvent] | None:
         """Return a plan's moves as a DISPLIB solution, or None if the area has no such form."""

@@ -2,7 +2,14 @@
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
-from meetpass.daemon.areas.area import RankedMoves, ReportedMove, RunSpan, TimedMoves, resource_zones
+from meetpass.daemon.areas.area import (
+    RankedMoves,
+    ReportedMove,
+    RunSpan,
+    TimedMoves,
+    TrainSummary,
+    resource_zones,
+)
 from meetpass.daemon.messages.incoming import Placed, Position, RefusalError
 from meetpass.daemon.messages.outgoing import PublishedCall, PublishedEvent, PublishedHold, PublishedTrain
 from meetpass.errors import quote
@@ -87,9 +94,7 @@ class ProblemArea:
         """Return this area, as a problem takes no extra trains."""
         return self
 
-    def describe_train(
-        self, run: Run, moves: TimedMoves, delay_s: int, cancelled: bool, halted: bool | None
-    ) -> PublishedTrain:
+    def describe_train(self, run: Run, moves: TimedMoves, summary: TrainSummary) -> PublishedTrain:
         """Return the train's entry, with one call for each operation that it starts."""
         made, last = moves[1:], run.spots[moves[-1][0]]
         ends_s = [*(time_s for _, time_s in made[1:]), None]
@@ -104,14 +109,15 @@ class ProblemArea:
             for (op, time_s), end_s in zip(made, ends_s, strict=False)
         ]
         operation = None if last.kind == "outside" else last.stage
+        halted = summary.halted
         hold = None if halted is None else PublishedHold(operation=operation, halted=halted)
-        return PublishedTrain(id=run.key.train, delay_s=delay_s, hold=hold, calls=calls)
+        return PublishedTrain(id=run.key.train, delay_s=summary.delay_s, hold=hold, calls=calls)
 
     def events(self, journeys: Iterable[tuple[Run, RankedMoves]]) -> list[PublishedEvent]:
         """Return all moves in order, numbered as in the problem."""
         moves = sorted(
             (time_s, rank, int(run.key.train), run.spots[op].stage)
             for run, own in journeys
-            for op, time_s, rank in own[1:]
+            for op, time_s, rank, _ in own[1:]
         )
         return [PublishedEvent(time=time_s, train=train, operation=op) for time_s, _, train, op in moves]

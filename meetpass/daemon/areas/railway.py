@@ -5,7 +5,16 @@ from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
-from meetpass.daemon.areas.area import Area, RankedMoves, ReportedMove, RunSpan, TimedMoves, resource_zones
+from meetpass.daemon.areas.area import (
+    Area,
+    RankedMoves,
+    ReportedMove,
+    RunSpan,
+    TimedMoves,
+    TrainSummary,
+    resource_zones,
+)
+from meetpass.daemon.areas.speed_advice import speed_advice_kmh
 from meetpass.daemon.messages.incoming import Placed, Position, RefusalError
 from meetpass.daemon.messages.outgoing import PublishedCall, PublishedHold, PublishedTrain
 from meetpass.errors import quote, unknown
@@ -209,28 +218,28 @@ class RailwayArea:
         moment = datetime.fromtimestamp(time_s, self.zone)
         return f"{moment:%H:%M}" if time_s - now_s < DAY_S // 2 else f"{moment:%H:%M on %Y-%m-%d}"
 
-    def describe_train(
-        self, run: Run, moves: TimedMoves, delay_s: int, cancelled: bool, halted: bool | None
-    ) -> PublishedTrain:
+    def describe_train(self, run: Run, moves: TimedMoves, summary: TrainSummary) -> PublishedTrain:
         """Return the train's entry, with one call for each station that it reaches."""
         (train, day), last = run.key, run.spots[moves[-1][0]]
+        halted = summary.halted
         hold = None if halted is None else PublishedHold(at=last.place, track=last.track, halted=halted)
-        calls = self._calls(run, moves)
+        calls = self._calls(run, moves, summary)
         return PublishedTrain(
-            id=train, delay_s=delay_s, hold=hold, date=day, cancelled=cancelled, calls=calls
+            id=train, delay_s=summary.delay_s, hold=hold, date=day, cancelled=summary.cancelled, calls=calls
         )
 
     def events(self, journeys: Iterable[tuple[Run, RankedMoves]]) -> None:
         """Return None, as a railway's plan is not published in DISPLIB's form."""
         return
 
-    def _calls(self, run: Run, moves: TimedMoves) -> list[PublishedCall]:
+    def _calls(self, run: Run, moves: TimedMoves, summary: TrainSummary) -> list[PublishedCall]:
         if len(moves) == 1:  # it is held outside
             return [
                 {"at": run.spots[0].place, "track": None, "arrival": None, "departure": None, "blocks": []}
             ]
         calls: list[PublishedCall] = []
-        for op, time_s in moves:
+        advice_kmh = speed_advice_kmh(run, moves, summary)
+        for index, (op, time_s) in enumerate(moves):
             spot, stamp = run.spots[op], self.stamp(time_s)
             if spot.kind == "station":
                 calls.append(
@@ -242,6 +251,8 @@ class RailwayArea:
                 calls[-1]["departure"] = calls[-1]["departure"] or stamp
                 if spot.kind == "block":
                     calls[-1]["blocks"].append({"at": spot.place, "track": spot.track or "", "enter": stamp})
+                    if index in advice_kmh:
+                        calls[-1]["blocks"][-1]["speed_kmh"] = advice_kmh[index]
         timetabled = self.services[run.key.train].calls
         if timetabled[0].arrival_s == timetabled[0].departure_s:
             calls[0]["arrival"] = None

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from meetpass.config.settings import ReportSettings
 from meetpass.daemon.estimation.conditions import Conditions
 from meetpass.daemon.estimation.operating_plan import Move, OperatingPlan
-from meetpass.daemon.estimation.train_progress import TrainProgress, likeliest_moves
+from meetpass.daemon.estimation.train_progress import PASSING_S, TrainProgress, likeliest_moves, start_loss_s
 from meetpass.daemon.state.situation import NO_REPORTS, Situation
 from meetpass.model.calendar import FOREVER
 from meetpass.model.run import Run
@@ -31,7 +31,10 @@ def progresses_of(
     for walk in walks:
         if walk.run.key not in operating_plan.journeys:
             _play([walk], situation.now_s)
-    return [TrainProgress(walk.run, walk.reports, tuple(walk.made), walk.certain) for walk in walks]
+    return [
+        TrainProgress(walk.run, walk.reports, tuple(walk.made), walk.certain, walk.has_braked)
+        for walk in walks
+    ]
 
 
 def _entered(runs: Sequence[Run], now_s: int) -> set[Run]:
@@ -80,17 +83,47 @@ class _RunPlayback:
     def next_time_s(self, free_from_s: int) -> int:
         """Return when the next move was made if the way was free from `free_from_s`, or `FOREVER`."""
         index, run = len(self.made), self.run
-        op, time_s, _ = self.route[index]
+        op, time_s = self.route[index][:2]
         if self._facts_s[index] is not None:
             return self._limits_s[index]
         if index >= self.certain and run.spots[op].event in self._awaited:
             return FOREVER
         time_s, before, since_s = max(time_s, free_from_s), [], 0
         if self.made:
-            last, since_s, _ = self.made[-1]
-            time_s, before = max(time_s, self._conditions.ready_s(run, last, since_s)), [last]
+            last, since_s = self.made[-1][:2]
+            time_s, before = max(time_s, self._ready_s()), [last]
         time_s = self._conditions.first_start_s(run, before, op, time_s)
         return max(since_s, min(time_s, self._limits_s[index])) if index < self.certain else time_s
+
+    @property
+    def has_braked(self) -> bool:
+        """Say whether the train is in a station where the plan has it stop, and the timetable does not."""
+        is_in_station = self.run.spots[self.made[-1].op].kind == "station"
+        return is_in_station and any(move.from_stop for move in self.route[len(self.made) :][:1])
+
+    def make(self, time_s: int) -> None:
+        """Make the next move. It begins at an unplanned stop if the plan says so, or the wait was long."""
+        index, run = len(self.made), self.run
+        move = self.route[index]._replace(time_s=time_s)
+        if run.has_timings and index:
+            last, waited_s = self.made[-1], time_s - self._ready_s()
+            spot = run.spots[last.op]
+            most_s = self._ready_s() - last.time_s if spot.kind == "block" else PASSING_S
+            as_planned = move.from_stop and (waited_s > 0 or time_s == self.route[index].time_s)
+            may_stop = spot.kind != "outside" and not spot.stops
+            move = move._replace(
+                from_stop=may_stop and (as_planned or waited_s > most_s + self._braking_s(move))
+            )
+        self.made.append(move)
+
+    def _braking_s(self, move: Move) -> int:
+        """What the train may have lost on its way into a station, to stop there."""
+        spot = self.run.spots[move.op]
+        return spot.timing.stop_loss_s if spot.kind == "station" else 0
+
+    def _ready_s(self) -> int:
+        last = self.made[-1]
+        return self._conditions.ready_s(self.run, last.op, last.time_s) + start_loss_s(self.run, last)
 
     def _limits(self) -> list[int]:
         """The latest time for each certain move, for the reports further on to be true."""
@@ -132,6 +165,6 @@ def _play(walks: Sequence[_RunPlayback], now_s: int) -> None:
                 for resource, release_s in operations[walk.made[-1].op].uses if walk.made else ():
                     claimants[resource].discard(number)
                     released[resource] = max(released.get(resource, (0, 0)), (time_s + release_s, number))
-                walk.made.append(Move(op, time_s, rank))
+                walk.make(time_s)
         for resource in resources:
             claimants[resource].add(number)

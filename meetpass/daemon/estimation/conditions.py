@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from meetpass.daemon.state.situation import BlockageEffect, DelayEffect, Effect, SlowdownEffect
@@ -89,14 +89,14 @@ class Conditions:
             frozenset().union(*(spot.zones - run.spots[b].zones for b in before)) if before else spot.zones
         )
         closed = [*self._delays.get(run.key, ()), *(c for c in self._blockages if c.zones & entered)]
-        reasons = [blockage for blockage in self._blockages if blockage.zones & spot.detour_of]
-        effects = [*closed, *reasons, *self._slowdowns_at(run, op)]
+        reasons = [[each for each in self._blockages if each.zones & own] for own in spot.detour_of]
+        effects = [*closed, *chain.from_iterable(reasons), *self._slowdowns_at(run, op)]
         edges = {
             time_s for effect in effects for time_s in (effect.from_s, effect.until_s) if time_s > from_s
         }
         windows: list[Window] = []
         for begin_s, end_s in pairwise(sorted({from_s, FOREVER} | edges)):
-            if _in_force(closed, begin_s) or (spot.detour_of and not _in_force(reasons, begin_s)):
+            if _in_force(closed, begin_s) or not all(_in_force(own, begin_s) for own in reasons):
                 continue
             window = Window(begin_s, end_s, self._duration_s(run, op, begin_s))
             if windows and (windows[-1].until_s, windows[-1].duration_s) == (begin_s, window.duration_s):

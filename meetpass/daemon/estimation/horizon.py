@@ -89,10 +89,9 @@ class Horizon:
             for key, applied in operating_plan.gone.items()
             if key not in here and self._area.has_run(key) and self._span(key).end_s > oldest_s
         }
+        taken_s = situation.now_s - max((progress.run.longest_lead_s for progress in progresses), default=0)
         for progress in progresses:
-            if not self.is_shown(progress) and all(
-                free_s <= situation.now_s for _, free_s in progress.releases
-            ):
+            if not self.is_shown(progress) and all(free_s <= taken_s for _, free_s in progress.releases):
                 gone[progress.run.key] = situation.applied
         return gone
 
@@ -142,7 +141,7 @@ class Horizon:
         run, stages = self.run(key), [0, *situation.reports.get(key, NO_REPORTS).times_s]
         if self._assumes:
             stages += [
-                run.spots[op].stage for op, time_s, _ in operating_plan.moves(run) if time_s < cancelled_s
+                run.spots[move.op].stage for move in operating_plan.moves(run) if move.time_s < cancelled_s
             ]
         spots = [spot for spot in run.spots if spot.stage >= max(stages)]
         if not spots or spots[0].kind != "block":

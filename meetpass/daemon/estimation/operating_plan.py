@@ -17,6 +17,7 @@ class Move(NamedTuple):
     op: int
     time_s: int
     rank: int = 0  # its place among a plan's moves
+    from_stop: bool = False  # whether it begins at a stop that the timetable does not have
 
 
 class Journey(NamedTuple):
@@ -50,7 +51,7 @@ class OperatingPlan:
     def to_text(self) -> str:
         """Return the stored form. Users' stores hold it, so it may only be extended."""
         routes = [
-            [*key, [(run.operations[op].name, time_s, rank) for op, time_s, rank in moves]]
+            [*key, [(run.operations[move.op].name, *move[1 : 3 + move.from_stop]) for move in moves]]
             for key, (run, moves) in self.journeys.items()
         ]
         gone = [[*key, applied] for key, applied in self.gone.items()]

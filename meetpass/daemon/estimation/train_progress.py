@@ -1,12 +1,15 @@
 """How far a train has come, and the route that fits its reports and its last plan best."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 from meetpass.daemon.estimation.operating_plan import Move
 from meetpass.daemon.state.situation import NO_REPORTS, Reports
 from meetpass.model.run import Run, Spot
+
+PASSING_S = 30
+"""A train that is reported to leave a station within this time of its arrival may have passed it."""
 
 
 class TrainProgress(NamedTuple):
@@ -19,6 +22,7 @@ class TrainProgress(NamedTuple):
     reports: Reports
     moves: tuple[Move, ...]
     certain: int
+    has_braked: bool = False  # for a stop in this station that the plan has, and the timetable does not
 
     @property
     def position(self) -> int:
@@ -42,15 +46,34 @@ class TrainProgress(NamedTuple):
 
     @property
     def releases(self) -> Iterator[tuple[str, int]]:
-        """Return the resources of each operation that is over, and when another train may take them."""
-        for move, following in pairwise(self.moves):
-            for resource, release_s in self.run.operations[move.op].uses:
-                yield resource, following.time_s + release_s
+        """Return the resources that the train has left, and when another train may take them."""
+        return releases_of(self.run, self.moves)
+
+    @property
+    def start_loss_s(self) -> int:
+        """Return what the train loses in its present operation, by having started it from a stop."""
+        return start_loss_s(self.run, self.moves[-1])
 
     @property
     def heard_s(self) -> int:
         """Return the time of the run's latest reported move, or -1 if it has none."""
         return max(self.reports.times_s.values(), default=-1)
+
+
+def releases_of(run: Run, moves: Sequence[Move]) -> Iterator[tuple[str, int]]:
+    """Yield the resources and points that these moves leave behind, and when another train may take them."""
+    for move, following in pairwise(moves):
+        entered, left_s = run.spots[following.op], following.time_s
+        if following.from_stop and entered.kind == "block":
+            left_s += run.spots[move.op].timing.slow_clearing_s
+        for resource, release_s in run.operations[move.op].uses + entered.passing:
+            yield resource, left_s + release_s
+
+
+def start_loss_s(run: Run, move: Move) -> int:
+    """Return what a train loses in a block that it enters by this move."""
+    spot = run.spots[move.op]
+    return spot.timing.start_loss_s if move.from_stop and spot.kind == "block" else 0
 
 
 def likeliest_moves(run: Run, start: int, planned: list[Move], reports: Reports = NO_REPORTS) -> list[Move]:
@@ -64,7 +87,7 @@ def likeliest_moves(run: Run, start: int, planned: list[Move], reports: Reports 
     by_stage = {run.spots[move.op].stage: move for move in planned}
     moves, last = [], Move(start, 0)
     for op in _best_route(run, start, set(liked), reports):
-        last = by_stage.get(run.spots[op].stage, last)
+        last = by_stage.get(run.spots[op].stage) or last._replace(from_stop=False)
         moves.append(last._replace(op=op))
     return moves
 

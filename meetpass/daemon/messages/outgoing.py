@@ -45,6 +45,8 @@ class PublishedBlock(_OutgoingMessage):
     at: str
     track: str
     enter: Stamp
+    speed_kmh: NotRequired[int]
+    """Speed advice: the mean speed that brings the train to the block's end as the signal there clears."""
 
 
 class PublishedCall(_OutgoingMessage):

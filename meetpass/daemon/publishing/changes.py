@@ -9,6 +9,7 @@ from typing import NamedTuple
 from meetpass.daemon.areas import Area
 from meetpass.daemon.estimation.conditions import Conditions
 from meetpass.daemon.estimation.operating_plan import Journey, Move, OperatingPlan
+from meetpass.daemon.estimation.train_progress import releases_of
 from meetpass.model.run import Run, Spot
 
 _LEAST_HOLD_S = 60
@@ -118,7 +119,7 @@ def _moved_meet(one: dict[str, _Passage], other: dict[str, _Passage]) -> tuple[s
 def _tracks(pair: _Pair, now_s: int) -> Iterator[PlanChange]:
     run, train = pair.run, pair.run.key.train
     old = {run.spots[move.op].stage: run.spots[move.op] for move in pair.old}
-    for (before, _, _), (op, time_s, _) in pairwise(pair.new):
+    for (before, *_), (op, time_s, *_) in pairwise(pair.new):
         spot, was = run.spots[op], old.get(run.spots[op].stage)
         if time_s < now_s:
             continue
@@ -145,15 +146,18 @@ def _holds(
 ) -> Iterator[PlanChange]:
     run, train = pair.run, pair.run.key.train
 
-    def wait_s(move: Move, following: Move) -> int:
-        ready_s = max(conditions.ready_s(run, move.op, move.time_s), run.operations[following.op].earliest_s)
-        if run.spots[move.op].kind == "block":  # to take the timetable's running time is not to wait
-            ready_s = max(ready_s, run.spots[following.op].due_s or 0)
-        return max(0, following.time_s - ready_s)
+    def waits_s(moves: list[Move]) -> Iterator[tuple[Move, Move, int]]:
+        losses_s = run.losses_s([(move.op, move.from_stop) for move in moves])
+        for (move, following), loss_s in zip(pairwise(moves), losses_s, strict=False):
+            ready_s = conditions.ready_s(run, move.op, move.time_s) + loss_s
+            ready_s = max(ready_s, run.operations[following.op].earliest_s)
+            if run.spots[move.op].kind == "block":  # to take the timetable's running time is not to wait
+                ready_s = max(ready_s, run.spots[following.op].due_s or 0)
+            yield move, following, max(0, following.time_s - ready_s)
 
-    old = {run.spots[move.op].stage: (wait_s(move, then), then.time_s) for move, then in pairwise(pair.old)}
-    for move, following in pairwise(pair.new):
-        spot, new_s = run.spots[move.op], wait_s(move, following)
+    old = {run.spots[move.op].stage: (wait_s, then.time_s) for move, then, wait_s in waits_s(pair.old)}
+    for move, following, new_s in waits_s(pair.new):
+        spot = run.spots[move.op]
         old_s, old_end_s = old.get(spot.stage, (0, 0))
         place = f"in {spot.place}" if spot.kind == "block" else f"at {spot.place}"
         if (
@@ -179,14 +183,18 @@ class _Releases:
 
     def waited_for(self, run: Run, move: Move) -> str | None:
         """Return the train that frees a resource just when `move` takes it."""
-        leavers = (self._leavers.get((use.resource, move.time_s), ()) for use in run.operations[move.op].uses)
+        spot, timing = run.spots[move.op], run.spots[move.op].timing
+        leads_s = {timing.lead_s, timing.stop_lead_s}
+        if move.from_stop:
+            leads_s = {timing.restart_lead_s + timing.start_loss_s * (spot.kind == "station")}
+        uses = run.operations[move.op].uses + spot.passing
+        leavers = (self._leavers.get((use.resource, move.time_s - s), ()) for use in uses for s in leads_s)
         return next((other.key.train for own in leavers for other in own if other is not run), None)
 
     @cached_property
     def _leavers(self) -> dict[tuple[str, int], list[Run]]:
         leavers = defaultdict(list)
         for run, moves in self._journeys:
-            for left, following in pairwise(moves):
-                for resource, release_s in run.operations[left.op].uses:
-                    leavers[resource, following.time_s + release_s].append(run)
+            for release in releases_of(run, moves):
+                leavers[release].append(run)
         return leavers

@@ -1,8 +1,9 @@
 """Turns a train's journey into its entry in the published plan."""
 
+from bisect import bisect
 from functools import lru_cache
 
-from meetpass.daemon.areas import Area, TimedMoves
+from meetpass.daemon.areas import Area, TimedMoves, TrainSummary
 from meetpass.daemon.estimation.operating_plan import Journey
 from meetpass.daemon.messages.outgoing import PublishedRun, PublishedTrain
 from meetpass.model.run import Run, RunKey
@@ -24,11 +25,11 @@ def published_train(
     """
     run, moves = journey.run, tuple([move[:2] for move in journey.moves])
     overdue_s = 0 if halted is None else run.delay_s((way, now_s) for way in run.onward(moves[-1][0]))
-    return _entry(area, run, moves, cancelled, halted, overdue_s)
+    made = bisect(moves, now_s, key=lambda move: move[1])
+    restarts = tuple([n for n, move in enumerate(journey.moves) if move.from_stop]) if run.has_timings else ()
+    return _entry(area, run, moves, TrainSummary(overdue_s, cancelled, halted, made, restarts))
 
 
 @lru_cache(_CACHED_TRAINS)
-def _entry(
-    area: Area, run: Run, moves: TimedMoves, cancelled: bool, halted: bool | None, overdue_s: int
-) -> PublishedTrain:
-    return area.describe_train(run, moves, max(run.delay_s(moves), overdue_s), cancelled, halted)
+def _entry(area: Area, run: Run, moves: TimedMoves, summary: TrainSummary) -> PublishedTrain:
+    return area.describe_train(run, moves, summary._replace(delay_s=max(run.delay_s(moves), summary.delay_s)))

@@ -16,6 +16,9 @@ from meetpass.planning.extra.constraints import PathConstraints
 from meetpass.planning.extra.outlook import outlook
 
 _AT_ONCE_S = 3600
+_MOST_BLOCKING_S = 900
+"""More than one train's lead and another's release come to."""
+
 _DOUBT_S = 2 * 3600
 """For so long, a late train may still make others late."""
 
@@ -35,7 +38,7 @@ class OtherTraffic:
         look_up: Callable[[], None],
     ) -> None:
         self._area, self._situation, self._stations, self._look_up = area, situation, stations, look_up
-        self._bookings, self._hours = Bookings(area.railway.headway_s), set[int]()
+        self._bookings, self._hours = Bookings(), set[int]()
         self._conditions, self._guessed = Conditions(situation.effects), list[tuple[int, int]]()
         self._settled = set(cancelled_in(situation))
 
@@ -67,7 +70,9 @@ class OtherTraffic:
         )
 
     def _booked(self, from_s: int, until_s: int) -> Bookings:
-        headway_s = self._area.railway.headway_s + 1
+        railway = self._area.railway
+        headway_s = 1 + max(railway.headway_s, *map(railway.headway_on, railway.sections))
+        headway_s += _MOST_BLOCKING_S if railway.blocking_time else 0
         first_s = max(min([from_s, *self._troubles_s(from_s)]), from_s - DAY_S) - headway_s
         for hour in range(first_s // _AT_ONCE_S, (until_s + headway_s) // _AT_ONCE_S + 1):
             if hour not in self._hours:

@@ -158,7 +158,9 @@ class PathRequestHandler:
                 "the network has too many ways to try; name more stations under via"
             ) from None
         if not routes:
-            return None, self._no_path("no sections lead there by way of those stations", [], None)
+            return None, self._no_path(
+                "no tracks that this class can use lead there by way of those stations", [], None
+            )
         if running_s(query.times_s, routes[0].stations)[-1] + sum(query.dwells_s) > DAY_S:
             raise RefusalError("bad_field", "the journey would take more than a day, which is the limit")
         others = traffic({station for route in routes for station in route.stations})

@@ -31,7 +31,7 @@ def closed_to(progress: TrainProgress, estimated: EstimatedState, margin_s: int)
 
     @cache
     def forecast() -> tuple[dict[int, int], dict[int, int]]:
-        planned_s = {run.spots[op].stage: time_s for op, time_s, _ in estimated.guide.moves(run)}
+        planned_s = {run.spots[move.op].stage: move.time_s for move in estimated.guide.moves(run)}
         return soonest_s(progress, estimated.conditions, now_s), planned_s
 
     def comes_before(op: int, time_s: int) -> bool:
@@ -59,7 +59,8 @@ def detours_for(progress: TrainProgress, estimated: EstimatedState) -> frozenset
     zones = frozenset().union(*(closure.zones for closure in estimated.conditions.endless))
     if zones.isdisjoint(progress.run.zones):
         return frozenset()
-    return frozenset(op for op, spot in enumerate(progress.run.spots) if not zones.isdisjoint(spot.detour_of))
+    detours = ((op, spot.detour_of) for op, spot in enumerate(progress.run.spots) if spot.detour_of)
+    return frozenset(op for op, own in detours if not any(map(zones.isdisjoint, own)))
 
 
 def _shut_out(

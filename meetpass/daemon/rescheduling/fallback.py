@@ -16,9 +16,9 @@ from meetpass.daemon.areas import Area, ProblemArea
 from meetpass.daemon.estimation.estimator import EstimatedState, StateEstimator
 from meetpass.daemon.estimation.operating_plan import Move, OperatingPlan
 from meetpass.daemon.rescheduling.barriers import margins_s
-from meetpass.daemon.rescheduling.problem_builder import ProblemBuilder
+from meetpass.daemon.rescheduling.problem.builder import ProblemBuilder
+from meetpass.daemon.rescheduling.problem.remaining_run import NoPlanError
 from meetpass.daemon.rescheduling.proposal import BoundReport, Decision, ProposalBuilder
-from meetpass.daemon.rescheduling.remaining_run import NoPlanError
 from meetpass.daemon.rescheduling.safe_places import (
     SafePlaceSearch,
     SafePlaceSolution,
@@ -28,12 +28,10 @@ from meetpass.daemon.rescheduling.safe_places import (
 from meetpass.daemon.solver_messages import Proposal, SolveFailure, SolveRequest
 from meetpass.daemon.state.situation import BlockageEffect, Situation
 from meetpass.model.calendar import FOREVER
-from meetpass.model.checker import cost_of
-from meetpass.model.problem import Operation, Plan, Problem, Train, Use
+from meetpass.model.problem import Operation, Problem, Train, Use
 from meetpass.model.run import Zone
 from meetpass.solvers.milp import backend_named
-from meetpass.solvers.search import load_deadlock_kernels, timed
-from meetpass.solvers.solve import checked
+from meetpass.solvers.search import load_deadlock_kernels
 from meetpass.solvers.stopping import StoppingCriterion
 
 _LEAST_PROGRAM_S = 0.03
@@ -97,12 +95,7 @@ def _timed(estimated: EstimatedState, safe_solution: SafePlaceSolution) -> Decis
     progresses, (binding, broken) = safe_solution.progresses(estimated), safe_solution.orders(estimated)
     for kept in (binding, []) if binding else ([],):
         problem_builder = ProblemBuilder(progresses, estimated.conditions, kept, estimated.situation.now_s)
-        if (
-            events := timed(problem_builder.problem, problem_builder.sequence(safe_solution.safe.moves))
-        ) is not None:
-            plan = checked(
-                problem_builder.problem, Plan(events, cost_of(problem_builder.problem.costs, events))
-            )
+        if plan := problem_builder.timed(safe_solution.safe.moves):
             ignored = [*broken, *(problem_builder.too_late if kept else binding)]
             return Decision(problem_builder.moves_ahead(plan), ignored, safe_solution)
     raise NoPlanError("infeasible", "the moves miss a window of time")

@@ -11,9 +11,9 @@ from meetpass.daemon.areas import Area
 from meetpass.daemon.estimation.estimator import EstimatedState
 from meetpass.daemon.estimation.train_progress import TrainProgress
 from meetpass.daemon.rescheduling.barriers import margins_s
-from meetpass.daemon.rescheduling.problem_builder import ProblemBuilder
+from meetpass.daemon.rescheduling.problem.builder import ProblemBuilder
+from meetpass.daemon.rescheduling.problem.remaining_run import NoPlanError
 from meetpass.daemon.rescheduling.proposal import Decision
-from meetpass.daemon.rescheduling.remaining_run import NoPlanError
 from meetpass.daemon.rescheduling.safe_places import SafePlaceSearch, SafePlaceSolution, find_safe_places
 from meetpass.daemon.rescheduling.yard import (
     NOTICEABLE_COST,
@@ -27,6 +27,7 @@ from meetpass.daemon.rescheduling.yard import (
 from meetpass.daemon.solver_messages import TIMEOUT, SolveFailure
 from meetpass.daemon.state.situation import OrderEffect
 from meetpass.model.problem import Event
+from meetpass.solvers.flat.network import Network
 from meetpass.solvers.milp import backend_named
 from meetpass.solvers.portfolio import Portfolio, WarmStart
 from meetpass.solvers.search import Deadlocks
@@ -40,7 +41,7 @@ _USUAL_SHARE = 0.5
 _TRIAL_S = 0.05
 _MOST_PROGRAM_S = 0.25
 
-_Hint = Callable[[ProblemBuilder], Sequence[Event]]
+_Hint = Callable[[ProblemBuilder, Network], Sequence[Event]]
 
 
 class SolveInProgress(NamedTuple):
@@ -157,13 +158,13 @@ class FirstPlanSearch:
             for t, op in ends.items()
         ):
             yield self._as_planned
-        yield lambda problem_builder: problem_builder.sequence(
-            [step for step in safe.moves if progresses[step[0]].occupied]
+        yield lambda problem_builder, net: problem_builder.sequence(
+            [step for step in safe.moves if progresses[step[0]].occupied], net
         )
-        yield lambda problem_builder: problem_builder.sequence(safe.moves)
+        yield lambda problem_builder, net: problem_builder.sequence(safe.moves, net)
 
-    def _as_planned(self, problem_builder: ProblemBuilder) -> list[Event]:
-        return problem_builder.hint(self._estimated.guide)
+    def _as_planned(self, problem_builder: ProblemBuilder, net: Network) -> list[Event]:
+        return problem_builder.hint(self._estimated.guide, net)
 
     def _keeping(
         self,
@@ -177,7 +178,7 @@ class FirstPlanSearch:
 
         def attempt(kept: list[OrderEffect], deadline: float) -> SolveInProgress:
             facts = (progresses, self._estimated.conditions, kept, self._estimated.situation.now_s)
-            problem_builder = ProblemBuilder(*facts, rules.amend) if rules else ProblemBuilder(*facts)
+            problem_builder = ProblemBuilder(*facts, rules.amend if rules else None)
             portfolio = self._started(problem_builder, hint, rules.yielding if rules else (), deadline)
             dropped = [order for order in orders if order not in kept]
             return SolveInProgress(
@@ -202,7 +203,7 @@ class FirstPlanSearch:
             problem_builder.problem,
             method=self._settings.solver.method,
             backend=self._settings.solver.backend,
-            hint=hint(problem_builder),
+            hint=partial(hint, problem_builder),
             yielding=yielding,
             warm_start=self._warm_start,
             seed=self._estimated.situation.applied,

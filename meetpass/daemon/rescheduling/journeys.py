@@ -27,7 +27,9 @@ def journeys_of(progresses: Sequence[TrainProgress], ahead: Sequence[Sequence[Mo
         journeys[step.progress].moves.append(progresses[step.progress].moves[step.place]._replace(rank=rank))
     past = sum(len(progress.moves) for progress in progresses)
     for journey, moves in zip(journeys, ahead, strict=True):
-        journey.moves.extend([Move(op, time_s, past + rank) for op, time_s, rank in moves])
+        journey.moves.extend(
+            [Move(op, time_s, past + rank, from_stop) for op, time_s, rank, from_stop in moves]
+        )
     return journeys
 
 

@@ -133,5 +133,5 @@ class ProposalBuilder:
 
 
 def _cost(run: Run, moves: Sequence[Move]) -> int:
-    events = [Event(time_s, 0, op) for op, time_s, _ in moves if op in run.charged]
+    events = [Event(move.time_s, 0, move.op) for move in moves if move.op in run.charged]
     return cost_of((cost._replace(train=0) for cost in run.costs), events) if events else 0

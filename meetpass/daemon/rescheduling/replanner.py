@@ -14,8 +14,8 @@ from meetpass.daemon.areas import Area
 from meetpass.daemon.estimation.estimator import EstimatedState, StateEstimator
 from meetpass.daemon.estimation.operating_plan import OperatingPlan
 from meetpass.daemon.rescheduling.first_plan import FirstPlanSearch, SolveInProgress
+from meetpass.daemon.rescheduling.problem.remaining_run import NoPlanError
 from meetpass.daemon.rescheduling.proposal import BoundReport, ProposalBuilder
-from meetpass.daemon.rescheduling.remaining_run import NoPlanError
 from meetpass.daemon.solver_messages import Proposal, SolveAnswer, SolveFailure, SolveRequest, UnpublishedPlan
 from meetpass.daemon.state.situation import Reports, Situation
 from meetpass.model.run import Run

@@ -10,7 +10,7 @@ from meetpass.daemon.areas import Area
 from meetpass.daemon.estimation.estimator import EstimatedState
 from meetpass.daemon.estimation.train_progress import TrainProgress, likeliest_moves
 from meetpass.daemon.rescheduling.barriers import closed_to, detours_for
-from meetpass.daemon.rescheduling.precedence import PrecedenceResources, has_yet_to_go
+from meetpass.daemon.rescheduling.problem.precedence import PrecedenceResources, has_yet_to_go
 from meetpass.daemon.solver_messages import SolveFailure
 from meetpass.daemon.state.situation import OrderEffect
 from meetpass.model.problem import Cost
@@ -86,8 +86,6 @@ def find_safe_places(
 
     With `is_alone`, no solver will plan the way there. The trains then keep the last plan's order, and those
     that it does not have go to the nearest safe place.
-
-    Its trains keep that plan's order, and those that it does not have go to the nearest safe place.
     """
     area, progresses = search.area, estimated.progresses
     routes = [_planned(progress, estimated) for progress in progresses]
@@ -145,10 +143,10 @@ def _planned(progress: TrainProgress, estimated: EstimatedState) -> list[tuple[i
         return []
     ops = [move.op for move in planned]
     if progress.position in ops and run.steps.issuperset(pairwise(ops)):
-        return [(rank, op) for op, _, rank in planned[ops.index(progress.position) + 1 :]]
+        return [(move.rank, move.op) for move in planned[ops.index(progress.position) + 1 :]]
     last = estimated.guide.hold_stage(run)
     moves = likeliest_moves(run, progress.position, planned)[1:]
-    return [(rank, op) for op, _, rank in moves if last is None or run.spots[op].stage <= last]
+    return [(move.rank, move.op) for move in moves if last is None or run.spots[move.op].stage <= last]
 
 
 def _goal(progress: TrainProgress, route: list[tuple[int, int]]) -> int:

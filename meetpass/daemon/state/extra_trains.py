@@ -7,6 +7,7 @@ from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.messages.incoming import ExtraTrain, RefusalError
 from meetpass.errors import quote, unknown
 from meetpass.model.calendar import Calendar
+from meetpass.model.compiler import NoWayError, check_way
 from meetpass.model.railway import DAY_S, TrainClass
 from meetpass.model.timetable import Call, Service
 
@@ -40,7 +41,7 @@ def service_of(extra: ExtraTrain, area: RailwayArea) -> Service:
         for c in extra.calls
     )
     calendar = Calendar(also=frozenset([day]))
-    return Service(
+    service = Service(
         extra.train,
         class_of(area, extra.label),
         tuple(calls),
@@ -48,3 +49,9 @@ def service_of(extra: ExtraTrain, area: RailwayArea) -> Service:
         counts_from_noon=True,
         label=extra.label,
     )
+    if not area.railway.is_fully_connected:
+        try:
+            check_way(area.railway, service)
+        except NoWayError as error:
+            raise RefusalError("unknown_place", f"train {extra.train} has no way: {error}") from None
+    return service

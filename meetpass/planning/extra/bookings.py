@@ -1,7 +1,7 @@
 """Which train has each track when, and so when the track is free for one more."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,10 +14,7 @@ Moves = Sequence[tuple[int, int]]
 
 
 class Booking(NamedTuple):
-    """A train's time on a resource, with the headway on both sides.
-
-    Others may leave at its start and come at its end.
-    """
+    """The time for which a train blocks a resource, from its lead to its release."""
 
     from_s: int
     until_s: int
@@ -27,28 +24,48 @@ class Booking(NamedTuple):
 class Bookings:
     """The bookings of all resources."""
 
-    def __init__(self, headway_s: int) -> None:
-        self._margin_s = max(headway_s, 1)  # or two trains could swap places within a second
+    def __init__(self) -> None:
         self._booked: dict[str, list[Booking]] = defaultdict(list)
 
     def add(self, train: str, run: Run, moves: Moves) -> None:
-        """Book the resources of a train's moves. A train that does not get to its end stays where it is."""
+        """Book the resources of a train's moves, with room for it to stop at any signal.
+
+        A train that does not get to its end stays where it is.
+        """
+        slow_s = 0
         for (op, from_s), (_, until_s) in pairwise((*moves, (0, NEVER))):
-            for resource in run.held[op]:
-                self._booked[resource].append(
-                    Booking(from_s - self._margin_s, until_s + self._margin_s, train)
-                )
+            spot, timing = run.spots[op], run.spots[op].timing
+            restart_s = timing.restart_lead_s + timing.start_loss_s * (spot.kind == "station")
+            taken_s = from_s - max(timing.lead_s, timing.stop_lead_s, restart_s)
+            for resource, release_s in spot.passing:
+                self._booked[resource].append(Booking(taken_s, from_s + slow_s + _apart_s(release_s), train))
+            slow_s = timing.slow_clearing_s
+            for resource, release_s in run.operations[op].uses:
+                self._booked[resource].append(Booking(taken_s, until_s + slow_s + _apart_s(release_s), train))
 
-    def in_the_way(self, resources: Iterable[str], from_s: int, until_s: int) -> list[Booking]:
-        """Return the bookings of these resources that overlap this time."""
-        booked = (booking for resource in resources for booking in self._booked.get(resource, ()))
-        return sorted(booking for booking in booked if booking.from_s < until_s and from_s < booking.until_s)
+    def in_the_way(self, run: Run, op: int, from_s: int, until_s: int) -> list[Booking]:
+        """Return the bookings that bar a train from being in an operation for this time.
 
-    def free(self, resources: Iterable[str], from_s: int, until_s: int) -> Iterator[tuple[int, int]]:
-        """Return the spans of this time in which all the resources are free, both ends included."""
-        for booking in self.in_the_way(resources, from_s, until_s):
+        Each is widened by that train's lead and release, so it may leave at its start and come at its end.
+        """
+        spot = run.spots[op]
+        widened = (
+            Booking(booking.from_s - _apart_s(release_s), booking.until_s + spot.timing.lead_s, booking.train)
+            for resource, release_s in run.operations[op].uses + spot.passing
+            for booking in self._booked.get(resource, ())
+        )
+        return sorted(booking for booking in widened if booking.from_s < until_s and from_s < booking.until_s)
+
+    def free(self, run: Run, op: int, from_s: int, until_s: int) -> Iterator[tuple[int, int]]:
+        """Return the spans of this time in which a train can be in an operation, both ends included."""
+        for booking in self.in_the_way(run, op, from_s, until_s):
             if from_s <= booking.from_s:
                 yield from_s, booking.from_s
             from_s = max(from_s, booking.until_s)
         if from_s <= until_s:
             yield from_s, until_s
+
+
+def _apart_s(release_s: int) -> int:
+    """With no time between them, two trains could swap places within a second."""
+    return max(release_s, 1)

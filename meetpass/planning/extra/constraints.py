@@ -44,6 +44,6 @@ def obstacles(constraints: PathConstraints, run: Run, moves: Moves, before: int 
             for begins_s, ends_s, takes_s in windows
         ):
             yield Obstacle(place, from_s, None)
-        for booking in bookings.in_the_way(run.held[op], from_s, until_s):
+        for booking in bookings.in_the_way(run, op, from_s, until_s):
             yield Obstacle(place, from_s, booking.train)
         before = op

@@ -30,11 +30,11 @@ def outlook(run: Run, start_s: int, bookings: Bookings, windows: Windows | None)
             usual = [(max(from_s, ready_s), NEVER, run.operations[way].min_duration_s)]
             for begins_s, _, takes_s in (windows(run, [op], way, usual[0][0]) if windows else usual)[:1]:
                 if begins_s > from_s:
-                    free = bookings.free(run.held[way], begins_s, NEVER)
+                    free = bookings.free(run, way, begins_s, NEVER)
                     begins_s = next(
                         (first_s for first_s, last_s in free if first_s + takes_s <= last_s), begins_s
                     )
-                is_taken = len(ways) > 1 and bool(bookings.in_the_way(run.held[way], begins_s, until_s))
+                is_taken = len(ways) > 1 and bool(bookings.in_the_way(run, way, begins_s, until_s))
                 options.append((begins_s, is_taken, len(options), way, takes_s))
         if not options:  # it will wait somewhere for a blockage without end
             return ExpectedRun([*moves, (0, max(from_s, ready_s))], is_guess=True)

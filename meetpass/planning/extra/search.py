@@ -4,6 +4,7 @@ Best is the least sum of shift, waiting and detour, and then the least waiting. 
 around the one that is wanted, until no further ring can be better.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import islice, pairwise
@@ -11,13 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meetpass.model.compiler import compile_service
+from meetpass.model.compiler import NoWayError, check_way, compile_service
+from meetpass.model.compiler.running import running_on, whole_s
 from meetpass.model.railway import Railway, TrainClass
 from meetpass.model.run import Run
 from meetpass.model.timetable import Call, Service
 from meetpass.planning.extra.constraints import Obstacle, PathConstraints, obstacles, ways_on
 from meetpass.planning.extra.sweep import Sweep
-from meetpass.planning.routes import Route, Times, TooManyRoutesError, routes
+from meetpass.planning.routes import Route, Times, TooManyRoutesError, routes, running_s
 
 MOST_ROUTES = 12
 FURTHEST_S = 6 * 3600
@@ -46,7 +48,7 @@ class ExtraPath(NamedTuple):
     steps: tuple[tuple[str, int], ...]  # the operations by name, and their starts
     shift_s: int
     wait_s: int
-    detour_s: int  # with what slowdowns cost
+    detour_s: int  # with what slowdowns and the stops for waiting cost
 
 
 class _Candidate(NamedTuple):
@@ -66,10 +68,11 @@ class PathSearch:
         """`look_up` is called between sweeps, and may raise to end the search."""
         self._railway, self._query, self._look_up = railway, query, look_up
         self._runs: dict[int, Run] = {}
+        self._stops: dict[Route, set[int]] = defaultdict(set)  # the calls at which it stops only to wait
 
     @cached_property
     def routes(self) -> list[Route]:
-        """Return the quickest few routes."""
+        """Return the quickest few routes, of which only those that the layout lets the train take."""
         found: list[Route] = []
         try:
             found += islice(
@@ -78,10 +81,36 @@ class PathSearch:
         except TooManyRoutesError:
             if not found:
                 raise
-        return found
+        return [route for route in found if self._railway.is_fully_connected or self._has_way(route)]
 
     def best(self, constraints: PathConstraints) -> ExtraPath | None:
-        """Return the best path, or None if there is none within the allowed shift."""
+        """Return the best path, or None if there is none within the allowed shift.
+
+        Where a path waits at a station and a stop costs time, that time is added and the search begins again.
+        """
+        while found := self._best(constraints):
+            path, number = self._path(*found), found[0].route
+            planned = self._calls(self.routes[number])
+            waits = {n for n, call in enumerate(path.calls) if call.is_stop and not planned[n].is_stop}
+            if not (
+                waits
+                and any(
+                    spot.timing.stop_loss_s or spot.timing.start_loss_s for spot in self._run(number).spots
+                )
+            ):
+                return path
+            self._stops[self.routes[number]] |= waits
+            del self._runs[number]
+        return None
+
+    def _has_way(self, route: Route) -> bool:
+        try:
+            check_way(self._railway, Service("", self._query.train_class, tuple(self._calls(route))))
+        except NoWayError:
+            return False
+        return True
+
+    def _best(self, constraints: PathConstraints) -> tuple[_Candidate, Sweep] | None:
         best: tuple[_Candidate, Sweep] | None = None
         for least_shift_s, first_s, last_s in self._rings(0, self._query.most_shift_s):
             for number, route in enumerate(self.routes):
@@ -93,7 +122,7 @@ class PathSearch:
                         best = found, sweep
                     if not (found and sweep.most_slowed_s):  # then haste makes no difference
                         break
-        return self._path(*best) if best else None
+        return best
 
     def nearest_s(self, constraints: PathConstraints) -> int | None:
         """Return the nearest departure beyond the allowed shift that has a path.
@@ -152,37 +181,48 @@ class PathSearch:
         facts = (int(own[best]) for own in (sweep.departures_s, sweep.waits_s, sweep.slowed_s))
         return _Candidate(tuple(ranks[:, best].tolist()), route, *facts)
 
-    def _calls(self, number: int) -> list[Call]:
+    def _calls(self, route: Route) -> list[Call]:
         """With no waiting, from time 0. As none is listed, none holds the train back."""
-        query, (_, stations, made) = self._query, self.routes[number]
+        query, (_, stations, made) = self._query, route
         dwells_s, calls = dict(zip(made, query.dwells_s, strict=True)), list[Call]()
+        stops = self._stops[route]
         for index, station in enumerate(stations):
             run_s = query.times_s[stations[index - 1]][station] if index else 0
-            dwell_s = dwells_s.get(index, 0)
+            if index and not stops.isdisjoint((index - 1, index)):
+                section = self._railway.section[stations[index - 1]][station]
+                running = running_on(self._railway, section, query.train_class, run_s)
+                run_s += whole_s(
+                    (index - 1 in stops) * running.start_loss_s + (index in stops) * running.stop_loss_s
+                )
+            dwell_s = dwells_s.get(index) or int(index in stops)
             arrival_s = calls[-1].departure_s + run_s if index else 0
             calls.append(Call(station, arrival_s, arrival_s + dwell_s, run_s, dwell_s, listed=False))
         return calls
 
     def _run(self, route: int) -> Run:
         if route not in self._runs:
-            service = Service("", self._query.train_class, tuple(self._calls(route)))
+            service = Service("", self._query.train_class, tuple(self._calls(self.routes[route])))
             self._runs[route] = compile_service(self._railway, service)
         return self._runs[route]
 
     def _path(self, found: _Candidate, sweep: Sweep) -> ExtraPath:
-        run, moves = self._run(found.route), sweep.moves(found.departure_s)
+        route, run, moves = self.routes[found.route], self._run(found.route), sweep.moves(found.departure_s)
+        lost_s = (
+            sum(call.min_run_s for call in self._calls(route))
+            - running_s(self._query.times_s, route.stations)[-1]
+        )
         stays = ((run.spots[op], from_s, until_s) for (op, from_s), (_, until_s) in pairwise(moves))
         at_stations = (stay for stay in stays if stay[0].kind == "station")
         calls = (
             call._replace(arrival_s=from_s, departure_s=until_s, track=spot.track, listed=True)
-            for call, (spot, from_s, until_s) in zip(self._calls(found.route), at_stations, strict=True)
+            for call, (spot, from_s, until_s) in zip(self._calls(route), at_stations, strict=True)
         )
         return ExtraPath(
             calls=tuple(calls),
             steps=tuple((run.operations[op].name, time_s) for op, time_s in moves),
             shift_s=found.departure_s - self._query.departure_s,
             wait_s=found.wait_s,
-            detour_s=self.routes[found.route].detour_s + found.slowed_s,
+            detour_s=route.detour_s + found.slowed_s + lost_s,
         )
 
 

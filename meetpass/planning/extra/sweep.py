@@ -114,9 +114,7 @@ class Sweep:
 
     def _slots(self, op: int) -> Iterator[_Slot]:
         zero_s, least_s = self._zeros_s[op], self._run.operations[op].min_duration_s
-        for free_s, taken_s in self._bookings.free(
-            self._run.held[op], zero_s, zero_s + least_s + self._width - 1
-        ):
+        for free_s, taken_s in self._bookings.free(self._run, op, zero_s, zero_s + least_s + self._width - 1):
             for from_s, until_s, takes_s in self._windows[op]:
                 first_s, last_s = max(free_s, from_s), min(taken_s - takes_s, until_s - 1)
                 if first_s <= last_s:

@@ -96,6 +96,33 @@ def standing_trains(net: Network) -> list[int]:
     return [int(train) for train in np.flatnonzero(standing)]
 
 
+def patient_ways(net: Network) -> Network | None:
+    """Return the network with only the ways on which no maximum duration can bind, wherever there are such.
+
+    On those, an operation with a maximum is followed by one that needs no further resource. Return None if
+    that leaves nothing out.
+    """
+    if not (is_limited := (net.max_s < NEVER_S).tolist()).count(True):
+        return None
+    successor, successor_from = net.successor.tolist(), net.successor_from.tolist()
+    resource, use_from = net.resource.tolist(), net.use_from.tolist()
+    is_patient, kept = [False] * len(is_limited), list[list[int]]()
+    for op in reversed(range(len(is_limited))):
+        ways = successor[successor_from[op] : successor_from[op + 1]]
+        patient = [way for way in ways if is_patient[way]]
+        if is_limited[op]:
+            held = set(resource[use_from[op] : use_from[op + 1]])
+            patient = [way for way in patient if held.issuperset(resource[use_from[way] : use_from[way + 1]])]
+        is_patient[op] = bool(patient) or not ways
+        kept.append(patient or ways)
+    if sum(map(len, kept)) == len(successor):
+        return None
+    kept.reverse()
+    return net._replace(
+        successor_from=offsets(_array(map(len, kept))), successor=_array(chain.from_iterable(kept))
+    )
+
+
 @subkernel
 def is_exit(net: Network, op: int) -> bool:
     """Say whether the operation ends its train's run."""

@@ -10,7 +10,7 @@ from itertools import count, islice
 import numpy as np
 
 from meetpass.solvers.flat.kernel import Ints, ints
-from meetpass.solvers.flat.network import NONE, standing_trains
+from meetpass.solvers.flat.network import NONE, patient_ways, standing_trains
 from meetpass.solvers.flat.ticks import NEVER_S
 from meetpass.solvers.search.deadlock import DeadlockSearch
 from meetpass.solvers.search.workspace import Workspace
@@ -76,9 +76,13 @@ class Construction:
         moves = self._working_part(standing, hint)
         finished = set(self._finished(moves).tolist())
         waiting = [train for train in standing if train not in finished]
-        escape = DeadlockSearch(net, net.op_from[waiting], self._rng, noise)
-        yield from escape.search()
-        if escape.jam:
+        # The search knows no times, so it first tries the ways on which a train can wait wherever it must.
+        for ways in (patient, net) if waiting and (patient := patient_ways(net)) else (net,):
+            escape = DeadlockSearch(ways, net.op_from[waiting], self._rng, noise)
+            yield from escape.search()
+            if not escape.jam:
+                break
+        else:
             self._jammed = True
             return False
         if work.follow(np.concatenate((moves, np.array(escape.moves, dtype=np.int64)))) != NONE:

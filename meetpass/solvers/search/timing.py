@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meetpass.model.problem import Event, Problem
+from meetpass.model.problem import Event
 from meetpass.solvers.flat.kernel import Ints, ints, kernel, subkernel
-from meetpass.solvers.flat.network import NONE, Network, is_exit, leads_to, pack, resource_count
+from meetpass.solvers.flat.network import NONE, Network, is_exit, leads_to, resource_count
 from meetpass.solvers.flat.schedule import Schedule, empty_schedule, events_of
-from meetpass.solvers.flat.ticks import BITS, NEVER, SETTLED, SPACING, after, from_offset
+from meetpass.solvers.flat.ticks import BITS, NEVER, NEVER_S, SETTLED, SPACING, after, from_offset
 
 _MOST_PASSES = 64
 
@@ -41,15 +41,18 @@ def time_moves(net: Network, moves: Ints, plan: Schedule) -> int:
     return _time_moves(net, moves, plan, state)
 
 
-def timed(problem: Problem, sequence: Sequence[Event]) -> tuple[Event, ...] | None:
-    """Give a problem's events their earliest times, whatever times they have.
+def earliest_events(
+    net: Network, sequence: Sequence[Event], *, keeps_maximum: bool = True
+) -> tuple[Event, ...] | int:
+    """Give events their earliest times, whatever times they have, or return a train that cannot make them.
 
-    None if some train cannot make them.
+    Without `keeps_maximum`, an operation may outlast its maximum duration.
     """
-    net = pack(problem, {})
+    net = net if keeps_maximum else net._replace(max_s=ints(len(net.max_s), NEVER_S))
     plan, op_from = empty_schedule(net), net.op_from.tolist()
     moves = np.array([op_from[train] + operation for _, train, operation in sequence], dtype=np.int64)
-    return events_of(net, plan) if time_moves(net, moves, plan) == NONE else None
+    stuck = time_moves(net, moves, plan)
+    return events_of(net, plan) if stuck == NONE else int(stuck)
 
 
 @kernel

@@ -26,7 +26,7 @@ def read(path, encoding=None):
 
 
 def sections(area):
-    return {"-".join(sorted(s.between)): (s.tracks, s.blocks) for s in area.railway.sections}
+    return {"-".join(sorted(s.between)): (len(s.tracks), s.blocks) for s in area.railway.sections}
 
 
 def tracks(area):

@@ -9,6 +9,7 @@ from harness.desk import MEET, example_area, railway_area, seconds
 from harness.processes import Daemon
 from meetpass.adapters.mqtt import connect
 from meetpass.app.demo import EXAMPLE, baselines
+from meetpass.app.demo.client import DaemonClient
 from meetpass.app.demo.incidents import Disruption, Incident, draw_disruptions, draw_incidents
 from meetpass.app.demo.show import DAY, OVERRIDES
 from meetpass.app.demo.simulator import Simulator
@@ -33,9 +34,8 @@ async def test_a_simulated_day_on_mosquitto_has_no_conflict_and_every_train_arri
     overrides = {name.removeprefix("MEETPASS_"): value for name, value in OVERRIDES.items()}
     with Daemon(folder / "area.toml", mosquitto.port, area__horizon_s=2 * 3600, **overrides) as daemon:
         async with asyncio.timeout(280), connect(Broker(Address("127.0.0.1", mosquitto.port))) as client:
-            simulator = Simulator(client, "valley", traffic)
-            await simulator.connect()
-            await simulator.run(lambda: float("inf"), asyncio.Event())
+            await (feed := DaemonClient(client, "valley")).connect()
+            await Simulator(feed, traffic).run(lambda: float("inf"), asyncio.Event())
         assert daemon.logged("no plan") == []
         assert daemon.metric("fallbacks_total", cause="blockage") > 0
         assert any(record["affected"] for record in daemon.logged("yard closure"))

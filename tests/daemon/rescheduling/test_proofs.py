@@ -61,8 +61,9 @@ def test_a_bound_learnt_under_a_delay_ends_with_it(tmp_path):
     assert desk.plan["cost"] == 0
 
 
-@pytest.mark.parametrize("seed", range(3, 15))
-def test_warm_and_cold_solves_agree_over_random_disturbances_and_clears(tmp_path, monkeypatch, seed):
+@pytest.fixture
+def made(monkeypatch):
+    """Each problem that the daemon solves, with its portfolio."""
     made = []
 
     def record(problem, **options):
@@ -70,6 +71,27 @@ def test_warm_and_cold_solves_agree_over_random_disturbances_and_clears(tmp_path
         return made[-1][1]
 
     monkeypatch.setattr(first_plan, "Portfolio", record)
+    return made
+
+
+@pytest.mark.parametrize("seed", range(3, 15))
+def test_no_bound_on_a_detailed_railway_is_above_a_plan_that_the_search_finds(tmp_path, made, seed):
+    rng = random.Random(seed)
+    desk = Desk(random_area(rng, tmp_path, detailed=True), "07:55", budget_s=0.1, commit_s=0)
+    for _ in range(10):
+        desk.now_s += rng.choice([0, 1, 30, 200])
+        if rng.random() < 0.5:
+            disturb_at_random(rng, desk)
+        desk.settle()
+    found = [
+        (warm.lower_bound, solve(problem, method="search", max_steps=500).cost) for problem, warm in made
+    ]
+    assert len(checked := [bound <= cost for bound, cost in found if cost is not None]) >= 5
+    assert all(checked)
+
+
+@pytest.mark.parametrize("seed", range(3, 15))
+def test_warm_and_cold_solves_agree_over_random_disturbances_and_clears(tmp_path, made, seed):
     rng = random.Random(seed)
     desk = Desk(random_area(rng, tmp_path), "07:55", budget_s=60, commit_s=0)
     proved = 0

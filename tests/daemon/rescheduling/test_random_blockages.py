@@ -9,7 +9,7 @@ from harness import judge
 from harness.desk import DAY, LINE, Desk, railway_area, seconds
 from meetpass.app.demo.traffic import SimulatedTraffic
 from tests import model_railway
-from tests.random_railways import disturb_at_random, random_area, random_place
+from tests.random_railways import disturb_at_random, random_area, random_place, seeds
 
 AWAITED = {"missing": "await", "blocks": True, "patience_s": 86_400}
 
@@ -46,10 +46,11 @@ def judge_safe_places(area, plan, blockage, from_s):
         assert journey[0].train not in halted or journey[-1].enter_s <= now_s
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_trains_get_to_safe_places_and_from_there_to_their_ends(tmp_path, seed):
+@pytest.mark.parametrize("detailed", [False, True])
+@pytest.mark.parametrize("seed", seeds(60))
+def test_trains_get_to_safe_places_and_from_there_to_their_ends(tmp_path, seed, detailed):
     rng = random.Random(seed)
-    area = random_area(rng, tmp_path)
+    area = random_area(rng, tmp_path, detailed=detailed)
     desk, traffic = Desk(area, reports=AWAITED), SimulatedTraffic(area, DAY, [])
     drive(desk, traffic, desk.replan, rng.randrange(25))
     if rng.random() < 0.3:
@@ -73,6 +74,7 @@ def test_trains_get_to_safe_places_and_from_there_to_their_ends(tmp_path, seed):
         train: service.calls[-1].station for train, service in area.services.items()
     }
     assert (judge.conflicts(area, journeys), judge.too_fast(area, journeys)) == ([], [])
+    assert judge.off_track(area, journeys) == []
 
 
 def test_the_model_railway_sees_a_deadlock_and_a_full_station(tmp_path):

@@ -7,13 +7,14 @@ import pytest
 from harness import judge
 from harness.desk import DAY, Desk
 from meetpass.app.demo.traffic import SimulatedTraffic
-from tests.random_railways import disturb_at_random, random_area
+from tests.random_railways import disturb_at_random, random_area, seeds
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_the_moves_really_made_have_no_conflict(tmp_path, seed):
+@pytest.mark.parametrize("detailed", [False, True])
+@pytest.mark.parametrize("seed", seeds(40))
+def test_the_moves_really_made_have_no_conflict(tmp_path, seed, detailed):
     rng = random.Random(seed)
-    area = random_area(rng, tmp_path)
+    area = random_area(rng, tmp_path, detailed=detailed)
     desk, traffic = (
         Desk(area, reports={"missing": "await", "blocks": True, "patience_s": 86_400}),
         SimulatedTraffic(area, DAY, []),
@@ -28,3 +29,4 @@ def test_the_moves_really_made_have_no_conflict(tmp_path, seed):
         train: service.calls[-1].station for train, service in area.services.items()
     }
     assert (judge.conflicts(area, journeys), judge.too_fast(area, journeys)) == ([], [])
+    assert judge.off_track(area, journeys) == []

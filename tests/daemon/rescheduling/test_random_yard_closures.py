@@ -9,7 +9,7 @@ from harness import judge
 from harness.desk import DAY, Desk, seconds
 from meetpass.app.demo.traffic import SimulatedTraffic
 from tests.daemon.rescheduling.test_random_blockages import AWAITED, drive
-from tests.random_railways import disturb_at_random, random_area
+from tests.random_railways import disturb_at_random, random_area, seeds
 
 
 def is_siding(area, stay):
@@ -44,10 +44,13 @@ def ends_at(calls, yard):
     return [call.station for call in calls].count(yard) == 1 and calls[-1].station == yard
 
 
-@pytest.mark.parametrize("seed", range(25))
-def test_no_freight_arrives_while_the_yard_is_closed_and_every_train_gets_to_its_end(tmp_path, seed):
+@pytest.mark.parametrize("detailed", [False, True])
+@pytest.mark.parametrize("seed", seeds(25))
+def test_no_freight_arrives_while_the_yard_is_closed_and_every_train_gets_to_its_end(
+    tmp_path, seed, detailed
+):
     rng = random.Random(seed)
-    area = random_area(rng, tmp_path, long_is_freight=True)
+    area = random_area(rng, tmp_path, long_is_freight=True, detailed=detailed)
     desk, traffic = Desk(area, reports=AWAITED), SimulatedTraffic(area, DAY, [])
     drive(desk, traffic, desk.replan, rng.randrange(12))
     if rng.random() < 0.3:

@@ -202,4 +202,4 @@ def test_freight_leaves_a_siding_on_which_it_would_shut_a_junction_and_keeps_to_
     )
     for now in (time, "10:04", "10:30"):
         desk.replan(now)
-        assert [(rule, trains) for rule, _, trains in relaxed(desk)] == [("sidings", ["G2"])]
+        assert [trains for rule, _, trains in relaxed(desk) if rule == "sidings"] == [["G2"]]

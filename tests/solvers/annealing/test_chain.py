@@ -10,9 +10,9 @@ from meetpass.solvers.annealing.graph import FIRST, HORIZON_END
 from meetpass.solvers.annealing.tuning import IF_STUCK
 from meetpass.solvers.flat.arrays import arrays_of
 from meetpass.solvers.flat.kernel import ints
-from meetpass.solvers.flat.network import NONE
+from meetpass.solvers.flat.network import NONE, pack
 from meetpass.solvers.flat.schedule import Schedule, events_of, in_order
-from meetpass.solvers.search import Search, timed
+from meetpass.solvers.search import Search, earliest_events
 from tests.brute_force import tangled_problem
 from tests.solvers.test_solve import searched, through
 
@@ -75,7 +75,9 @@ def test_every_start_stays_as_early_as_the_routes_and_orders_allow():
     problem = single_track(5, *((1 - 2 * (n % 2), 70 * n, 1 + n % 3) for n in range(8)))
     plans = {plan for _, plan in walked(problem)}
     assert len(plans) > 10
-    assert all(sorted(timed(problem, plan.events)) == sorted(plan.events) for plan in plans)
+    assert all(
+        sorted(earliest_events(pack(problem, {}), plan.events)) == sorted(plan.events) for plan in plans
+    )
 
 
 def test_a_meet_moves_to_the_loop_where_both_trains_arrive_together():

@@ -95,7 +95,7 @@ class ClosureImpact:
     def off_sidings_s(self, train: int, moves: Sequence[Move]) -> int:
         """Return how long these moves have the train wait where it should not."""
         run, yard, total_s = self.estimated.progresses[train].run, self.last_visit(train), 0
-        for (op, since_s, _), following in pairwise(moves):
+        for (op, since_s, *_), following in pairwise(moves):
             if (stage := run.spots[op].stage) < yard and not is_siding(run.spots[op]):
                 due_s = since_s + stages_of(run).stay_s(stage)
                 wait_s = following.time_s - max(due_s, self.estimated.conditions.ready_s(run, op, since_s))

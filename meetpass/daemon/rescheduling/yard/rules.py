@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from meetpass.daemon.rescheduling.remaining_run import AHEAD_S, RemainingRun, with_gates
+from meetpass.daemon.rescheduling.problem.remaining_run import AHEAD_S, RemainingRun, with_gates
 from meetpass.daemon.rescheduling.yard.impact import ClosureImpact, past_s
 from meetpass.daemon.rescheduling.yard.stages import DEPARTURE, ORIGIN, SIGNAL_STOP_S, is_siding, stages_of
 from meetpass.model.problem import MAX_VALUE, Cost, Operation

@@ -5,18 +5,16 @@ of time. The problem's clock is one second ahead, so that a train can be in its 
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from enum import IntEnum
 from typing import NamedTuple
 
 from meetpass.daemon.estimation.conditions import Conditions, Window
-from meetpass.daemon.estimation.train_progress import TrainProgress
+from meetpass.daemon.estimation.train_progress import PASSING_S, TrainProgress
 from meetpass.model.calendar import FOREVER
 from meetpass.model.problem import Cost, Operation, Use
 from meetpass.model.run import Run
 
 AHEAD_S = 1
-
-_CACHED_REMAINDERS = 2048
 
 
 class NoPlanError(Exception):
@@ -27,6 +25,33 @@ class NoPlanError(Exception):
         self.outcome = outcome
 
 
+class Manner(IntEnum):
+    """How a train enters a block or a station."""
+
+    USUAL = 0  # as timetabled
+    RESTART = 1  # from an unplanned stop
+    STOP = 2  # to stop in a station that it should pass
+
+
+class Departure(NamedTuple):
+    """One way for a train to leave its position."""
+
+    number: int  # of the operation with which it does
+    manner: Manner  # in which it then enters the next
+    loss_s: int  # by braking
+    signal_lead_s: int  # from taking the next track until it passes the signal there, or stops in the station
+    lead_s: int  # from taking the next track until its move
+
+
+class Variants(NamedTuple):
+    """The operations that `with_timings` has made of a run's."""
+
+    entry: dict[tuple[int, Manner], tuple[int, ...]]  # those with which one of the run's is entered
+    stand: dict[tuple[int, Manner], int]  # the one with which it is left, by the manner of the next entry
+    moves: dict[int, tuple[int, bool]]  # for each that is a move: its lead, and whether it is a restart
+    departures: list[Departure]
+
+
 class RemainingRun(NamedTuple):
     """The operations that a run has left, with the way back to the run's own numbers."""
 
@@ -35,6 +60,19 @@ class RemainingRun(NamedTuple):
     origin: list[int]  # for each operation, the run's
     number: dict[int, int]  # for each of the run's operations, the first alternative
     gates_s: tuple[int, ...] = ()  # the times of the operations from 1 on that are no moves: see `with_gates`
+    variants: Variants | None = None
+
+    @property
+    def may_run_on(self) -> bool:
+        """Say whether the train can still leave its position without a stop."""
+        usual = self.variants.stand.get((self.origin[0], Manner.USUAL)) if self.variants else None
+        return usual is None or usual in self.operations[0].successors
+
+    def move_of(self, number: int) -> tuple[int, bool] | None:
+        """Return an operation's lead and whether it is a restart, or None if its start is no move."""
+        if self.variants:
+            return self.variants.moves.get(number)
+        return (0, False) if number > len(self.gates_s) else None
 
 
 Windows = Callable[[Sequence[int], int], list[Window]]
@@ -69,9 +107,8 @@ def remainder_of(
     return RemainingRun(tuple(operations), costs, origin, {op: own[0] for op, own in numbers.items()})
 
 
-@lru_cache(_CACHED_REMAINDERS)
 def undisturbed(run: Run, start: int) -> RemainingRun:
-    """Return what is left of a run that nothing bears on. Most runs are so, from one re-solve to the next."""
+    """Return what is left of a run that nothing bears on."""
 
     def windows(_: Sequence[int], op: int) -> list[Window]:
         operation = run.operations[op]
@@ -82,19 +119,36 @@ def undisturbed(run: Run, start: int) -> RemainingRun:
 
 
 def in_position(
-    remainder: RemainingRun, progress: TrainProgress, conditions: Conditions, now_s: int
+    remainder: RemainingRun, progress: TrainProgress, conditions: Conditions, now_s: int, start_s: int
 ) -> RemainingRun:
-    """Put the train in its first operation since a second ago, with what is left of that one's durations."""
-    (op, since_s, _), first, start_s = progress.moves[-1], remainder.operations[0], now_s - 1
-    left_s = max(conditions.ready_s(progress.run, op, since_s), now_s) - start_s
-    max_s = None if first.max_duration_s is None else since_s + first.max_duration_s - start_s
+    """Put the train in its first operation since `start_s`, with what is left of that one's durations."""
+    move, (first, *rest) = progress.moves[-1], remainder.operations
+    least_s = conditions.ready_s(progress.run, move.op, move.time_s) - move.time_s
+    ready_s, end_s = move.time_s + least_s + progress.start_loss_s, start_s
+    departures = (
+        remainder.variants.departures if remainder.variants else [Departure(0, Manner.USUAL, 0, 0, 0)]
+    )
+    for number, manner, loss_s, signal_lead_s, lead_s in departures:
+        leaves_s = max(ready_s + loss_s - signal_lead_s, now_s - lead_s)
+        if not number:
+            end_s = leaves_s
+            continue
+        operation, latest_s = rest[number - 1], None
+        if manner is Manner.USUAL and operation.max_duration_s is not None:
+            slack_s = least_s if progress.spot.kind == "block" else min(PASSING_S, max(0, now_s - ready_s))
+            latest_s = ready_s + slack_s - lead_s + AHEAD_S
+            if latest_s < leaves_s + AHEAD_S or progress.has_braked:
+                first = first._replace(successors=tuple(way for way in first.successors if way != number))
+        rest[number - 1] = operation._replace(earliest_s=leaves_s + AHEAD_S, latest_s=latest_s)
+    left_s = end_s - start_s
+    max_s = None if first.max_duration_s is None else move.time_s + first.max_duration_s - start_s
     if max_s is not None and max_s < max(left_s, conditions.delayed_until_s(progress.run) - start_s):
         max_s = None  # a disturbance or the past has overruled it
     first = Operation(
         left_s, first.successors, first.uses, start_s + AHEAD_S, start_s + AHEAD_S, max_s, first.name
     )
     costs = tuple(cost for cost in remainder.costs if cost.operation)
-    return remainder._replace(operations=(first, *remainder.operations[1:]), costs=costs)
+    return remainder._replace(operations=(first, *rest), costs=costs)
 
 
 def with_gates(remainder: RemainingRun, prices: Mapping[int, int]) -> RemainingRun:

@@ -1,29 +1,20 @@
-"""A railway: stations, the sections between them, and the classes of train that run there."""
+"""The railway as a whole, and the mistakes that show only when its parts are put together."""
 
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import pairwise
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from meetpass.errors import PlacedError, quote, unknown
 from meetpass.model.calendar import Calendar
-from meetpass.model.geography import Lengths, Point, shortest_ways
+from meetpass.model.geography import Lengths, shortest_ways
 from meetpass.model.names import Name
-
-MAX_TRACKS = 100
-MAX_BLOCKS = 50
-DAY_S = 86_400
-
-_Length = Annotated[float, Field(gt=0)]
-_Price = Annotated[int, Field(ge=0, le=10_000)]
-
-
-def resource_name(place: str, track: str | None) -> str:
-    """Return the name of the resource for a track of a place."""
-    return place if track is None else f"{place} track {track}"
+from meetpass.model.railway.classes import TrainClass
+from meetpass.model.railway.entries import Entry, ShortDuration
+from meetpass.model.railway.sections import Section
+from meetpass.model.railway.stations import Station
 
 
 def known_zone(name: str) -> str:
@@ -35,147 +26,37 @@ def known_zone(name: str) -> str:
     return name
 
 
-class _Entry(BaseModel):
-    """A part of the railway file. Unknown keys are refused."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-
-class Track(_Entry):
-    """A track of a station."""
-
-    id: Name
-    length_m: _Length | None = None
-    platform: bool = False
-    may_wait: bool = True
-
-
-class Station(_Entry):
-    """A place where trains can stop, meet or overtake."""
-
-    id: Name
-    km: float
-    tracks: tuple[Track, ...]
-    """Empty where there is room for any number of trains."""
-    lat: Annotated[float, Field(ge=-90, le=90)] | None = None
-    lon: Annotated[float, Field(ge=-180, le=180)] | None = None
-
-    @field_validator("tracks", mode="before")
-    @classmethod
-    def _spell_out(cls, tracks: object) -> object:
-        if tracks == "unlimited":
-            return ()
-        if type(tracks) is int and 1 <= tracks <= MAX_TRACKS:
-            return [{"id": number} for number in range(1, tracks + 1)]
-        if isinstance(tracks, list | tuple) and 1 <= len(tracks) <= MAX_TRACKS:
-            return tracks
-        expected = f'a number from 1 to {MAX_TRACKS}, "unlimited" or a list of tracks'
-        raise ValueError(f"expected {expected}, found {quote(tracks)}")
-
-    @model_validator(mode="after")
-    def _whole_point(self) -> Self:
-        if (self.lat is None) != (self.lon is None):
-            raise ValueError("expected both lat and lon, or neither")
-        return self
-
-    @property
-    def point(self) -> Point | None:
-        """Return the station's position on the ground, if the file gives it."""
-        return None if self.lat is None or self.lon is None else Point(self.lat, self.lon)
-
-    @property
-    def resources(self) -> dict[str, list[str]]:
-        """Return the resource of each track, alone in a list."""
-        return {track.id: [resource_name(self.id, track.id)] for track in self.tracks}
-
-
-class Section(_Entry):
-    """The line between two neighbouring stations, with one or two tracks that are cut into blocks.
-
-    Track 1 of a double section leads away from the first station, and track 2 towards it.
-    """
-
-    between: tuple[Name, Name]
-    tracks: Literal[1, 2] = 1
-    blocks: Annotated[int, Field(ge=1, le=MAX_BLOCKS)] = 1
-    length_km: _Length | None = None
-
-    @property
-    def name(self) -> str:
-        """Return the names of the two stations, joined by a hyphen."""
-        return "-".join(self.between)
-
-    @property
-    def block_names(self) -> list[str]:
-        """Return the blocks' names, counted from the first station."""
-        return [f"{self.name}/{number}" for number in range(1, self.blocks + 1)]
-
-    @property
-    def track_names(self) -> tuple[str, ...]:
-        """Return the names of the one or two tracks."""
-        return ("1", "2")[: self.tracks]
-
-    @property
-    def resources(self) -> dict[str, list[str]]:
-        """Return the resources of each track, block by block."""
-        return {
-            track: [resource_name(block, track if self.tracks > 1 else None) for block in self.block_names]
-            for track in self.track_names
-        }
-
-
-class Junction(_Entry):
+class Junction(Entry):
     """Routes through a station that cross on the level, each from one neighbour to another."""
 
     at: Name
     routes: Annotated[tuple[tuple[Name, Name], ...], Field(min_length=2)]
 
 
-class Bypass(_Entry):
+class Bypass(Entry):
     """A way past a train that stands on any of the tracks `around`, as long as those of `via` are free."""
 
     around: Annotated[tuple[Name, ...], Field(min_length=1)]
     via: tuple[Name, ...] = ()
 
 
-class Step(_Entry):
-    """A cost that a class of train pays once, when its delay reaches `from_s`."""
+class BlockingTime(Entry):
+    """The fixed parts of the time for which a train blocks a track. The others follow from how it runs."""
 
-    from_s: Annotated[int, Field(ge=1, le=DAY_S)]
-    cost: _Price
-
-
-class Piece(_Entry):
-    """A cost for each second of delay from `from_s` on."""
-
-    from_s: Annotated[int, Field(ge=0, le=DAY_S)]
-    per_second: _Price
+    setup_s: ShortDuration = 0
+    """For setting the route, and for the driver to see the signal."""
+    approach_m: Annotated[float, Field(ge=0, le=10_000)] | None = None
+    """From the distant signal to the main one. By default it is each train's braking distance."""
+    release_s: ShortDuration = 0
 
 
-class TrainClass(_Entry):
-    """A kind of train, with its length and the cost of its delays."""
-
-    weight: _Price = 1
-    length_m: Annotated[float, Field(ge=0, le=10_000)] = 0
-    passenger: bool = True
-    steps: tuple[Step, ...] = ()
-    pieces: tuple[Piece, ...] = ()
-    every_stop: bool = False
-
-    @field_validator("pieces")
-    @classmethod
-    def _convex(cls, pieces: tuple[Piece, ...]) -> tuple[Piece, ...]:
-        if any(b.from_s <= a.from_s or b.per_second < a.per_second for a, b in pairwise(pieces)):
-            raise ValueError("from_s must rise from piece to piece, and per_second must not fall")
-        return pieces
-
-
-class Railway(_Entry):
+class Railway(Entry):
     """The infrastructure of an area, with the classes of train and the calendars that its timetable uses."""
 
     timezone: Annotated[str, AfterValidator(known_zone)] = "UTC"
     times: Literal["clock", "gtfs"] = "clock"
-    headway_s: Annotated[int, Field(ge=0, le=3600)] = 0
+    headway_s: ShortDuration = 0
+    blocking_time: BlockingTime | None = None
     stations: Annotated[tuple[Station, ...], Field(min_length=2)]
     sections: Annotated[tuple[Section, ...], Field(min_length=1)]
     junctions: tuple[Junction, ...] = ()
@@ -188,6 +69,7 @@ class Railway(_Entry):
         parts = (
             self._station_mistakes,
             self._section_mistakes,
+            self._link_mistakes,
             self._junction_mistakes,
             self._bypass_mistakes,
         )
@@ -212,8 +94,9 @@ class Railway(_Entry):
 
     @cached_property
     def resources(self) -> frozenset[str]:
-        """Return the names of all station tracks and blocks."""
-        return frozenset(name for place in self.places for own in place.resources.values() for name in own)
+        """Return the names of all station tracks, sections of throats and blocks."""
+        tracks = (name for place in self.places for own in place.resources.values() for name in own)
+        return frozenset(tracks).union(*(station.throat_resources for station in self.stations))
 
     @property
     def places(self) -> list[Station | Section]:
@@ -225,10 +108,23 @@ class Railway(_Entry):
         """Say whether the file tells where the platforms are."""
         return any(track.platform for station in self.stations for track in station.tracks)
 
+    @cached_property
+    def is_fully_connected(self) -> bool:
+        """Say whether every train can go wherever sections lead, whatever its class."""
+        return not (
+            any(train_class.electric for train_class in self.classes.values())
+            or any(s.routes or any(track.links for track in s.tracks) for s in self.stations)
+            or not all(section.tracks_towards(end) for section in self.sections for end in section.between)
+        )
+
     def length_m(self, section: Section) -> float:
         """Return a section's own length, or else the distance between its stations' kilometres."""
         one, other = (self.station[name].km for name in section.between)
-        return 1000 * (section.length_km or abs(one - other))
+        return section.total_block_m or 1000 * (section.length_km or abs(one - other))
+
+    def headway_on(self, section: Section) -> int:
+        """Return the section's own headway, or else the railway's."""
+        return self.headway_s if section.headway_s is None else section.headway_s
 
     def path(self, origin: str, destination: str) -> list[str] | None:
         """Return the stations from one to the other, by their own section or else the shortest way."""
@@ -275,8 +171,30 @@ class Railway(_Entry):
                 yield PlacedError(place, "a station has the name of one of this section's blocks")
             if not self.length_m(section):
                 yield PlacedError(place, "both stations have the same km; give the section a length_km")
+            for mistake in section.mistakes():
+                yield PlacedError(("sections", index, *mistake.place), mistake.text)
             pairs.add(pair)
             names.add(section.name)
+
+    def _link_mistakes(self) -> Iterator[PlacedError]:
+        for index, station in enumerate(self.stations):
+            near, tracks = self.section[station.id], [track.id for track in station.tracks]
+            known = [*near, *(f"{name}:{track}" for name in near for track in near[name].track_names)]
+            links = [(("routes", n, "link"), route.link) for n, route in enumerate(station.routes)]
+            for number, track in enumerate(station.tracks):
+                links += [(("tracks", number, "links"), link) for link in track.links or ()]
+            for key, link in links:
+                if link not in known:
+                    yield PlacedError(
+                        ("stations", index, *key), unknown(f"link of {station.id}", link, known)
+                    )
+            for number, route in enumerate(station.routes):
+                for name in (name for name in route.tracks if name not in tracks):
+                    text = unknown(f"track of {station.id}", name, tracks)
+                    yield PlacedError(("stations", index, "routes", number, "tracks"), text)
+            if station.routes and not self.blocking_time:
+                text = "routes are timed by blocking times; add a table [blocking_time], which may be empty"
+                yield PlacedError(("stations", index, "routes"), text)
 
     def _junction_mistakes(self) -> Iterator[PlacedError]:
         for index, junction in enumerate(self.junctions):

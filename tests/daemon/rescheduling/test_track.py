@@ -1,0 +1,185 @@
+"""Tracks, links, crossovers and throats in a plan. The expected times are worked out by hand."""
+
+import pytest
+
+from harness.desk import Desk, railway_area
+
+HEADER = "train,station,arrival,departure,class\n"
+
+
+def line(section="", *, top="", aas="tracks = 4", berg="tracks = 4", onward="tracks = 2"):
+    """Aas, Berg and Dal, 10 km apart. `section` has the keys of Aas-Berg, and `onward` those of Berg-Dal."""
+    return f"""
+    timezone = "Europe/Oslo"
+    {top}
+    [[stations]]
+    id = "Aas"
+    km = 0
+    {aas}
+    [[stations]]
+    id = "Berg"
+    km = 10
+    {berg}
+    [[stations]]
+    id = "Dal"
+    km = 20
+    tracks = 4
+    [[sections]]
+    between = ["Aas", "Berg"]
+    {section}
+    [[sections]]
+    between = ["Berg", "Dal"]
+    {onward}
+    """
+
+
+def train(name, *calls, kind=""):
+    """Each call is a station and a time, or a station, an arrival and a departure."""
+    return "".join(f"{name},{own[0]},{own[1]},{own[-1]},{kind}\n" for own in map(str.split, calls))
+
+
+def planned(folder, railway, *trains):
+    desk = Desk(railway_area(folder, railway, HEADER + "".join(trains)), commit_s=0)
+    desk.settle()
+    return desk
+
+
+def blocks(desk, name, station):
+    """The track of each block after a call, and when the train enters it."""
+    own = desk.call(name, station)["blocks"]
+    return [(block["track"], block["enter"][11:19].removesuffix(":00")) for block in own]
+
+
+SLOW, FAST = train("S", "Aas 08:00", "Berg 08:20"), train("F", "Aas 08:05", "Berg 08:15")
+
+
+@pytest.mark.parametrize(
+    ("tracks", "cost", "used"), [(2, 900, {"1"}), (3, 0, {"1", "3"}), (4, 0, {"1", "3"})]
+)
+def test_a_train_overtakes_on_a_section_with_two_tracks_that_lead_its_way(tmp_path, tracks, cost, used):
+    desk = planned(tmp_path, line(f"tracks = {tracks}"), SLOW, FAST)
+    assert (desk.plan["cost"], {blocks(desk, name, "Aas")[0][0] for name in "SF"}) == (cost, used)
+
+
+def test_a_track_with_no_direction_serves_both_but_one_train_at_a_time(tmp_path):
+    railway = line('tracks = [{ id = "fast", towards = "Berg" }, { id = "middle" }]')
+    assert planned(tmp_path, railway, SLOW, FAST).plan["cost"] == 0
+    desk = planned(tmp_path, railway, SLOW, FAST, train("W", "Berg 08:10", "Aas 08:20"))
+    assert (desk.plan["cost"], blocks(desk, "W", "Berg")) == (300, [("middle", "08:15")])
+    assert [blocks(desk, name, "Aas")[0][0] for name in "SF"] == ["fast", "middle"]
+
+
+def test_blocks_of_given_lengths_share_the_running_time_in_both_directions(tmp_path):
+    trains = train("E", "Aas 08:00", "Berg 08:10"), train("W", "Berg 08:00", "Aas 08:10")
+    desk = planned(tmp_path, line("tracks = 2\nblocks = [1000, 3000, 6000]"), *trains)
+    assert blocks(desk, "E", "Aas") == [("1", "08:00"), ("1", "08:01"), ("1", "08:04")]
+    assert blocks(desk, "W", "Berg") == [("2", "08:00"), ("2", "08:06"), ("2", "08:09")]
+
+
+def test_the_longest_block_sets_how_closely_trains_follow(tmp_path):
+    trains = train("E", "Aas 08:00", "Berg 08:10"), train("F", "Aas 08:02", "Berg 08:12")
+    assert planned(tmp_path, line("blocks = [1000, 3000, 6000]"), *trains).plan["cost"] == 240
+
+
+@pytest.mark.parametrize(("key", "cost"), [("", 30), ("headway_s = 90", 90), ("headway_s = 0", 0)])
+def test_a_section_s_headway_takes_the_place_of_the_railway_s(tmp_path, key, cost):
+    trains = train("E", "Aas 08:00", "Berg 08:10"), train("F", "Aas 08:10", "Berg 08:20")
+    assert planned(tmp_path, line(key, top="headway_s = 30"), *trains).plan["cost"] == cost
+
+
+@pytest.mark.parametrize(
+    ("limit", "speed", "arrival"),
+    [(50, 100, "08:12"), (100, 40, "08:15"), (100, 100, "08:10")],
+)
+def test_no_train_is_planned_faster_than_its_class_and_the_section_allow(tmp_path, limit, speed, arrival):
+    railway = line(f"speed_kmh = {limit}", top=f"classes.goods.speed_kmh = {speed}")
+    desk = planned(tmp_path, railway, train("G", "Aas 08:00", "Berg 08:10", kind="goods"))
+    assert desk.times("G", "Berg")[0] == arrival
+
+
+BAY = 'tracks = [{ id = "bay", links = ["Aas"] }, { id = "1" }]'
+
+
+def test_a_bay_takes_a_train_that_ends_there_but_none_that_runs_through(tmp_path):
+    through = train("T", "Aas 08:00", "Berg 08:10 08:30", "Dal 08:40")
+    desk = planned(tmp_path, line(berg=BAY), through, train("E", "Aas 08:10", "Berg 08:20"))
+    assert (desk.plan["cost"], [desk.call(name, "Berg")["track"] for name in "TE"]) == (0, ["1", "bay"])
+    desk = planned(tmp_path, line(berg=BAY), through, train("W", "Dal 08:10", "Berg 08:20"))
+    assert (desk.plan["cost"], desk.times("W", "Berg")[0]) == (600, "08:30")
+
+
+@pytest.mark.parametrize(("side", "cost"), [(1, 0), (2, 600)])
+def test_a_loop_on_one_side_lets_only_the_trains_of_that_side_be_overtaken(tmp_path, side, cost):
+    """With no loop, the fast train follows the slow one to Dal, or that one waits until it has left Berg."""
+    tracks = (f'{{ id = {n}, links = ["Aas:{own}", "Dal:{own}"] }}' for n, own in enumerate([1, 2, side], 1))
+    slow = train("S", "Aas 08:00", "Berg 08:10 08:25", "Dal 08:30")
+    fast = train("F", "Aas 08:10", "Berg 08:20", "Dal 08:25")
+    desk = planned(tmp_path, line("tracks = 2", berg=f"tracks = [{', '.join(tracks)}]"), slow, fast)
+    assert desk.plan["cost"] == cost
+
+
+@pytest.mark.parametrize(
+    ("crossovers", "tracks", "cost"), [("", "2222", 720), ("[2]", "1122", 0), ("[2, 3]", "1121", 0)]
+)
+def test_single_line_working_covers_only_the_stretch_between_the_crossovers(
+    tmp_path, crossovers, tracks, cost
+):
+    """Each block takes 3 minutes. W has left the third at 08:06, when E gets to it."""
+    section = "tracks = 2\nblocks = 4\n" + (crossovers and f"crossovers = {crossovers}")
+    trains = train("E", "Aas 08:00", "Berg 08:12"), train("W", "Berg 07:59:59", "Aas 08:11:59")
+    desk = planned(tmp_path, line(section), *trains)
+    assert [track for track, _ in blocks(desk, "E", "Aas")] == list("1111")
+    desk.disturb("07:40", "blockage", resources=["Aas-Berg/3 track 1"], until="10:00")
+    desk.settle()
+    assert "".join(track for track, _ in blocks(desk, "E", "Aas")) == tracks
+    assert desk.plan["cost"] == max(0, cost - 1)
+
+
+def test_an_electric_train_keeps_to_electrified_tracks(tmp_path):
+    railway = line(
+        'tracks = [{ id = "a", electrified = false }, { id = "b" }]',
+        top="classes.electric.electric = true\nclasses.diesel = {}",
+        berg="tracks = [{ id = 1, electrified = false }, { id = 2 }]",
+    )
+
+    def second_is(kind):
+        trains = (
+            train(n, "Aas 08:00", "Berg 08:10", kind=own) for n, own in (("E", "electric"), ("F", kind))
+        )
+        desk = planned(tmp_path, railway, *trains)
+        return desk.plan["cost"], blocks(desk, "E", "Aas")[0][0], desk.call("E", "Berg")["track"]
+
+    assert (second_is("diesel"), second_is("electric")) == ((0, "b", "2"), (600, "b", "2"))
+
+
+def throat(eastward, westward):
+    """Berg's throat is 400 m long. Its tracks and the trains are 200 m long, and those run at 20 m/s."""
+    berg = f"""throat_m = 400
+    tracks = [{{ id = 1, length_m = 200 }}, {{ id = 2, length_m = 200 }}]
+    routes = [
+        {{ link = "Aas:1", tracks = ["1"], via = {eastward} }},
+        {{ link = "Aas:2", tracks = ["2"], via = {westward} }},
+    ]"""
+    return line(
+        "tracks = 2", berg=berg, top="blocking_time = {}\nclasses.a = { length_m = 200, speed_kmh = 72 }"
+    )
+
+
+@pytest.mark.parametrize(
+    ("eastward", "westward", "leaves"),
+    [
+        (["a", "b"], ["c", "d"], "08:09:40"),
+        (["a", "b"], ["a", "d"], "08:09:50"),
+        (["a", "b"], ["c", "b"], "08:10"),
+    ],
+)
+def test_a_route_through_a_throat_is_released_section_by_section(tmp_path, eastward, westward, leaves):
+    """E passes the home signal at 08:09:30. Its tail leaves `a` 20 s later, and `b` as it stops.
+
+    It then stands for an hour, in nobody's way.
+    """
+    arriving = train("E", "Aas 08:00", "Berg 08:10 09:10", kind="a")
+    desk = planned(
+        tmp_path, throat(eastward, westward), arriving, train("W", "Berg 08:09:40", "Aas 08:20", kind="a")
+    )
+    assert (desk.times("E", "Berg")[0], desk.times("W", "Berg")[1]) == ("08:10", leaves)
