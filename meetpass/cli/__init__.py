@@ -14,13 +14,14 @@ from meetpass.cli.importing import formats
 from meetpass.cli.plan import planners
 from meetpass.cli.plot import plot
 from meetpass.cli.replay import replay
+from meetpass.cli.simulate import simulate
 from meetpass.cli.solve import solve
 from meetpass.errors import InputError
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (demo, init, run, bridge, replay, plot, solve, check):
+for command in (demo, init, run, bridge, replay, simulate, plot, solve, check):
     app.command()(command)
 app.add_typer(formats, name="import")
 app.add_typer(planners, name="plan")

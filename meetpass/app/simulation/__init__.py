@@ -1,0 +1,1 @@
+"""The closed loop on SUMO: the same delayed days under a real daemon, simple rules and hindsight."""
