@@ -49,10 +49,18 @@ def earliest_events(
     Without `keeps_maximum`, an operation may outlast its maximum duration.
     """
     net = net if keeps_maximum else net._replace(max_s=ints(len(net.max_s), NEVER_S))
-    plan, op_from = empty_schedule(net), net.op_from.tolist()
-    moves = np.array([op_from[train] + operation for _, train, operation in sequence], dtype=np.int64)
-    stuck = time_moves(net, moves, plan)
+    stuck = time_moves(net, _moves_of(net, sequence), plan := empty_schedule(net))
     return events_of(net, plan) if stuck == NONE else int(stuck)
+
+
+def can_be_timed(net: Network, sequence: Sequence[Event]) -> bool:
+    """Say whether `earliest_events` would give times. That is much quicker than listing them."""
+    return time_moves(net, _moves_of(net, sequence), empty_schedule(net)) == NONE
+
+
+def _moves_of(net: Network, sequence: Sequence[Event]) -> Ints:
+    op_from = net.op_from.tolist()
+    return np.array([op_from[train] + operation for _, train, operation in sequence], dtype=np.int64)
 
 
 @kernel

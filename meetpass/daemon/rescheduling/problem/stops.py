@@ -11,7 +11,7 @@ from typing import NamedTuple
 from meetpass.daemon.rescheduling.problem.remaining_run import Manner, RemainingRun
 from meetpass.model.problem import Event
 from meetpass.solvers.flat.network import Network
-from meetpass.solvers.search import earliest_events
+from meetpass.solvers.search import can_be_timed, earliest_events
 
 _MOST_ROUNDS = 50
 
@@ -45,7 +45,8 @@ class StopFitting:
         """Return the events in order and with no times, for the problem that `net` is packed from."""
         restarts = frozenset((train, op) for train, op, from_stop in self._steps if from_stop)
         events = self._events(restarts)
-        if not any(remainder.variants and remainder.variants.stand for remainder in self._remainders):
+        may_stop = any(remainder.variants and remainder.variants.stand for remainder in self._remainders)
+        if not may_stop or (not restarts and can_be_timed(net, events)):
             return events
         for _ in range(_MOST_ROUNDS):
             if not isinstance(timed := earliest_events(net, events), int):
@@ -77,7 +78,8 @@ class StopFitting:
                 manner = Manner.RESTART
             if (standing := stand.get((at[train], manner))) is not None:
                 events.append(Event(0, train, standing))
-            events += [Event(0, train, number) for number in entry.get((op, manner), ())]
+            for number in entry.get((op, manner), ()):
+                events.append(Event(0, train, number))
             at[train] = op
         return events
 
