@@ -17,6 +17,8 @@ from meetpass.adapters.gtfs.realtime.meter import BridgeMeter
 from meetpass.adapters.mqtt.embedded_broker import free_port
 from meetpass.adapters.observability.metrics import Metrics
 from meetpass.config.settings import Settings
+from meetpass.model.railway import BlockingTime, Railway, Section, SectionTrack, Station, Track, TrainClass
+from meetpass.model.railway.stations import ThroatRoute
 from meetpass.planning.capacity.terminal import Terminal
 from meetpass.planning.fleet.fleet import Fleet
 from meetpass.planning.shunting.yard import Yard
@@ -162,3 +164,10 @@ def test_the_how_to_leads_from_a_zip_to_a_live_plan(tmp_path, port):
         ("a", 420),
         ("b1", 420),
     ]
+
+
+def test_every_key_of_the_railway_is_documented():
+    pages = "".join((DOCS / name).read_text() for name in ("railway.md", "running.md"))
+    models = (Railway, BlockingTime, Station, Track, ThroatRoute, Section, SectionTrack, TrainClass)
+    keys = {key for model in models for key in model.model_fields}
+    assert [key for key in keys if not re.search(rf"`{key}\b|\b{key} = |\[{key}[].]", pages)] == []

@@ -14,7 +14,7 @@ from meetpass.daemon.requests.paths import PathRequestHandler
 from meetpass.daemon.state.state import State
 from meetpass.daemon.state.tables import StateTables
 from tests.publications import validate
-from tests.random_railways import disturb_at_random, random_area
+from tests.random_railways import disturb_at_random, random_area, seeds
 
 LOOP = LINE.replace("sections = [", 'sections = [{ between = ["Aas", "Eik"], length_km = 35 }, ')
 
@@ -185,9 +185,13 @@ async def test_an_offer_is_on_the_graph(desk):
     )
 
 
-async def check_on_a_random_railway(seed, folder):
+@pytest.mark.parametrize("detailed", [False, True])
+@pytest.mark.parametrize("seed", seeds(12))
+async def test_on_random_railways_an_accepted_train_runs_as_offered_and_moves_no_other(
+    tmp_path, seed, detailed
+):
     rng = random.Random(seed)
-    desk = Counter(random_area(rng, folder, long_is_freight=seed % 2), "07:55")
+    desk = Counter(random_area(rng, tmp_path, seed % 2, detailed), "07:55", budget_s=0.2 if detailed else 10)
     desk.replan()
     for _ in range(rng.randint(0, 2)):
         disturb_at_random(rng, desk)
@@ -206,15 +210,13 @@ async def check_on_a_random_railway(seed, folder):
     before = desk.plan
     accepted = await desk.accept(answer)
     desk.replan()
-    assert [
-        {key: call[key] for key in accepted["calls"][0]} for call in desk.train("X")["calls"]
-    ] == accepted["calls"]
+    planned = [{key: call[key] for key in accepted["calls"][0]} for call in desk.train("X")["calls"]]
+    if desk.area.services["X"].train_class.may_run_early_s:
+        assert planned[0] == accepted["calls"][0]
+        assert planned[-1]["arrival"] <= accepted["calls"][-1]["arrival"]
+    else:
+        assert planned == accepted["calls"]
     assert [train for train in desk.plan["trains"] if train["id"] != "X"] == before["trains"]
-
-
-async def test_on_random_railways_an_accepted_train_runs_as_offered_and_moves_no_other(tmp_path):
-    for seed in range(12):
-        await check_on_a_random_railway(seed, tmp_path)
 
 
 async def test_it_waits_for_the_end_of_a_slowdown_if_that_is_quicker_and_allowed(desk):

@@ -20,6 +20,11 @@ export function restoreFocus() {
   byId("graph").classList.toggle("focus", isDrawn);
 }
 
+function advice(calls) {
+  const blocks = calls.flatMap((call) => call.blocks ?? []).filter((block) => block.speed_kmh);
+  return blocks.map((block) => `${block.speed_kmh} km/h in ${block.at}, from ${clock(block.enter)}`);
+}
+
 async function describe(id, date) {
   tip.replaceChildren(make("b", {}, id));
   const train = await get(`page/train?${new URLSearchParams({ id })}`).then((r) => r.json(), () => null);
@@ -32,6 +37,7 @@ async function describe(id, date) {
     train.hold ? `, and is held at ${train.hold.at}` : "",
     make("table", {}, row("th", ["Station", "Track", "Arr.", "Dep."]),
       ...calls.map((call) => row("td", [call.at, call.track, clock(call.arrival), clock(call.departure)]))),
+    ...advice(calls).map((text) => make("div", {}, text)),
   );
   place();
 }
