@@ -15,7 +15,7 @@ from meetpass.daemon.rescheduling.problem.builder import ProblemBuilder
 from meetpass.errors import InputError, quote
 from meetpass.model import checker
 from meetpass.model.calendar import EVERY_DAY, busiest_day
-from meetpass.model.conflicts import conflicts_of, too_fast
+from meetpass.model.conflicts import conflicts_of, too_fast, tracks_out_of_reach
 from meetpass.model.run import Run, RunKey, delays_s
 from meetpass.model.timetable import Service, clock_text
 
@@ -95,6 +95,7 @@ def _survey(name: str, area: RailwayArea, ignored: Sequence[str], most: int | No
         most,
     )
     _warn(list(too_fast(railway, services)), most)
+    _warn(list(tracks_out_of_reach(railway, services)), most)
     if len(rush := _rush(running)) < len(running):
         from_s, until_s = rush[0].calls[0].departure_s, rush[-1].calls[0].departure_s
         print(f"Planning only the {len(rush)} trains from {clock_text(from_s)} to {clock_text(until_s)}.")

@@ -5,7 +5,8 @@ from datetime import date
 from itertools import pairwise
 from typing import NamedTuple
 
-from meetpass.model.compiler.running import least_run_s
+from meetpass.model.compiler import regular_tracks
+from meetpass.model.compiler.running import running_on, top_speed_ms, whole_s
 from meetpass.model.occupancy import (
     Occupancy,
     Stay,
@@ -43,18 +44,27 @@ def conflicts_of(railway: Railway, services: Sequence[Service]) -> list[Conflict
 
 
 def too_fast(railway: Railway, services: Sequence[Service]) -> Iterator[str]:
-    """Yield in words each run over a section for which a train's speed or the limit needs more time."""
-    has_speeds = any(s.speed_kmh for s in railway.sections) or any(
-        c.speed_kmh for c in railway.classes.values()
-    )
-    for service in services if has_speeds else ():
-        for before, call in pairwise(service.calls):
-            section, given_s = (
-                railway.section[before.station][call.station],
-                call.arrival_s - before.departure_s,
-            )
-            if (least_s := least_run_s(railway, section, service.train_class, 0)) > given_s:
+    """Yield in words each run over a section that needs more time, at the top speed and with its stops."""
+    for service in services:
+        train, calls = service.train_class, service.calls
+        for before, call in pairwise(calls):
+            section = railway.section[before.station][call.station]
+            if not top_speed_ms(train, section):
+                continue
+            starts, stops = before is calls[0] or before.is_stop, call is calls[-1] or call.is_stop
+            running = running_on(railway, section, train, call.min_run_s)
+            least_s = whole_s(running.least_s(railway.length_m(section), starts=starts, stops=stops))
+            if least_s > (given_s := call.arrival_s - before.departure_s):
                 yield f"{service.train} has {given_s} s for {section.name}, but needs {least_s} s"
+
+
+def tracks_out_of_reach(railway: Railway, services: Sequence[Service]) -> Iterator[str]:
+    """Yield in words each track that the timetable names for a train, and that the layout keeps it from."""
+    for service in () if railway.is_fully_connected else services:
+        if any(call.track for call in service.calls):
+            for call, tracks in zip(service.calls, regular_tracks(railway, service), strict=True):
+                if call.track and not tracks & {call.track, None}:
+                    yield f"{service.train} has track {call.track} at {call.station}, which is not on its way"
 
 
 def _on_section(section: Section, stays: list[Stay], headway_s: int) -> Iterator[_Found]:

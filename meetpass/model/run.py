@@ -56,14 +56,14 @@ class Spot(NamedTuple):
     section: str | None = None
     towards: str | None = None
     spare: tuple[int, ...] = ()  # successors on tracks that are not meant for this train
-    detour_of: tuple[frozenset[Zone], ...] = ()  # a blockage in each of these opens this spare track
+    opened_by: tuple[frozenset[Zone], ...] = ()  # a blockage in each of these opens this spare track
     stops: bool = False  # by the timetable
     has_earliest: bool = False  # whether the timetable keeps the train from coming here too soon
     skipped: bool = False  # by an estimate
     berth: Berth | None = "siding"  # None where the train must not be left waiting
     length_m: float = 0  # of a block
     timing: Timing = Timing()
-    passing: tuple[Use, ...] = ()  # points that the move takes, with their release counted from the move
+    points: tuple[Use, ...] = ()  # those that the move runs over, with their release counted from the move
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,12 +113,12 @@ class Run:
     @cached_property
     def resources(self) -> frozenset[str]:
         """Return all resources that the run can use."""
-        return frozenset(use.resource for spot in self.spots for use in spot.passing).union(*self.held)
+        return frozenset(use.resource for spot in self.spots for use in spot.points).union(*self.held)
 
     @cached_property
     def has_timings(self) -> bool:
         """Say whether any move has a lead or points to pass, or any stop costs time."""
-        return any(spot.passing or any(spot.timing) for spot in self.spots)
+        return any(spot.points or any(spot.timing) for spot in self.spots)
 
     @cached_property
     def longest_lead_s(self) -> int:
@@ -194,7 +194,7 @@ class Run:
             operation, spot = operations[op], spots[op]
             regular = tuple(way for way in operation.successors if way in leading)
             spare = tuple(way for way in spot.spare if way in leading)
-            if end in spare and not spots[end].detour_of:
+            if end in spare and not spots[end].opened_by:
                 regular, spare = (*regular, end), tuple(way for way in spare if way != end)
             if regular or spare:
                 leading.add(op)

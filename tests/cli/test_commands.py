@@ -12,6 +12,7 @@ import pytest
 from harness.processes import Process, eventually
 from meetpass import Operation, Problem, Train, Use, write_problem
 from meetpass.solvers.loading import load
+from tests.daemon.rescheduling.test_track import BAY, line
 
 STANDING = (Operation(10, (1,), (Use("bridge"),), latest_s=0), Operation())
 
@@ -81,6 +82,19 @@ def test_check_names_the_trains_that_the_timetable_itself_delays(meetpass, tmp_p
     # B's route is set 12 s before it leaves. A has cleared the line well before it stops at 08:10.
     assert (status, output.splitlines()[-1]) == (0, "warning: B ends 312 s late in the best plan found")
     assert "warning: at 08:05:00, B runs against A on the single track Dal-Eik\n" in output
+
+
+def test_check_warns_of_a_run_with_no_time_for_its_stops_and_of_a_track_out_of_reach(meetpass, tmp_path):
+    """10 km at 20 m/s take 500 s. The start adds 50 s, and the stop 25 s."""
+    meetpass("init .")
+    top = "classes.a = { speed_kmh = 72, accel_ms2 = 0.2, brake_ms2 = 0.4 }"
+    (tmp_path / "railway.toml").write_text(line(top=top, berg=BAY))
+    rows = "A,Aas,08:00,a,\nA,Berg,08:09,a,bay\nA,Dal,08:18,a,\n"
+    (tmp_path / "timetable.csv").write_text("train,station,departure,class,track\n" + rows)
+    assert [text for text in meetpass("check .")[1].splitlines() if text.startswith("warning: A has")] == [
+        "warning: A has 540 s for Aas-Berg, but needs 550 s",
+        "warning: A has track bay at Berg, which is not on its way",
+    ]
 
 
 def test_a_port_that_is_taken_is_bad_input(meetpass):

@@ -166,7 +166,7 @@ class SimulatedDay:
         run, before = train.own.run, train.ops[-1]
         for op in self._dispatcher.choices(train.number, self.routes):
             spot = run.spots[op]
-            needed = [*(run.held[op] - run.held[before]), *(use.resource for use in spot.passing)]
+            needed = [*(run.held[op] - run.held[before]), *(use.resource for use in spot.points)]
             yard_track = ""
             if spot.kind == "station" and spot.track is None:
                 free = (name for name in YARD_TRACKS if self._is_free(resource_name(spot.place, name), train))
@@ -194,7 +194,7 @@ class SimulatedDay:
                 block = train.edges[first - 1].resource
                 train.held = [(at_m if name == block else end_m, name) for end_m, name in train.held]
         # Points that are no edge, as those of a crossover, are clear once the tail has passed the signal.
-        points = {use.resource for use in own.run.spots[op].passing}
+        points = {use.resource for use in own.run.spots[op].points}
         train.held += [
             (ends_m.get(name, train.signals_m[-1] if name in points else at_m), name) for name in needed
         ]

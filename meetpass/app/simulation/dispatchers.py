@@ -85,7 +85,7 @@ class PlanOrder:
                 turn = _Turn((time_s, leaves_s), train, stage, left, next_held)
                 for resource in run.held[op] - left:
                     turns[resource].append(turn)
-                for resource, release_s in run.spots[op].passing:
+                for resource, release_s in run.spots[op].points:
                     released_s = time_s + self._times_points * release_s
                     turns[resource].append(turn._replace(times_s=(released_s, leaves_s)))
         after = defaultdict(list)

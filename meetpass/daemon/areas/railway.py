@@ -15,7 +15,7 @@ from meetpass.daemon.areas.area import (
     resource_zones,
 )
 from meetpass.daemon.areas.speed_advice import speed_advice_kmh
-from meetpass.daemon.messages.incoming import Placed, Position, RefusalError
+from meetpass.daemon.messages.incoming import Placed, Position, RefusalError, Slowdown
 from meetpass.daemon.messages.outgoing import PublishedCall, PublishedHold, PublishedTrain
 from meetpass.errors import quote, unknown
 from meetpass.model.bypasses import LayoutBypasses
@@ -189,6 +189,10 @@ class RailwayArea:
                 )
             _check_track(section.name, placed.track, section.track_names)
             return [Zone("section", section.name, placed.track)]
+        for station in self.railway.stations if isinstance(placed, Slowdown) else ():
+            for name in set(placed.resources or ()).intersection(station.throat_resources):
+                text = f"{name} has no running time of its own; name the block or station track next to it"
+                raise RefusalError("unknown_place", text)
         return resource_zones(placed, self.railway.resources)
 
     def yard(self, station: str) -> Zone:

@@ -32,8 +32,7 @@ def progresses_of(
         if walk.run.key not in operating_plan.journeys:
             _play([walk], situation.now_s)
     return [
-        TrainProgress(walk.run, walk.reports, tuple(walk.made), walk.certain, walk.has_braked)
-        for walk in walks
+        TrainProgress(walk.run, walk.reports, tuple(walk.made), walk.certain, walk.planned) for walk in walks
     ]
 
 
@@ -96,10 +95,9 @@ class _RunPlayback:
         return max(since_s, min(time_s, self._limits_s[index])) if index < self.certain else time_s
 
     @property
-    def has_braked(self) -> bool:
-        """Say whether the train is in a station where the plan has it stop, and the timetable does not."""
-        is_in_station = self.run.spots[self.made[-1].op].kind == "station"
-        return is_in_station and any(move.from_stop for move in self.route[len(self.made) :][:1])
+    def planned(self) -> Move | None:
+        """Return the first move that has not been made."""
+        return self.route[len(self.made)] if len(self.made) < len(self.route) else None
 
     def make(self, time_s: int) -> None:
         """Make the next move. It begins at an unplanned stop if the plan says so, or the wait was long."""

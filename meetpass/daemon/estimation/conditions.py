@@ -82,14 +82,14 @@ class Conditions:
     def windows(self, run: Run, before: Sequence[int], op: int, from_s: int) -> list[Window]:
         """Return when `op` may start from `from_s` on, coming from any of the operations `before`."""
         spot = run.spots[op]
-        if self.delayed_until_s(run) <= from_s and not spot.detour_of and self._zones.isdisjoint(spot.zones):
+        if self.delayed_until_s(run) <= from_s and not spot.opened_by and self._zones.isdisjoint(spot.zones):
             return [Window(from_s, FOREVER, run.operations[op].min_duration_s)]
         # A train that is inside a zone already may go on through it.
         entered = (
             frozenset().union(*(spot.zones - run.spots[b].zones for b in before)) if before else spot.zones
         )
         closed = [*self._delays.get(run.key, ()), *(c for c in self._blockages if c.zones & entered)]
-        reasons = [[each for each in self._blockages if each.zones & own] for own in spot.detour_of]
+        reasons = [[each for each in self._blockages if each.zones & own] for own in spot.opened_by]
         effects = [*closed, *chain.from_iterable(reasons), *self._slowdowns_at(run, op)]
         edges = {
             time_s for effect in effects for time_s in (effect.from_s, effect.until_s) if time_s > from_s

@@ -13,7 +13,7 @@ def soonest_s(progress: TrainProgress, conditions: Conditions, now_s: int) -> di
             ready_s = max(now_s, conditions.ready_s(run, op, starts_s[op]))
             for way in (
                 *run.successors[op],
-                *(way for way in run.spots[op].spare if run.spots[way].detour_of),
+                *(way for way in run.spots[op].spare if run.spots[way].opened_by),
             ):
                 if (start_s := conditions.first_start_s(run, [op], way, ready_s)) < starts_s.get(
                     way, FOREVER

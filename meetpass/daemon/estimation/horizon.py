@@ -10,6 +10,7 @@ from functools import lru_cache
 from meetpass.config.settings import Settings
 from meetpass.daemon.areas import Area, require_railway
 from meetpass.daemon.estimation.operating_plan import OperatingPlan
+from meetpass.daemon.estimation.reported_tracks import on_reported_tracks
 from meetpass.daemon.estimation.train_progress import TrainProgress
 from meetpass.daemon.state.effects import KEPT_S
 from meetpass.daemon.state.estimates import ReportedEnds, as_expected, first_and_last
@@ -44,6 +45,7 @@ class Horizon:
             lambda hour_s: list(area.timetabled(hour_s - _LOOK_BACK_S, hour_s + 3600 + self._horizon_s))
         )
         self._cut_short = lru_cache(_CACHED_RUNS)(Run.cut_short)
+        self._on_tracks = lru_cache(_CACHED_ESTIMATES)(on_reported_tracks)
         self._as_expected = lru_cache(_CACHED_ESTIMATES)(self._expected_run)
 
     def find(self, key: RunKey) -> Run | None:
@@ -57,7 +59,7 @@ class Horizon:
         """
         if self._day != (day := situation.now_s // DAY_S):  # or the caches fill with runs that are long over
             self._day = day
-            for cache in (self.run, self._cut_short, self._as_expected):
+            for cache in (self.run, self._on_tracks, self._cut_short, self._as_expected):
                 cache.cache_clear()
         cancelled = cancelled_in(situation)
         expected = {effect.run: effect for effect in situation.effects if isinstance(effect, EstimateEffect)}
@@ -65,13 +67,15 @@ class Horizon:
         for key in dict.fromkeys(self._candidates(situation, operating_plan)):
             if key in operating_plan.gone and situation.mentioned.get(key, 0) <= operating_plan.gone[key]:
                 continue
+            run, reports = self.run(key), situation.reports.get(key, NO_REPORTS)
+            if reports.tracks:
+                run = self._on_tracks(run, tuple(reports.tracks.items()))
             if key in expected and key not in cancelled:
-                heard = first_and_last(situation.reports.get(key, NO_REPORTS))
-                runs.append(self._as_expected(expected[key], heard))
+                runs.append(self._as_expected(run, expected[key], first_and_last(reports)))
             elif key not in cancelled:
-                runs.append(self.run(key))
+                runs.append(run)
             elif (stage := self._next_station(key, cancelled[key], situation, operating_plan)) is not None:
-                runs.append(self._cut_short(self.run(key), stage))
+                runs.append(self._cut_short(run, stage))
         return runs
 
     def is_shown(self, progress: TrainProgress) -> bool:
@@ -95,11 +99,8 @@ class Horizon:
                 gone[progress.run.key] = situation.applied
         return gone
 
-    def _expected_run(self, expectation: EstimateEffect, heard: ReportedEnds) -> Run:
-        key = expectation.run
-        return as_expected(
-            self.run(key), require_railway(self._area).services[key.train].calls, expectation, heard
-        )
+    def _expected_run(self, run: Run, expectation: EstimateEffect, heard: ReportedEnds) -> Run:
+        return as_expected(run, require_railway(self._area).services[run.key.train].calls, expectation, heard)
 
     def _candidates(self, situation: Situation, operating_plan: OperatingPlan) -> Iterator[RunKey]:
         now_s, until_s = situation.now_s, situation.now_s + self._horizon_s

@@ -22,7 +22,7 @@ class TrainProgress(NamedTuple):
     reports: Reports
     moves: tuple[Move, ...]
     certain: int
-    has_braked: bool = False  # for a stop in this station that the plan has, and the timetable does not
+    planned: Move | None = None  # what follows the last move, by the last plan
 
     @property
     def position(self) -> int:
@@ -55,6 +55,17 @@ class TrainProgress(NamedTuple):
         return start_loss_s(self.run, self.moves[-1])
 
     @property
+    def next_planned(self) -> Move | None:
+        """Return the planned move out of the train's position, unless it has been put elsewhere since."""
+        is_next = self.planned and self.run.spots[self.planned.op].stage == self.spot.stage + 1
+        return self.planned if is_next else None
+
+    @property
+    def has_braked(self) -> bool:
+        """Say whether the train is in a station where the plan has it stop, and the timetable does not."""
+        return self.spot.kind == "station" and bool(self.next_planned and self.next_planned.from_stop)
+
+    @property
     def heard_s(self) -> int:
         """Return the time of the run's latest reported move, or -1 if it has none."""
         return max(self.reports.times_s.values(), default=-1)
@@ -66,7 +77,7 @@ def releases_of(run: Run, moves: Sequence[Move]) -> Iterator[tuple[str, int]]:
         entered, left_s = run.spots[following.op], following.time_s
         if following.from_stop and entered.kind == "block":
             left_s += run.spots[move.op].timing.slow_clearing_s
-        for resource, release_s in run.operations[move.op].uses + entered.passing:
+        for resource, release_s in run.operations[move.op].uses + entered.points:
             yield resource, left_s + release_s
 
 

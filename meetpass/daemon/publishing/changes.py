@@ -187,7 +187,7 @@ class _Releases:
         leads_s = {timing.lead_s, timing.stop_lead_s}
         if move.from_stop:
             leads_s = {timing.restart_lead_s + timing.start_loss_s * (spot.kind == "station")}
-        uses = run.operations[move.op].uses + spot.passing
+        uses = run.operations[move.op].uses + spot.points
         leavers = (self._leavers.get((use.resource, move.time_s - s), ()) for use in uses for s in leads_s)
         return next((other.key.train for own in leavers for other in own if other is not run), None)
 

@@ -59,7 +59,7 @@ def detours_for(progress: TrainProgress, estimated: EstimatedState) -> frozenset
     zones = frozenset().union(*(closure.zones for closure in estimated.conditions.endless))
     if zones.isdisjoint(progress.run.zones):
         return frozenset()
-    detours = ((op, spot.detour_of) for op, spot in enumerate(progress.run.spots) if spot.detour_of)
+    detours = ((op, spot.opened_by) for op, spot in enumerate(progress.run.spots) if spot.opened_by)
     return frozenset(op for op, own in detours if not any(map(zones.isdisjoint, own)))
 
 

@@ -5,6 +5,6 @@
 """
 
 from meetpass.model.compiler.operations import compile_service
-from meetpass.model.compiler.routes import NoWayError, check_way
+from meetpass.model.compiler.routes import NoWayError, check_way, regular_tracks
 
-__all__ = ["NoWayError", "check_way", "compile_service"]
+__all__ = ["NoWayError", "check_way", "compile_service", "regular_tracks"]

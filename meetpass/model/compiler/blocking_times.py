@@ -89,7 +89,8 @@ class Leg:
         running, entry_m = self._running, self._to.entry_m
         approach_m, restart_s = self._approach_m + entry_m, entry_m / running.speed_ms
         if self._stops:
-            restart_s = max(restart_s, running.stop_to_stop_s(entry_m) - running.start_loss_s)
+            stop_to_stop_s = running.least_s(entry_m, starts=True, stops=True)
+            restart_s = max(restart_s, stop_to_stop_s - running.start_loss_s)
         leaving_m = self._train.length_m + self._to.exit_m
         return Timing(
             lead_s=self._lead_s(

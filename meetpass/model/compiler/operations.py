@@ -46,7 +46,7 @@ def compile_service(railway: Railway, service: Service) -> Run:
                     name=f"{' from '.join(part.label for part in body)} (stage {index})",
                 )
             )
-            zones = head.spot.zones | {Zone("resource", use.resource) for use in (*uses, *head.passing)}
+            zones = head.spot.zones | {Zone("resource", use.resource) for use in (*uses, *head.points)}
             spots.append(
                 head.spot._replace(
                     stage=index,
@@ -54,7 +54,7 @@ def compile_service(railway: Railway, service: Service) -> Run:
                     spare=tuple(spare),
                     has_earliest=stage.earliest_s is not None,
                     timing=stage.timing,
-                    passing=head.passing,
+                    points=head.points,
                 )
             )
         layer = list(number)

@@ -4,7 +4,7 @@ From each track, the regular ways on are those that begin a route with the fewes
 spare: a report can put a train there, and a blockage can open one that runs against a track's direction.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from meetpass.errors import InputError
@@ -12,6 +12,7 @@ from meetpass.model.compiler.running import whole_s
 from meetpass.model.compiler.stages import Drawback, Stage, Stretch, stages_of
 from meetpass.model.problem import Use
 from meetpass.model.railway import Railway, Station
+from meetpass.model.run import Zone
 from meetpass.model.timetable import Service
 
 
@@ -39,12 +40,13 @@ def ways_of(stages: Sequence[Stage], train_m: float) -> list[Ways]:
     ways: list[Ways] = [{None: []}]
     least: dict[str | None, Drawback] = {None: Drawback()}  # from each track of the next stage to the end
     for index in reversed(range(len(stages) - 1)):
+        following = _with_openings(stages[index + 1], ways)
         ways.append({})
         ahead, least = least, {}
         for stretch in stages[index].stretches:
             onward = [
                 (entered, _sum(entered.drawback, ahead[entered.spot.track]))
-                for entered in _connections(stretch, stages[index + 1], train_m)
+                for entered in _connections(stretch, following, train_m)
                 if entered.spot.track in ahead
             ]
             if onward:
@@ -63,15 +65,52 @@ def check_way(railway: Railway, service: Service) -> None:
     ways_of(stages_of(railway, service), service.train_class.length_m)
 
 
+def regular_tracks(railway: Railway, service: Service) -> list[set[str | None]]:
+    """Return for each of the train's calls the tracks that it can get with no disturbance."""
+    stages, reached, found = stages_of(railway, service), set[str | None]([None]), []
+    for stage, ways in zip(stages, ways_of(stages, service.train_class.length_m), strict=True):
+        if stage.stretches[0].spot.kind == "station":
+            found.append(reached)
+        reached = {way.stretch.spot.track for track in reached for way in ways[track] if not way.is_spare}
+    return found
+
+
 def _sum(one: Drawback, other: Drawback) -> Drawback:
     return Drawback(one[0] + other[0], one[1] + other[1], one[2] + other[2]) if any(one) else other
 
 
+def _with_openings(stage: Stage, ways: Sequence[Ways]) -> Stage:
+    """Say for each track that leads the wrong way which blockages open it. `ways` runs back from the end."""
+    own = [each for each in stage.stretches if not each.drawback.wrong_way and each.spot.track in ways[-1]]
+
+    def with_opening(detour: Stretch) -> Stretch:
+        opened_by = tuple(frozenset(_avoided_zones(each, detour, reversed(ways))) for each in own)
+        return detour._replace(spot=detour.spot._replace(opened_by=opened_by))
+
+    return stage._replace(stretches=[with_opening(e) if e.drawback.wrong_way else e for e in stage.stretches])
+
+
+def _avoided_zones(own: Stretch, detour: Stretch, ways: Iterable[Ways]) -> Iterator[Zone]:
+    """The zones that a train on its own track cannot get round, until it can change to the detour's."""
+    reached, instead = {own.spot.track: own}, {detour.spot.track: detour}
+    for onward in ways:
+        if instead.keys() <= reached.keys():
+            return
+        if len(reached) == 1:
+            (only,) = reached.values()
+            yield from (zone for zone in only.spot.zones if zone.track)
+            yield from (Zone("resource", name) for name in only.resources[:1])
+        reached, instead = (
+            {way.stretch.spot.track: way.stretch for track in tracks for way in onward.get(track, ())}
+            for tracks in (reached, instead)
+        )
+
+
 def _opened(stretch: Stretch) -> Stretch:
     """A train that has no other way needs no blockage to go on against a track's direction."""
-    if not stretch.spot.detour_of:
+    if not stretch.drawback.wrong_way:
         return stretch
-    return stretch._replace(spot=stretch.spot._replace(detour_of=()), label=f"{stretch.label}, wrong line")
+    return stretch._replace(spot=stretch.spot._replace(opened_by=()), label=f"{stretch.label}, wrong line")
 
 
 def _connections(stretch: Stretch, stage: Stage, train_m: float) -> Iterator[Stretch]:
@@ -94,7 +133,7 @@ def _connections(stretch: Stretch, stage: Stage, train_m: float) -> Iterator[Str
                 cleared_s = [leg.clearing_after_arrival_s(-step_m * n) for n in range(1, len(via) + 1)]
                 entered = _over(entered, via, cleared_s, entered.headway_s, f"line {here.track}")
                 if entered.length_m < train_m:  # its tail stays in the throat
-                    entered = entered._replace(resources=(*entered.resources, *via), passing=())
+                    entered = entered._replace(resources=(*entered.resources, *via), points=())
                 yield entered
     else:
         yield from (entered for entered in stage.stretches if entered.spot.track == here.track)
@@ -112,10 +151,10 @@ def _over(
 ) -> Stretch:
     if not points:
         return stretch
-    passing = tuple(
+    uses = tuple(
         Use(name, headway_s + whole_s(time_s)) for name, time_s in zip(points, cleared_s, strict=True)
     )
-    return stretch._replace(label=f"{stretch.label} by {origin}", passing=passing)
+    return stretch._replace(label=f"{stretch.label} by {origin}", points=uses)
 
 
 def _crossed(stretch: Stretch, entered: Stretch, stage: Stage) -> Stretch:

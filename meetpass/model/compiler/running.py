@@ -42,9 +42,9 @@ class Running(NamedTuple):
         """Return the time for the last so many metres before a stop."""
         return self._ramp_s(distance_m, self.stop_loss_s)
 
-    def stop_to_stop_s(self, distance_m: float) -> float:
-        """Return the time from one stop to another that is so far away."""
-        return self._ramp_s(distance_m, self.start_loss_s + self.stop_loss_s)
+    def least_s(self, distance_m: float, *, starts: bool, stops: bool) -> float:
+        """Return the time for so many metres, which the train may begin and end at a stand."""
+        return self._ramp_s(distance_m, starts * self.start_loss_s + stops * self.stop_loss_s)
 
     def time_to_s(self, distance_m: float, length_m: float, *, starts: bool, stops: bool) -> float:
         """Return the time to a point on a section, which the train may begin and end at a stand."""

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from meetpass.model.compiler.blocking_times import Leg
 from meetpass.model.problem import Use
-from meetpass.model.railway import BlockingTime, Railway, Section, SectionTrack, Track, resource_name
+from meetpass.model.railway import BlockingTime, Railway, Track, resource_name
 from meetpass.model.run import Berth, Spot, Timing, Zone
 from meetpass.model.timetable import Call, Service, part_s
 
@@ -32,7 +32,7 @@ class Stretch(NamedTuple):
     length_m: float = math.inf
     headway_s: int = 0
     drawback: Drawback = Drawback()
-    passing: tuple[Use, ...] = ()  # the points that a train runs over to get here
+    points: tuple[Use, ...] = ()  # those that a train runs over to get here
 
 
 class Stage(NamedTuple):
@@ -200,7 +200,6 @@ def _block_stages(railway: Railway, service: Service, leg: Leg, *, is_first: boo
                 section=section.name,
                 berth="line",
                 towards=call.station,
-                detour_of=tuple(_closing(section, each, block) for each in own if is_detour),
                 length_m=length_m,
             )
             name, headway_s = section.resources[track.id][block], railway.headway_on(section)
@@ -216,9 +215,3 @@ def _block_stages(railway: Railway, service: Service, leg: Leg, *, is_first: boo
             if block == order[-1]
             else leg.clearing_after_entry_s,
         )
-
-
-def _closing(section: Section, track: SectionTrack, block: int) -> frozenset[Zone]:
-    """The zones whose blockage closes a track between the crossovers around a block."""
-    blocks = (section.resources[track.id][index] for index in section.between_crossovers(block))
-    return frozenset({Zone("section", section.name, track.id), *(Zone("resource", name) for name in blocks)})

@@ -21,3 +21,11 @@ class Entry(BaseModel):
 def resource_name(place: str, track: str | None) -> str:
     """Return the name of the resource for a track of a place."""
     return place if track is None else f"{place} track {track}"
+
+
+def as_count(value: object, most: int) -> int | None:
+    """Return a whole number from 1 to `most`, which may be written as 2.0 or in quotation marks, or None."""
+    text = str(value).strip().removesuffix(".0") if isinstance(value, int | float | str) else ""
+    return (
+        int(text) if text.isascii() and text.isdigit() and len(text) < 9 and 1 <= int(text) <= most else None
+    )

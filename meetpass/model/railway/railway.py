@@ -188,10 +188,17 @@ class Railway(Entry):
                     yield PlacedError(
                         ("stations", index, *key), unknown(f"link of {station.id}", link, known)
                     )
+            joined = set()
             for number, route in enumerate(station.routes):
-                for name in (name for name in route.tracks if name not in tracks):
-                    text = unknown(f"track of {station.id}", name, tracks)
-                    yield PlacedError(("stations", index, "routes", number, "tracks"), text)
+                place = ("stations", index, "routes", number, "tracks")
+                for name in route.tracks:
+                    if name not in tracks:
+                        yield PlacedError(place, unknown(f"track of {station.id}", name, tracks))
+                    if (route.link, name) in joined:
+                        yield PlacedError(
+                            place, f"there is already a route from {route.link} to track {name}"
+                        )
+                    joined.add((route.link, name))
             if station.routes and not self.blocking_time:
                 text = "routes are timed by blocking times; add a table [blocking_time], which may be empty"
                 yield PlacedError(("stations", index, "routes"), text)

@@ -2,38 +2,39 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import pairwise
 from typing import Annotated
 
 from pydantic import PlainValidator, ValidationInfo, field_validator
 
 from meetpass.errors import PlacedError, quote
 from meetpass.model.names import Name
-from meetpass.model.railway.entries import MAX_TRACKS, Entry, Length, ShortDuration, Speed, resource_name
+from meetpass.model.railway.entries import (
+    MAX_TRACKS,
+    Entry,
+    Length,
+    ShortDuration,
+    Speed,
+    as_count,
+    resource_name,
+)
 
 MAX_BLOCKS = 50
 
-_MOST_BLOCK_M = 10**7
+_LEAST_BLOCK_M, _MOST_BLOCK_M = 20, 10**7
 _LENGTH_TOLERANCE = 0.01
 
 
 def _as_blocks(blocks: object) -> int | tuple[float, ...]:
     if isinstance(blocks, list | tuple):
-        are_lengths = all(type(each) in (int, float) and 1 <= each <= _MOST_BLOCK_M for each in blocks)
+        are_lengths = all(type(each) in (int, float) and 0 < each <= _MOST_BLOCK_M for each in blocks)
         if are_lengths and 1 <= len(blocks) <= MAX_BLOCKS:
+            if min(blocks) < _LEAST_BLOCK_M:
+                raise ValueError(f"expected lengths in metres, from {_LEAST_BLOCK_M} up, found {min(blocks)}")
             return tuple(map(float, blocks))
-    elif (count := _as_count(blocks, MAX_BLOCKS)) is not None:
+    elif (count := as_count(blocks, MAX_BLOCKS)) is not None:
         return count
     expected = f"a number from 1 to {MAX_BLOCKS}, or a list of so many lengths in metres"
     raise ValueError(f"expected {expected}, found {quote(blocks)}")
-
-
-def _as_count(value: object, most: int) -> int | None:
-    """Read a whole number, which may be written as 2.0 or in quotation marks."""
-    text = str(value).strip().removesuffix(".0") if isinstance(value, int | float | str) else ""
-    return (
-        int(text) if text.isascii() and text.isdigit() and len(text) < 9 and 1 <= int(text) <= most else None
-    )
 
 
 class SectionTrack(Entry):
@@ -62,7 +63,7 @@ class Section(Entry):
     @classmethod
     def _spell_out(cls, tracks: object, info: ValidationInfo) -> object:
         """Of several numbered tracks, the odd ones lead from the first station and the even ones back."""
-        if (count := _as_count(tracks, MAX_TRACKS)) is not None:
+        if (count := as_count(tracks, MAX_TRACKS)) is not None:
             ends = info.data.get("between", (None, None)) if count > 1 else (None, None)
             return [{"id": number, "towards": ends[number % 2]} for number in range(1, count + 1)]
         if isinstance(tracks, list | tuple) and 1 <= len(tracks) <= MAX_TRACKS:
@@ -140,8 +141,3 @@ class Section(Entry):
         """Return where each block begins and the last ends, as shares of the way towards that end."""
         sizes = [1 if isinstance(self.blocks, int) else self.blocks[n] for n in self.blocks_towards(station)]
         return [sum(sizes[:count]) / sum(sizes) for count in range(len(sizes) + 1)]
-
-    def between_crossovers(self, block: int) -> range:
-        """Return the indices of the blocks around this one in which a train cannot change its track."""
-        ends = sorted({0, *self.crossovers, self.block_count})
-        return next(range(first, last) for first, last in pairwise(ends) if block < last)

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 from meetpass.errors import quote
 from meetpass.model.geography import Point
 from meetpass.model.names import Name
-from meetpass.model.railway.entries import MAX_TRACKS, Entry, Length, resource_name
+from meetpass.model.railway.entries import MAX_TRACKS, Entry, Length, as_count, resource_name
 
 
 class Track(Entry):
@@ -51,8 +51,8 @@ class Station(Entry):
     def _spell_out(cls, tracks: object) -> object:
         if tracks == "unlimited":
             return ()
-        if type(tracks) is int and 1 <= tracks <= MAX_TRACKS:
-            return [{"id": number} for number in range(1, tracks + 1)]
+        if count := as_count(tracks, MAX_TRACKS):
+            return [{"id": number} for number in range(1, count + 1)]
         if isinstance(tracks, list | tuple) and 1 <= len(tracks) <= MAX_TRACKS:
             return tracks
         expected = f'a number from 1 to {MAX_TRACKS}, "unlimited" or a list of tracks'

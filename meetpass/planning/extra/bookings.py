@@ -37,7 +37,7 @@ class Bookings:
             spot, timing = run.spots[op], run.spots[op].timing
             restart_s = timing.restart_lead_s + timing.start_loss_s * (spot.kind == "station")
             taken_s = from_s - max(timing.lead_s, timing.stop_lead_s, restart_s)
-            for resource, release_s in spot.passing:
+            for resource, release_s in spot.points:
                 self._booked[resource].append(Booking(taken_s, from_s + slow_s + _apart_s(release_s), train))
             slow_s = timing.slow_clearing_s
             for resource, release_s in run.operations[op].uses:
@@ -51,7 +51,7 @@ class Bookings:
         spot = run.spots[op]
         widened = (
             Booking(booking.from_s - _apart_s(release_s), booking.until_s + spot.timing.lead_s, booking.train)
-            for resource, release_s in run.operations[op].uses + spot.passing
+            for resource, release_s in run.operations[op].uses + spot.points
             for booking in self._booked.get(resource, ())
         )
         return sorted(booking for booking in widened if booking.from_s < until_s and from_s < booking.until_s)

@@ -30,7 +30,7 @@ class Obstacle(NamedTuple):
 
 def ways_on(run: Run, op: int) -> list[int]:
     """Return the train's own next tracks, and those that a blockage may open for it."""
-    return [*run.successors[op], *(way for way in run.spots[op].spare if run.spots[way].detour_of)]
+    return [*run.successors[op], *(way for way in run.spots[op].spare if run.spots[way].opened_by)]
 
 
 def obstacles(constraints: PathConstraints, run: Run, moves: Moves, before: int = 0) -> Iterator[Obstacle]:

@@ -80,6 +80,13 @@ def test_a_train_with_no_way_is_followed_to_where_it_cannot_go_on(tmp_path, rail
         (line("tracks = [{ id = 1 }, { id = 1 }]"), "two tracks have the same id"),
         (line("tracks = 0"), "expected a number from 1 to 100 or a list of tracks"),
         (line("blocks = [1000, -5]"), "a list of so many lengths in metres"),
+        (line("blocks = [4.5, 5.5]"), "expected lengths in metres, from 20 up, found 4.5"),
+        (
+            line(
+                berg='tracks = 2\nroutes = [{ link = "Aas", tracks = [2] }, { link = "Aas", tracks = [2] }]'
+            ),
+            "there is already a route from Aas to track 2",
+        ),
         (line("blocks = [1000, 2000]\nlength_km = 10"), "they add up to 3000 m, which is not length_km"),
         (line("blocks = 2\ncrossovers = [1]"), "a single track has nothing to cross over to"),
         (line("tracks = 2\nblocks = 2\ncrossovers = [2]"), "expected a block that another follows"),

@@ -104,3 +104,29 @@ def test_the_track_of_a_train_that_has_ended_is_released_and_set_for_the_next(tm
     railway = line("tracks = 2", top="blocking_time = { setup_s = 12, release_s = 6 }", berg="tracks = 1")
     trains = train("E", "Aas 08:00", "Berg 08:10"), train("W", "Berg 08:10", "Aas 08:20")
     assert planned(tmp_path, railway, *trains).plan["cost"] == 18
+
+
+@pytest.mark.parametrize(("heard", "arrives"), [("08:01", "08:22:30"), ("08:04:50", "08:24:30")])
+def test_a_train_that_hears_late_cannot_run_slower_in_the_past(tmp_path, heard, arrives):
+    """10 s before the signal, it cannot lose 150 s. It stops, and loses 120 s by its start."""
+    desk = under_way(tmp_path, line("blocks = 2", top=LOSSES), THROUGH)
+    desk.settle()
+    desk.disturb(heard, "blockage", resources=["Aas-Berg/2"], until="08:07:30")
+    desk.settle()
+    assert desk.times("G", "Dal")[0] == arrives
+
+
+def test_a_train_that_follows_its_advice_keeps_it_to_the_block_s_end(tmp_path):
+    desk = under_way(tmp_path, line("blocks = 2", top=LOSSES), THROUGH)
+    desk.disturb("08:01", "blockage", resources=["Aas-Berg/2"], until="08:07:30")
+    desk.settle()
+    desk.settle("08:07:20")
+    assert (advice(desk, "G", "Aas"), desk.times("G", "Dal")[0]) == ([40, None], "08:22:30")
+
+
+@pytest.mark.parametrize(("method", "backend"), METHODS)
+def test_a_wait_before_a_station_does_not_spare_the_start_s_loss_beyond_it(tmp_path, method, backend):
+    desk = under_way(tmp_path, line(top=LOSSES), THROUGH, method=method, backend=backend)
+    desk.disturb("08:01", "blockage", section=["Berg", "Dal"], until="08:40")
+    desk.settle()
+    assert (desk.times("G", "Berg")[1], desk.times("G", "Dal")[0]) == ("08:40", "08:52")

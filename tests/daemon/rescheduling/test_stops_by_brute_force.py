@@ -39,8 +39,8 @@ def ways_to_run(train, most_late):
     latest = leaves + first + most_late
     for left, came in product(range(leaves, latest + 1), repeat=2):
         spare = came - left - first
-        # It runs slower, or stands at the home signal. Or else it stands in the station.
-        onward = [(came, came + second)] if 0 <= spare <= first or spare >= stop_loss + start_loss else []
+        # It runs slower, or else it stands in the station.
+        onward = [(came, came + second)] if 0 <= spare <= first else []
         onward += [(t, t + second + start_loss) for t in range(came, latest + 1) if spare >= stop_loss]
         for went, ended in onward:
             held = [(left, came), (went, ended)][:: 1 if train.stations == "ABC" else -1]

@@ -3,6 +3,7 @@
 import pytest
 
 from harness.desk import Desk, railway_area
+from meetpass.daemon.messages.incoming import RefusalError
 
 HEADER = "train,station,arrival,departure,class\n"
 
@@ -183,3 +184,57 @@ def test_a_route_through_a_throat_is_released_section_by_section(tmp_path, eastw
         tmp_path, throat(eastward, westward), arriving, train("W", "Berg 08:09:40", "Aas 08:20", kind="a")
     )
     assert (desk.times("E", "Berg")[0], desk.times("W", "Berg")[1]) == ("08:10", leaves)
+
+
+def test_a_slowdown_of_a_throat_s_section_is_refused_and_a_blockage_is_kept(tmp_path):
+    desk = planned(tmp_path, throat(["a"], ["b"]), train("E", "Aas 08:00", "Berg 08:10", kind="a"))
+    with pytest.raises(RefusalError, match="Berg throat a has no running time of its own"):
+        desk.disturb("07:40", "slowdown", resources=["Berg throat a"], factor=2)
+    desk.disturb("07:40", "blockage", resources=["Berg throat a"], until="08:30")
+    desk.settle()
+    assert desk.times("E", "Berg")[0] >= "08:30"
+
+
+NO_POINTS = 'tracks = [{ id = 1, links = ["Aas:1", "Dal:1"] }, { id = 2, links = ["Aas:2", "Dal:2"] }]'
+
+
+@pytest.mark.parametrize(
+    "place",
+    [
+        {"section": ["Aas", "Berg"], "track": "1"},
+        {"station": "Berg", "track": "1"},
+        {"resources": ["Berg-Dal/1 track 1"]},
+    ],
+)
+def test_single_line_working_runs_through_a_station_that_has_no_points(tmp_path, place):
+    desk = planned(tmp_path, line("tracks = 2", berg=NO_POINTS), train("E", "Aas 08:00", "Dal 08:20"))
+    assert desk.call("E", "Berg")["track"] == "1"
+    desk.disturb("07:40", "blockage", until="10:00", **place)
+    desk.settle()
+    assert (blocks(desk, "E", "Aas"), blocks(desk, "E", "Berg")) == ([("2", "08:00")], [("2", "08:10")])
+
+
+@pytest.mark.parametrize("links", [["Aas"], ["Dal"]], ids=["no way on", "no way in"])
+def test_a_station_track_is_taken_as_reported_though_the_layout_has_no_way_over_it(tmp_path, links):
+    """T is on the only track that the other train can use, and leaves it at 08:30."""
+    railway = line("tracks = 2", berg=f"tracks = [{{ id = 1 }}, {{ id = 2, links = {links} }}]")
+    other = train("O", f"{links[0]} 08:11", "Berg 08:21")
+    desk = planned(tmp_path, railway, train("T", "Aas 08:00", "Berg 08:10 08:30", "Dal 08:40"), other)
+    desk.disturb("07:40", "blockage", station="Berg", track="1", from_="08:11", until="10:00")
+    desk.report("08:10", "T", "arrival", "Berg", track="2")
+    desk.settle()
+    assert (desk.call("T", "Berg")["track"], desk.times("O", "Berg")[0]) == ("2", "08:30")
+
+
+@pytest.mark.parametrize("keys", ["", "length_m = 6000", "electric = true"])
+def test_a_block_is_taken_as_reported_though_no_crossover_leads_there(tmp_path, keys):
+    section = 'blocks = 3\ntracks = [{ id = 1, towards = "Berg" }, { id = 2, electrified = false }]'
+    trains = train("E", "Aas 08:00", "Berg 08:12", kind="a"), train("W", "Berg 08:05", "Aas 08:17", kind="b")
+    desk = planned(tmp_path, line(section, top=f"classes = {{ a = {{ {keys} }}, b = {{}} }}"), *trains)
+    desk.report("08:00", "E", "enter", "Aas-Berg/1", track="1")
+    desk.report("08:04", "E", "enter", "Aas-Berg/2", track="2")
+    desk.settle()
+    assert ([track for track, _ in blocks(desk, "E", "Aas")], desk.times("W", "Berg")[1]) == (
+        list("122"),
+        "08:12",
+    )

@@ -201,7 +201,7 @@ class ProblemBuilder:
         return max(
             (
                 free_s
-                for resource, _ in (*run.operations[op].uses, *run.spots[op].passing)
+                for resource, _ in (*run.operations[op].uses, *run.spots[op].points)
                 for free_s, leaver in self._releases.get(resource, ())
                 if leaver is not progress and op not in staying(progress, resource)
             ),

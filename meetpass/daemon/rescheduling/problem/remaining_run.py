@@ -112,7 +112,7 @@ def undisturbed(run: Run, start: int) -> RemainingRun:
 
     def windows(_: Sequence[int], op: int) -> list[Window]:
         operation = run.operations[op]
-        is_closed = op != start and run.spots[op].detour_of
+        is_closed = op != start and run.spots[op].opened_by
         return [] if is_closed else [Window(operation.earliest_s, FOREVER, operation.min_duration_s)]
 
     return remainder_of(run, start, windows, lambda op: run.operations[op].uses)
@@ -135,8 +135,7 @@ def in_position(
             continue
         operation, latest_s = rest[number - 1], None
         if manner is Manner.USUAL and operation.max_duration_s is not None:
-            slack_s = least_s if progress.spot.kind == "block" else min(PASSING_S, max(0, now_s - ready_s))
-            latest_s = ready_s + slack_s - lead_s + AHEAD_S
+            latest_s = ready_s + _slack_s(progress, least_s, ready_s, now_s) - lead_s + AHEAD_S
             if latest_s < leaves_s + AHEAD_S or progress.has_braked:
                 first = first._replace(successors=tuple(way for way in first.successors if way != number))
         rest[number - 1] = operation._replace(earliest_s=leaves_s + AHEAD_S, latest_s=latest_s)
@@ -149,6 +148,20 @@ def in_position(
     )
     costs = tuple(cost for cost in remainder.costs if cost.operation)
     return remainder._replace(operations=(first, *rest), costs=costs)
+
+
+def _slack_s(progress: TrainProgress, least_s: int, ready_s: int, now_s: int) -> int:
+    """How long after `ready_s` a train can still leave its position without a stop.
+
+    In a block it has run as planned so far, and can take only the rest of the way at half its speed.
+    """
+    if progress.spot.kind != "block":
+        return min(PASSING_S, max(0, now_s - ready_s))
+    planned, entered_s = progress.next_planned, progress.moves[-1].time_s
+    runs_on = planned and not planned.from_stop and planned.time_s != FOREVER
+    due_s = max(ready_s, planned.time_s) if planned and runs_on else ready_s
+    rest_s = 2 * least_s * (due_s - now_s) // (due_s - entered_s) if entered_s <= now_s < due_s else 0
+    return min(least_s, max(due_s, now_s + rest_s) - ready_s)
 
 
 def with_gates(remainder: RemainingRun, prices: Mapping[int, int]) -> RemainingRun:
@@ -179,14 +192,14 @@ def _open_windows(run: Run, start: int, windows: Windows) -> dict[int, list[Wind
     for op in range(start, len(run.operations)):
         if op in before and (own := windows(before[op], op)):
             found[op] = own
-            detours = (way for way in run.spots[op].spare if run.spots[way].detour_of)
+            detours = (way for way in run.spots[op].spare if run.spots[way].opened_by)
             for following in (*run.operations[op].successors, *detours):
                 before.setdefault(following, []).append(op)
     for op in reversed(list(found)):
         if run.operations[op].successors and not any(way in found for way in run.onward(op)):
             del found[op]
     if start not in found:
-        shut = run.spots[max(op for op in before if not run.spots[op].detour_of)]
+        shut = run.spots[max(op for op in before if not run.spots[op].opened_by)]
         text = f"train {run.key.train} has no way past {shut.section or shut.place}, which is closed to it"
         raise NoPlanError(
             "infeasible", text + (" or out of reach in time" if start < run.last_deadline else "")

@@ -43,7 +43,7 @@ class StopFitting:
 
     def events(self, net: Network) -> list[Event]:
         """Return the events in order and with no times, for the problem that `net` is packed from."""
-        restarts = frozenset((train, op) for train, op, from_stop in self._steps if from_stop)
+        restarts = frozenset(self._restart(train, op) for train, op, from_stop in self._steps if from_stop)
         events = self._events(restarts)
         may_stop = any(remainder.variants and remainder.variants.stand for remainder in self._remainders)
         if not may_stop or (not restarts and can_be_timed(net, events)):
@@ -60,27 +60,32 @@ class StopFitting:
             events = self._events(restarts)
         return events
 
+    def _restart(self, train: int, op: int) -> tuple[int, int]:
+        """The move that ends a stop before `op`. At a station that should be passed, it is the departure."""
+        variants = self._remainders[train].variants
+        is_passed = variants and (op, Manner.STOP) in variants.entry
+        return train, self._next.get((train, op), op) if is_passed else op
+
     def _events(self, restarts: _Restarts) -> list[Event]:
         events, at = list(self._start), [remainder.origin[0] for remainder in self._remainders]
+        entered = [Manner.USUAL] * len(at)
         for train, op, _ in self._steps:
             remainder = self._remainders[train]
             if not (variants := remainder.variants):
                 events.append(Event(0, train, remainder.number[op]))
                 continue
-            entry, stand, manner = variants.entry, variants.stand, Manner.USUAL
-            if (op, Manner.STOP) in entry and (
-                (train, self._next.get((train, op))) in restarts or (op, manner) not in entry
+            entry, manner = variants.entry, Manner.USUAL
+            if (
+                self._restart(train, op) in restarts
+                or (op, manner) not in entry
+                or entered[train] is Manner.STOP
+                or (at[train] == remainder.origin[0] and not remainder.may_run_on)
             ):
-                manner = Manner.STOP
-            elif (op, Manner.RESTART) in entry and ((train, op) in restarts or (op, manner) not in entry):
-                manner = Manner.RESTART
-            if at[train] == remainder.origin[0] and manner is Manner.USUAL and not remainder.may_run_on:
-                manner = Manner.RESTART
-            if (standing := stand.get((at[train], manner))) is not None:
+                manner = next((each for each in (Manner.STOP, Manner.RESTART) if (op, each) in entry), manner)
+            if (standing := variants.stand.get((at[train], manner))) is not None:
                 events.append(Event(0, train, standing))
-            for number in entry.get((op, manner), ()):
-                events.append(Event(0, train, number))
-            at[train] = op
+            events += [Event(0, train, number) for number in entry.get((op, manner), ())]
+            at[train], entered[train] = op, manner
         return events
 
     def _stays(self, timed: Sequence[Event]) -> Iterator[tuple[int, int, int]]:
@@ -101,14 +106,14 @@ class StopFitting:
                 and lasts_s > max_s
                 and (key := (train, remainder.origin[number])) in self._next
             ):
-                yield train, self._next[key]
+                yield self._restart(train, self._next[key])
 
     def _without_idle_stops(
         self, net: Network, restarts: _Restarts, timed: Sequence[Event]
     ) -> list[Event] | None:
         """The events without the stops at which no train waits, if no train ends later for that."""
         waited = {
-            (train, self._next.get((train, self._remainders[train].origin[number])))
+            self._restart(train, self._next.get((train, self._remainders[train].origin[number]), 0))
             for train, number, lasts_s in (self._stays(timed) if restarts else ())
             if lasts_s > self._remainders[train].operations[number].min_duration_s
             and number

@@ -6,7 +6,8 @@ Every solver and the checker then keep them, though they know only operations.
   durations and release times are shifted to match.
 - **Stops.** A train on the move may take twice its least time in a block, and none extra in a station that it
   passes. To wait longer it takes an operation in which it stands, and then one that has its start's loss.
-  Those are left out at a signal whose lead already costs a waiting train as much as a start.
+  Those are left out at a signal whose lead already costs a waiting train as much as a start. A stop before a
+  station that the train should pass counts as one in it, as the train regains its speed only beyond.
 - **Points.** An operation of no duration takes them just before the move. Each has its own release time.
 """
 
@@ -48,6 +49,11 @@ def _is_passed(spot: Spot) -> bool:
     )
 
 
+def _is_restart_slower(spot: Spot) -> bool:
+    """Whether a train that has stood at the signal before gets here later than one that is on the move."""
+    return spot.timing.lead_s < spot.timing.restart_lead_s + spot.timing.start_loss_s
+
+
 def _lead_s(spot: Spot, manner: Manner) -> int:
     timing = spot.timing
     if manner is Manner.RESTART:
@@ -60,7 +66,10 @@ def _later(uses: Sequence[Use], by_s: int) -> tuple[Use, ...]:
 
 
 class _Expansion:
-    """Makes the new operations in order, each only if an earlier one leads to it."""
+    """Makes the new operations in order, each only if an earlier one leads to it.
+
+    Three kinds of number meet here: `op` is the run's, `source` the given remainder's, and `number` the new.
+    """
 
     def __init__(self, run: Run, base: RemainingRun, released_s: Callable[[int], int], now_s: int) -> None:
         self._run, self._base, self._released_s, self._now_s = run, base, released_s, now_s
@@ -68,9 +77,7 @@ class _Expansion:
         self._origin: list[int] = []
         self._successors: list[list[int]] = []
         self._awaiting: dict[_Target, list[int]] = defaultdict(list)  # the new operations that lead to each
-        self._copies: dict[int, list[tuple[int, int]]] = defaultdict(
-            list
-        )  # of each old one, with their leads
+        self._copies: dict[int, list[tuple[int, int]]] = defaultdict(list)  # of each source, with leads
         self._variants = Variants({}, {}, {}, [])
 
     def remainder(self) -> RemainingRun:
@@ -107,10 +114,10 @@ class _Expansion:
             self._successors[before].append(number)
         return number
 
-    def _spot(self, old: int) -> Spot:
-        return self._run.spots[self._base.origin[old]]
+    def _spot(self, source: int) -> Spot:
+        return self._run.spots[self._base.origin[source]]
 
-    def _lead_on(self, number: int, operation: Operation, manner: Manner) -> None:
+    def _link_onward(self, number: int, operation: Operation, manner: Manner) -> None:
         for way in operation.successors:
             self._awaiting[way, manner].append(number)
 
@@ -119,13 +126,10 @@ class _Expansion:
         ahead = self._spot(operation.successors[0])
         if spot.kind != "block":
             return [Manner.USUAL]
-        timing, manners = ahead.timing, [Manner.USUAL]
-        if timing.lead_s < timing.restart_lead_s + timing.start_loss_s:
-            manners.append(Manner.RESTART)
         if _is_passed(ahead):
             is_end = not self._base.operations[operation.successors[0]].successors
-            return [Manner.STOP] if is_end else [*manners, Manner.STOP]
-        return manners
+            return [Manner.STOP] if is_end else [Manner.USUAL, Manner.STOP]
+        return [Manner.USUAL, Manner.RESTART] if _is_restart_slower(ahead) else [Manner.USUAL]
 
     def _departure(self, spot: Spot, ahead: Spot, manner: Manner, number: int = 0) -> Departure:
         if manner is Manner.USUAL:
@@ -155,24 +159,24 @@ class _Expansion:
                 uses=self._uses(operation, spot, ahead, Manner.USUAL)
             )
             self._variants.departures.append(self._departure(spot, ahead, Manner.USUAL))
-            for old in group[1:]:  # the gates
-                gate = self._base.operations[old]
+            for source in group[1:]:  # the gates
+                gate = self._base.operations[source]
                 number = self._add(
                     op, gate._replace(earliest_s=gate.earliest_s - ahead.timing.lead_s), [first]
                 )
-                self._copies[old].append((number, 0))
-                self._lead_on(number, gate, Manner.USUAL)
+                self._copies[source].append((number, 0))
+                self._link_onward(number, gate, Manner.USUAL)
             if len(group) == 1:
-                self._lead_on(first, operation, Manner.USUAL)
+                self._link_onward(first, operation, Manner.USUAL)
             return
         for manner in manners:
-            max_s = 0 if manner is Manner.USUAL and Manner.RESTART in manners else None
+            max_s = 0 if manner is Manner.USUAL and (_is_passed(spot) or _is_restart_slower(ahead)) else None
             uses = self._uses(operation, spot, ahead, manner)
             name = f"{operation.name}, {_LEAVING[manner]}"
             number = self._add(op, Operation(0, (), uses, max_duration_s=max_s, name=name), [first])
             self._variants.departures.append(self._departure(spot, ahead, manner, number))
             self._variants.stand[op, manner] = number
-            self._lead_on(number, operation, manner)
+            self._link_onward(number, operation, manner)
 
     def _add_windows(self, windows: list[int]) -> None:
         """Add one of the run's operations, which has an alternative for each window of time."""
@@ -183,47 +187,47 @@ class _Expansion:
         )
         moving: list[int] = []
         for manner in Manner:
-            if not (entered := [old for old in windows if (old, manner) in self._awaiting]):
+            if not (entered := [source for source in windows if (source, manner) in self._awaiting]):
                 continue
-            timed = {old: self._timed(old, manner) for old in entered}
-            before = {old: self._awaiting.pop((old, manner)) for old in entered}
+            timed = {source: self._timed(source, manner) for source in entered}
+            before = {source: self._awaiting.pop((source, manner)) for source in entered}
             points = [
                 self._add(op, self._over_points(timed[o], o, manner), before[o])
                 for o in entered
-                if spot.passing
+                if spot.points
             ]
-            for old in entered:
-                number = self._add(op, timed[old], points or before[old])
-                self._copies[old].append((number, _lead_s(spot, manner)))
+            for source in entered:
+                number = self._add(op, timed[source], points or before[source])
+                self._copies[source].append((number, _lead_s(spot, manner)))
                 self._variants.moves[number] = (_lead_s(spot, manner), manner is Manner.RESTART)
                 self._variants.entry.setdefault((op, manner), (*points[:1], number))
                 if manner is Manner.STOP:
-                    self._lead_on(number, operation, self._manner_after_stop(operation))
+                    self._link_onward(number, operation, self._manner_after_stop(operation))
                 else:
                     moving.append(number)
         for manner in self._manners_on(spot, operation) if moving and operation.successors else ():
             if manner is Manner.USUAL:
                 for number in moving:
-                    self._lead_on(number, operation, manner)
+                    self._link_onward(number, operation, manner)
             else:
                 number = self._variants.stand[op, manner] = self._add(
                     op, self._stand(windows[0], manner), moving
                 )
-                self._lead_on(number, operation, manner)
+                self._link_onward(number, operation, manner)
 
     def _manner_after_stop(self, operation: Operation) -> Manner:
         is_block = bool(operation.successors) and self._spot(operation.successors[0]).kind == "block"
         return Manner.RESTART if is_block else Manner.USUAL
 
-    def _timed(self, old: int, manner: Manner) -> Operation:
+    def _timed(self, source: int, manner: Manner) -> Operation:
         """The operation for a train that enters in this manner, from when it takes the track."""
-        operation, spot = self._base.operations[old], self._spot(old)
+        operation, spot = self._base.operations[source], self._spot(source)
         least_s, _, uses, earliest_s, latest_s, max_s, name = operation
         lead_s, is_restart = _lead_s(spot, manner), manner is Manner.RESTART
         # A closed station holds a train at the home signal, where its start's loss has yet to come.
         waits_outside = is_restart and earliest_s > self._now_s + AHEAD_S
         earliest_s = max(0, earliest_s - (spot.timing.restart_lead_s if waits_outside else lead_s))
-        if released_s := self._released_s(self._base.origin[old]):
+        if released_s := self._released_s(self._base.origin[source]):
             earliest_s = max(earliest_s, released_s + AHEAD_S)
         shift_s = lead_s + (spot.timing.start_loss_s if is_restart and spot.kind == "block" else 0)
         slack_s = None if max_s is None else max_s - least_s
@@ -233,7 +237,7 @@ class _Expansion:
             shift_s, uses = shift_s - _lead_s(ahead, leaving), self._uses(operation, spot, ahead, leaving)
             if _is_passed(spot) and manner is not Manner.STOP:
                 slack_s = 0
-            elif Manner.RESTART in self._manners_on(spot, operation):
+            elif spot.kind == "block" and _is_restart_slower(ahead):
                 slack_s = least_s if slack_s is None else min(slack_s, least_s)
         min_s = max(0, least_s + shift_s)
         return Operation(
@@ -246,19 +250,21 @@ class _Expansion:
             name + _ENTERING[manner],
         )
 
-    def _over_points(self, timed: Operation, old: int, manner: Manner) -> Operation:
-        spot = self._spot(old)
+    def _over_points(self, timed: Operation, source: int, manner: Manner) -> Operation:
+        spot = self._spot(source)
         by_s = _lead_s(spot, manner)
         if manner is Manner.RESTART and spot.kind == "block":
-            by_s += self._run.spots[self._run.predecessors[self._base.origin[old]][0]].timing.slow_clearing_s
-        uses = (*_later(spot.passing, by_s), *(Use(use.resource) for use in timed.uses))
+            by_s += self._run.spots[
+                self._run.predecessors[self._base.origin[source]][0]
+            ].timing.slow_clearing_s
+        uses = (*_later(spot.points, by_s), *(Use(use.resource) for use in timed.uses))
         return timed._replace(
             min_duration_s=0, max_duration_s=0, uses=uses, name=f"{timed.name}, over the points"
         )
 
-    def _stand(self, old: int, manner: Manner) -> Operation:
+    def _stand(self, source: int, manner: Manner) -> Operation:
         """The operation in which a train brakes at the end of a block, and may stand there."""
-        operation, spot = self._base.operations[old], self._spot(old)
+        operation, spot = self._base.operations[source], self._spot(source)
         ahead = self._spot(operation.successors[0])
         departure = self._departure(spot, ahead, manner)
         min_s = max(0, departure.loss_s + ahead.timing.lead_s - departure.signal_lead_s)
