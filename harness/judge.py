@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from datetime import datetime
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
@@ -72,11 +73,11 @@ def conflicts(area, journeys, after_s=0):
 
 def too_fast(area, journeys, after_s=0):
     """Calls that a train reaches or leaves sooner than it can, of those that it left for after `after_s`."""
-    found, zero_s = [], seconds("00:00")
+    found = []
     for journey in journeys:
         stops = [stay for stay in journey if stay.place in area.railway.station]
         service = area.services[journey[0].train]
-        calls, train = service.calls, service.train_class
+        calls, train, zero_s = service.calls, service.train_class, _midnight_s(area, service, journey)
         for (before, stop), (left, call) in zip(pairwise(stops), pairwise(calls), strict=False):
             run_s, dwell_s = stop.enter_s - before.leave_s, stop.leave_s - stop.enter_s
             least_s = max(call.min_run_s, _at_top_speed_s(area, train, before.place, stop.place))
@@ -96,6 +97,13 @@ def off_track(area, journeys):
         for before, stay in pairwise([None, *journey])
         if not _is_wired(area, stay) or (before and not _is_linked(area, before, stay))
     ]
+
+
+def _midnight_s(area, service, journey):
+    """What the timetable's times count from, for a train that starts under 6 hours early or 18 late."""
+    zone, first_s = area.zone, service.calls[0].departure_s
+    day = datetime.fromtimestamp(journey[0].enter_s - first_s + 6 * 3600, zone).date()
+    return service.start_s(day, zone) - service.calls[0].arrival_s
 
 
 def _block(area, stay):

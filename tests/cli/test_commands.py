@@ -89,8 +89,8 @@ def test_check_warns_of_a_run_with_no_time_for_its_stops_and_of_a_track_out_of_r
     meetpass("init .")
     top = "classes.a = { speed_kmh = 72, accel_ms2 = 0.2, brake_ms2 = 0.4 }"
     (tmp_path / "railway.toml").write_text(line(top=top, berg=BAY))
-    rows = "A,Aas,08:00,a,\nA,Berg,08:09,a,bay\nA,Dal,08:18,a,\n"
-    (tmp_path / "timetable.csv").write_text("train,station,departure,class,track\n" + rows)
+    rows = "A,Aas,,08:00,a,\nA,Berg,,08:09,a,bay\nA,Dal,08:18,,a,\n"
+    (tmp_path / "timetable.csv").write_text("train,station,arrival,departure,class,track\n" + rows)
     assert [text for text in meetpass("check .")[1].splitlines() if text.startswith("warning: A has")] == [
         "warning: A has 540 s for Aas-Berg, but needs 550 s",
         "warning: A has track bay at Berg, which is not on its way",
