@@ -27,6 +27,7 @@ _NAMES = {
     MEETPASS: "meetpass",
     Variant.COARSE: "  with the coarse model",
     Variant.ADVICE: "  with speed advice",
+    Variant.FORESIGHT: "  with foresight",
     FIRST_COME: "first come, first served",
     TIMETABLE: "timetable order",
     HINDSIGHT: "best with hindsight",

@@ -28,11 +28,12 @@ def test_each_example_runs_without_delay_and_in_sumo_as_it_is_planned(meetpass, 
 
 @pytest.mark.usefixtures("line_files")
 def test_a_railway_with_no_running_keys_is_simulated_in_every_variant(meetpass):
-    status, output, _ = meetpass("simulate area.toml --days 2 --also coarse --also advice")
+    status, output, _ = meetpass("simulate area.toml --days 2 --also coarse --also advice --also foresight")
     assert (status, "line: 2 trains, mean of 2 days in SUMO" in output) == (0, True)
     for name in (
         "with the coarse model",
         "with speed advice",
+        "with foresight",
         "first come, first served",
         "best with hindsight",
     ):

@@ -1,7 +1,7 @@
 """Runs the same delayed days in SUMO under each way of dispatching, and measures them."""
 
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import timedelta
 from pathlib import Path
 from typing import NamedTuple
@@ -25,6 +25,7 @@ from meetpass.errors import InputError
 from meetpass.model.calendar import Calendar, busiest_day
 from meetpass.model.problem import Plan
 from meetpass.model.run import Run, RunKey
+from meetpass.model.timetable import Service
 from meetpass.solvers.solve import solve
 
 _DAYS_APART = 5
@@ -91,11 +92,25 @@ class Study:
         return [SimulatedRun(self._area.railway, self._layout, service, run) for service, run in pairs]
 
     async def _by_daemon(self, variant: Variant | None) -> list[DayFigures]:
-        area, start_s = self._area, min(run.start_s for run in self._runs(0)) - NOTICE_S
-        if variant is Variant.COARSE:
-            area = RailwayArea(coarse(area.railway), [coarse_service(own) for own in self.services])
-        async with daemon_for(self._files, area, start_s) as client:
-            return [await self._dispatched(client, number, variant) for number in range(self._terms.days)]
+        figures = []
+        for area, days in self._areas(variant):
+            start_s = min(run.start_s for run in self._runs(days[0])) - NOTICE_S
+            async with daemon_for(self._files, area, start_s) as client:
+                figures += [await self._dispatched(client, number, variant) for number in days]
+        return figures
+
+    def _areas(self, variant: Variant | None) -> Iterator[tuple[RailwayArea, Sequence[int]]]:
+        """The area as each daemon knows it, with the days that this daemon runs."""
+        railway, days = self._area.railway, range(self._terms.days)
+        if variant is Variant.FORESIGHT:
+            for number in days:
+                struck = {incident.train: incident for incident in self._incidents[number]}
+                services = [_foreseen(own, struck.get(own.train)) for own in self.services]
+                yield RailwayArea(railway, services), [number]
+        elif variant is Variant.COARSE:
+            yield RailwayArea(coarse(railway), [coarse_service(own) for own in self.services]), days
+        else:
+            yield self._area, days
 
     async def _dispatched(self, client: DaemonClient, number: int, variant: Variant | None) -> DayFigures:
         simulated, incidents = self._simulated(number), self._incidents[number]
@@ -153,3 +168,17 @@ class Study:
             day = self._run_day([own], [incident] if incident else [], FirstComeFirstServed([own.run]))
             (self._alone_s[train, incident],) = final_delays_s([own], day)
         return self._alone_s[train, incident]
+
+
+def _foreseen(service: Service, incident: Incident | None) -> Service:
+    """The train with the incident's lost time written into its timetable."""
+    if not incident:
+        return service
+    calls, lost_s = list(service.calls), incident.lost_s
+    call = calls[incident.call]
+    if incident.call:
+        call = call._replace(min_dwell_s=call.min_dwell_s + lost_s)
+    else:
+        call = call._replace(arrival_s=call.arrival_s + lost_s)
+    calls[incident.call] = call._replace(departure_s=call.departure_s + lost_s)
+    return service._replace(calls=tuple(calls))

@@ -10,6 +10,8 @@ class Variant(StrEnum):
     """It plans with no blocking times, and takes stops to be free."""
     ADVICE = "advice"
     """The drivers follow its speed advice."""
+    FORESIGHT = "foresight"
+    """It knows each of the day's delays from the start."""
 
 
 MEETPASS = "meetpass"
