@@ -2,9 +2,10 @@
 
 From each track, the regular ways on are those that begin a route with the fewest drawbacks. The others are
 spare: a report can put a train there, and a blockage can open one that runs against a track's direction.
+The preferred way is the one that leads to most of the timetable's tracks, over the fewest crossovers.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from meetpass.errors import InputError
@@ -57,7 +58,32 @@ def ways_of(stages: Sequence[Stage], train_m: float) -> list[Ways]:
                 ]
     if None not in least or least[None].wrong_way:
         raise _no_way(stages, train_m)
-    return ways[::-1]
+    return _preferred_first(ways)[::-1]
+
+
+def _preferred_first(backwards: Sequence[Ways]) -> list[Ways]:
+    """Sort the ways on from each track. `backwards` runs from the last stage to the first."""
+    ordered, least = [backwards[0]], dict.fromkeys(backwards[0], (0, 0))
+    for ways in backwards[1:]:
+        ranked = {
+            track: sorted((_changes(way, least), index) for index, way in enumerate(own))
+            for track, own in ways.items()
+        }
+        ordered.append({track: [ways[track][index] for _, index in own] for track, own in ranked.items()})
+        least = {
+            track: min(changes for changes, index in own if not ways[track][index].is_spare)
+            for track, own in ranked.items()
+        }
+    return ordered
+
+
+def _changes(way: Way, least: Mapping[str | None, tuple[int, int]]) -> tuple[int, int]:
+    """The fewest changes of the timetable's tracks, and then crossovers, from a way to the train's end."""
+    stretch = way.stretch
+    tracks, crossovers = least[stretch.spot.track]
+    return tracks + stretch.is_track_change, crossovers + bool(
+        stretch.points and stretch.spot.event == "enter"
+    )
 
 
 def check_way(railway: Railway, service: Service) -> None:

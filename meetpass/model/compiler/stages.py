@@ -33,6 +33,7 @@ class Stretch(NamedTuple):
     headway_s: int = 0
     drawback: Drawback = Drawback()
     points: tuple[Use, ...] = ()  # those that a train runs over to get here
+    is_track_change: bool = False  # the timetable names another track
 
 
 class Stage(NamedTuple):
@@ -120,6 +121,7 @@ def _station_stage(railway: Railway, service: Service, calls: tuple[Call, ...], 
             track.length_m or math.inf,
             railway.headway_s,
             Drawback() if track in usable else _drawback(track, service),
+            is_track_change=call.track not in (None, track.id),
         )
         for track in sorted(tracks, key=lambda track: track.id != call.track)
         if track.electrified or not service.train_class.electric

@@ -3,6 +3,8 @@
 import pytest
 
 from harness.desk import Desk, railway_area
+from meetpass.adapters.files.area import read_area
+from meetpass.app.examples import Example
 from meetpass.daemon.messages.incoming import RefusalError
 
 HEADER = "train,station,arrival,departure,class\n"
@@ -238,3 +240,28 @@ def test_a_block_is_taken_as_reported_though_no_crossover_leads_there(tmp_path, 
         list("122"),
         "08:12",
     )
+
+
+@pytest.mark.parametrize("top", ["", "blocking_time = {}"])
+@pytest.mark.parametrize(
+    ("track", "lines"), [("1", ["1", "1"]), ("3", ["3", "3"]), ("east", ["1", "1"]), ("west", ["3", "3"])]
+)
+def test_a_train_takes_the_line_that_leads_to_its_timetabled_track(tmp_path, top, track, lines):
+    berg = """tracks = [
+        { id = "1", links = ["Aas:1", "Dal"] }, { id = "3", links = ["Aas:3", "Dal"] },
+        { id = "east", links = ["Aas", "Dal"] }, { id = "west", links = ["Aas:3", "Dal"] }]"""
+    rows = f"train,station,arrival,departure,track\nE,Aas,,08:00,\nE,Berg,08:10,08:11,{track}\nE,Dal,08:20,,"
+    desk = Desk(
+        railway_area(tmp_path, line("tracks = 4\nblocks = 2\ncrossovers = [1]", top=top, berg=berg), rows)
+    )
+    desk.replan()
+    assert (desk.call("E", "Berg")["track"], [own for own, _ in blocks(desk, "E", "Aas")]) == (track, lines)
+
+
+@pytest.mark.parametrize("example", [Example.MAIN_LINE, Example.JUNCTION])
+def test_with_no_disturbance_every_train_keeps_its_timetabled_tracks(example):
+    area = read_area(example.folder / "area.toml", {}).area
+    plan = Desk(area, "05:00", budget_s=10).replan()
+    tracks = {own["id"]: [call["track"] for call in own["calls"]] for own in plan["trains"]}
+    assert len(tracks) > 10
+    assert tracks == {name: [call.track for call in area.services[name].calls] for name in tracks}

@@ -81,19 +81,16 @@ class _Expansion:
         self._variants = Variants({}, {}, {}, [])
 
     def remainder(self) -> RemainingRun:
-        """Return the new remainder. Among an operation's successors, running on is preferred to stopping."""
+        """Return the new remainder."""
         base = self._base
         groups = [list(own) for _, own in groupby(range(len(base.origin)), base.origin.__getitem__)]
         self._add_position(groups[0])
         for windows in groups[1:]:
             self._add_windows(windows)
-        stands = {
-            number for (_, manner), number in self._variants.stand.items() if manner is not Manner.USUAL
-        }
         return base._replace(
             operations=tuple(
-                operation._replace(successors=tuple(sorted(ways, key=stands.__contains__)))
-                for operation, ways in zip(self._operations, self._successors, strict=True)
+                operation._replace(successors=self._by_preference(op, ways))
+                for operation, op, ways in zip(self._operations, self._origin, self._successors, strict=True)
             ),
             costs=tuple(
                 cost._replace(operation=number, threshold_s=cost.threshold_s - lead_s)
@@ -104,6 +101,13 @@ class _Expansion:
             number={op: entry[-1] for (op, _), entry in self._variants.entry.items()},
             variants=self._variants,
         )
+
+    def _by_preference(self, op: int, ways: list[int]) -> tuple[int, ...]:
+        """The successors of a copy of `op`: the tracks in the run's order, and then the stops."""
+        if len(ways) < 2:
+            return tuple(ways)
+        order = (*self._run.onward(op), op)
+        return tuple(sorted(ways, key=lambda way: order.index(self._origin[way])))
 
     def _add(self, op: int, operation: Operation, after: Sequence[int] = ()) -> int:
         number = len(self._operations)
