@@ -22,6 +22,7 @@ from harness.desk import Desk, example_area, seconds
 from meetpass import Event, Problem, read_problem
 from meetpass.daemon.areas import Area, ProblemArea
 from meetpass.solvers.loading import load
+from meetpass.solvers.flat.network import pack
 from meetpass.solvers.portfolio import Portfolio
 
 EVERY_S, TICKS = 30, 4
@@ -56,7 +57,7 @@ def stream(area: Area, start_s: int, delays: int) -> Iterator[Snapshot]:
     rng, desk, made = random.Random(0), Desk(area, start_s, budget_s=2, commit_s=0), []
 
     def record(problem: Problem, **options: Any) -> Portfolio:
-        made.append((problem, options["hint"]))
+        made.append((problem, options["hint"](pack(problem, {}))))
         return Portfolio(problem, **options)
 
     for tick in range(delays * TICKS + 1):

@@ -105,7 +105,7 @@ class Study:
         if variant is Variant.FORESIGHT:
             for number in days:
                 struck = {incident.train: incident for incident in self._incidents[number]}
-                services = [_foreseen(own, struck.get(own.train)) for own in self.services]
+                services = [foreseen(own, struck.get(own.train)) for own in self.services]
                 yield RailwayArea(railway, services), [number]
         elif variant is Variant.COARSE:
             yield RailwayArea(coarse(railway), [coarse_service(own) for own in self.services]), days
@@ -170,8 +170,8 @@ class Study:
         return self._alone_s[train, incident]
 
 
-def _foreseen(service: Service, incident: Incident | None) -> Service:
-    """The train with the incident's lost time written into its timetable."""
+def foreseen(service: Service, incident: Incident | None) -> Service:
+    """Return the train with the incident's lost time written into its timetable."""
     if not incident:
         return service
     calls, lost_s = list(service.calls), incident.lost_s

@@ -11,7 +11,9 @@ from meetpass.adapters.sumo.world import started
 from meetpass.app.demo.incidents import Incident
 from meetpass.app.simulation.day import SimulatedDay
 from meetpass.app.simulation.dispatchers import FirstComeFirstServed, PlanOrder, following
+from meetpass.app.simulation.study import foreseen
 from meetpass.app.simulation.trains import SimulatedRun, layout_for
+from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.rescheduling.problem.builder import ProblemBuilder
 from meetpass.model.run import RunKey
 from tests.daemon.rescheduling.test_track import HEADER, line, train
@@ -107,3 +109,16 @@ def test_sumo_carries_out_the_plan_for_a_random_railway(tmp_path, seed):
     assert [runs.successors[moves[-1][0]] for runs, moves in zip(runs_of(area), day.moves, strict=True)] == [
         ()
     ] * len(day.moves)
+
+
+@pytest.mark.parametrize(("call", "station"), [(0, "Aas"), (1, "Berg")])
+def test_with_foresight_a_plan_has_the_arrival_that_the_delay_leads_to(tmp_path, call, station):
+    stopping = train("G", "Aas 08:00", "Berg 08:09:35 08:11", "Dal 08:20:35", kind="goods")
+    area, incident = (
+        railway_area(tmp_path, line(top=GOODS), HEADER + stopping),
+        Incident("G", call, station, 600, ""),
+    )
+    day = simulated(tmp_path, area, FirstComeFirstServed, [incident])
+    plan = best_plan(runs_of(RailwayArea(area.railway, [foreseen(area.services["G"], incident)])))
+    assert plan.events[-2].time_s == pytest.approx(day.moves[0][-2][1], abs=5)
+    assert plan.events[-2].time_s > best_plan(runs_of(area)).events[-2].time_s + 500
