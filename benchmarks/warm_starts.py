@@ -21,8 +21,8 @@ from unittest.mock import patch
 from harness.desk import Desk, example_area, seconds
 from meetpass import Event, Problem, read_problem
 from meetpass.daemon.areas import Area, ProblemArea
-from meetpass.solvers.loading import load
 from meetpass.solvers.flat.network import pack
+from meetpass.solvers.loading import load
 from meetpass.solvers.portfolio import Portfolio
 
 EVERY_S, TICKS = 30, 4
