@@ -46,12 +46,12 @@ def conflicts_of(railway: Railway, services: Sequence[Service]) -> list[Conflict
 def too_fast(railway: Railway, services: Sequence[Service]) -> Iterator[str]:
     """Yield in words each run over a section that needs more time, at the top speed and with its stops."""
     for service in services:
-        train, calls = service.train_class, service.calls
-        for before, call in pairwise(calls):
+        train = service.train_class
+        for index, (before, call) in enumerate(pairwise(service.calls)):
             section = railway.section[before.station][call.station]
             if not top_speed_ms(train, section):
                 continue
-            starts, stops = before is calls[0] or before.is_stop, call is calls[-1] or call.is_stop
+            starts, stops = service.stops_at(index), service.stops_at(index + 1)
             running = running_on(railway, section, train, call.min_run_s)
             least_s = whole_s(running.least_s(railway.length_m(section), starts=starts, stops=stops))
             if least_s > (given_s := call.arrival_s - before.departure_s):

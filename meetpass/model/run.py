@@ -65,6 +65,11 @@ class Spot(NamedTuple):
     timing: Timing = Timing()
     points: tuple[Use, ...] = ()  # those that the move runs over, with their release counted from the move
 
+    @property
+    def lead_from_stop_s(self) -> int:
+        """Return the lead after a stop at the signal before. Into a station, it includes the start's loss."""
+        return self.timing.restart_lead_s + (self.timing.start_loss_s if self.kind == "station" else 0)
+
 
 @dataclass(frozen=True, eq=False)
 class Run:
@@ -158,6 +163,10 @@ class Run:
     def onward(self, op: int) -> tuple[int, ...]:
         """Return the operation's successors, and then the spare ones."""
         return self.operations[op].successors + self.spots[op].spare
+
+    def ways_on(self, op: int) -> list[int]:
+        """Return the operation's successors, and then the spare ones that a blockage may open."""
+        return [*self.successors[op], *(way for way in self.spots[op].spare if self.spots[way].opened_by)]
 
     def shifted(self, key: RunKey, by_s: int) -> "Run":
         """Move a run whose times count from 0 to a later time.

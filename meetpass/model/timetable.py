@@ -60,6 +60,10 @@ class Service(NamedTuple):
         fixed = datetime.combine(day, time(), zone) + timedelta(seconds=fixed_s)
         return int(fixed.timestamp()) - fixed_s + first.arrival_s
 
+    def stops_at(self, index: int) -> bool:
+        """Say whether the train stands at the call with this index, as it does at its first and its last."""
+        return index in (0, len(self.calls) - 1) or self.calls[index].is_stop
+
     @property
     def calls_from_zero(self) -> tuple[Call, ...]:
         """Return the calls with their times counted from the first arrival."""

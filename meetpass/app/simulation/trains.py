@@ -74,7 +74,7 @@ class SimulatedRun:
         before, after = calls[call], calls[call + 1]
         section = self._railway.section[before.station][after.station]
         length_m, run_s = self._railway.length_m(section), max(1, after.min_run_s)
-        starts, stops = not call or before.is_stop, call + 2 == len(calls) or after.is_stop
+        starts, stops = self.service.stops_at(call), self.service.stops_at(call + 1)
         if not stops:
             run_s = max(run_s, self._earliest_s[self.run.station_stages[call + 1] + 1] - now_s)
         loss = starts / (2 * accel_ms2) + stops / (2 * brake_ms2)  # in seconds for each m/s

@@ -11,10 +11,7 @@ def soonest_s(progress: TrainProgress, conditions: Conditions, now_s: int) -> di
     for op in range(progress.position, len(run.operations)):
         if op in starts_s:
             ready_s = max(now_s, conditions.ready_s(run, op, starts_s[op]))
-            for way in (
-                *run.successors[op],
-                *(way for way in run.spots[op].spare if run.spots[way].opened_by),
-            ):
+            for way in run.ways_on(op):
                 if (start_s := conditions.first_start_s(run, [op], way, ready_s)) < starts_s.get(
                     way, FOREVER
                 ):

@@ -184,9 +184,7 @@ class _Releases:
     def waited_for(self, run: Run, move: Move) -> str | None:
         """Return the train that frees a resource just when `move` takes it."""
         spot, timing = run.spots[move.op], run.spots[move.op].timing
-        leads_s = {timing.lead_s, timing.stop_lead_s}
-        if move.from_stop:
-            leads_s = {timing.restart_lead_s + timing.start_loss_s * (spot.kind == "station")}
+        leads_s = {spot.lead_from_stop_s} if move.from_stop else {timing.lead_s, timing.stop_lead_s}
         uses = run.operations[move.op].uses + spot.points
         leavers = (self._leavers.get((use.resource, move.time_s - s), ()) for use in uses for s in leads_s)
         return next((other.key.train for own in leavers for other in own if other is not run), None)

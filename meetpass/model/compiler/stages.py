@@ -54,10 +54,9 @@ def stages_of(railway: Railway, service: Service) -> list[Stage]:
     """Return the stages of a service. Their times count from when the train takes its first track."""
     calls, train = service.calls_from_zero, service.train_class
     parts = railway.blocking_time or BlockingTime()
-    stops = [True, *(call.is_stop for call in calls[1:-1]), True]
     legs = [
-        Leg(railway, train, before, call, starts=starts, stops=stops_there)
-        for (before, call), (starts, stops_there) in zip(pairwise(calls), pairwise(stops), strict=True)
+        Leg(railway, train, before, call, starts=service.stops_at(index), stops=service.stops_at(index + 1))
+        for index, (before, call) in enumerate(pairwise(calls))
     ]
     stages = [Stage([Stretch(Spot(0, "outside", calls[0].station), "outside")])]
     for index, (inward, onward) in enumerate(pairwise([None, *legs, None])):
@@ -93,7 +92,7 @@ def _with_possible_leads(stages: list[Stage]) -> list[Stage]:
 
 def _station_stage(railway: Railway, service: Service, calls: tuple[Call, ...], index: int) -> Stage:
     call, is_first, is_last = calls[index], index == 0, index == len(calls) - 1
-    stops = is_first or is_last or call.is_stop
+    stops = service.stops_at(index)
     route = None if is_first or is_last else (calls[index - 1].station, calls[index + 1].station)
     crossings = tuple(
         f"{junction.at} junction {number}"

@@ -35,8 +35,7 @@ class Bookings:
         slow_s = 0
         for (op, from_s), (_, until_s) in pairwise((*moves, (0, NEVER))):
             spot, timing = run.spots[op], run.spots[op].timing
-            restart_s = timing.restart_lead_s + timing.start_loss_s * (spot.kind == "station")
-            taken_s = from_s - max(timing.lead_s, timing.stop_lead_s, restart_s)
+            taken_s = from_s - max(timing.lead_s, timing.stop_lead_s, spot.lead_from_stop_s)
             for resource, release_s in spot.points:
                 self._booked[resource].append(Booking(taken_s, from_s + slow_s + _apart_s(release_s), train))
             slow_s = timing.slow_clearing_s

@@ -28,17 +28,12 @@ class Obstacle(NamedTuple):
     train: str | None  # None for a disturbance
 
 
-def ways_on(run: Run, op: int) -> list[int]:
-    """Return the train's own next tracks, and those that a blockage may open for it."""
-    return [*run.successors[op], *(way for way in run.spots[op].spare if run.spots[way].opened_by)]
-
-
 def obstacles(constraints: PathConstraints, run: Run, moves: Moves, before: int = 0) -> Iterator[Obstacle]:
     """Check the moves that follow an operation, one by one, without the sweep's arrays."""
     bookings = constraints.bookings(moves[0][1], moves[-1][1])
     for (op, from_s), (_, until_s) in pairwise(moves):
         place = run.spots[op].section or run.spots[op].place
-        windows = constraints.windows(run, [before], op, from_s) if op in ways_on(run, before) else ()
+        windows = constraints.windows(run, [before], op, from_s) if op in run.ways_on(before) else ()
         if not any(
             begins_s <= from_s < ends_s and from_s + takes_s <= until_s
             for begins_s, ends_s, takes_s in windows

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from meetpass.model.run import Run
 from meetpass.planning.extra.bookings import NEVER, Bookings, Moves
-from meetpass.planning.extra.constraints import Windows, ways_on
+from meetpass.planning.extra.constraints import Windows
 
 
 class ExpectedRun(NamedTuple):
@@ -23,7 +23,7 @@ def outlook(run: Run, start_s: int, bookings: Bookings, windows: Windows | None)
     last, way_out = run.operations[-2:]
     leaves_s = max(max(due_s.values()) + last.min_duration_s, start_s + way_out.earliest_s)
     moves, op, ready_s, is_guess = list[tuple[int, int]](), 0, 0, False
-    while ways := ways_on(run, op) if windows else list(run.successors[op]):
+    while ways := run.ways_on(op) if windows else list(run.successors[op]):
         from_s, until_s = (due_s.get(run.spots[op].stage + ahead, leaves_s) for ahead in (1, 2))
         options: list[tuple[int, bool, int, int, int]] = []
         for way in ways:

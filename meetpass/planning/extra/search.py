@@ -17,7 +17,7 @@ from meetpass.model.compiler.running import running_on, whole_s
 from meetpass.model.railway import Railway, TrainClass
 from meetpass.model.run import Run
 from meetpass.model.timetable import Call, Service
-from meetpass.planning.extra.constraints import Obstacle, PathConstraints, obstacles, ways_on
+from meetpass.planning.extra.constraints import Obstacle, PathConstraints, obstacles
 from meetpass.planning.extra.sweep import Sweep
 from meetpass.planning.routes import Route, Times, TooManyRoutesError, routes, running_s
 
@@ -143,7 +143,7 @@ class PathSearch:
         run, time_s = self._run(0), max(self._query.departure_s, self._query.earliest_s)
         found: dict[str, Obstacle] = {}
         op = 0
-        while (ways := ways_on(run, op)) != [len(run.operations) - 1]:
+        while (ways := run.ways_on(op)) != [len(run.operations) - 1]:
             end_s = time_s + run.operations[ways[0]].min_duration_s
             blocked = {
                 way: list(obstacles(constraints, run, [(way, time_s), (0, end_s)], op)) for way in ways

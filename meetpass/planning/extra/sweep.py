@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from meetpass.model.run import Run
 from meetpass.planning.extra.bookings import Moves
-from meetpass.planning.extra.constraints import PathConstraints, ways_on
+from meetpass.planning.extra.constraints import PathConstraints
 
 _MAJOR = 2**20
 _MOST_SLOWED_S = 3 * 3600
@@ -54,7 +54,7 @@ class Sweep:
         self._before: dict[int, list[int]] = defaultdict(list, {0: []})
         self._zeros_s = {0: first_s}  # the time of each operation's first index
         for op in range(self._exit):
-            for way in ways_on(run, op) if op in self._zeros_s else ():
+            for way in run.ways_on(op) if op in self._zeros_s else ():
                 self._before[way].append(op)
                 self._zeros_s[way] = self._zeros_s[op] + run.operations[op].min_duration_s
         ops = sorted(self._zeros_s.keys() - {0, self._exit})
@@ -81,7 +81,7 @@ class Sweep:
         moves, op, index = [], 0, departure_s - self._zeros_s[0]
         while op != self._exit:
             op = min(
-                (way for way in ways_on(self._run, op) if way in self._costs),
+                (way for way in self._run.ways_on(op) if way in self._costs),
                 key=lambda way: self._costs[way][index],
             )
             moves.append((op, self._zeros_s[op] + index))
@@ -93,7 +93,7 @@ class Sweep:
         return moves
 
     def _cost(self, op: int) -> None:
-        if not (self._windows[op] and any(way in self._costs for way in ways_on(self._run, op))):
+        if not (self._windows[op] and any(way in self._costs for way in self._run.ways_on(op))):
             return
         onward, costs = self._onward(op), np.full(self._width, np.inf)
         for first, last, end, slowed in self._slots(op):
@@ -105,7 +105,7 @@ class Sweep:
         self._costs[op] = costs
 
     def _onward(self, op: int) -> _Costs:
-        least, *others = [self._costs[way] for way in ways_on(self._run, op) if way in self._costs] or [
+        least, *others = [self._costs[way] for way in self._run.ways_on(op) if way in self._costs] or [
             np.full(self._width, np.inf)
         ]
         for costs in others:

@@ -192,8 +192,7 @@ def _open_windows(run: Run, start: int, windows: Windows) -> dict[int, list[Wind
     for op in range(start, len(run.operations)):
         if op in before and (own := windows(before[op], op)):
             found[op] = own
-            detours = (way for way in run.spots[op].spare if run.spots[way].opened_by)
-            for following in (*run.operations[op].successors, *detours):
+            for following in run.ways_on(op):
                 before.setdefault(following, []).append(op)
     for op in reversed(list(found)):
         if run.operations[op].successors and not any(way in found for way in run.onward(op)):

@@ -55,10 +55,9 @@ def _is_restart_slower(spot: Spot) -> bool:
 
 
 def _lead_s(spot: Spot, manner: Manner) -> int:
-    timing = spot.timing
     if manner is Manner.RESTART:
-        return timing.restart_lead_s + (timing.start_loss_s if spot.kind == "station" else 0)
-    return timing.stop_lead_s if manner is Manner.STOP else timing.lead_s
+        return spot.lead_from_stop_s
+    return spot.timing.stop_lead_s if manner is Manner.STOP else spot.timing.lead_s
 
 
 def _later(uses: Sequence[Use], by_s: int) -> tuple[Use, ...]:
