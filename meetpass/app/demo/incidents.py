@@ -41,9 +41,7 @@ def draw_incidents(services: Iterable[Service], seed: int | str, *, at_stops: bo
     """
     rng, incidents = random.Random(seed), []
     for service in services:
-        places = [
-            n for n, call in enumerate(service.calls[:-1]) if (call.is_stop or not n if at_stops else n)
-        ]
+        places = [n for n in range(len(service.calls) - 1) if (service.stops_at(n) if at_stops else n > 0)]
         if places and rng.random() < _SHARE:
             call = rng.choice(places)
             causes = _PASSENGER_CAUSES if service.train_class.passenger else _FREIGHT_CAUSES
