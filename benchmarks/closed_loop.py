@@ -86,6 +86,8 @@ def main() -> None:
     parser.add_argument("--weighted", action="store_true")
     parser.add_argument("--out", type=Path, help="a folder for each example's figures as JSON")
     arguments, faults = parser.parse_args(), {}
+    if arguments.out:
+        arguments.out.mkdir(parents=True, exist_ok=True)
     print("|", " | ".join(HEADINGS), "|\n|---|---|" + "--:|" * (len(HEADINGS) - 2))
     for example in arguments.examples:
         print_rows(example, report := simulated(example, arguments))
