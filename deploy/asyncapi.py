@@ -12,6 +12,7 @@ from meetpass.daemon.requests.options import OptionsRequest
 from meetpass.daemon.requests.path_messages import Acceptance, PathRequest
 from meetpass.daemon.requests.planners import FleetRequest, ShuntingRequest
 from meetpass.daemon.requests.what_if import WhatIfRequest
+from meetpass.daemon.requests.why import WhyRequest
 
 Json = dict[str, Any]
 
@@ -30,6 +31,8 @@ CHANNELS = {
     "whatIfResponse": Channel("response/what_if", "send", (out.WhatIfResponse,)),
     "optionsRequest": Channel("request/options", "receive", (OptionsRequest,)),
     "optionsResponse": Channel("response/options", "send", (out.OptionsResponse,)),
+    "whyRequest": Channel("request/why", "receive", (WhyRequest,)),
+    "whyResponse": Channel("response/why", "send", (out.WhyResponse,)),
     "pathRequest": Channel("request/path", "receive", (PathRequest,)),
     "pathResponse": Channel("response/path", "send", (out.PathResponse,)),
     "acceptPathRequest": Channel("request/accept_path", "receive", (Acceptance,)),

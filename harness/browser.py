@@ -29,7 +29,7 @@ def new_page():
 
 def point_on(page, train):
     """A quarter of the way along a train's line, in the window."""
-    line = page.locator(f'.train[data-train="{train}"] .reach')
+    line = page.locator(f'#graph .train[data-train="{train}"] .reach')
     x, y = line.evaluate(
         """(line) => {
             const point = line.getPointAtLength(line.getTotalLength() / 4);
@@ -38,3 +38,15 @@ def point_on(page, train):
         }"""
     )
     return x, y
+
+
+def act(page, action, button="Apply", **fields):
+    """Fill in the form for a disturbance or a decision, and press one of its buttons."""
+    page.select_option("#action [name=action]", action)
+    for name, value in fields.items():
+        field = page.locator(f"#fields [name={name}]")
+        if isinstance(value, str):
+            field.select_option(label=value)
+        else:
+            field.fill(str(value))
+    page.locator("#action").get_by_role("button", name=button).click()

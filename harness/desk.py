@@ -92,6 +92,17 @@ def _polish_by_count(portfolio, _each_s, _deadline):
         _POLISH(portfolio, 0, math.inf)
 
 
+EVERY_CHANGE = {"announce_s": 86_400}
+"""The solver's settings by which nothing stays tentative."""
+
+
+def timings(trains):
+    """The trains' entries without what their past times rest on, which changes as time passes."""
+    return json.loads(
+        json.dumps(trains), object_hook=lambda own: {k: v for k, v in own.items() if "basis" not in k}
+    )
+
+
 class Desk:
     def __init__(self, area, now="07:30", *, horizon_s=4 * 3600, reports=None, yard=None, **solver):
         load()
@@ -101,6 +112,7 @@ class Desk:
         )
         self.state, self.now_s = State(area, None, settings.reports.unknown_train_s), seconds(now)
         self.operating_plan, self.plan, self.failure = None, None, None
+        self.announced = []
         self.replanner, self._fallback = Replanner(area, settings), FallbackPlanner(area, settings)
 
     @property
@@ -128,6 +140,7 @@ class Desk:
         Return them.
         """
         self.now_s, answers = self.now_s if now is None else seconds(now), []
+        self.announced = []
 
         async def replan(request):
             for answer in answers_to(request):
@@ -141,6 +154,9 @@ class Desk:
 
     async def publish(self, proposal, _time_s):
         self.plan, self.operating_plan, self.failure = proposal.plan, proposal.operating_plan, None
+        self.announced += proposal.plan["changes"]
+        for train in (*proposal.plan["trains"], *proposal.finished):
+            assert sum(wait["delay_s"] for wait in train.get("waits", ())) == train["delay_s"], train
 
     def fail(self, failure):
         self.failure = failure
@@ -195,4 +211,5 @@ class Desk:
 
     @property
     def changes(self):
-        return [(change["kind"], change["text"]) for change in self.plan["changes"]]
+        """Those of all the last re-solve's plans."""
+        return [(change["kind"], change["text"]) for change in self.announced]

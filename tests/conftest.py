@@ -87,7 +87,7 @@ def area(tmp_path):
     (tmp_path / "timetable.csv").write_text(MEET)
     files = 'railway = "railway.toml"\ntimetable = "timetable.csv"'
     clock = f'clock = "events"\nstart = "{stamp("07:30")}"'
-    text = f'[area]\nname = "line"\n{files}\n{clock}\n[solver]\nbudget_s = 0.5'
+    text = f'[area]\nname = "line"\n{files}\n{clock}\n[solver]\nbudget_s = 0.5\nannounce_s = 3600'
     (tmp_path / "area.toml").write_text(text)
     return tmp_path / "area.toml"
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from harness.desk import railway_area
 from meetpass import InputError
+from meetpass.daemon.messages.incoming import RefusalError
 
 
 def seeds(count):
@@ -103,7 +104,7 @@ def disturb_at_random(rng, desk):
     section, train = rng.choice(area.railway.sections), rng.choice(list(area.services))
     place = random_place(rng, area)
     from_s = now_s + rng.choice([0, 600])
-    match rng.choice(["delay", "blockage", "slowdown", "order", "clear"]):
+    match rng.choice(["delay", "blockage", "slowdown", "order", "clear", "decision"]):
         case "delay":
             desk.disturb(now_s, "delay", name, train=train, seconds=rng.randint(60, 1200))
         case "blockage":
@@ -121,3 +122,42 @@ def disturb_at_random(rng, desk):
                 desk.disturb(now_s, "order", name, first=first, second=second, station=section.between[0])
         case "clear":
             desk.disturb(now_s, "clear", name)
+        case "decision":
+            with suppress(RefusalError):  # such as a meet at a station with one track
+                _decide_at_random(rng, desk, name, train)
+
+
+def _decide_at_random(rng, desk, name, train):
+    station = desk.area.railway.station[rng.choice(desk.area.services[train].stations)]
+    match rng.choice(["track", "meet", "hold", "priority", "advice"]):
+        case "track" if station.tracks:
+            desk.disturb(
+                desk.now_s,
+                "track",
+                name,
+                train=train,
+                station=station.id,
+                track=rng.choice(station.tracks).id,
+            )
+        case "meet":
+            desk.disturb(
+                desk.now_s,
+                "meet",
+                name,
+                first=train,
+                second=rng.choice(list(desk.area.services)),
+                station=station.id,
+            )
+        case "hold":
+            desk.disturb(
+                desk.now_s,
+                "hold",
+                name,
+                train=train,
+                station=station.id,
+                until=desk.now_s + rng.randint(60, 1800),
+            )
+        case "priority":
+            desk.disturb(desk.now_s, "priority", name, train=train, weight=rng.randint(0, 9))
+        case "advice" if desk.plan and (advice := [each for each in desk.plan["advice"] if "accept" in each]):
+            desk.send("disturbance", rng.choice(advice)[rng.choice(["accept", "refuse"])])

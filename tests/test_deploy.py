@@ -18,6 +18,7 @@ from playwright.sync_api import expect
 
 from deploy import asyncapi
 from deploy.grafana import dashboard
+from harness.browser import act
 from harness.desk import Desk, example_area, stamp
 from harness.example_load import ON_EVENTS, example_files
 from harness.processes import MOSQUITTO, Daemon, Peer, Process, eventually, http_get, is_listening
@@ -103,8 +104,7 @@ def test_every_query_has_data_while_the_demo_runs_and_nothing_is_green_after_it(
             page.goto(f"http://{address}/")
             page.select_option("#line", index=1)
             expect(page.locator("#graph svg")).to_have_attribute("aria-label", re.compile("Rud|Sand"))
-            page.select_option("#block select", label="Kvam \N{EN DASH} Li")
-            page.click("#block button")
+            act(page, "blockage", section="Kvam \N{EN DASH} Li", lasting=30)
             expect(page.locator("#disturbances")).to_contain_text("Kvam-Li is blocked until")
             page.goto("about:blank")
 

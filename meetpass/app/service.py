@@ -30,6 +30,7 @@ from meetpass.daemon.requests.planners import FleetRequest, PlannerRequestHandle
 from meetpass.daemon.requests.router import RequestKind, RequestRouter
 from meetpass.daemon.requests.supposing import HypotheticalSolver
 from meetpass.daemon.requests.what_if import WhatIfRequest, WhatIfRequestHandler
+from meetpass.daemon.requests.why import WhyRequest, WhyRequestHandler
 from meetpass.daemon.rescheduling.supervisor import SolverSupervisor
 from meetpass.errors import InputError
 
@@ -74,6 +75,9 @@ async def running(files: AreaFiles, *, is_demo: bool = False) -> AsyncIterator[R
         kinds = {
             "what_if": RequestKind(WhatIfRequest, WhatIfRequestHandler(daemon, hypothetical).answer),
             "options": RequestKind(OptionsRequest, options.answer),
+            "why": RequestKind(
+                WhyRequest, WhyRequestHandler(daemon, hypothetical, settings.solver.budget_s).answer
+            ),
             "path": RequestKind(PathRequest, paths.offer),
             "accept_path": RequestKind(Acceptance, paths.accept),
             "shunting": RequestKind(ShuntingRequest, planners.shunting),
@@ -84,7 +88,7 @@ async def running(files: AreaFiles, *, is_demo: bool = False) -> AsyncIterator[R
             outbox.topics, daemon.health, daemon.take, router.ask, settings.limits.messages_per_s
         )
         link = Link(settings.mqtt.broker, outbox, receiver, daemon.health, metrics, store.history)
-        site = Site(settings, daemon, options, is_demo=is_demo)
+        site = Site(settings, daemon, kinds, is_demo=is_demo)
         if address := settings.http.address:
             await stack.enter_async_context(
                 listening("http.listen", address, metrics.registry, site.routes())

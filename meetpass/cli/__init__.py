@@ -13,7 +13,7 @@ from meetpass.cli.daemon import demo, init, run
 from meetpass.cli.importing import formats
 from meetpass.cli.plan import planners
 from meetpass.cli.plot import plot
-from meetpass.cli.replay import replay
+from meetpass.cli.replay import day_report, replay
 from meetpass.cli.simulate import simulate
 from meetpass.cli.solve import solve
 from meetpass.errors import InputError
@@ -23,6 +23,7 @@ app = typer.Typer(
 )
 for command in (demo, init, run, bridge, replay, simulate, plot, solve, check):
     app.command()(command)
+app.command("report")(day_report)
 app.add_typer(formats, name="import")
 app.add_typer(planners, name="plan")
 

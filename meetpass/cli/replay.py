@@ -1,4 +1,4 @@
-"""The command `meetpass replay`."""
+"""The commands `meetpass replay` and `meetpass report`."""
 
 import json
 import logging
@@ -7,31 +7,39 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.console import Console
 
-from meetpass.adapters.files.area import read_area
+from meetpass.adapters.files.area import AreaFiles, read_area
 from meetpass.adapters.files.recording import read_recording
-from meetpass.adapters.files.text import new_file
+from meetpass.adapters.files.text import new_file, write_text
 from meetpass.adapters.observability.logs import configure_logs
 from meetpass.daemon.messages.json_text import Json, encode
 from meetpass.daemon.solver_messages import LATE_S
 from meetpass.errors import InputError
+from meetpass.model.calendar import as_date
 from meetpass.solvers.loading import LOADING
+
+if TYPE_CHECKING:
+    from meetpass.daemon.replay import Replay, ReplayedResolve
+
+_STEP_S, _SPEED = 10, 600
+_Area = Annotated[Path, typer.Argument(help="The area's TOML file.")]
+_Source = Annotated[
+    Path | None, typer.Argument(help="A store, or a file of messages. By default the area's store.")
+]
 
 
 def replay(
-    area: Annotated[Path, typer.Argument(help="The area's TOML file.")],
-    source: Annotated[
-        Path | None, typer.Argument(help="A store, or a file of messages. By default the area's store.")
-    ] = None,
+    area: _Area,
+    source: _Source = None,
     assignments: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Another setting. Can be repeated.")
     ] = None,
-    speed: Annotated[float, typer.Option(min=1, help="Improvement ends as if time ran this fast.")] = 600,
-    step: Annotated[int, typer.Option(min=1, help="Messages within so many seconds share a plan.")] = 10,
+    speed: Annotated[float, typer.Option(min=1, help="Improvement ends as if time ran this fast.")] = _SPEED,
+    step: Annotated[int, typer.Option(min=1, help="Messages within so many seconds share a plan.")] = _STEP_S,
     plans: Annotated[Path | None, typer.Option(help="Write every plan to this new file.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
 ) -> None:
@@ -40,20 +48,15 @@ def replay(
     from meetpass.daemon.replay_report import ReplayReport
 
     files = read_area(area, os.environ, assignments or ())
-    source, review, has_plans = source or files.store, ReplayReport(), False
-    configure_logs(logging.ERROR)
+    review = ReplayReport()
     with ExitStack() as stack:
         out = stack.enter_context(new_file(plans)) if plans else None
-        status = stack.enter_context(Console(stderr=True).status(LOADING))
-        replaying, began = Replay(files.area, files.settings, step, speed), time.perf_counter()
-        for resolve in replaying.run(read_recording(source, files.settings.area.name)):
+        with Console(stderr=True).status(LOADING):
+            replaying, began = Replay(files.area, files.settings, step, speed), time.perf_counter()
+        for resolve in _resolves(replaying, files, source):
             review.add(resolve)
-            has_plans = True
-            status.update(f"Replaying {resolve.plans[-1]['time']}")
             if out:
                 out.writelines(f"{encode(plan)}\n" for plan in resolve.plans)
-        if not has_plans:
-            raise InputError(next(iter(replaying.rejections), f"{source}: has no messages for this area"))
     report: Json = {
         "messages": replaying.messages,
         "rejections": replaying.rejections,
@@ -62,6 +65,56 @@ def replay(
     report |= review.as_json()
     report["seconds"] = round(time.perf_counter() - began, 1)
     print(json.dumps(report) if as_json else "\n".join(_lines(report)))
+
+
+def day_report(
+    area: _Area,
+    out: Annotated[Path, typer.Option(metavar="FILE.html", help="The page to write.")],
+    source: _Source = None,
+    day: Annotated[str | None, typer.Option(help="Such as 2026-03-12. By default the last one.")] = None,
+) -> None:
+    """Write a page on one day: punctuality, delay by cause and place, and advice that was not followed."""
+    from meetpass.adapters.web.report_page import report_page
+    from meetpass.daemon.day_report import DayRecorder
+    from meetpass.daemon.replay import Replay
+
+    files, recorder = read_area(area, os.environ), DayRecorder()
+    if out.resolve() in {path.resolve() for path in (area, source or area, files.store)} or (
+        out.exists() and out.suffix.lower() not in (".html", ".htm")
+    ):
+        raise InputError(f"{out}: exists, and is no page; give a name that ends in .html")
+    if not out.parent.is_dir():
+        raise InputError(f"{out}: cannot be written: there is no such folder")
+    try:
+        day = day and as_date(day).isoformat()
+    except ValueError as error:
+        raise InputError(f"--day: {error}") from None
+    with Console(stderr=True).status(LOADING):
+        replaying = Replay(files.area, files.settings, _STEP_S, _SPEED)
+    for resolve in _resolves(replaying, files, source):
+        recorder.add(resolve)
+    if not (days := recorder.days) or (day and day not in days):
+        raise InputError(
+            f"no train ran {f'on {day}' if day else 'in that time'}"
+            + f"; the record has {', '.join(days)}" * bool(days)
+        )
+    report = recorder.report(day or days[-1])
+    write_text(out, report_page(files.settings.area.name, report))
+    print(f"Wrote {out}: {len(report.trains)} trains" + f" on {report.day}" * bool(report.day))
+    if rejected := replaying.messages["rejected"]:
+        print(f"{rejected} messages were rejected. The first: {replaying.rejections[0]}")
+
+
+def _resolves(replaying: "Replay", files: AreaFiles, source: Path | None) -> Iterator["ReplayedResolve"]:
+    source, has_plans = source or files.store, False
+    configure_logs(logging.ERROR)
+    with Console(stderr=True).status("Replaying") as status:
+        for resolve in replaying.run(read_recording(source, files.settings.area.name)):
+            has_plans = True
+            status.update(f"Replaying {resolve.plans[-1]['time']}")
+            yield resolve
+    if not has_plans:
+        raise InputError(next(iter(replaying.rejections), f"{source}: has no messages for this area"))
 
 
 def _lines(report: Json) -> Iterator[str]:
@@ -81,6 +134,6 @@ def _lines(report: Json) -> Iterator[str]:
     yield f"Delay        {spread(report['delay_s'], 's')}"
     yield from (f"  {train['id']}: {train['delay_s']} s" for train in report["latest_trains"])
     yield f"Changes      {listed(report['changes'])}"
-    yield f"Taken back   {report['orders_taken_back']} changes of an order or a meet"
+    yield f"Taken back   {listed(report['taken_back'])}"
     yield f"First plan   {spread(report['first_plan_ms'], 'ms')}"
     yield f"Re-solve     {spread(report['resolve_ms'], 'ms')}"

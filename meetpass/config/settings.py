@@ -99,6 +99,7 @@ class ReportSettings(_Table):
     missing: Literal["assume", "await"] = "assume"
     blocks: bool = False
     patience_s: _Seconds = 3600
+    silent_s: _Seconds = 300
     unknown_trains: Literal["reject", "occupy"] = "reject"
     max_ahead_s: _Seconds | None = None
 
@@ -157,6 +158,8 @@ class SolverSettings(_Table):
     replan_s: Annotated[float, Field(ge=0.1, le=3600)] = 10.0
     commit_s: _Seconds = 120
     min_gain: Annotated[float, Field(ge=0, le=1)] = 0.01
+    change_price_s: Annotated[int, Field(ge=0, le=86_400)] | None = None
+    announce_s: _Seconds = 1800
 
     @field_validator("backend")
     @classmethod

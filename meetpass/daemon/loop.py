@@ -105,6 +105,7 @@ class Daemon:
         for wait_s in self._watchdog.note_plan(proposal.plan["applied"]):
             self._metrics.latency(wait_s)
         self._published.set()
+        self._published = asyncio.Event()
 
     def fail(self, failure: SolveFailure) -> None:
         """Say that the published plan is out of date, and that there is no new one."""
@@ -112,6 +113,10 @@ class Daemon:
             "no plan", outcome=failure.outcome, reason=failure.text, last_seq=self.publisher.history.seq
         )
         self.health.report(no_plan=failure.text)
+
+    async def next_plan(self) -> None:
+        """Wait until another plan has been published."""
+        await self._published.wait()
 
     async def settled(self) -> str:
         """Wait for a published plan that knows the disturbances so far, and return its operating plan.
@@ -122,8 +127,7 @@ class Daemon:
         with suppress(TimeoutError):
             async with asyncio.timeout(2 * self._settings.budget_s + _RETRY_S):
                 while self.health.text_of("no_plan") or self.publisher.history.applied < wanted:
-                    self._published.clear()
-                    await self._published.wait()
+                    await self.next_plan()
                 return self.operating_plan or ""
         raise NoAnswerError(self.health.text_of("no_plan") or NO_PLAN_YET)
 

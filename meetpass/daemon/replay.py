@@ -17,12 +17,13 @@ from meetpass.config.settings import Settings
 from meetpass.daemon.areas import Area
 from meetpass.daemon.messages.decoding import decode_with_fields
 from meetpass.daemon.messages.incoming import Message, RefusalError
-from meetpass.daemon.messages.outgoing import PublishedPlan
+from meetpass.daemon.messages.outgoing import PublishedPlan, PublishedTrain
 from meetpass.daemon.messages.spelling import misspellings
 from meetpass.daemon.rescheduling.cycle import PlanningCycle
 from meetpass.daemon.rescheduling.fallback import FallbackPlanner, warm_up_fallback
 from meetpass.daemon.rescheduling.replanner import Replanner
 from meetpass.daemon.solver_messages import Proposal, SolveAnswer, SolveFailure, SolveRequest
+from meetpass.daemon.state.situation import Situation
 from meetpass.daemon.state.state import State
 from meetpass.solvers.loading import load
 
@@ -47,6 +48,8 @@ class ReplayedResolve(NamedTuple):
     plans: list[PublishedPlan]
     first_plan_s: float
     seconds: float
+    finished: list[PublishedTrain]  # the trains that have just ended their runs
+    situation: Situation
 
 
 class LocalSolver:
@@ -93,6 +96,7 @@ class Replay:
         self._cycle = PlanningCycle(self._solver, self)
         self._digests: set[bytes] = set()
         self._plans: list[tuple[PublishedPlan, float]] = []  # of this re-solve, and when each came
+        self._finished: list[PublishedTrain] = []
         self._seq = 0
         self.operating_plan: str | None = None
         self.messages: Counter[str] = Counter(accepted=0, duplicate=0, rejected=0)
@@ -103,6 +107,7 @@ class Replay:
         """Collect a plan of the running re-solve."""
         self.operating_plan, self._seq = proposal.operating_plan, self._seq + 1
         plan = PublishedPlan(area=self._settings.area.name, seq=self._seq, **proposal.plan)
+        self._finished += proposal.finished
         self._plans.append((plan, time.perf_counter()))
 
     def fail(self, failure: SolveFailure) -> None:
@@ -147,8 +152,10 @@ class Replay:
         return message if is_new else None
 
     def _resolve(self, most_s: float) -> ReplayedResolve:
-        began, self._plans = time.perf_counter(), []
+        began, self._plans, self._finished = time.perf_counter(), [], []
         self._solver.until = began + most_s
-        asyncio.run(self._cycle.resolve(self._state.situation(self._state.latest_s or 0)))
+        asyncio.run(self._cycle.resolve(situation := self._state.situation(self._state.latest_s or 0)))
         plans, times = zip(*self._plans, strict=True)
-        return ReplayedResolve(list(plans), times[0] - began, time.perf_counter() - began)
+        return ReplayedResolve(
+            list(plans), times[0] - began, time.perf_counter() - began, self._finished, situation
+        )

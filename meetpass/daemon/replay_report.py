@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from meetpass.daemon.messages.json_text import Json
 from meetpass.daemon.messages.outgoing import PublishedPlan
+from meetpass.daemon.publishing.tally import ChangeTally
 from meetpass.daemon.replay import ReplayedResolve
 from meetpass.daemon.solver_messages import LATE_S
 
@@ -22,9 +23,7 @@ class ReplayReport:
         self._delays_s: dict[_Run, int] = {}
         self._cancelled: set[_Run] = set()
         self._statuses: Counter[str] = Counter()
-        self._changes: Counter[str] = Counter()
-        self._orders: set[tuple[_Run, _Run]] = set()  # who was put before whom, by the last change
-        self._taken_back = 0
+        self._tally = ChangeTally()
         self._first_plan_s: list[float] = []
         self._resolve_s: list[float] = []
 
@@ -49,8 +48,9 @@ class ReplayReport:
             "cancelled_trains": len(self._cancelled),
             "delay_s": {"total": sum(ran.values()), **_spread(list(ran.values()))},
             "latest_trains": [{"id": train, "date": day, "delay_s": ran[train, day]} for train, day in worst],
-            "changes": dict(self._changes.most_common()),
-            "orders_taken_back": self._taken_back,
+            "changes": dict(self._tally.kinds.most_common()),
+            "orders_taken_back": self._tally.taken_back["order"],
+            "taken_back": self._tally.taken_back,
             "first_plan_ms": _spread([1000 * seconds for seconds in self._first_plan_s]),
             "resolve_ms": _spread([1000 * seconds for seconds in self._resolve_s]),
         }
@@ -63,14 +63,7 @@ class ReplayReport:
         self._cancelled = self._cancelled - runs.keys() | {
             (t["id"], t.get("date")) for t in plan["cancelled"]
         }
-        earliest = {run[0]: run for run in reversed(runs)}
-        for change in plan["changes"]:
-            self._changes[change["kind"]] += 1
-            if change["kind"] in ("meet_moved", "order_changed"):
-                first, second = (earliest[train] for train in change["trains"])
-                self._taken_back += (second, first) in self._orders
-                self._orders.discard((second, first))
-                self._orders.add((first, second))
+        self._tally.add(plan)
 
 
 def _spread(values: Sequence[float]) -> dict[str, int]:

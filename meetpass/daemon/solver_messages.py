@@ -3,9 +3,10 @@
 An operating plan is in its stored form here, which is text: see `OperatingPlan.to_text`.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from meetpass.daemon.messages.outgoing import PlanBody
+from meetpass.daemon.messages.outgoing import PlanBody, PublishedTrain
 from meetpass.daemon.state.situation import Situation
 
 LATE_S = 180
@@ -33,6 +34,9 @@ class Proposal(NamedTuple):
     plan: PlanBody
     operating_plan: str
     running: int = 0  # the trains that are under way, and not told to wait
+    finished: Sequence[
+        PublishedTrain
+    ] = ()  # those that have just ended their runs, and so are not in the plan
 
     @property
     def outcome(self) -> str:

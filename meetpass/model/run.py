@@ -203,6 +203,10 @@ class Run:
                     left[op] = left[way] + 1
         return left
 
+    def due_s(self, stage: int) -> int | None:
+        """Return when the timetable has the run begin a stage, if it says."""
+        return self.spots[self.ops_at[stage][0]].due_s
+
     def onward(self, op: int) -> tuple[int, ...]:
         """Return the operation's successors, and then the spare ones."""
         return self.operations[op].successors + self.spots[op].spare

@@ -84,7 +84,7 @@ class Portfolio:
     ) -> None:
         """`hint` gives routes and orders to start from. A function for that gets the packed problem."""
         self.problem, self._method, self._backend, self._seed = problem, method, backend, seed
-        self._arrays = arrays = arrays_of(problem)
+        self.arrays = arrays = arrays_of(problem)
         self._search = Search(arrays, hint(arrays.net) if callable(hint) else hint, seed, yielding)
         self._anneals = method in ("auto", "search")
         self._name = self._finder = "search" if self._anneals else method
@@ -125,6 +125,11 @@ class Portfolio:
         return math.isinf(self._proof.bound) and self._proof.best is None
 
     @property
+    def is_settled(self) -> bool:
+        """Say whether it is proved that no plan that keeps the pins is cheaper."""
+        return self._incumbent.bound >= self.cost
+
+    @property
     def method(self) -> str:
         """Return the method that completed the proof, if any, or else the one that found the plan."""
         is_proved = self.infeasible or (
@@ -138,7 +143,7 @@ class Portfolio:
         if plan.cost < EXACT_COST:
             return plan
         return replace(
-            plan, cost=exact_cost(self._arrays.prices, best, in_order(self._arrays.net, best).tolist())
+            plan, cost=exact_cost(self.arrays.prices, best, in_order(self.arrays.net, best).tolist())
         )
 
     def warm_start(self) -> WarmStart:
@@ -146,12 +151,12 @@ class Portfolio:
         previous = None
         if self._search.has_plan:
             plan = copied(self._search.best)
-            previous = PreviousBound(self.problem, self._arrays, plan, self.lower_bound, self._proof.prover)
+            previous = PreviousBound(self.problem, self.arrays, plan, self.lower_bound, self._proof.prover)
         return WarmStart(previous, self._latest_cut_pool())
 
     def find_first(self, deadline: float) -> bool:
         """Look for a first plan. Say if there is one."""
-        alone_s = _FIRST_S + _FIRST_PER_OPERATION_S * len(self._arrays.net.train)
+        alone_s = _FIRST_S + _FIRST_PER_OPERATION_S * len(self.arrays.net.train)
         self._construct(min(deadline, time.perf_counter() + alone_s))
         self._work(deadline, lambda: self._incumbent.best is not None, self._construct)
         return self._search.has_plan
@@ -159,11 +164,11 @@ class Portfolio:
     def pin(self, operations: Mapping[int, int]) -> None:
         """Keep each train's first plan up to the operation given. Call it before the plan is improved."""
         self._search.pin(operations)
-        self._pins = Pins(self._arrays, self._search.best, operations)
+        self._pins = Pins(self.arrays, self._search.best, operations)
 
     def offer(self, events: Sequence[Event]) -> bool:
         """Take a valid plan from any thread, if it keeps the pins and is the best so far."""
-        work, op_from = Workspace(self._arrays), self._arrays.net.op_from
+        work, op_from = Workspace(self.arrays), self.arrays.net.op_from
         _, trains, operations = np.array(events, np.int64).reshape(-1, 3).T
         if work.follow(op_from[trains] + operations) != NONE or work.plan.cost.sum() >= self._incumbent.cost:
             return False
@@ -174,6 +179,7 @@ class Portfolio:
 
     def polish(self, each_s: float, deadline: float) -> None:
         """Give DDD a moment, and then the search if that was not enough. No thread is started."""
+        self._adopt_best()
         self._prove_here(StoppingCriterion(min(deadline, time.perf_counter() + each_s)))
         if not self._incumbent.is_settled:
             self._search_alone(self._search.rounds.until(min(deadline, time.perf_counter() + each_s)))
@@ -184,7 +190,7 @@ class Portfolio:
 
     def improve(self, deadline: float, stop: StopRule = lambda: False) -> None:
         """Look for cheaper plans and higher bounds until there are none, or until `deadline` or `stop`."""
-        lead_s = _WIND_DOWN_PER_OPERATION_S * len(self._arrays.net.train) if self._anneals else 0.0
+        lead_s = _WIND_DOWN_PER_OPERATION_S * len(self.arrays.net.train) if self._anneals else 0.0
 
         def is_core_wanted() -> bool:
             return bool(self._provers) and time.perf_counter() < deadline - lead_s and self._is_proof_due()
@@ -230,7 +236,7 @@ class Portfolio:
         is_quick = (
             self._provers
             and self._provers[0].is_prompt
-            and len(self._arrays.net.train) <= _MOST_OPERATIONS_HERE
+            and len(self.arrays.net.train) <= _MOST_OPERATIONS_HERE
         )
         while is_quick and not (self._incumbent.is_settled or stopping.is_set):
             self._provers[0].run(stopping)
@@ -310,7 +316,7 @@ class Portfolio:
         is_due = self._next_repair <= began < deadline - self._repair_s and not self._incumbent.is_settled
         if draft is None or not is_due or (self._anneals and self._search.has_plan):
             return
-        self._repair = self._repair or Repair(self._arrays, self._seed)
+        self._repair = self._repair or Repair(self.arrays, self._seed)
         plan = self._repair(draft.plan, deadline)
         if plan and (self._pins is None or self._pins.are_kept_by(plan)):
             self._incumbent.offer(plan, draft.method)

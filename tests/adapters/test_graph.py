@@ -3,7 +3,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from harness.desk import LINE, MEET, Desk, example_area, railway_area, seconds
+from harness.desk import EVERY_CHANGE, LINE, MEET, Desk, example_area, railway_area, seconds
 from meetpass.adapters.graph import Frame, draw, lines_of, picture_of
 from meetpass.daemon.publishing.history import PlanHistory
 
@@ -44,7 +44,7 @@ class Screen:
 
 @pytest.fixture
 def screen(tmp_path):
-    return Screen(Desk(railway_area(tmp_path))).after("07:30")
+    return Screen(Desk(railway_area(tmp_path), **EVERY_CHANGE)).after("07:30")
 
 
 def test_trains_meets_and_now_are_where_the_plan_has_them(screen):

@@ -55,7 +55,7 @@ def overwrite(path, offset, data):
         (lambda path: overwrite(path, 3 * 4096, b"\xff" * 4096), "is damaged"),
         (lambda path: execute(path, "DELETE FROM area"), "it names no area"),
         (lambda path: execute(path, "DROP TABLE journal"), "is damaged"),
-        (lambda path: execute(path, "UPDATE journal SET payload = payload || ' '"), "message 6 is not as it"),
+        (lambda path: execute(path, "UPDATE journal SET payload = payload || ' '"), "message 8 is not as it"),
         (
             lambda path: execute(path, "UPDATE snapshot SET state = replace(state, '1', '2')"),
             "the snapshot is not",
@@ -76,7 +76,7 @@ def test_a_file_that_is_not_this_areas_whole_store_is_refused_and_left_as_it_is(
 def test_a_store_of_every_format_resumes_with_the_same_plan(tmp_path, version, edition):
     path, desk = fixture_store(tmp_path, version), Desk(railway_area(tmp_path))
     extras = {"X": "19:00", "Y": "21:00"} if version >= 3 else {}
-    count = 2 + len(extras) + 2 * (version >= 4)
+    count = 2 + len(extras) + 2 * (version >= 4) + 2 * (version >= 5)
     with closing(SqliteStore(path, "line", edition)) as store:
         digests = [
             (decode(e.channel, e.payload.encode(), is_own=True).digest(), e.digest) for e in store.entries()

@@ -75,6 +75,7 @@ def test_a_licence_server_that_never_answers_keeps_no_plan_back(area, mosquitto,
 def test_moves_that_were_assumed_while_the_clock_was_ahead_are_taken_back(area, mosquitto):
     offset_s = seconds("08:05") - int(time.time())
     settings = {"area__clock": "wall", "solver__replan_s": 1, "clock_offset_s": offset_s}
+    settings["solver__change_price_s"] = 0
     with Daemon(area, mosquitto.port, **settings) as daemon, Peer(mosquitto.port, "line") as peer:
         peer.plan(0)
         peer.send("disturbance", DELAY | {"time": stamp("08:05")})

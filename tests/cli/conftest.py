@@ -34,5 +34,6 @@ def line_files(meetpass):
     Path("railway.toml").write_text(LINE)
     Path("timetable.csv").write_text(MEET)
     Path("area.toml").write_text(
-        '[area]\nname = "line"\nrailway = "railway.toml"\ntimetable = "timetable.csv"'
+        '[area]\nname = "line"\nrailway = "railway.toml"\ntimetable = "timetable.csv"\n'
+        "[solver]\nannounce_s = 3600"
     )

@@ -129,9 +129,9 @@ def test_recorded_snapshots_go_through_the_bridge_to_a_replay(meetpass):
 def test_a_change_is_taken_back_when_the_same_two_trains_swap_again():
     review, trains = ReplayReport(), [{"id": name, "delay_s": 0} for name in "ABC"]
     for pair in ("AB", "AB", "CA", "BA", "AB"):
-        changes = [{"kind": "order_changed", "trains": list(pair)}]
+        changes = [{"kind": "order_changed", "trains": list(pair), "text": ""}]
         plan = {"time": 0, "status": "optimal", "trains": trains, "cancelled": [], "changes": changes}
-        review.add(ReplayedResolve([plan], 0, 0))
+        review.add(ReplayedResolve([plan], 0, 0, [], None))
     assert review.as_json()["orders_taken_back"] == 2
 
 

@@ -5,7 +5,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from meetpass.adapters.graph.grid import GREY, INK, RULE
-from meetpass.adapters.graph.svg import element, text
+from meetpass.adapters.graph.svg import drawing, element, text
 
 _COLOURS = ("#9ec5f0", "#f3c583", "#a6dbb5", "#d5b8f5", "#f2a6a6", "#9bdbdd", "#e0d789", "#c9b49a")
 _PLAIN = "#cbd2d9"
@@ -87,17 +87,11 @@ def chart(title: str, rows: Sequence[ChartRow]) -> str:
                     fill=INK,
                 )
 
-    return element(
-        "svg",
-        element("rect", width="100%", height="100%", fill="#fff"),
+    return drawing(
+        title,
+        _WIDTH,
+        tops[-1] + _MARGIN,
         element("text", text(title), x=_MARGIN, y=22, font_size=15, font_weight=600, fill=INK),
         *hours(),
         *(shape for row, top in zip(rows, tops, strict=False) for shape in shapes(row, top)),
-        xmlns="http://www.w3.org/2000/svg",
-        width=_WIDTH,
-        height=tops[-1] + _MARGIN,
-        font_family="system-ui, sans-serif",
-        font_size=12,
-        role="img",
-        aria_label=title,
     )

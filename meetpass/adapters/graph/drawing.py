@@ -7,23 +7,14 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
 
 from meetpass.adapters.graph.grid import INK, Frame, GraphAxes
+from meetpass.adapters.graph.palette import AMBER, HATCHING, PURPLE, TEAL, VERMILION, YELLOW, colour_of
 from meetpass.adapters.graph.picture import Picture, TrainPath, Visit, timetabled
-from meetpass.adapters.graph.svg import element, text
+from meetpass.adapters.graph.svg import drawing, element, text
 from meetpass.daemon.areas import RailwayArea
-from meetpass.daemon.solver_messages import LATE_S
 from meetpass.daemon.state.situation import BlockageEffect, SlowdownEffect
 from meetpass.model.calendar import FOREVER
 from meetpass.model.run import Zone
 
-_BLUE, _BROWN, _RED, _AMBER, _PURPLE, _YELLOW = (
-    "#1667c0",
-    "#7a5c2e",
-    "#d12d2d",
-    "#d98200",
-    "#8a3ffc",
-    "#ffe066",
-)
-_GREEN = "#0b8a4a"
 _DASHES = "7 3"
 _WIDTH_FOR_A_NAME = 22  # with more trains than that allows, their names would hide them
 
@@ -38,13 +29,13 @@ def draw(area: RailwayArea, picture: Picture, frame: Frame) -> str:
     faint = (timetabled(area, span) for span in spans if span.key not in offered)
     paths = [(path, route) for path in picture.paths if (route := _route(grid, path.visits))]
     has_room = len(paths) * _WIDTH_FOR_A_NAME <= frame.width
-    drawing = [
+    shapes = [
         *(shape for restriction in picture.restrictions for shape in _restriction(grid, restriction)),
         *(_timetabled(grid, path, is_alone=now_s is None) for path in faint),
         *(
             _stroke(
                 _route(grid, p.visits),
-                _AMBER,
+                AMBER,
                 1.3,
                 class_="before",
                 stroke_dasharray="2 3",
@@ -53,18 +44,20 @@ def draw(area: RailwayArea, picture: Picture, frame: Frame) -> str:
             for p in picture.before
         ),
         *(_train(grid, path, route, path.key.train in picture.changed, has_room) for path, route in paths),
-        *(_requested_path(grid, path, _RED, "refused", "3 3") for path in picture.refused),
+        *(_requested_path(grid, path, VERMILION, "refused", "3 3") for path in picture.refused),
         *(
-            _requested_path(grid, path, _GREEN, "offer", None if now_s is None else "10 3 2 3")
+            _requested_path(grid, path, TEAL, "offer", None if now_s is None else "10 3 2 3")
             for path in picture.offers
         ),
+        *(_supposed(grid, path) for path in picture.supposed),
         *_meets(grid, picture),
         *_holds(grid, picture),
     ]
-    return element(
-        "svg",
+    return drawing(
+        f"Train graph of {frame.line.name}",
+        frame.width,
+        grid.height,
         _definitions(grid, now_x),
-        element("rect", width="100%", height="100%", fill="#fff"),
         element(
             "rect",
             x=grid.left,
@@ -74,15 +67,8 @@ def draw(area: RailwayArea, picture: Picture, frame: Frame) -> str:
             fill="#f5f7fa",
         ),
         *grid.paper(),
-        element("g", *drawing, clip_path="url(#frame)", fill="none", stroke_linejoin="round"),
-        *(_now(grid, now_s) if now_s is not None and frame.from_s <= now_s <= frame.until_s else ()),
-        xmlns="http://www.w3.org/2000/svg",
-        width=frame.width,
-        height=grid.height,
-        font_family="system-ui, sans-serif",
-        font_size=12,
-        role="img",
-        aria_label=f"Train graph of {frame.line.name}",
+        element("g", *shapes, clip_path="url(#frame)", fill="none", stroke_linejoin="round"),
+        *grid.now(now_s),
         data_left=grid.left,
         data_right=grid.right,
     )
@@ -94,12 +80,7 @@ def _definitions(grid: GraphAxes, now_x: float) -> str:
         element("clipPath", element("rect", x=left, width=right - left, height="100%"), id=name)
         for name, (left, right) in edges.items()
     )
-    stripes = element("path", d="M-1 1l2-2M0 8l8-8M7 9l2-2", stroke=_RED, opacity=0.45)
-    return element(
-        "defs",
-        *clips,
-        element("pattern", stripes, id="closed", width=8, height=8, patternUnits="userSpaceOnUse"),
-    )
+    return element("defs", *clips, HATCHING)
 
 
 def _route(grid: GraphAxes, visits: Sequence[Visit]) -> str:
@@ -130,32 +111,44 @@ def _timetabled(grid: GraphAxes, path: TrainPath, *, is_alone: bool) -> str:
     """With no plan, the timetable is what there is to see."""
     route = _route(grid, path.visits)
     if route and is_alone:
-        colour = _colour(grid, path)
+        colour = colour_of(grid.area, path)
         return _stroke(route, colour, 1.5, class_="timetable") + _label(grid, path, colour)
     return _stroke(route, "#c3cad3", 1, class_="timetable", data_train=path.key.train)
 
 
-def _colour(grid: GraphAxes, path: TrainPath) -> str:
-    service = grid.area.services.get(path.key.train)  # an extra train is forgotten in time
-    is_passenger = service and service.train_class.passenger
-    return _RED if path.delay_s >= LATE_S else _BLUE if is_passenger else _BROWN
-
-
 def _train(grid: GraphAxes, path: TrainPath, route: str, is_changed: bool, is_named: bool) -> str:
-    colour = _colour(grid, path)
+    colour = colour_of(grid.area, path)
     return element(
         "g",
         _stroke(
-            route if is_changed else "", _YELLOW, 8, class_="changed", clip_path="url(#ahead)", opacity=0.7
+            route if is_changed else "", YELLOW, 8, class_="changed", clip_path="url(#ahead)", opacity=0.7
         ),
         _stroke(route, colour, 2.4, class_="past", clip_path="url(#past)"),
         _stroke(route, colour, 1.6, class_="ahead", clip_path="url(#ahead)", stroke_dasharray=_DASHES),
+        _stroke(_reports(grid, path), colour, 5.5, class_="reports", stroke_linecap="round"),
         _stroke(route, "#000", 12, class_="reach", opacity=0, pointer_events="stroke"),
         _label(grid, path, colour) if is_named else "",
         class_="train",
         data_train=path.key.train,
         data_date=path.key.day,
     )
+
+
+def _reports(grid: GraphAxes, path: TrainPath) -> str:
+    """A line of no length, which shows as a dot, at each arrival and departure that was reported."""
+    return "".join(
+        f"M{grid.x(time_s):.1f} {grid.y[visit.station]:.1f}h0"
+        for visit in path.visits
+        for time_s in visit.reported_s
+        if visit.station in grid.y and grid.frame.from_s <= time_s <= grid.frame.until_s
+    )
+
+
+def _supposed(grid: GraphAxes, path: TrainPath) -> str:
+    if not (route := _route(grid, path.visits)):
+        return ""
+    lines = (_stroke(route, "#fff", 6), _stroke(route, PURPLE, 3), _label(grid, path, PURPLE, is_ahead=True))
+    return element("g", *lines, class_="supposed", clip_path="url(#ahead)", pointer_events="none")
 
 
 def _requested_path(grid: GraphAxes, path: TrainPath, colour: str, kind: str, dashes: str | None) -> str:
@@ -165,7 +158,7 @@ def _requested_path(grid: GraphAxes, path: TrainPath, colour: str, kind: str, da
     return element("g", line, _label(grid, path, colour), class_=kind, data_train=path.key.train)
 
 
-def _label(grid: GraphAxes, path: TrainPath, colour: str) -> str:
+def _label(grid: GraphAxes, path: TrainPath, colour: str, *, is_ahead: bool = False) -> str:
     """Along the line, on the longest of its first few sections in the frame."""
     legs = [
         (complex(grid.x(a.departure_s), grid.y[a.station]), complex(grid.x(b.arrival_s), grid.y[b.station]))
@@ -177,11 +170,10 @@ def _label(grid: GraphAxes, path: TrainPath, colour: str) -> str:
     ]
     if not inside:
         return ""
-    start, end = max(inside[:3], key=lambda leg: abs(leg[1] - leg[0]))
+    start, end = max(inside[-3:] if is_ahead else inside[:3], key=lambda leg: abs(leg[1] - leg[0]))
     middle, degrees = (start + end) / 2, math.degrees(cmath.phase(end - start))
-    late = f" +{path.delay_s // 60}" if path.delay_s >= 60 else ""
     place = f"translate({middle.real:.1f} {middle.imag:.1f}) rotate({degrees:.0f})"
-    return _note(path.key.train + late, colour, y=-4, transform=place, text_anchor="middle")
+    return _note(path.label, colour, y=-4, transform=place, text_anchor="middle")
 
 
 def _note(words: str, colour: str, **attributes: object) -> str:
@@ -200,7 +192,7 @@ def _holds(grid: GraphAxes, picture: Picture) -> Iterator[str]:
             if not (section := next((s for s in grid.sections if at in s.block_names), None)):
                 continue
             y = sum(grid.y[name] for name in section.between) / 2
-        colour, word = (_RED, "is halted") if path.hold["halted"] else (_PURPLE, "waits")
+        colour, word = (VERMILION, "is halted") if path.hold["halted"] else (PURPLE, "waits")
         y, waiting[y] = y + 4 * waiting[y], waiting[y] + 1
         yield element(
             "g",
@@ -240,7 +232,7 @@ def _restriction(grid: GraphAxes, restriction: BlockageEffect | SlowdownEffect) 
             if restriction.speed_kmh
             else f"{restriction.factor:g} times as slow"
         )
-        kind, colour, fill = "slowdown", _AMBER, "#ffe8b866"
+        kind, colour, fill = "slowdown", AMBER, "#ffe8b866"
     else:
         kind, words, colour, fill = (
             "blockage",
@@ -249,7 +241,7 @@ def _restriction(grid: GraphAxes, restriction: BlockageEffect | SlowdownEffect) 
             else f"occupied by {restriction.train}"
             if restriction.train
             else "blocked",
-            _RED,
+            VERMILION,
             "url(#closed)",
         )
         words += ", no known end" * (restriction.until_s == FOREVER)
@@ -285,10 +277,3 @@ def _bands(grid: GraphAxes, zone: Zone) -> Iterator[tuple[float, float]]:
         if zone.name in blocks if zone.kind == "resource" else zone[:2] == ("section", section.name):
             one, other = (grid.y[name] for name in section.between)
             yield min(one, other), max(one, other)
-
-
-def _now(grid: GraphAxes, now_s: int) -> Iterator[str]:
-    x = grid.x(now_s)
-    yield element("line", x1=x, x2=x, y1=18, y2=grid.bottom + 10, stroke=INK, stroke_width=1.3, class_="now")
-    yield element("rect", x=x - 23, y=2, width=46, height=17, rx=3, fill=INK)
-    yield element("text", grid.clock(now_s), x=x, y=15, fill="#fff", text_anchor="middle", font_weight=600)

@@ -1,6 +1,6 @@
 """The axes of a train graph: time runs to the right, and the stations of one line go down the side."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -28,18 +28,13 @@ class Frame(NamedTuple):
     height: int = 800  # it grows if the stations need more
 
 
-class GraphAxes:
-    """Maps times and stations to pixels, and draws the grid."""
+class TimeAxis:
+    """Maps times to pixels, beside some rows with these names."""
 
-    def __init__(self, area: RailwayArea, frame: Frame) -> None:
-        self.area, self.frame, stations = area, frame, frame.line.stations
-        self.sections = [area.railway.section[one][other] for one, other in pairwise(stations)]
-        self.left = min(frame.width // 3, 26 + _LETTER * min(_LONGEST_NAME, max(map(len, stations))))
-        self.right, self.top = frame.width - _RIGHT, _TOP
-        self.height = max(frame.height, _TOP + _BOTTOM + _ROW * len(self.sections))
-        self.bottom = self.height - _BOTTOM
-        rows = _rows([area.railway.length_m(section) for section in self.sections], self.bottom - self.top)
-        self.y = dict(zip(stations, accumulate(rows, initial=float(self.top)), strict=True))
+    def __init__(self, area: RailwayArea, frame: Frame, names: Iterable[str], height: int) -> None:
+        self.area, self.frame, self.height = area, frame, height
+        self.left = min(frame.width // 3, 26 + _LETTER * min(_LONGEST_NAME, max(map(len, names))))
+        self.right, self.top, self.bottom = frame.width - _RIGHT, _TOP, height - _BOTTOM
 
     def x(self, time_s: float) -> float:
         """Return a time's position. One far outside the frame is kept just near enough not to bend a line."""
@@ -50,9 +45,59 @@ class GraphAxes:
         """Write a time in the area's time zone."""
         return format(datetime.fromtimestamp(time_s, self.area.zone), form)
 
+    def times(self) -> Iterator[str]:
+        """Yield the SVG of the times, and their lines."""
+        from_s, until_s = self.frame.from_s, self.frame.until_s
+        wide = (step for step in _STEPS_MIN if self.x(from_s + 60 * step) - self.left >= _LABEL_WIDTH)
+        step_s = 60 * next(wide, _STEPS_MIN[-1])
+        offset = datetime.fromtimestamp(from_s, self.area.zone).utcoffset()
+        first_s = from_s + -(from_s + (int(offset.total_seconds()) if offset else 0)) % step_s
+        for time_s in range(first_s, until_s + 1, step_s):
+            x, clock = self.x(time_s), self.clock(time_s)
+            is_hour = clock.endswith("00")
+            yield element(
+                "line",
+                x1=x,
+                x2=x,
+                y1=self.top - 14,
+                y2=self.bottom + 10,
+                stroke="#cbd2d9" if is_hour else RULE,
+            )
+            if x < self.right - 10:
+                yield element(
+                    "text", clock, x=x, y=self.top - 20, text_anchor="middle", fill=INK if is_hour else GREY
+                )
+        yield element("text", self.clock(from_s, "%Y-%m-%d"), x=8, y=15, fill=GREY)
+
+    def now(self, now_s: int | None) -> Iterator[str]:
+        """Yield the SVG of the line at the present time, if that is in the frame."""
+        if now_s is None or not self.frame.from_s <= now_s <= self.frame.until_s:
+            return
+        x = self.x(now_s)
+        yield element(
+            "line", x1=x, x2=x, y1=18, y2=self.bottom + 10, stroke=INK, stroke_width=1.3, class_="now"
+        )
+        yield element("rect", x=x - 23, y=2, width=46, height=17, rx=3, fill=INK)
+        yield element(
+            "text", self.clock(now_s), x=x, y=15, fill="#fff", text_anchor="middle", font_weight=600
+        )
+
+
+class GraphAxes(TimeAxis):
+    """Maps times and stations to pixels, and draws the grid."""
+
+    def __init__(self, area: RailwayArea, frame: Frame) -> None:
+        stations = frame.line.stations
+        super().__init__(
+            area, frame, stations, max(frame.height, _TOP + _BOTTOM + _ROW * (len(stations) - 1))
+        )
+        self.sections = [area.railway.section[one][other] for one, other in pairwise(stations)]
+        rows = _rows([area.railway.length_m(section) for section in self.sections], self.bottom - self.top)
+        self.y = dict(zip(stations, accumulate(rows, initial=float(self.top)), strict=True))
+
     def paper(self) -> Iterator[str]:
         """Yield the SVG of the grid: the times, the sections and the stations."""
-        yield from self._times()
+        yield from self.times()
         for section in self.sections:
             ends = [self.y[name] for name in section.between]
             for x in range(self.left - 3, self.left - 15, -3)[len(section.tracks) < 3 :][
@@ -75,29 +120,6 @@ class GraphAxes:
                 text_anchor="end",
                 fill=INK if can_meet else GREY,
             )
-
-    def _times(self) -> Iterator[str]:
-        from_s, until_s = self.frame.from_s, self.frame.until_s
-        wide = (step for step in _STEPS_MIN if self.x(from_s + 60 * step) - self.left >= _LABEL_WIDTH)
-        step_s = 60 * next(wide, _STEPS_MIN[-1])
-        offset = datetime.fromtimestamp(from_s, self.area.zone).utcoffset()
-        first_s = from_s + -(from_s + (int(offset.total_seconds()) if offset else 0)) % step_s
-        for time_s in range(first_s, until_s + 1, step_s):
-            x, clock = self.x(time_s), self.clock(time_s)
-            is_hour = clock.endswith("00")
-            yield element(
-                "line",
-                x1=x,
-                x2=x,
-                y1=self.top - 14,
-                y2=self.bottom + 10,
-                stroke="#cbd2d9" if is_hour else RULE,
-            )
-            if x < self.right - 10:
-                yield element(
-                    "text", clock, x=x, y=self.top - 20, text_anchor="middle", fill=INK if is_hour else GREY
-                )
-        yield element("text", self.clock(from_s, "%Y-%m-%d"), x=8, y=15, fill=GREY)
 
 
 def _rows(lengths_m: list[float], height: float) -> list[float]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from meetpass.daemon.areas import RailwayArea, RunSpan
 from meetpass.daemon.messages.incoming import ExtraTrain
 from meetpass.daemon.messages.json_text import seconds_of
-from meetpass.daemon.messages.outgoing import PublishedHold, PublishedTrain
+from meetpass.daemon.messages.outgoing import PublishedCall, PublishedHold, PublishedTrain
 from meetpass.daemon.publishing.history import FinishedTrain, PlanHistory
 from meetpass.daemon.publishing.rendering import run_key
 from meetpass.daemon.state.situation import BlockageEffect, Effect, SlowdownEffect
@@ -16,6 +16,8 @@ from meetpass.model.run import RunKey
 
 HIGHLIGHT_S = 600
 """For so long, the last changes stand out."""
+
+_VISIBLE_S = 20
 
 
 class Visit(NamedTuple):
@@ -25,6 +27,7 @@ class Visit(NamedTuple):
     arrival_s: int
     departure_s: int
     track: str | None = None
+    reported_s: tuple[int, ...] = ()  # those of its times that are not assumed
 
 
 class TrainPath(NamedTuple):
@@ -34,6 +37,12 @@ class TrainPath(NamedTuple):
     visits: tuple[Visit, ...]
     delay_s: int = 0
     hold: PublishedHold | None = None
+    is_silent: bool = False
+
+    @property
+    def label(self) -> str:
+        """Return the train's name, its minutes of delay, and a question mark if it has gone silent."""
+        return self.key.train + f" +{self.delay_s // 60}" * (self.delay_s >= 60) + " ?" * self.is_silent
 
 
 class Meet(NamedTuple):
@@ -55,6 +64,15 @@ class Picture(NamedTuple):
     restrictions: Sequence[BlockageEffect | SlowdownEffect] = ()
     offers: Sequence[TrainPath] = ()  # for new trains
     refused: Sequence[TrainPath] = ()  # what new trains asked for in vain
+    supposed: Sequence[TrainPath] = ()  # of the trains that a what-if changes
+
+    def supposing(self, trains: Sequence[PublishedTrain], effects: Sequence[Effect]) -> "Picture":
+        """Return the picture with a what-if's plan over it, in place of the marks of the last changes."""
+        known = {path.key: path.visits for path in self.paths}
+        paths = [path for path in map(path_of, trains) if _differ(path.visits, known.get(path.key, ()))]
+        return self._replace(
+            supposed=paths, changed=frozenset(), before=(), restrictions=_restrictions(effects)
+        )
 
 
 def picture_of(
@@ -76,7 +94,7 @@ def picture_of(
         changed=changed,
         before=[path_of(history.before[train]) for train in sorted(changed & history.before.keys())],
         meets=list(_meets(area, planned, now_s)),
-        restrictions=[effect for effect in effects if isinstance(effect, BlockageEffect | SlowdownEffect)],
+        restrictions=_restrictions(effects),
         offers=[
             TrainPath(
                 RunKey(offer.train), tuple(Visit(c.at, c.arrival, c.departure, c.track) for c in offer.calls)
@@ -99,11 +117,36 @@ def path_of(train: PublishedTrain) -> TrainPath:
     """Return the path that a plan has for a train."""
     calls = ((call, call["arrival"] or call["departure"]) for call in train["calls"])
     visits = (
-        Visit(call["at"], seconds_of(first), seconds_of(call["departure"] or first), call["track"])
+        Visit(
+            call["at"],
+            seconds_of(first),
+            seconds_of(call["departure"] or first),
+            call["track"],
+            _reported_s(call),
+        )
         for call, first in calls
         if first
     )
-    return TrainPath(run_key(train), tuple(visits), train["delay_s"], train["hold"])
+    return TrainPath(
+        run_key(train), tuple(visits), train["delay_s"], train["hold"], train.get("silent", False)
+    )
+
+
+def _reported_s(call: PublishedCall) -> tuple[int, ...]:
+    times = ((call["arrival"], call.get("arrival_basis")), (call["departure"], call.get("departure_basis")))
+    return tuple(seconds_of(time) for time, basis in times if time and basis == "reported")
+
+
+def _restrictions(effects: Sequence[Effect]) -> list[BlockageEffect | SlowdownEffect]:
+    return [effect for effect in effects if isinstance(effect, BlockageEffect | SlowdownEffect)]
+
+
+def _differ(one: Sequence[Visit], other: Sequence[Visit]) -> bool:
+    return len(one) != len(other) or any(
+        a.station != b.station
+        or abs(a.arrival_s - b.arrival_s) + abs(a.departure_s - b.departure_s) >= _VISIBLE_S
+        for a, b in zip(one, other, strict=True)
+    )
 
 
 def _finished(finished: FinishedTrain) -> TrainPath:

@@ -16,6 +16,23 @@ def element(name: str, *children: str, **attributes: object) -> str:
     return f"<{name}{''.join(pairs)}>{''.join(children)}</{name}>"
 
 
+def drawing(label: str, width: float, height: float, *children: str, **attributes: object) -> str:
+    """Write a whole drawing, with a label for those who cannot see it."""
+    return element(
+        "svg",
+        element("rect", width="100%", height="100%", fill="#fff"),
+        *children,
+        xmlns="http://www.w3.org/2000/svg",
+        width=width,
+        height=height,
+        font_family="system-ui, sans-serif",
+        font_size=12,
+        role="img",
+        aria_label=label,
+        **attributes,
+    )
+
+
 def text(value: object) -> str:
     """Write a value as escaped text."""
     return f"{round(value, 2):g}" if isinstance(value, float) else escape(str(value))

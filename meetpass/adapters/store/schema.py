@@ -26,6 +26,7 @@ _STEPS = (
     ),
     (),  # The journal and the snapshot may hold extra trains, which an older release would drop.
     (),  # They may hold turns and diversions. Reports are kept by place, and the last plan has itineraries.
+    (),  # They may hold a dispatcher's tracks, meets, holds and priorities, and the last plan has advice.
 )
 
 FORMAT_VERSION = len(_STEPS)

@@ -1,36 +1,40 @@
-"""Disturbances from the page. They take the same way in as those from the broker."""
+"""Disturbances and requests from the page. They take the same ways as those from the broker."""
 
 import hmac
 import secrets
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 
 from aiohttp import web
 from pydantic import ValidationError
 
+from meetpass.adapters.web.views import Preview
 from meetpass.daemon.loop import Daemon
 from meetpass.daemon.messages.decoding import MAX_PAYLOAD_BYTES, fields_of
 from meetpass.daemon.messages.incoming import RefusalError
 from meetpass.daemon.messages.json_text import Json, encode
 from meetpass.daemon.ports import Delivery, NoAnswerError, StoreError
-from meetpass.daemon.requests.options import OptionsRequestHandler
+from meetpass.daemon.requests.router import RequestKind
 from meetpass.daemon.requests.supposing import supposed
 from meetpass.daemon.requests.what_if import WhatIfRequest
 from meetpass.errors import first_mistake, key_path
 
 MOST_PER_S = 10
 
+_MOST_PREVIEWS = 8
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 
 
 class Control:
-    """The routes by which the page sends disturbances, and asks for options."""
+    """The routes by which the page sends disturbances, and has the solver try something."""
 
     def __init__(
-        self, daemon: Daemon, options: OptionsRequestHandler, token: str | None, *, is_open: bool
+        self, daemon: Daemon, kinds: Mapping[str, RequestKind], token: str | None, *, is_open: bool
     ) -> None:
-        self._daemon, self._options, self._token = daemon, options, token
-        self._allowed, self._is_asking = 0.0, False
+        self._daemon, self._kinds, self._token = daemon, kinds, token
+        self._allowed, self._asking = 0.0, set[str]()
+        self.previews: dict[str, Preview] = {}
+        """The latest what-ifs, for the graph to draw."""
         self.mode = "token" if token else "open" if is_open else "off"
         self.accepted = 0
 
@@ -44,17 +48,36 @@ class Control:
 
         return await self._answer(request, take, 202)
 
-    async def options(self, request: web.Request) -> web.Response:
-        """Answer the page's request for options, unless it has one under way."""
-        if self._is_asking:
-            return web.json_response({"error": "the options are being worked out already"}, status=429)
-        self._is_asking = True
+    async def ask(self, name: str, request: web.Request) -> web.Response:
+        """Answer a request of this kind, unless the page has one under way."""
+        if name in self._asking:
+            return web.json_response({"error": "the last such question is still being answered"}, status=429)
+
+        async def answer(fields: Json) -> Json:
+            response = await self._kinds[name].answer(fields | {"id": "page"})
+            return self._previewed(fields["disturbances"], response) if name == "what_if" else response
+
+        self._asking.add(name)
         try:
-            return await self._answer(
-                request, lambda fields: self._options.answer(fields | {"id": "page"}), 200
-            )
+            return await self._answer(request, answer, 200)
         finally:
-            self._is_asking = False
+            self._asking.discard(name)
+
+    def _previewed(self, disturbances: list[Json], response: Json) -> Json:
+        """Keep a what-if's plan, and return what the page says of it."""
+        daemon, plan, name = self._daemon, response["plan"], secrets.token_hex(8)
+        effects = supposed(daemon.state, daemon.now_s, disturbances).effects
+        self.previews = dict(
+            [*self.previews.items(), (name, Preview(plan["trains"], effects))][-_MOST_PREVIEWS:]
+        )
+        known = daemon.publisher.history.trains
+        delays = [
+            {"id": own["id"], "before_s": before["delay_s"], "after_s": own["delay_s"]}
+            for own in plan["trains"]
+            if (before := known.get(own["id"])) and before.get("date") == own.get("date") and not own["hold"]
+        ]
+        told = {key: plan[key] for key in ("cost", "changes", "fallback")}
+        return told | {"preview": name, "current": response["current"], "delays": delays}
 
     async def adopt(self, request: web.Request) -> web.Response:
         """Take all the disturbances of an option at once, or none if any is refused."""

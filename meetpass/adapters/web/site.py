@@ -1,7 +1,6 @@
 """The daemon's HTTP routes."""
 
-import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -10,46 +9,50 @@ from pydantic import BaseModel, Field, ValidationError
 
 from meetpass.adapters.graph import Frame
 from meetpass.adapters.web.control import Control
+from meetpass.adapters.web.events import EventStreams
 from meetpass.adapters.web.views import BusyError, Views
 from meetpass.config.settings import Settings
+from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.health import NO_PLAN_YET
 from meetpass.daemon.loop import Daemon
 from meetpass.daemon.messages.incoming import LAST_TIME_S
 from meetpass.daemon.messages.json_text import encode
-from meetpass.daemon.requests.options import OptionsRequestHandler
+from meetpass.daemon.requests.router import RequestKind
+from meetpass.daemon.requests.why import entry_of, explanation, order_advice
 from meetpass.errors import first_mistake, key_path
 
 _PAGE = Path(__file__).parent / "page"
-_WATCHED_S = 3.0
 
 _Handler = Callable[[web.Request], Awaitable[web.Response]]
 
 
 class _GraphQuery(BaseModel):
-    """The query parameters of a train graph."""
+    """The query parameters of a drawing."""
 
     line: int = Field(0, ge=0)
     from_s: int | None = Field(None, ge=2 * 86_400, lt=LAST_TIME_S)
     span_s: int = Field(3 * 3600, ge=300, le=86_400)
     width: int = Field(1400, ge=300, le=8000)
     height: int = Field(800, ge=200, le=8000)
+    station: str | None = None  # whose tracks to draw, in place of the line
+    preview: str = ""
 
 
 class Site:
     """Serves the health routes, the plan, the TripUpdates and the dispatcher's page."""
 
     def __init__(
-        self, settings: Settings, daemon: Daemon, options: OptionsRequestHandler, *, is_demo: bool
+        self, settings: Settings, daemon: Daemon, kinds: Mapping[str, RequestKind], *, is_demo: bool
     ) -> None:
         self._settings, self._daemon = settings, daemon
         self._views = Views(daemon)
-        self._watched = -_WATCHED_S
-        self.control = Control(daemon, options, settings.http.token, is_open=is_demo)
+        self._streams = EventStreams(daemon, self._views)
+        self.control = Control(daemon, kinds, settings.http.token, is_open=is_demo)
 
     @property
     def is_watched(self) -> bool:
         """Say whether somebody has the page open."""
-        return time.monotonic() - self._watched < _WATCHED_S
+        return self._streams.count > 0
 
     def routes(self) -> list[web.RouteDef]:
         """Return all routes. Those under `/page` are the page's own, and may change with it."""
@@ -57,17 +60,21 @@ class Site:
         views = {
             "/api/trip-updates": self._trip_updates,
             "/page/area": self._description,
-            "/page/panel": self._panel,
             "/page/graph": self._graph,
+            "/page/tracks": self._tracks,
         }
         return [
             web.get("/readyz", self._readiness),
             web.get("/api/plan", self._plan),
             web.get("/page/train", self._train),
             web.post("/api/disturbances", self.control.post),
-            web.post("/page/options", self.control.options),
+            web.get("/page/events", self._streams.serve),
+            *(
+                web.post(f"/page/{name}", partial(self.control.ask, name))
+                for name in ("options", "what_if", "why")
+            ),
             web.post("/page/adopt", self.control.adopt),
-            *(web.get(path, partial(_unless_busy, view)) for path, view in views.items()),
+            *(web.get(path, partial(_unless_refused, view)) for path, view in views.items()),
             *(web.get(path, partial(_file, file)) for path, file in files.items()),
         ]
 
@@ -97,50 +104,64 @@ class Site:
     async def _description(self, _: web.Request) -> web.Response:
         area = self._daemon.state.area.as_railway
         sections = area.railway.sections if area else ()
+        stations = area.railway.stations if area else ()
         description = {
             "name": self._settings.area.name,
             "lines": [line.name for line in await self._views.lines()],
             "sections": [section.between for section in sections],
+            "stations": [[each.id, [track.id for track in each.tracks]] for each in stations],
             "control": self.control.mode,
         }
         return web.json_response(description)
 
-    async def _panel(self, _: web.Request) -> web.Response:
-        self._watched, panel = time.monotonic(), await self._views.panel()
-        history, now_s = self._daemon.publisher.history, self._daemon.now_s
-        age_s = round(time.monotonic() - history.published) if history.plan else None
-        fault, warning = self._daemon.health.fault, self._daemon.health.warning
-        now = {"now_s": now_s, "now": self._daemon.state.area.stamp(now_s), "age_s": age_s}
-        now |= {"trouble": fault and fault.text, "warning": warning}
-        return web.json_response(panel | now | {"offers": list(self._daemon.offers.open(now_s))})
-
     async def _train(self, request: web.Request) -> web.Response:
-        entry = self._daemon.publisher.history.trains.get(request.query.get("id", ""))
-        return web.json_response(entry)
+        history = self._daemon.publisher.history
+        entry = entry_of(history, request.query.get("id", ""), request.query.get("date") or None)
+        if not (entry and history.plan):
+            return web.json_response(None)
+        has_alternatives = bool(order_advice(history.plan, entry["id"]))
+        return web.json_response(
+            {**entry, **explanation(history, entry), "has_alternatives": has_alternatives}
+        )
 
     async def _graph(self, request: web.Request) -> web.Response:
-        try:
-            query = _GraphQuery.model_validate(dict(request.query))
-        except ValidationError as error:
-            place, mistake = first_mistake(error)
-            return _error(400, f"{key_path(place)}: {mistake}")
+        area, query, frame = await self._frame(request)
+        if query.station is not None and query.station not in area.railway.station:
+            return _error(404, "there is no such station")
+        preview = self.control.previews.get(query.preview)
+        return _svg(await self._views.graph(area, frame, query.station, preview))
+
+    async def _tracks(self, request: web.Request) -> web.Response:
+        area, _, frame = await self._frame(request)
+        return _svg(await self._views.tracks(area, frame.line, frame.width))
+
+    async def _frame(self, request: web.Request) -> tuple[RailwayArea, _GraphQuery, Frame]:
+        query = _GraphQuery.model_validate(dict(request.query))
         lines, area = await self._views.lines(), self._daemon.state.area.as_railway
         if not area or query.line >= len(lines):
-            return _error(404, "there is no such line")
+            raise web.HTTPNotFound(
+                text=encode({"error": "there is no such line"}), content_type="application/json"
+            )
         from_s = query.from_s or self._daemon.now_s - query.span_s // 4
-        frame = Frame(lines[query.line], from_s, from_s + query.span_s, query.width, query.height)
-        return web.Response(text=await self._views.graph(area, frame), content_type="image/svg+xml")
+        return area, query, Frame(lines[query.line], from_s, from_s + query.span_s, query.width, query.height)
+
+
+def _svg(markup: str) -> web.Response:
+    return web.Response(text=markup, content_type="image/svg+xml")
 
 
 async def _file(path: Path, _: web.Request) -> web.FileResponse:
     return web.FileResponse(path)
 
 
-async def _unless_busy(view: _Handler, request: web.Request) -> web.Response:
+async def _unless_refused(view: _Handler, request: web.Request) -> web.Response:
     try:
         return await view(request)
     except BusyError:
         return _error(429, "too many requests are waiting")
+    except ValidationError as error:
+        place, mistake = first_mistake(error)
+        return _error(400, f"{key_path(place)}: {mistake}")
 
 
 def _error(status: int, text: str) -> web.Response:

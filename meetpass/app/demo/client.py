@@ -8,6 +8,7 @@ from collections.abc import Callable
 from meetpass.adapters.mqtt import Connection, Publication
 from meetpass.adapters.processes.worker import Worker
 from meetpass.app.demo.traffic import Json
+from meetpass.daemon.publishing.tally import ChangeTally
 
 _MOST_COMPILING_S = 600
 
@@ -24,6 +25,7 @@ class DaemonClient:
         self._connection, self._root, self._others = connection, f"meetpass/v1/{area_name}", others
         self._sent = 0
         self.plan: Json = {}
+        self.changes = ChangeTally()
         self.on_plan: Callable[[Json], None] = lambda plan: None
 
     async def connect(self) -> None:
@@ -60,6 +62,7 @@ class DaemonClient:
             plan = json.loads(message.payload)
             if plan["seq"] > self.plan.get("seq", 0):
                 self.plan = plan
+                self.changes.add(plan)
                 self.on_plan(plan)
 
 

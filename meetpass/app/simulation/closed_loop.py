@@ -22,6 +22,7 @@ from meetpass.app.simulation.dispatchers import PlanOrder, TimedRoute
 from meetpass.config.settings import MqttSettings, ReportSettings, Settings
 from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.messages.json_text import seconds_of
+from meetpass.daemon.publishing.tally import ChangeTally
 from meetpass.model.compiler.running import KMH_PER_MS
 from meetpass.model.railway import DAY_S
 from meetpass.model.run import Run, RunKey
@@ -48,6 +49,7 @@ class LoopRecord(NamedTuple):
     forecasts: list[Forecast]
     delays_s: list[int]  # when each delay became known
     set_aside: int  # the plans that went against a route that was set already
+    changes: ChangeTally
 
 
 @asynccontextmanager
@@ -81,6 +83,7 @@ async def dispatch(
 ) -> LoopRecord:
     """Run a day to its end. At first and after each delay, the daemon has its whole budget."""
     forecasts, delays_s, set_aside = list[Forecast](), list[int](), 0
+    client.changes = ChangeTally()
     news, sent_s, forecast_s = list[Report | Delay](), 0, 0
     while not day.is_over:
         news += day.step()
@@ -109,7 +112,7 @@ async def dispatch(
             forecast_s = day.now_s
             forecasts += _forecasts(plan, runs, day.now_s)
         news, sent_s = [], day.now_s
-    return LoopRecord(forecasts, delays_s, set_aside)
+    return LoopRecord(forecasts, delays_s, set_aside, client.changes)
 
 
 def _lacks_a_train(order: PlanOrder, day: SimulatedDay) -> bool:

@@ -23,6 +23,8 @@ class DayFigures(NamedTuple):
     deadlocked: bool
     refused_routes: int  # that were set, and for which SUMO's signal stayed at danger
     plans_set_aside: int
+    changes: int  # of order, track or hold, that were announced
+    taken_back: int
     forecast_errors_s: list[int]  # of the plans 15 minutes ahead, where no delay came in between
 
 
@@ -59,6 +61,8 @@ def day_figures(
         deadlocked=day.is_deadlocked,
         refused_routes=day.refusals,
         plans_set_aside=record.set_aside if record else 0,
+        changes=sum(record.changes.announced.values()) if record else 0,
+        taken_back=sum(record.changes.taken_back.values()) if record else 0,
         forecast_errors_s=errors_s,
     )
 
@@ -79,6 +83,8 @@ def _summary(days: Sequence[DayFigures], trains: int) -> dict[str, Any]:
         "deadlocks": sum(day.deadlocked for day in days),
         "refused_routes": sum(day.refused_routes for day in days),
         "plans_set_aside": sum(day.plans_set_aside for day in days),
+        "changes": sum(day.changes for day in days),
+        "changes_taken_back": sum(day.taken_back for day in days),
         "forecast_error_s": {
             "count": len(errors_s),
             "mean": round(fmean(errors_s), 1),

@@ -4,7 +4,7 @@ from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from meetpass.daemon.messages.incoming import Placed, Position, RefusalError
-from meetpass.daemon.messages.outgoing import PublishedEvent, PublishedTrain, Stamp
+from meetpass.daemon.messages.outgoing import Basis, PublishedEvent, PublishedTrain, Stamp
 from meetpass.errors import unknown
 from meetpass.model.bypasses import Bypasses
 from meetpass.model.itineraries import Itinerary
@@ -41,6 +41,13 @@ class TrainSummary(NamedTuple):
     forms: tuple[str, ...] = ()
     is_put_away: bool = False
     has_no_unit: bool = False
+    reported: frozenset[int] = frozenset()  # the stages
+
+    def basis(self, run: Run, moves: TimedMoves, index: int) -> Basis | None:
+        """Return what the time of one of the moves rests on, or None if it is only planned."""
+        if index >= self.made:
+            return None
+        return "reported" if run.spots[moves[index][0]].stage in self.reported else "assumed"
 
 
 class RunSpan(NamedTuple):

@@ -113,6 +113,11 @@ class ProblemArea:
             )
             for (op, time_s), end_s in zip(made, ends_s, strict=False)
         ]
+        for index, call in enumerate(calls[: summary.made], 1):
+            if basis := summary.basis(run, moves, index):
+                call["arrival_basis"] = basis
+            if basis := summary.basis(run, moves, index + 1):
+                call["departure_basis"] = basis
         operation = None if last.kind == "outside" else last.stage
         halted = summary.halted
         hold = None if halted is None else PublishedHold(operation=operation, halted=halted)

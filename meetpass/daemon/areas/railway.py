@@ -15,11 +15,11 @@ from meetpass.daemon.areas.area import (
     TrainSummary,
     resource_zones,
 )
+from meetpass.daemon.areas.calls import calls_of
 from meetpass.daemon.areas.itineraries import Itineraries
 from meetpass.daemon.areas.links import TimetableLinks
-from meetpass.daemon.areas.speed_advice import speed_advice_kmh
 from meetpass.daemon.messages.incoming import Placed, Position, RefusalError, Slowdown
-from meetpass.daemon.messages.outgoing import PublishedCall, PublishedHold, PublishedTrain
+from meetpass.daemon.messages.outgoing import PublishedHold, PublishedTrain
 from meetpass.errors import quote, unknown
 from meetpass.model.bypasses import LayoutBypasses
 from meetpass.model.compiler import compile_service
@@ -283,7 +283,7 @@ class RailwayArea:
         (train, day), last = run.key, run.spots[moves[-1][0]]
         halted = summary.halted
         hold = None if halted is None else PublishedHold(at=last.place, track=last.track, halted=halted)
-        calls = self._calls(run, moves, summary)
+        calls = calls_of(run, moves, summary, self.service(train, run.itinerary), self.stamp)
         entry = PublishedTrain(
             id=train, delay_s=summary.delay_s, hold=hold, date=day, cancelled=summary.cancelled, calls=calls
         )
@@ -299,39 +299,6 @@ class RailwayArea:
     def events(self, journeys: Iterable[tuple[Run, RankedMoves]]) -> None:
         """Return None, as a railway's plan is not published in DISPLIB's form."""
         return
-
-    def _calls(self, run: Run, moves: TimedMoves, summary: TrainSummary) -> list[PublishedCall]:
-        if len(moves) == 1:  # it is held outside
-            return [
-                {"at": run.spots[0].place, "track": None, "arrival": None, "departure": None, "blocks": []}
-            ]
-        calls: list[PublishedCall] = []
-        advice_kmh = speed_advice_kmh(run, moves, summary)
-        for index, (op, time_s) in enumerate(moves):
-            spot, stamp = run.spots[op], self.stamp(time_s)
-            if spot.kind == "station":
-                calls.append(
-                    {"at": spot.place, "track": spot.track, "arrival": stamp, "departure": None, "blocks": []}
-                )
-                if spot.skipped:
-                    calls[-1]["skipped"] = True
-            elif calls:
-                calls[-1]["departure"] = calls[-1]["departure"] or stamp
-                if spot.kind == "block":
-                    calls[-1]["blocks"].append({"at": spot.place, "track": spot.track or "", "enter": stamp})
-                    if index in advice_kmh:
-                        calls[-1]["blocks"][-1]["speed_kmh"] = advice_kmh[index]
-        timetabled = self.service(run.key.train, run.itinerary).calls
-        is_left_standing = run.starts_on_track and not calls[0]["blocks"]
-        if timetabled[0].arrival_s == timetabled[0].departure_s and not is_left_standing:
-            calls[0]["arrival"] = None
-        last = timetabled[-1]
-        is_over = len(calls) < len(timetabled) or (
-            last.arrival_s == last.departure_s and not last.min_dwell_s
-        )
-        if is_over and not calls[-1]["blocks"]:
-            calls[-1]["departure"] = None
-        return calls
 
     def pattern(self, train: str, itinerary: Itinerary = ()) -> Run:
         """Return the train's operations, with times that count from its start.

@@ -1,4 +1,4 @@
-"""Gives each run the form that its messages call for: its tracks, its expected times, and where it ends."""
+"""Gives each run the form that its messages call for: its tracks, its times, its weight and where it ends."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -13,12 +13,15 @@ from meetpass.daemon.state.situation import (
     BlockageEffect,
     CancelEffect,
     EstimateEffect,
+    HoldEffect,
     LatenessEffect,
+    PriorityEffect,
     Situation,
 )
+from meetpass.model.compiler.operations import with_class_costs
 from meetpass.model.itineraries import Itinerary, call_numbers
-from meetpass.model.problem import Use
-from meetpass.model.run import Run, RunKey, Zone
+from meetpass.model.problem import MAX_VALUE, Use
+from meetpass.model.run import Run, RunKey, TimingPoint, Zone
 
 _CACHED_RUNS = 4096
 _CACHED_ESTIMATES = 1024
@@ -36,6 +39,20 @@ class RunCache:
         self.cut_short = lru_cache(_CACHED_RUNS)(Run.cut_short)
         self.staying = lru_cache(_CACHED_ESTIMATES)(_staying)
         self.spaced = lru_cache(_CACHED_ESTIMATES)(_spaced)
+        self.weighted = lru_cache(_CACHED_ESTIMATES)(self._weighted_run)
+
+    def _weighted_run(self, run: Run, weight: int) -> Run:
+        """A bare problem has no classes, so there the weight is a factor."""
+        if area := self._area.as_railway:
+            train_class = area.services[run.key.train].train_class
+            return with_class_costs(run, train_class.model_copy(update={"weight": weight}))
+        costs = (
+            each._replace(
+                per_second=min(MAX_VALUE, weight * each.per_second), step=min(MAX_VALUE, weight * each.step)
+            )
+            for each in run.costs
+        )
+        return replace(run, costs=tuple(costs))
 
     def _expected_run(self, run: Run, expectation: EstimateEffect, heard: ReportedEnds) -> Run:
         area, train = require_railway(self._area), run.key.train
@@ -61,6 +78,10 @@ class AmendedRuns:
         self.cancelled = {effect.run: effect for effect in effects if isinstance(effect, CancelEffect)}
         self._expected = {effect.run: effect for effect in effects if isinstance(effect, EstimateEffect)}
         self._late = [effect for effect in effects if isinstance(effect, LatenessEffect)]
+        self._holds = [effect for effect in effects if isinstance(effect, HoldEffect)]
+        self._weights = {
+            effect.run: effect.weight for effect in effects if isinstance(effect, PriorityEffect)
+        }
         self._closures = [effect for effect in effects if isinstance(effect, BlockageEffect) and effect.terms]
 
     def run(self, key: RunKey, itinerary: Itinerary, *, is_formed: bool = False) -> Run | None:
@@ -75,6 +96,11 @@ class AmendedRuns:
             run = cache.as_expected(run, self._expected[key], first_and_last(reports))
         for lateness in (effect for effect in self._late if effect.run == key):
             run = cache.not_before(run, self._late_starts_s(run, lateness))
+        for hold in (effect for effect in self._holds if effect.run == key):
+            if stage := held_stage(run, hold):
+                run = cache.not_before(run, ((stage, hold.until_s),))
+        if key in self._weights:
+            run = cache.weighted(run, self._weights[key])
         for closure in self._closures:
             run = self._at_the_yards_rate(run, closure)
         return run
@@ -111,10 +137,7 @@ class AmendedRuns:
         stages = [
             stage + 1 for stage, call in zip(run.station_stages[:-1], calls, strict=False) if call.listed
         ]
-        due_s = {
-            stage: run.spots[run.ops_at[stage][0]].due_s or 0
-            for stage in (1, *stages, run.station_stages[-1])
-        }
+        due_s = {stage: run.due_s(stage) or 0 for stage in (1, *stages, run.station_stages[-1])}
         reached = self._stage_by(run, lateness.time_s, assumes=self._assumes)
         if self._assumes and not self._plan.moves(run) and not self._situation.reports_on(run).times_s:
             reached = max(
@@ -141,6 +164,13 @@ class AmendedRuns:
         )
         is_bound = comes_s >= closure.from_s and (arrival.due_s or 0) < closure.until_s + recovery_s
         return self._cache.spaced(run, yard, round(3600 / rate)) if is_bound else run
+
+
+def held_stage(run: Run, hold: HoldEffect) -> int | None:
+    """Return the stage that a hold keeps the run from beginning: of two departures, the one due nearer."""
+    visits = range(run.stations.count(hold.station))
+    stages = (run.stage_at[TimingPoint(hold.station, True, visit)] for visit in visits)
+    return min(stages, key=lambda stage: abs((run.due_s(stage - 1) or 0) - hold.until_s), default=None)
 
 
 def _staying(run: Run, until_s: int) -> Run:

@@ -14,9 +14,10 @@ from meetpass.daemon.estimation.horizon import Horizon, Traffic
 from meetpass.daemon.estimation.obstructions import obstructions
 from meetpass.daemon.estimation.operating_plan import OperatingPlan
 from meetpass.daemon.estimation.placement import reconcile
+from meetpass.daemon.estimation.rulings import rulings_on
 from meetpass.daemon.estimation.train_progress import TrainProgress
 from meetpass.daemon.solver_messages import SolveRequest
-from meetpass.daemon.state.situation import OrderEffect, Situation
+from meetpass.daemon.state.situation import Ruling, Situation
 from meetpass.model.run import problem_of
 from meetpass.solvers.search import Deadlocks
 
@@ -45,13 +46,10 @@ class EstimatedState(NamedTuple):
         """Return the same state with some trains on other itineraries."""
         return self._replace(progresses=[chosen.get(n, own) for n, own in enumerate(self.progresses)])
 
-    @property
-    def orders(self) -> list[OrderEffect]:
-        """Return the dispatcher's orders between these trains, the oldest first."""
-        keys = {progress.run.key for progress in self.progresses}
-        return [
-            e for e in self.situation.effects if isinstance(e, OrderEffect) and {e.first, e.second} <= keys
-        ]
+    def rulings(self, *, lapsed: bool = False) -> list[Ruling]:
+        """Return the dispatcher's rulings on these trains that hold, or else those that have lapsed."""
+        every = rulings_on(self.progresses, self.situation, self.conditions)
+        return [ruling for ruling, has_lapsed in every if has_lapsed == lapsed]
 
 
 class StateEstimator:
@@ -61,7 +59,7 @@ class StateEstimator:
     """
 
     def __init__(self, area: Area, settings: Settings) -> None:
-        self.area, self.horizon, self._settings = area, Horizon(area, settings), settings
+        self.area, self.horizon, self.settings = area, Horizon(area, settings), settings
         self._written: deque[tuple[str, OperatingPlan]] = deque(maxlen=4)
         self.deadlocks = lru_cache(2)(lambda runs: Deadlocks(problem_of(runs)))
         """Gives the deadlock search for some runs."""
@@ -72,7 +70,7 @@ class StateEstimator:
         A plan that was made in what is now the future was made on another clock, and is forgotten.
         """
         if (area := self.area.with_extras(request.situation.extras)) is not self.area:
-            self.area, self.horizon = area, Horizon(area, self._settings)
+            self.area, self.horizon = area, Horizon(area, self.settings)
         operating_plan = self.recall(request.published) if request.published else OperatingPlan()
         return OperatingPlan() if operating_plan.time_s > request.situation.now_s + STEP_S else operating_plan
 
@@ -92,7 +90,7 @@ class StateEstimator:
         """Return where the trains are if they followed the plan, unless they reported otherwise."""
 
         def under(conditions: Conditions) -> EstimatedState:
-            facts = (situation, operating_plan, conditions, self._settings.reports)
+            facts = (situation, operating_plan, conditions, self.settings.reports)
             return EstimatedState(
                 situation,
                 conditions,

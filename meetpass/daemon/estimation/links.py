@@ -195,9 +195,7 @@ def connections_to(
                 )
             )
         pattern = area.pattern(feeder.train)
-        due_s = area.span(feeder).start_s + (
-            pattern.spots[pattern.ops_at[pattern.stage_at[points[0]]][0]].due_s or 0
-        )
+        due_s = area.span(feeder).start_s + (pattern.due_s(pattern.stage_at[points[0]]) or 0)
         arrival_s = situation.reports.get(feeder, NO_POINTS).times_s.get(
             points[0], None if feeder in cancelled else due_s
         )

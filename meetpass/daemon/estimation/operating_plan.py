@@ -5,9 +5,10 @@ Outside the solver's process it is text, in which operations have names that out
 
 import json
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from meetpass.daemon.estimation.advice_record import AdviceRecord
 from meetpass.model.itineraries import Itinerary
 from meetpass.model.run import Run, RunKey
 
@@ -49,6 +50,7 @@ class OperatingPlan:
     put_away: frozenset[RunKey] = frozenset()  # those of them whose units leave their tracks meanwhile
     without_unit: frozenset[RunKey] = frozenset()
     dropped: frozenset[ConnectionKey] = frozenset()
+    advice: AdviceRecord = field(default_factory=AdviceRecord)
 
     def moves(self, run: Run) -> list[Move]:
         """Return the run's moves, or none if the plan does not have it.
@@ -74,6 +76,17 @@ class OperatingPlan:
                 return run.spots[self.moves(run)[-1].op].stage
         return self.hold_stage(run)
 
+    def as_if_announced(self) -> "OperatingPlan":
+        """Return the same plan for a dispatcher who knows all of it."""
+        holds = {
+            (key, wait.before): move.time_s
+            for key, own in self.advice.waits.items()
+            for wait in own
+            if (journey := self.journeys.get(key))
+            and (move := journey.move_to(journey.run.stage_at.get(wait.before)))
+        }
+        return replace(self, advice=self.advice._replace(tentative={}, holds=holds))
+
     def to_text(self) -> str:
         """Return the stored form. Users' stores hold it, so it may only be extended."""
         routes = [
@@ -92,9 +105,15 @@ class OperatingPlan:
             "without_unit": sorted(self.without_unit),
             "dropped": sorted(self.dropped),
         }
-        return json.dumps(
-            {"routes": routes, "gone": gone, "held": held, **rest, **links}, check_circular=False
-        )
+        fields = {
+            "routes": routes,
+            "gone": gone,
+            "held": held,
+            **rest,
+            **links,
+            "advice": self.advice.to_rows(),
+        }
+        return json.dumps(fields, check_circular=False)
 
     @staticmethod
     def from_text(text: str, find: Callable[[RunKey, Itinerary], Run | None]) -> "OperatingPlan":
@@ -121,6 +140,7 @@ class OperatingPlan:
             dropped=frozenset(
                 (at, RunKey(*one), RunKey(*other)) for at, one, other in fields.get("dropped", ())
             ),
+            advice=AdviceRecord.from_rows(fields.get("advice")),
         )
 
 

@@ -17,9 +17,13 @@ from meetpass.daemon.messages.incoming import (
     Divert,
     Estimate,
     ExtraTrain,
+    FixedTrack,
+    Hold,
+    Meet,
     Message,
     Order,
     Position,
+    Priority,
     RefusalError,
     ShortTurn,
     Slowdown,
@@ -45,6 +49,10 @@ _KINDS: dict[str, type[Disturbance]] = {
     "short_turn": ShortTurn,
     "turnaround": Turnaround,
     "divert": Divert,
+    "track": FixedTrack,
+    "meet": Meet,
+    "hold": Hold,
+    "priority": Priority,
 }
 _CHANNELS: dict[str, type[Message]] = {"position": Position, EXTRA_TRAIN: ExtraTrain}
 

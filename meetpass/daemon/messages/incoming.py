@@ -306,10 +306,15 @@ class Estimate(_Disturbance, StopTimes):
         return self
 
 
-class Order(Placed):
-    """The dispatcher has decided who goes first."""
+class _Provisional(_Disturbance):
+    """A dispatcher's decision that lapses when things change, if it says by when its train is expected."""
 
-    kind: Literal["order"]
+    by: Time | None = None
+
+
+class _BetweenTrains(_Provisional):
+    """A dispatcher's decision about two trains."""
+
     first: Name
     second: Name
 
@@ -318,6 +323,59 @@ class Order(Placed):
         if self.first == self.second:
             raise ValueError("first and second are the same train")
         return self
+
+
+class Order(_BetweenTrains, Placed):
+    """The dispatcher has decided who goes first."""
+
+    kind: Literal["order"]
+
+
+class Meet(_BetweenTrains):
+    """The dispatcher has decided where two trains meet: neither leaves before the other has come."""
+
+    kind: Literal["meet"]
+    station: Name
+
+
+class FixedTrack(_Provisional, Placed):
+    """The dispatcher has decided which track a train uses."""
+
+    kind: Literal["track"]
+    train: Name
+    date: Day | None = None
+
+    @model_validator(mode="after")
+    def _names_a_track(self) -> Self:
+        if not (self.track or self.resources):
+            raise ValueError("expected track")
+        return self
+
+
+class Hold(_Disturbance):
+    """The dispatcher keeps a train at a station for a while."""
+
+    kind: Literal["hold"]
+    train: Name
+    date: Day | None = None
+    station: Name
+    until: Time
+
+    @model_validator(mode="after")
+    def _is_near(self) -> Self:
+        _check_until(self.until, self.time)
+        if self.until > self.time + 86_400:
+            raise ValueError("until is more than a day after time; cancel the train instead")
+        return self
+
+
+class Priority(_Disturbance):
+    """A train's delay counts by this weight, in place of its class's."""
+
+    kind: Literal["priority"]
+    train: Name
+    date: Day | None = None
+    weight: Annotated[int, Field(strict=True, ge=0, le=10_000)]
 
 
 class Clear(_Disturbance):
@@ -361,6 +419,10 @@ Disturbance = (
     | ShortTurn
     | Turnaround
     | Divert
+    | FixedTrack
+    | Meet
+    | Hold
+    | Priority
 )
 Message = Position | Disturbance | ExtraTrain
 

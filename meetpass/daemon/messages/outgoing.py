@@ -33,6 +33,30 @@ WarningCause = Literal[
 ]
 """What an operator should know of, though there is a current plan."""
 
+WaitCause = Literal[
+    "train",
+    "unit",
+    "connection",
+    "meet",
+    "delay",
+    "breakdown",
+    "blockage",
+    "yard_closure",
+    "slowdown",
+    "hold",
+    "estimate",
+    "stop",
+    "diversion",
+    "safe_place",
+    "unreported",
+    "timetable",
+    "unknown",
+]
+"""Why a train loses time."""
+
+Basis = Literal["reported", "assumed"]
+"""What a time in the past rests on."""
+
 
 @with_config(ConfigDict(use_attribute_docstrings=True))
 class _OutgoingMessage(TypedDict):
@@ -45,6 +69,7 @@ class PublishedBlock(_OutgoingMessage):
     at: str
     track: str
     enter: Stamp
+    enter_basis: NotRequired[Basis]
     speed_kmh: NotRequired[int]
     """Speed advice: the mean speed that brings the train to the block's end as the signal there clears."""
 
@@ -56,6 +81,8 @@ class PublishedCall(_OutgoingMessage):
     track: str | None
     arrival: Stamp | None
     departure: Stamp | None
+    arrival_basis: NotRequired[Basis]
+    departure_basis: NotRequired[Basis]
     blocks: NotRequired[list[PublishedBlock]]
     """From this station to the next."""
     skipped: NotRequired[_FalseIfAbsent]
@@ -78,6 +105,27 @@ class PublishedRun(_OutgoingMessage):
     date: NotRequired[str | None]
 
 
+class PublishedWait(_OutgoingMessage):
+    """Time that a train loses at one place for one cause, in the past or in the plan."""
+
+    at: str
+    since: Stamp
+    until: Stamp | None
+    """Null where the plan takes the train no further."""
+    seconds: int
+    """The time lost, with what braking and starting take."""
+    delay_s: int
+    """How much of that is left at the train's end. A train's waits add up to its delay."""
+    cause: WaitCause
+    train: str | None
+    disturbance: str | None
+    text: str
+    date: NotRequired[str | None]
+    """With `train`: that train's day."""
+    train_delay_s: NotRequired[int]
+    """With `train`: how late that train is there."""
+
+
 class PublishedTrain(PublishedRun):
     """One train's part of a plan. Times are RFC 3339, but seconds in a DISPLIB area."""
 
@@ -92,6 +140,9 @@ class PublishedTrain(PublishedRun):
     """No train forms it, though one was to. It is planned as if a spare unit were there."""
     missed_stops: NotRequired[list[str]]
     """Only if it is diverted or turned short: the timetabled stops that it leaves out."""
+    silent: NotRequired[_FalseIfAbsent]
+    """A report of it is long overdue."""
+    waits: NotRequired[list[PublishedWait]]
     calls: list[PublishedCall]
 
 
@@ -111,6 +162,21 @@ class PublishedChange(_OutgoingMessage):
     kind: str
     text: str
     trains: list[str]
+    decide_by: Stamp
+    """The last moment to act on it. It is the plan's time if that has come."""
+    at: NotRequired[str]
+    track: NotRequired[str]
+
+
+class PublishedAdvice(PublishedChange):
+    """A change of order or track, or a hold, on which the dispatcher can still decide."""
+
+    id: str
+    tentative: bool
+    """It is not announced, as it is far ahead or slight. It may well change."""
+    accept: NotRequired[dict[str, Any]]
+    """A disturbance that can be sent as it is."""
+    refuse: NotRequired[dict[str, Any]]
 
 
 class PublishedFallback(_OutgoingMessage):
@@ -165,8 +231,9 @@ class PlanBody(_OutgoingMessage):
     method: str
     solve_ms: int
     changes: list[PublishedChange]
+    advice: list[PublishedAdvice]
     ignored: list[str]
-    """The ids of the orders, turns and diversions that it does not keep."""
+    """The ids of the dispatcher's decisions that it does not keep."""
     cancelled: list[PublishedRun]
     connections: NotRequired[list[PublishedConnection]]
     trains: list[PublishedTrain]
@@ -259,6 +326,49 @@ class OptionsResponse(_OutgoingMessage):
     id: str | None
     error: Refusal | None
     options: NotRequired[list[PublishedOption] | None]
+
+
+class PublishedCause(_OutgoingMessage):
+    """One part of a train's delay."""
+
+    seconds: int
+    at: str
+    cause: WaitCause
+    train: str | None
+    """The train that it waited for."""
+    disturbance: str | None
+    """Its own, or else the one that the largest part of that train's delay goes back to."""
+    text: str
+    because: list["PublishedCause"]
+    """The parts of that train's delay there."""
+
+
+class PublishedAlternative(_OutgoingMessage):
+    """The other choice at a meet or an order ahead, and what it would cost."""
+
+    at: str
+    first: str
+    """The train that waits now, and would go first."""
+    second: str
+    text: str
+    extra_cost: int | None
+    """Beyond the current plan's cost. Null if no plan lets it go first."""
+    disturbance: dict[str, Any]
+    """It makes that choice, and can be sent as it is."""
+
+
+class WhyResponse(_OutgoingMessage):
+    """Why a train is late and where it waits, or else an error."""
+
+    id: str | None
+    error: Refusal | None
+    seq: NotRequired[int | None]
+    train: NotRequired[str | None]
+    delay_s: NotRequired[int | None]
+    causes: NotRequired[list[PublishedCause] | None]
+    """Their seconds add up to the delay."""
+    waits: NotRequired[list[PublishedWait] | None]
+    alternatives: NotRequired[list[PublishedAlternative] | None]
 
 
 class OfferedCall(_OutgoingMessage):

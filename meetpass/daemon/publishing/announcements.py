@@ -6,6 +6,8 @@ from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.estimation.operating_plan import OperatingPlan
 from meetpass.daemon.publishing.changes import PlanChange
 from meetpass.daemon.publishing.connections import ConnectionOutcome
+from meetpass.daemon.state.effects import runs_named
+from meetpass.daemon.state.situation import OrderEffect, Ruling
 from meetpass.model.itineraries import missed_stops
 from meetpass.model.run import Run
 
@@ -52,6 +54,31 @@ def connection_changes(
             yield PlanChange(
                 now_s, "connection_kept" if is_kept else "connection_dropped", text, (second, first)
             )
+
+
+def ruling_changes(
+    ignored: Iterable[Ruling], lapsed: Iterable[Ruling], old: OperatingPlan, now_s: int
+) -> Iterator[PlanChange]:
+    """Yield a change for each order, meet or track that can no longer be kept, or has lapsed."""
+    for ruling in (each for each in ignored if each.id not in old.ignored):
+        trains, (_, place, track) = _trains_of(ruling), min(ruling.zones)
+        if isinstance(ruling, OrderEffect) and not ruling.is_meet:
+            text = (
+                f"order {ruling.id} cannot be kept: no plan lets {trains[0]} go before {trains[1]} at {place}"
+            )
+            yield PlanChange(now_s, "order_ignored", text, trains)
+        else:
+            wish = f"use track {track}" if track else f"meet {trains[1]}"
+            text = f"{ruling.id} cannot be followed: no plan lets {trains[0]} {wish} at {place}"
+            yield PlanChange(now_s, "decision_ignored", text, trains)
+    for ruling in (each for each in lapsed if each.id not in old.ignored):
+        trains = _trains_of(ruling)
+        text = f"the decision on {' and '.join(trains)} has lapsed, as things have changed"
+        yield PlanChange(now_s, "decision_lapsed", text, trains)
+
+
+def _trains_of(ruling: Ruling) -> tuple[str, ...]:
+    return tuple(key.train for key in runs_named(ruling))
 
 
 def _in_words(area: RailwayArea, run: Run) -> str:

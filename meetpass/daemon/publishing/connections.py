@@ -51,7 +51,7 @@ def outcome_of(
             each, False, f"{second.train} would have to wait {in_minutes(max(1, short_s))} for {first.train}"
         )
     assert own
-    due_s = own.run.spots[own.run.ops_at[stages[1] or 0][0]].due_s or departure_s
+    due_s = own.run.due_s(stages[1] or 0) or departure_s
     if not short_s and departure_s > due_s:
         return ConnectionOutcome(
             each,

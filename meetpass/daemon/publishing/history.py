@@ -4,11 +4,13 @@ It is kept only in memory, so a restart begins it anew.
 """
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
 from meetpass.daemon.messages.outgoing import PlanBody, PublishedChange, PublishedTrain, Stamp
+from meetpass.daemon.publishing.rendering import run_key
+from meetpass.model.run import RunKey
 
 _MOST_FINISHED = 1000
 _MOST_REVISIONS = 30
@@ -48,13 +50,20 @@ class PlanHistory(NamedTuple):
         """Return how many messages the current plan takes into account, or -1 if there is no plan."""
         return self.plan["applied"] if self.plan else -1
 
-    def after(self, plan: PlanBody, seq: int) -> "PlanHistory":
-        """Return the history once this plan has been published too."""
+    @property
+    def runs(self) -> dict[RunKey, PublishedTrain]:
+        """Return the latest entry of each run, whether it is in the plan or has gone."""
+        planned = self.plan["trains"] if self.plan else ()
+        return {run_key(own): own for own in (*(each.train for each in self.finished), *planned)}
+
+    def after(self, plan: PlanBody, seq: int, ended: Sequence[PublishedTrain] = ()) -> "PlanHistory":
+        """Return the history once this plan has been published too. The `ended` trains have left it."""
         trains = {train["id"]: train for train in reversed(plan["trains"])}
         left = (FinishedTrain(own, plan["time"]) for name, own in self.trains.items() if name not in trains)
         revisions, before = self.revisions, self.before
         if plan["changes"]:
             revisions = (*revisions, Revision(seq, plan["time"], plan["changes"]))[-_MOST_REVISIONS:]
             before = self.trains
-        finished = (*self.finished, *left)[-_MOST_FINISHED:]
+        latest = (*self.finished, *left, *(FinishedTrain(own, plan["time"]) for own in ended))
+        finished = tuple({run_key(each.train): each for each in latest}.values())[-_MOST_FINISHED:]
         return PlanHistory(plan, seq, time.monotonic(), trains, finished, revisions, before)

@@ -44,7 +44,7 @@ class Publisher:
 
     async def publish(self, proposal: Proposal, time_s: int) -> None:
         """Publish the plan that was made for this time, or raise `StoreError`."""
-        old, new = self.history, self.history.after(proposal.plan, self.history.seq + 1)
+        old, new = self.history, self.history.after(proposal.plan, self.history.seq + 1, proposal.finished)
         retained = sorted(self._retained | new.trains.keys())
         await self._store.save(Checkpoint(new.seq, proposal.operating_plan, retained))
         if self.operating_plan and self._time_s and time_s // STEP_S > self._time_s // STEP_S:

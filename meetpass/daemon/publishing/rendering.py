@@ -4,8 +4,11 @@ from bisect import bisect
 from functools import lru_cache
 
 from meetpass.daemon.areas import Area, TimedMoves, TrainSummary
+from meetpass.daemon.estimation.advice_record import Wait
 from meetpass.daemon.estimation.operating_plan import Journey, OperatingPlan
+from meetpass.daemon.estimation.train_progress import TrainProgress
 from meetpass.daemon.messages.outgoing import PublishedCall, PublishedRun, PublishedTrain
+from meetpass.daemon.publishing.causes import published_waits
 from meetpass.model.run import Run, RunKey
 from meetpass.model.timetable import Service
 
@@ -27,7 +30,14 @@ def timetabled_calls(entry: PublishedTrain, service: Service) -> dict[int, Publi
     return calls
 
 
-def published_train(area: Area, journey: Journey, operating_plan: OperatingPlan) -> PublishedTrain:
+def published_train(
+    area: Area,
+    journey: Journey,
+    operating_plan: OperatingPlan,
+    progress: TrainProgress | None = None,
+    *,
+    is_silent: bool = False,
+) -> PublishedTrain:
     """Return the train's entry. Plans share an entry that has not changed, so nobody may alter it.
 
     A train that is held gets later while it waits.
@@ -42,11 +52,22 @@ def published_train(area: Area, journey: Journey, operating_plan: OperatingPlan)
     run, moves = journey.run, tuple([move[:2] for move in journey.moves])
     halted = False if halted is None and run.stays_on_track else halted
     overdue_s = 0 if halted is None else run.delay_s((way, now_s) for way in run.onward(moves[-1][0]))
-    made = bisect(moves, now_s, key=lambda move: move[1])
+    made = len(progress.moves) if progress else bisect(moves, now_s, key=lambda move: move[1])
+    reported = frozenset(progress.reports.times_s if progress else ())
     restarts = tuple([n for n, move in enumerate(journey.moves) if move.from_stop]) if run.has_timings else ()
-    return _entry(area, run, moves, TrainSummary(overdue_s, cancelled, halted, made, restarts, *unit))
+    summary = TrainSummary(overdue_s, cancelled, halted, made, restarts, *unit, reported)
+    return _entry(area, run, moves, summary, operating_plan.advice.waits.get(key, ()), is_silent)
 
 
 @lru_cache(_CACHED_TRAINS)
-def _entry(area: Area, run: Run, moves: TimedMoves, summary: TrainSummary) -> PublishedTrain:
-    return area.describe_train(run, moves, summary._replace(delay_s=max(run.delay_s(moves), summary.delay_s)))
+def _entry(
+    area: Area, run: Run, moves: TimedMoves, summary: TrainSummary, waits: tuple[Wait, ...], is_silent: bool
+) -> PublishedTrain:
+    entry = area.describe_train(
+        run, moves, summary._replace(delay_s=max(run.delay_s(moves), summary.delay_s))
+    )
+    if published := published_waits(area, run, moves, waits, entry["delay_s"]):
+        entry["waits"] = published
+    if is_silent:
+        entry["silent"] = True
+    return entry

@@ -1,7 +1,6 @@
 """Answers a blockage with a few packages of decisions, each with the cost of the plan it leads to."""
 
 import asyncio
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated
@@ -19,14 +18,11 @@ from meetpass.daemon.publishing.connections import in_minutes
 from meetpass.daemon.requests.crossings import blocked_until_s, crossings
 from meetpass.daemon.requests.packages import Package, packages
 from meetpass.daemon.requests.router import Request
-from meetpass.daemon.requests.supposing import HypotheticalSolver, supposed
+from meetpass.daemon.requests.supposing import SOLVING_S, HypotheticalSolver, given, supposed
 from meetpass.daemon.solver_messages import LATE_S
 from meetpass.daemon.state.situation import BlockageEffect, DelayEffect, Situation
 from meetpass.model.calendar import FOREVER
 from meetpass.model.names import MAX_NAME
-
-SOLVING_S = 2.0
-"""The packages of one request share this time."""
 
 
 class OptionsRequest(Request):
@@ -63,7 +59,7 @@ class OptionsRequestHandler:
             disturbances = [state.dated({"id": _id_of(each)} | each, now_s) for each in decisions]
             after = _with_ends(supposed(state, now_s, disturbances), now_s + request.duration_s)
             plan = await self._solver.plan(
-                _given(after, published), min(self._budget_s, SOLVING_S / len(drafts))
+                given(after, published), min(self._budget_s, SOLVING_S / len(drafts))
             )
             if not options or _is_sound(plan, current):
                 stamped = [each | {"time": area.stamp(each["time"])} for each in disturbances]
@@ -72,10 +68,6 @@ class OptionsRequestHandler:
                     PublishedOption(text=f"{text} {_effect(plan)}", cost=cost, disturbances=stamped)
                 )
         return {"options": sorted(options, key=lambda option: option["cost"])}
-
-
-def _given(situation: Situation, published: str) -> Callable[[], tuple[Situation, str]]:
-    return lambda: (situation, published)
 
 
 def _with_ends(situation: Situation, until_s: int) -> Situation:

@@ -12,6 +12,9 @@ from meetpass.daemon.solver_messages import TIMEOUT, Proposal, SolveFailure, Sol
 from meetpass.daemon.state.situation import Situation
 from meetpass.daemon.state.state import State
 
+SOLVING_S = 2.0
+"""The plans of a request that needs several share this time."""
+
 _FURTHEST_S = 86_400
 _LEAST_ALLOWANCE_S = 10.0
 """Its worker yields the processor to live planning, so a first plan may take longer than the budget."""
@@ -33,6 +36,11 @@ def supposed(state: State, now_s: int, disturbances: Iterable[Json]) -> Situatio
         except RefusalError as error:
             raise RefusalError(error.cause, f"disturbances[{number}]: {error}") from None
     return state.situation(now_s)
+
+
+def given(situation: Situation, published: str) -> Callable[[], tuple[Situation, str]]:
+    """Return a start for `HypotheticalSolver.plan` that does not change while it waits."""
+    return lambda: (situation, published)
 
 
 class HypotheticalSolver:

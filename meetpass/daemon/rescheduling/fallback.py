@@ -15,6 +15,7 @@ from meetpass.config.settings import AreaSettings, Settings
 from meetpass.daemon.areas import Area, ProblemArea
 from meetpass.daemon.estimation.estimator import EstimatedState, StateEstimator
 from meetpass.daemon.estimation.operating_plan import Move, OperatingPlan
+from meetpass.daemon.publishing.deviations import KnownPlan
 from meetpass.daemon.rescheduling.barriers import margins_s, on_open_itineraries
 from meetpass.daemon.rescheduling.problem.builder import Facts, ProblemBuilder
 from meetpass.daemon.rescheduling.problem.remaining_run import NoPlanError
@@ -85,21 +86,20 @@ class FallbackPlanner:
         raise NoPlanError("infeasible", "the moves to the safe places cannot be timed")
 
     def _proposal(self, before: OperatingPlan, decision: Decision, method: str, began: float) -> Proposal:
-        builder = ProposalBuilder(self._estimator.horizon, before, decision)
+        builder = ProposalBuilder(self._estimator, KnownPlan(before), decision)
         bound_report = BoundReport(0, method, round(1000 * (time.perf_counter() - began)))
-        return builder.proposal(
-            self._estimator.area, bound_report, self._estimator.write(builder.operating_plan)
-        )
+        return builder.proposal(bound_report, self._estimator.write(builder.operating_plan))
 
 
 def _timed(estimated: EstimatedState, safe_solution: SafePlaceSolution) -> Decision:
-    """The dispatcher's orders are kept if the last plan has them all already."""
-    progresses, (binding, broken) = safe_solution.progresses(estimated), safe_solution.orders(estimated)
+    """The dispatcher's rulings are kept if the last plan has them all already."""
+    progresses, (binding, broken) = safe_solution.progresses(estimated), safe_solution.rulings(estimated)
     for kept in (binding, []) if binding else ([],):
-        problem_builder = ProblemBuilder(Facts.of(estimated)._replace(progresses=progresses), kept)
-        if plan := problem_builder.timed(safe_solution.safe.moves):
-            ignored = [*broken, *(problem_builder.too_late if kept else binding)]
-            return Decision(estimated, problem_builder.moves_ahead(plan), ignored, safe_solution)
+        with suppress(NoPlanError):
+            problem_builder = ProblemBuilder(Facts.of(estimated)._replace(progresses=progresses), kept)
+            if plan := problem_builder.timed(safe_solution.safe.moves):
+                ignored = [*broken, *(problem_builder.too_late if kept else binding)]
+                return Decision(estimated, problem_builder.moves_ahead(plan), ignored, safe_solution)
     raise NoPlanError("infeasible", "the moves miss a window of time")
 
 

@@ -24,14 +24,13 @@ from meetpass.daemon.rescheduling.yard import (
     usual_rules,
 )
 from meetpass.daemon.solver_messages import TIMEOUT, SolveFailure
-from meetpass.daemon.state.situation import OrderEffect
-from meetpass.model.problem import Event
+from meetpass.daemon.state.situation import Ruling
+from meetpass.model.problem import Event, Plan
 from meetpass.model.run import Run
 from meetpass.solvers.flat.network import Network
 from meetpass.solvers.milp import backend_named
 from meetpass.solvers.portfolio import Portfolio, WarmStart
 from meetpass.solvers.search import Deadlocks
-from meetpass.solvers.solve import checked
 from meetpass.solvers.stopping import StoppingCriterion
 
 _SHARE = 0.25
@@ -50,13 +49,12 @@ class SolveInProgress(NamedTuple):
     estimated: EstimatedState
     problem_builder: ProblemBuilder
     portfolio: Portfolio
-    ignored: list[OrderEffect]
+    ignored: list[Ruling]
     safe_solution: SafePlaceSolution | None = None
     rules: YardRules | None = None
 
-    def decision(self) -> Decision:
-        """Return the best plan so far, once it has passed the checker."""
-        plan = checked(self.problem_builder.problem, self.portfolio.plan())
+    def decision(self, plan: Plan) -> Decision:
+        """Return what a plan of the problem means for the runs."""
         ahead = self.problem_builder.moves_ahead(plan)
         diverted = self.problem_builder.diverted(plan)
         evaluation = YardEvaluation(self.rules.diverted(diverted), ahead, plan.cost) if self.rules else None
@@ -78,7 +76,7 @@ class SolveInProgress(NamedTuple):
 class FirstPlanSearch:
     """Tries ever looser versions of the problem until one has a plan.
 
-    It gives up a yard's rules, then the dispatcher's orders, and last that all trains finish.
+    It gives up a yard's rules, then the dispatcher's rulings, and last that all trains finish.
     """
 
     def __init__(
@@ -120,7 +118,7 @@ class FirstPlanSearch:
         """Under a yard's closure, freer rules are tried for as long as passenger trains are held up."""
         estimated = self._estimated
         facts = Facts.of(estimated)._replace(alternatives=estimated.alternatives())
-        attempt = partial(self._keeping, estimated.orders, facts, self._as_planned)
+        attempt = partial(self._keeping, estimated.rulings(), facts, self._as_planned)
         if not (impact := impact_of(estimated, self._settings.yard)):
             return attempt(deadline)
         usual = usual_rules(impact)
@@ -138,7 +136,7 @@ class FirstPlanSearch:
 
     def _to_safe_places(self, safe_solution: SafePlaceSolution, deadline: float) -> SolveInProgress:
         facts = Facts.of(self._estimated)._replace(progresses=safe_solution.progresses(self._estimated))
-        binding, broken = safe_solution.orders(self._estimated)
+        binding, broken = safe_solution.rulings(self._estimated)
         for hint in self._hints(safe_solution):
             try:
                 solving = self._keeping(binding, facts, hint, _part(deadline))
@@ -180,31 +178,31 @@ class FirstPlanSearch:
 
     def _keeping(
         self,
-        orders: list[OrderEffect],
+        rulings: list[Ruling],
         facts: Facts,
         hint: _Hint,
         deadline: float,
         rules: YardRules | None = None,
     ) -> SolveInProgress:
-        """Find a plan that keeps as many of the dispatcher's orders as it can, the newest first."""
+        """Find a plan that keeps as many of the dispatcher's rulings as it can, the newest first."""
 
-        def attempt(kept: list[OrderEffect], deadline: float) -> SolveInProgress:
+        def attempt(kept: list[Ruling], deadline: float) -> SolveInProgress:
             problem_builder = ProblemBuilder(facts, kept, rules)
             portfolio = self._started(problem_builder, hint, rules.yielding if rules else (), deadline)
-            dropped = [order for order in orders if order not in kept]
+            dropped = [ruling for ruling in rulings if ruling not in kept]
             return SolveInProgress(
                 self._estimated, problem_builder, portfolio, dropped + problem_builder.too_late, rules=rules
             )
 
-        if orders:
+        if rulings:
             with suppress(NoPlanError):
-                return attempt(orders, _part(deadline))
+                return attempt(rulings, _part(deadline))
         solving = attempt([], deadline)
-        kept: list[OrderEffect] = []
-        for order in reversed(orders) if len(orders) > 1 else ():
+        kept: list[Ruling] = []
+        for ruling in reversed(rulings) if len(rulings) > 1 else ():
             with suppress(NoPlanError):
-                solving = attempt([*kept, order], _part(deadline))
-                kept.append(order)
+                solving = attempt([*kept, ruling], _part(deadline))
+                kept.append(ruling)
         return solving
 
     def _started(

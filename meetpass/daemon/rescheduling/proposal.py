@@ -4,36 +4,41 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from meetpass.daemon.areas import Area
-from meetpass.daemon.estimation.estimator import EstimatedState
-from meetpass.daemon.estimation.horizon import Horizon, cancelled_in, stops_cancelled
+from meetpass.daemon.estimation.estimator import EstimatedState, StateEstimator
+from meetpass.daemon.estimation.horizon import cancelled_in, stops_cancelled
 from meetpass.daemon.estimation.operating_plan import Move, OperatingPlan
+from meetpass.daemon.estimation.silence import silent_runs
 from meetpass.daemon.messages.outgoing import PlanBody
+from meetpass.daemon.publishing.advice import Advice, Notice
 from meetpass.daemon.publishing.announcements import (
     cancellation_changes,
     connection_changes,
     itinerary_changes,
+    ruling_changes,
     unit_changes,
 )
-from meetpass.daemon.publishing.changes import PlanChange, describe_changes
+from meetpass.daemon.publishing.changes import PlanChange
 from meetpass.daemon.publishing.connections import outcome_of
+from meetpass.daemon.publishing.deviations import KnownPlan
 from meetpass.daemon.publishing.rendering import published_train
+from meetpass.daemon.publishing.waits import waits_in
 from meetpass.daemon.rescheduling.fallback_notice import fallback_notice, hold_changes
 from meetpass.daemon.rescheduling.journeys import journeys_of
 from meetpass.daemon.rescheduling.safe_places import SafePlaceSolution
 from meetpass.daemon.rescheduling.yard import YardEvaluation
 from meetpass.daemon.solver_messages import Proposal
-from meetpass.daemon.state.situation import OrderEffect
+from meetpass.daemon.state.situation import Ruling
 from meetpass.model.checker import cost_of
 from meetpass.model.problem import Event
 from meetpass.model.run import Run
 
 
 class Decision(NamedTuple):
-    """A checked plan for the trains of an estimated state, numbered as they are there."""
+    """A plan for the trains of an estimated state, numbered as they are there."""
 
     estimated: EstimatedState  # with each train on the itinerary that the plan gives it
     ahead: Sequence[Sequence[Move]]  # each train's moves, ranked from 0
-    ignored: Sequence[OrderEffect]  # the orders that they do not keep
+    ignored: Sequence[Ruling]  # those that they do not keep
     safe_solution: SafePlaceSolution | None = None
     evaluation: YardEvaluation | None = None
 
@@ -49,16 +54,24 @@ class BoundReport(NamedTuple):
 class ProposalBuilder:
     """Joins a decision to the trains' past, and compares it with `before`, the last plan published."""
 
-    def __init__(self, horizon: Horizon, before: OperatingPlan, decision: Decision) -> None:
-        self._horizon, self._before, self._decision = horizon, before, decision
+    def __init__(
+        self,
+        estimator: StateEstimator,
+        before: KnownPlan,
+        decision: Decision,
+        *,
+        notice: Notice | None = None,
+    ) -> None:
+        horizon, self._area, self._settings = estimator.horizon, estimator.area, estimator.settings
+        self._horizon, self._before, self._decision = horizon, before.plan, decision
         self._estimated = estimated = decision.estimated
         links, cancelled = estimated.traffic.links, tuple(cancelled_in(estimated.situation))
         situation = estimated.situation
         progresses = estimated.progresses
-        safe_solution = decision.safe_solution
+        safe_solution, self._lapsed = decision.safe_solution, estimated.rulings(lapsed=True)
         self._journeys = journeys_of(progresses, decision.ahead)
         self._shown = [number for number, progress in enumerate(progresses) if horizon.is_shown(progress)]
-        gone = horizon.gone(progresses, links, situation, before)
+        gone = horizon.gone(progresses, links, situation, before.plan)
         journeys = {journey.run.key: journey for journey in self._journeys}
         over = (
             {progress.run.key for progress in progresses if progress.has_left} if links.connections else set()
@@ -67,31 +80,36 @@ class ProposalBuilder:
             outcome_of(e, journeys, cancelled) for e in links.connections if e.dependency.second not in over
         ]
         forms, put_away = links.next_work({key: own for key, own in journeys.items() if key not in gone})
+        held = (
+            {progresses[t].run.key: t in safe_solution.safe.halted for t in safe_solution.safe.places}
+            if safe_solution
+            else {}
+        )
+        waits = dict(waits_in(self._journeys, held, estimator, estimated, before.plan))
+        notice = notice or Notice(self._settings.solver.announce_s)
+        self.advice = Advice(self._area, estimated, self._journeys, waits, before, notice)
         self.operating_plan = OperatingPlan(
             time_s=situation.now_s,
             journeys={key: journey for key, journey in journeys.items() if key not in gone},
             gone=gone,
             ignored=tuple(
-                {each.id: None for own in (decision.ignored, estimated.traffic.ignored) for each in own}
+                {each.id: None for each in (*decision.ignored, *self._lapsed, *estimated.traffic.ignored)}
             ),
             cancelled=cancelled,
-            held={progresses[t].run.key: t in safe_solution.safe.halted for t in safe_solution.safe.places}
-            if safe_solution
-            else {},
+            held=held,
             forms=forms,
             put_away=put_away,
             without_unit=links.without_unit.intersection(journeys),
             dropped=frozenset(each.connection.key for each in self._connections if not each.is_kept),
+            advice=self.advice.record,
         )
 
-    def proposal(
-        self, area: Area, bound_report: BoundReport, operating_plan: str, *, is_new: bool = True
-    ) -> Proposal:
+    def proposal(self, bound_report: BoundReport, operating_plan: str, *, is_new: bool = True) -> Proposal:
         """Return the plan to publish.
 
         A plan that is not new goes out again for its bound alone, and has no changes.
         """
-        estimated = self._estimated
+        area, estimated = self._area, self._estimated
         safe_solution = self._decision.safe_solution
         held = self.operating_plan.held
         situation, shown = estimated.situation, [self._journeys[number] for number in self._shown]
@@ -114,8 +132,13 @@ class ProposalBuilder:
         if is_new:
             changes += self._announcements(area)
             changes += hold_changes(self._before, self.operating_plan)
-            changes += describe_changes(area, shown, self._before, estimated, situation.now_s)
+            changes += sorted(self.advice.changes, key=lambda change: change[:3])
         cancelled = self.operating_plan.cancelled
+        silent = set(silent_runs(estimated.progresses, situation, self._settings.reports.silent_s))
+        entries = [
+            published_train(area, journey, self.operating_plan, progress, is_silent=journey.run.key in silent)
+            for journey, progress in zip(self._journeys, estimated.progresses, strict=True)
+        ]
         plan = PlanBody(
             time=area.stamp(situation.now_s),
             applied=situation.applied,
@@ -127,7 +150,8 @@ class ProposalBuilder:
             lower_bound=bound,
             method=bound_report.method,
             solve_ms=bound_report.solve_ms,
-            changes=[{"kind": kind, "text": text, "trains": [*trains]} for _, kind, text, trains in changes],
+            changes=[change.published(area) for change in changes],
+            advice=self.advice.published(),
             ignored=list(self.operating_plan.ignored),
             cancelled=[
                 {"id": key.train, "date": key.day or None}
@@ -135,12 +159,15 @@ class ProposalBuilder:
                 if area.span(key).end_s >= situation.now_s or key in self.operating_plan.journeys
             ],
             connections=[each.published() for each in self._connections],
-            trains=[published_train(area, each, self.operating_plan) for each in shown],
+            trains=[entries[number] for number in self._shown],
         )
         if (events := area.events(self._journeys)) is not None:
             plan["events"] = events
         running = sum(bool(each.occupied) and each.run.key not in held for each in estimated.progresses)
-        return Proposal(plan, operating_plan, running)
+        finished = [
+            own for own, p in zip(entries, estimated.progresses, strict=True) if not self._horizon.is_shown(p)
+        ]
+        return Proposal(plan, operating_plan, running, finished)
 
     def _cost_of_cancellations(self, area: Area) -> int:
         """The cost of cancelled runs: their stops, where their classes price those, and their connections."""
@@ -165,11 +192,7 @@ class ProposalBuilder:
         for name, train, reason in self._estimated.traffic.ignored:
             if name not in old.ignored:
                 yield PlanChange(now_s, "decision_ignored", f"{name} cannot be followed: {reason}", (train,))
-        for order in self._decision.ignored:
-            if order.id not in old.ignored:
-                first, second, place = order.first.train, order.second.train, min(order.zones).name
-                text = f"order {order.id} cannot be kept: no plan lets {first} go before {second} at {place}"
-                yield PlanChange(now_s, "order_ignored", text, (first, second))
+        yield from ruling_changes(self._decision.ignored, self._lapsed, old, now_s)
 
 
 def _cost(run: Run, moves: Sequence[Move]) -> int:

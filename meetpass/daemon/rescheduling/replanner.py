@@ -14,12 +14,17 @@ from meetpass.daemon.areas import Area
 from meetpass.daemon.estimation.estimator import EstimatedState, StateEstimator
 from meetpass.daemon.estimation.horizon import Traffic
 from meetpass.daemon.estimation.operating_plan import OperatingPlan
+from meetpass.daemon.publishing.advice import Notice
+from meetpass.daemon.publishing.deviations import KnownPlan
 from meetpass.daemon.rescheduling.first_plan import FirstPlanSearch, SolveInProgress
 from meetpass.daemon.rescheduling.problem.remaining_run import NoPlanError
 from meetpass.daemon.rescheduling.proposal import BoundReport, ProposalBuilder
+from meetpass.daemon.rescheduling.stability.search import StableSearch
 from meetpass.daemon.solver_messages import Proposal, SolveAnswer, SolveFailure, SolveRequest, UnpublishedPlan
 from meetpass.daemon.state.situation import Situation
+from meetpass.model.calendar import FOREVER
 from meetpass.solvers.portfolio import Portfolio, WarmStart
+from meetpass.solvers.solve import checked
 
 _POLISH_S = 0.005
 """The time for DDD, and then for the search, before the first plan. It spares dispatchers a crude repair, and
@@ -75,32 +80,35 @@ class Replanner:
         except NoPlanError as error:
             yield SolveFailure(error.outcome, str(error))
             return
-        portfolio = solving.portfolio
-        pins = solving.problem_builder.committed(portfolio.plan(), published, solver.commit_s)
-        portfolio.pin(pins)
-        portfolio.polish(_POLISH_S, (began + latest) / 2)
-        polished, offered, bound = time.perf_counter(), portfolio.cost, solving.lower_bound
-        builder = self._builder(solving, published)
+        known = KnownPlan(published.as_if_announced() if request.is_hypothetical else published)
+        pins = solving.problem_builder.committed(solving.portfolio.plan(), published, solver.commit_s)
+        search = StableSearch(estimator.area, solver, solving, known, pins)
+        search.polish(_POLISH_S, (began + latest) / 2)
         if request.is_hypothetical:
-            portfolio.improve(deadline - (time.perf_counter() - polished), interrupted)
-            yield self._proposal(self._builder(solving, published), solving, began)
+            search.improve(deadline, interrupted)
+            yield self._proposal(self._builder(search, known, FOREVER), search, solving, began)
             return
-        first = self._proposal(builder, solving, began)
+        polished, offered, bound = time.perf_counter(), search.best, solving.lower_bound
+        builder = self._builder(search, known, solver.announce_s, is_final=search.is_settled)
+        first = self._proposal(builder, search, solving, began)
         yield first
         deadline -= time.perf_counter() - polished  # the second proposal takes as long to make
-        with self._remote_searches.searching(portfolio, pins, deadline):
-            portfolio.improve(deadline, interrupted)
-        self._warm_start = portfolio.warm_start()
-        gain, avoidable = offered - portfolio.cost, offered - portfolio.free_cost
-        if gain > 0 and gain >= solver.min_gain * avoidable:
+        with self._remote_searches.searching(solving.portfolio, pins, deadline):
+            search.improve(deadline, interrupted)
+        self._warm_start = solving.portfolio.warm_start()
+        gain, avoidable = offered.total - search.best.total, offered.total - solving.portfolio.free_cost
+        is_better = gain > 0 and gain >= solver.min_gain * avoidable
+        if is_better or (builder.advice.has_deferred and not interrupted()):
+            decision = search.decision() if is_better else offered.decision
+            better = ProposalBuilder(estimator, KnownPlan(builder.operating_plan), decision)
             if interrupted():
-                yield UnpublishedPlan(estimator.write(self._builder(solving, published).operating_plan))
+                yield UnpublishedPlan(estimator.write(better.operating_plan))
             else:
-                yield self._proposal(self._builder(solving, builder.operating_plan), solving, began)
+                yield self._proposal(better, search, solving, began)
         elif solving.lower_bound > bound and not interrupted():
-            bound_report = _bound_report(solving, began)
+            bound_report = _bound_report(search, solving, began)
             bound_report = bound_report._replace(method=first.plan["method"]) if gain else bound_report
-            yield builder.proposal(self._estimator.area, bound_report, first.operating_plan, is_new=False)
+            yield builder.proposal(bound_report, first.operating_plan, is_new=False)
 
     def _caught_up(
         self, situation: Situation, operating_plan: OperatingPlan, traffic: Traffic, deadline: float
@@ -125,7 +133,9 @@ class Replanner:
             estimated = estimated._replace(traffic=traffic.undiverted())
             solving = self._first_plan(estimated, (time.perf_counter() + deadline) / 2)
             solving.portfolio.polish(_CATCH_UP_SHARE * self._settings.solver.budget_s, deadline)
-            return self._builder(solving, operating_plan).operating_plan
+            decision = solving.decision(checked(solving.portfolio.problem, solving.portfolio.plan()))
+            assumed = ProposalBuilder(self._estimator, KnownPlan(operating_plan), decision)
+            return assumed.operating_plan
         return operating_plan
 
     def _first_plan(self, estimated: EstimatedState, deadline: float) -> SolveInProgress:
@@ -133,17 +143,20 @@ class Replanner:
             self._estimator.area, self._settings, estimated, self._estimator.deadlocks, self._warm_start
         ).first_plan(deadline)
 
-    def _builder(self, solving: SolveInProgress, before: OperatingPlan) -> ProposalBuilder:
-        """The best plan so far, with its changes from the plan `before`."""
-        return ProposalBuilder(self._estimator.horizon, before, solving.decision())
+    def _builder(
+        self, search: StableSearch, known: KnownPlan, announce_s: int, *, is_final: bool = True
+    ) -> ProposalBuilder:
+        return ProposalBuilder(self._estimator, known, search.decision(), notice=Notice(announce_s, is_final))
 
-    def _proposal(self, builder: ProposalBuilder, solving: SolveInProgress, began: float) -> Proposal:
+    def _proposal(
+        self, builder: ProposalBuilder, search: StableSearch, solving: SolveInProgress, began: float
+    ) -> Proposal:
         return builder.proposal(
-            self._estimator.area, _bound_report(solving, began), self._estimator.write(builder.operating_plan)
+            _bound_report(search, solving, began), self._estimator.write(builder.operating_plan)
         )
 
 
-def _bound_report(solving: SolveInProgress, began: float) -> BoundReport:
-    return BoundReport(
-        solving.lower_bound, solving.portfolio.method, round(1000 * (time.perf_counter() - began))
-    )
+def _bound_report(search: StableSearch, solving: SolveInProgress, began: float) -> BoundReport:
+    is_plain = search.best.plan.cost == solving.portfolio.cost
+    method = solving.portfolio.method if is_plain else search.best.method
+    return BoundReport(solving.lower_bound, method, round(1000 * (time.perf_counter() - began)))

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 from meetpass.daemon.areas import Area
 from meetpass.daemon.estimation.estimator import EstimatedState
+from meetpass.daemon.estimation.rulings import gates_of
 from meetpass.daemon.estimation.train_progress import TrainProgress, likeliest_moves
 from meetpass.daemon.rescheduling.barriers import closed_to, detours_for, is_immobile
-from meetpass.daemon.rescheduling.problem.orders import gates_of
 from meetpass.daemon.rescheduling.problem.shared_tracks import SharedTracks
 from meetpass.daemon.rescheduling.units import Units
 from meetpass.daemon.solver_messages import SolveFailure
-from meetpass.daemon.state.situation import OrderEffect
+from meetpass.daemon.state.situation import OrderEffect, Ruling, TrackEffect
 from meetpass.model.problem import Cost
 from meetpass.model.resumption import check_resumption
-from meetpass.model.run import Run
+from meetpass.model.run import Run, RunKey
 from meetpass.solvers.milp import Backend
 from meetpass.solvers.safe_places import (
     MovingTrain,
@@ -48,21 +48,23 @@ class SafePlaceSolution(NamedTuple):
             for train, progress in enumerate(estimated.progresses)
         ]
 
-    def orders(self, estimated: EstimatedState) -> tuple[list[OrderEffect], list[OrderEffect]]:
-        """Return the orders that still bind, and those that break as only the second train gets there."""
+    def rulings(self, estimated: EstimatedState) -> tuple[list[Ruling], list[Ruling]]:
+        """Return the rulings that still bind, and those that break as only the second train gets there."""
         whole, short = (
             {progress.run.key: progress for progress in own}
             for own in (estimated.progresses, self.progresses(estimated))
         )
-        binding: list[OrderEffect] = []
-        broken: list[OrderEffect] = []
-        for order in estimated.orders:
-            first_waits, second_waits = (
-                gates_of(order, whole[key]) and not gates_of(order, short[key])
-                for key in (order.first, order.second)
-            )
-            if not second_waits:
-                (broken if first_waits else binding).append(order)
+
+        def waits(order: OrderEffect, key: RunKey) -> bool:
+            return bool(gates_of(order, whole[key])) and not gates_of(order, short[key])
+
+        binding: list[Ruling] = []
+        broken: list[Ruling] = []
+        for ruling in estimated.rulings():
+            if isinstance(ruling, TrackEffect):
+                binding.append(ruling)
+            elif reached := [order for order in ruling.one_way if not waits(order, order.second)]:
+                (broken if any(waits(order, order.first) for order in reached) else binding).append(ruling)
         return binding, broken
 
 

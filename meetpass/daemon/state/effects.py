@@ -10,7 +10,12 @@ from meetpass.daemon.messages.incoming import (
     Disturbance,
     Divert,
     Estimate,
+    FixedTrack,
+    Hold,
+    Meet,
     Order,
+    Placed,
+    Priority,
     RefusalError,
     ShortTurn,
     Slowdown,
@@ -26,16 +31,19 @@ from meetpass.daemon.state.situation import (
     DivertEffect,
     Effect,
     EstimateEffect,
+    HoldEffect,
     LastingEffect,
     LatenessEffect,
     OrderEffect,
+    PriorityEffect,
     SlowdownEffect,
+    TrackEffect,
     TurnEffect,
     YardTerms,
 )
 from meetpass.daemon.state.tables import StateTables
 from meetpass.model.calendar import FOREVER
-from meetpass.model.run import RunKey
+from meetpass.model.run import RunKey, Zone
 
 KEPT_S = 2 * 86_400
 """How long a run is remembered after its timetabled end, and a disturbance after its own."""
@@ -63,8 +71,8 @@ def effect_of(area: Area, tables: StateTables, message: Disturbance) -> Effect |
             return _divert(require_railway(area, " to go by"), tables, message)
         case Estimate():
             return _estimate(area, tables, message)
-        case Order():
-            return _order(area, tables, message)
+        case Order() | Meet() | FixedTrack() | Hold() | Priority():
+            return _decision(area, tables, message)
         case Blockage():
             return BlockageEffect(frozenset(area.zones(message)), message.from_s, message.until_s)
         case Slowdown():
@@ -151,18 +159,73 @@ def _yard_closure(area: Area, message: YardClosure) -> BlockageEffect:
     return BlockageEffect(frozenset([area.yard(message.station)]), message.from_s, message.until_s, terms)
 
 
-def _order(area: Area, tables: StateTables, order: Order) -> OrderEffect:
+def _decision(
+    area: Area, tables: StateTables, message: Order | Meet | FixedTrack | Hold | Priority
+) -> Effect:
+    if isinstance(message, Order | Meet):
+        return _order(area, tables, message)
+    key = _run(area, tables, message.train, message.time, message.date)
+    if isinstance(message, Priority):
+        return PriorityEffect(key, message.weight)
+    if isinstance(message, FixedTrack):
+        return _track(require_railway(area, " or tracks; send a blockage of resources"), key, message)
+    require_railway(area, "; send a delay").check_station(message.station, None)
+    _check_passes(area, key.train, [Zone("station", message.station)])
+    return HoldEffect(key, message.station, message.until)
+
+
+def _order(area: Area, tables: StateTables, order: Order | Meet) -> OrderEffect:
     second = area.span(_run(area, tables, order.second, order.time, None))
     spans = running(area, area.spans_near(order.first, second.start_s))
     first = min(spans, key=lambda span: abs(span.start_s - second.start_s))
-    zones = area.zones(order)
-    if order.section and len(zones) > 1:
-        text = f"no section joins {order.section[0]} and {order.section[-1]}; expected neighbours"
-        raise RefusalError("unknown_place", text)
+    zones = _meeting_place(area, order.station) if isinstance(order, Meet) else _one_place(area, order)
     for train in (order.first, order.second):
-        if not area.passes(train, zones):
-            raise RefusalError("unknown_place", f"train {train} does not run through {zones[0].name}")
-    return OrderEffect(order.id, order.time, first.key, second.key, frozenset(zones))
+        _check_passes(area, train, zones)
+    return OrderEffect(
+        order.id,
+        order.time,
+        first.key,
+        second.key,
+        frozenset(zones),
+        isinstance(order, Meet),
+        order.by or FOREVER,
+    )
+
+
+def _meeting_place(area: Area, station: str) -> list[Zone]:
+    railway = require_railway(area, "; send an order")
+    railway.check_station(station, None)
+    if len(railway.railway.station[station].tracks) == 1:
+        raise RefusalError("unknown_place", f"no trains can meet at {station}, which has one track")
+    return [Zone("station", station)]
+
+
+def _one_place(area: Area, placed: Placed) -> list[Zone]:
+    zones = area.zones(placed)
+    if placed.section and len(zones) > 1:
+        text = f"no section joins {placed.section[0]} and {placed.section[-1]}; expected neighbours"
+        raise RefusalError("unknown_place", text)
+    return zones
+
+
+def _track(area: RailwayArea, key: RunKey, message: FixedTrack) -> TrackEffect:
+    if message.resources:
+        raise RefusalError("bad_field", "expected a station or a section, with its track")
+    (zone,), run = _one_place(area, message), area.pattern(key.train)
+    _check_passes(area, key.train, [whole := zone._replace(track=None)])
+    usable = (run.spots[way] for op in range(len(run.spots)) for way in run.ways_on(op))
+    tracks = dict.fromkeys(str(spot.track) for spot in usable if whole in spot.zones)
+    if tracks and zone.track not in tracks:
+        text = (
+            f"train {key.train} cannot use track {zone.track} of {zone.name}; it can use {', '.join(tracks)}"
+        )
+        raise RefusalError("unknown_place", text)
+    return TrackEffect(message.id, key, frozenset([zone]), message.by or FOREVER)
+
+
+def _check_passes(area: Area, train: str, zones: list[Zone]) -> None:
+    if not area.passes(train, zones):
+        raise RefusalError("unknown_place", f"train {train} does not run through {zones[0].name}")
 
 
 def _run(area: Area, tables: StateTables, train: str, time_s: int, day: str | None) -> RunKey:
@@ -191,7 +254,7 @@ def runs_named(effect: Effect | None) -> list[RunKey]:
 
 def due_s(area: Area, tables: StateTables, effect: Effect) -> int:
     """Return when an effect should be over, so that it no longer counts as live."""
-    if isinstance(effect, LastingEffect):
+    if isinstance(effect, LastingEffect | HoldEffect):
         return effect.until_s
     if isinstance(effect, CancelEffect) and effect.stays:
         return relevant_until_s(area, effect)

@@ -138,19 +138,60 @@ class EstimateEffect(NamedTuple):
 
 
 class OrderEffect(NamedTuple):
-    """An `order`: the dispatcher has decided that `first` passes the zones before `second`."""
+    """An `order`, by which `first` passes the zones before `second`, or a `meet` of the two in a station."""
 
     id: str
     time_s: int
     first: RunKey
     second: RunKey
     zones: frozenset[Zone]
+    is_meet: bool = False
+    by_s: int = FOREVER  # it lapses if `first` cannot be there by then
+
+    @property
+    def one_way(self) -> tuple["OrderEffect", ...]:
+        """Return the orders that it stands for. In a meet, each train comes before the other leaves."""
+        return (self, self._replace(first=self.second, second=self.first)) if self.is_meet else (self,)
+
+
+class TrackEffect(NamedTuple):
+    """A `track`: where the run passes these zones' places, it uses their tracks."""
+
+    id: str
+    run: RunKey
+    zones: frozenset[Zone]
+    by_s: int = FOREVER  # it lapses if the run cannot be there by then
+
+
+class HoldEffect(NamedTuple):
+    """A `hold`: the run does not leave the station before `until_s`."""
+
+    run: RunKey
+    station: str
+    until_s: int
+
+
+class PriorityEffect(NamedTuple):
+    """A `priority`: the run's delay has this weight."""
+
+    run: RunKey
+    weight: int
 
 
 LastingEffect = DelayEffect | BlockageEffect | SlowdownEffect
 """Those that hold for a stretch of time."""
+Ruling = OrderEffect | TrackEffect
+"""A dispatcher's decision that rules some plans out. If it leaves none, it is ignored."""
 Effect = (
-    LastingEffect | CancelEffect | EstimateEffect | OrderEffect | LatenessEffect | TurnEffect | DivertEffect
+    LastingEffect
+    | Ruling
+    | CancelEffect
+    | EstimateEffect
+    | LatenessEffect
+    | TurnEffect
+    | DivertEffect
+    | HoldEffect
+    | PriorityEffect
 )
 
 
@@ -165,6 +206,7 @@ class Situation:
     effects: tuple[Effect, ...] = ()  # the oldest first
     mentioned: dict[RunKey, int] = field(default_factory=dict)  # the last message about each run
     extras: tuple[Service, ...] = ()  # the trains that have been added to the timetable
+    ids: tuple[str, ...] = ()  # for each effect, that of its disturbance
 
     def reports_on(self, run: Run) -> Reports:
         """Return the reports of a run that lie on its itinerary."""

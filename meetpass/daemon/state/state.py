@@ -20,8 +20,9 @@ from meetpass.daemon.state.situation import (
     NO_POINTS,
     Effect,
     EstimateEffect,
-    OrderEffect,
+    PriorityEffect,
     ReportedPoints,
+    Ruling,
     Situation,
 )
 from meetpass.daemon.state.tables import StateTables
@@ -104,9 +105,9 @@ class State:
         return disturbance_id in self.tables.disturbances
 
     def dated(self, fields: dict[str, Any], now_s: int) -> dict[str, Any]:
-        """Return a disturbance's fields with a time if they have none: now, or that of a later version."""
+        """Return a disturbance's fields with a time if they have none: now, or the first that counts."""
         known = self.tables.disturbances.get(str(fields.get("id")), DisturbanceVersions())
-        return {"time": max(now_s, known.time_s)} | fields
+        return {"time": max(now_s, known.time_s + (known.live is None))} | fields
 
     def dated_ahead(self, now_s: int) -> list[str]:
         """Return the ids of the live disturbances whose time is too far ahead to be accepted now."""
@@ -131,19 +132,22 @@ class State:
 
     def situation(self, now_s: int) -> Situation:
         """Return the facts that matter for a plan at this time."""
-        effects = [effect for versions in self.tables.disturbances.values() for effect in versions.effects]
         # One that has just ended can still explain where a train is.
-        recent = tuple(
-            effect for effect in effects if relevant_until_s(self.area, effect) > now_s - STILL_MEANT_S
-        )
+        recent = [
+            (name, effect)
+            for name, versions in self.tables.disturbances.items()
+            for effect in versions.effects
+            if relevant_until_s(self.area, effect) > now_s - STILL_MEANT_S
+        ]
         return Situation(
             now_s,
             self.applied,
             self.tables.last_id,
             self._reports_until(now_s + self.max_ahead_s),
-            recent,
+            tuple([effect for _, effect in recent]),
             dict(self.tables.mentioned),
             self._extras,
+            tuple([name for name, _ in recent]),
         )
 
     def _reports_until(self, time_s: int) -> dict[RunKey, ReportedPoints]:
@@ -203,7 +207,7 @@ class State:
         # A version that only prolongs the first says nothing of when it began.
         numbers[name] = (*earlier[:1], *earlier[1:][-MOST_PAST:], self.applied)
         for changed in (effect, known.live):
-            if not isinstance(changed, OrderEffect):
+            if not isinstance(changed, Ruling | PriorityEffect):
                 self.tables.mentioned |= dict.fromkeys(runs_named(changed), self.applied)
         return True
 

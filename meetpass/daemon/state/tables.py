@@ -21,10 +21,13 @@ from meetpass.daemon.state.situation import (
     DivertEffect,
     Effect,
     EstimateEffect,
+    HoldEffect,
     LatenessEffect,
     OrderEffect,
+    PriorityEffect,
     ReportedPoints,
     SlowdownEffect,
+    TrackEffect,
     TurnEffect,
 )
 from meetpass.daemon.state.versions import DisturbanceVersions
@@ -41,6 +44,9 @@ _TAGS: dict[type, str] = {
     LatenessEffect: "Lateness",
     TurnEffect: "Turn",
     DivertEffect: "Divert",
+    TrackEffect: "Track",
+    HoldEffect: "StationHold",
+    PriorityEffect: "Priority",
 }
 """What each kind of effect is called in a snapshot. Users' stores hold these tags, so they never change."""
 

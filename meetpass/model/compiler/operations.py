@@ -6,12 +6,13 @@ section behind it closed.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from meetpass.model.compiler.routes import ways_of
 from meetpass.model.compiler.running import whole_s
 from meetpass.model.compiler.stages import Stage, Stretch, stages_of
 from meetpass.model.problem import Cost, Operation, Use
-from meetpass.model.railway import Piece, Railway
+from meetpass.model.railway import Piece, Railway, TrainClass
 from meetpass.model.run import Run, RunKey, Spot, Zone
 from meetpass.model.timetable import Service
 
@@ -34,7 +35,7 @@ def compile_service(railway: Railway, service: Service) -> Run:
                 following = number.setdefault(_moved(body, stretch, train_m), first + len(number))
                 (spare if is_spare else regular).append(following)
             if stage.charged and head.spot.due_s is not None:
-                costs.extend(_costs(service, len(operations), head.spot.due_s))
+                costs.extend(_costs(service.train_class, len(operations), head.spot.due_s))
             uses = _uses(body, stage)
             operations.append(
                 Operation(
@@ -85,8 +86,13 @@ def _uses(body: _Body, stage: Stage) -> tuple[Use, ...]:
     return tuple(map(Use._make, releases_s.items()))
 
 
-def _costs(service: Service, op: int, due_s: int) -> Iterator[Cost]:
-    train = service.train_class
+def with_class_costs(run: Run, train: TrainClass) -> Run:
+    """Return the run with the costs of another class, at the same stops."""
+    costs = (cost for op in sorted(run.charged) for cost in _costs(train, op, run.spots[op].due_s or 0))
+    return replace(run, costs=tuple(costs))
+
+
+def _costs(train: TrainClass, op: int, due_s: int) -> Iterator[Cost]:
     for step in train.steps:
         yield Cost(0, op, due_s + step.from_s, step=train.weight * step.cost)
     rate = 0

@@ -25,6 +25,7 @@ MOST_ROUTES = 12
 FURTHEST_S = 6 * 3600
 """How far from the wanted departure one that works is sought."""
 
+_MOST_TRIALS = 5
 _LEAST_RING_S, _MOST_RING_S = 1800, 3 * 3600
 
 
@@ -127,8 +128,22 @@ class PathSearch:
     def nearest_s(self, constraints: PathConstraints) -> int | None:
         """Return the nearest departure beyond the allowed shift that has a path.
 
-        Of two, the later is taken.
+        Of two, the later is taken. A sweep does not know what the stops for waiting cost, so its answer is
+        tried. If that fails, the search that has learnt of those stops looks again.
         """
+        time_s = self._nearest_by_sweep_s(constraints)
+        for _ in range(_MOST_TRIALS):
+            if time_s is None:
+                break
+            trial = PathSearch(
+                self._railway, self._query._replace(departure_s=time_s, most_shift_s=0), self._look_up
+            )
+            if trial.best(constraints):
+                break
+            time_s = trial._nearest_by_sweep_s(constraints)
+        return time_s
+
+    def _nearest_by_sweep_s(self, constraints: PathConstraints) -> int | None:
         wanted_s, found = self._query.departure_s, list[int]()
         for least_shift_s, first_s, last_s in self._rings(self._query.most_shift_s + 1, FURTHEST_S):
             if any(abs(time_s - wanted_s) < least_shift_s for time_s in found):

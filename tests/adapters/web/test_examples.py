@@ -24,7 +24,8 @@ def test_the_page_draws_an_example_with_its_trains_on_time(tmp_path, page, examp
         expect(page.locator("#status")).to_have_text("optimal", timeout=30_000)
         expect(page.locator("#graph")).to_contain_text(station)
         expect(page.locator("#late")).to_contain_text("No train is a minute late")
-        assert page.locator(".train").count() > 5
+        assert page.locator("#graph .train").count() > 5
+        expect(page.locator("#tracks .train").first).to_be_visible()
 
 
 def test_a_train_s_speed_advice_shows_with_its_calls(area, page):
@@ -36,6 +37,6 @@ def test_a_train_s_speed_advice_shows_with_its_calls(area, page):
         peer.send("disturbance", {"id": "d", "time": stamp("08:01"), "kind": "blockage", **place})
         peer.plan(1)
         page.goto(f"http://127.0.0.1:{daemon.http_port}/")
-        expect(page.locator(".train")).to_have_count(1)
+        expect(page.locator("#graph .train")).to_have_count(1)
         page.mouse.move(*point_on(page, "G"))
         expect(page.locator("#tip")).to_contain_text("40 km/h in Aas-Berg/1, from 08:00")

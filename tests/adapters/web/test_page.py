@@ -1,12 +1,13 @@
 """The page in Chromium, on a real daemon."""
 
 import json
+import re
 import urllib.error
 import urllib.request
 
 from playwright.sync_api import expect
 
-from harness.browser import point_on
+from harness.browser import act, point_on
 from harness.desk import LINE, MEET, stamp
 from harness.linked_trains import DOUBLE, HEADER, train
 from harness.processes import Daemon, Peer
@@ -38,19 +39,17 @@ def test_a_dispatcher_follows_and_disturbs_the_railway(area, page):
         page.goto(origin)
         expect(page.locator("#status")).to_have_text("optimal")
         expect(page.locator("#clock")).to_have_text("07:55:00")
-        expect(page.locator(".train")).to_have_count(2)
+        expect(page.locator("#graph .train")).to_have_count(2)
 
         page.mouse.move(*point_on(page, "W"))
         expect(page.locator("#tip")).to_contain_text(f"W is on timeStationTrackArr.Dep.Eik108:00{TRAP}")
 
-        page.select_option("#delay select", label="W")
-        page.fill("#delay input", "27")
-        page.click("#delay button")
+        act(page, "delay", train="W", minutes=27)
         expect(page.locator("#refusal")).to_have_text("Refused: the token is missing or wrong")
         page.fill("#token", TOKEN)
-        page.click("#delay button")
+        act(page, "delay", train="W", minutes=27)
         expect(page.locator("#changes")).to_contain_text(f"<b>E now meets W at {TRAP}, not at Berg")
-        expect(page.locator("#late")).to_have_text("W+22 min")
+        expect(page.locator("#late")).to_have_text("W+22 minloses 22 min at Eik: W cannot move until 08:22")
         expect(page.locator("#disturbances")).to_contain_text("W cannot move until 08:22")
         expect(page.locator(".changed")).to_have_count(2)
 
@@ -65,7 +64,7 @@ def test_a_dispatcher_follows_and_disturbs_the_railway(area, page):
 
         expect(page.locator("#graph")).not_to_contain_text("08:05")
         page.dblclick("#in")
-        expect(page.locator("#span")).to_have_text("1 h")
+        expect(page.locator("#span")).to_have_text("30 min")
         expect(page.locator("#graph")).to_contain_text("08:05")
         page.click("#later")
         expect(page.locator("#follow")).to_have_attribute("aria-pressed", "false")
@@ -115,8 +114,10 @@ def test_a_dispatcher_asks_for_options_and_adopts_one(area, page):
         expect(page.locator("#options-note")).to_have_text("Refused: the token is missing or wrong")
         page.fill("#token", TOKEN)
         page.click("#ask-options")
-        expect(page.locator("#options li").first).to_contain_text("7,300Turn at Berg: E forms W.")
-        page.locator("#options button").first.click()
+        expect(page.locator("#options li").first).to_contain_text(
+            re.compile("Turn at Berg: E forms W.*Cost 7,300")
+        )
+        page.locator("#options").get_by_role("button", name="Adopt").first.click()
         expect(page.locator("#disturbances")).to_contain_text("E ends at Berg, and forms W")
         expect(page.locator("#options li")).to_have_count(0)
         expect(page.locator("#status")).to_have_text("optimal")

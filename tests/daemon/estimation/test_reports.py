@@ -83,7 +83,7 @@ def test_a_train_that_goes_out_of_turn_gets_its_way(desk):
     desk.report("08:16", "E", "departure", "Berg")
     desk.replan()
     assert desk.times("W", "Dal")[1] == "08:26:30"
-    assert ("meet_moved", "E now meets W at Dal, not at Berg") in desk.changes
+    assert ("went_first", "E has gone before W on Berg-Dal") in desk.changes
 
 
 def test_two_trains_reported_in_one_block_leave_it_in_turn_and_keep_others_out(tmp_path):

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from harness.desk import Desk, railway_area
+from harness.desk import EVERY_CHANGE, Desk, railway_area
 from meetpass import solve
 from meetpass.daemon.rescheduling import first_plan, replanner
 from meetpass.solvers.portfolio import Portfolio
@@ -13,7 +13,7 @@ from tests.random_railways import disturb_at_random, random_area
 
 
 def delayed(tmp_path, **solver):
-    desk = Desk(railway_area(tmp_path), budget_s=60, **solver)
+    desk = Desk(railway_area(tmp_path), budget_s=60, **EVERY_CHANGE, **solver)
     desk.settle()
     desk.disturb("07:55", "delay", train="W", until="08:06")
     return desk

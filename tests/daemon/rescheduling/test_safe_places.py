@@ -4,7 +4,7 @@ from unittest.mock import patch
 
 import pytest
 
-from harness.desk import LINE, MEET, Desk, railway_area, seconds
+from harness.desk import LINE, MEET, Desk, railway_area, seconds, timings
 from meetpass.daemon.rescheduling import fallback
 
 HEADER = "train,station,arrival,departure,class\n"
@@ -120,7 +120,7 @@ def test_a_train_whose_bypass_a_halted_one_stands_on_is_flagged(tmp_path):
 def test_without_the_worker_trains_keep_to_the_last_plan(desk):
     trains = desk.plan["trains"]
     plan = desk.fall_back("08:05")
-    assert (plan["status"], plan["method"], plan["trains"]) == ("safe_place", "safe_places", trains)
+    assert (plan["status"], plan["method"], timings(plan["trains"])) == ("safe_place", "safe_places", trains)
     assert (plan["fallback"]["cause"], plan["fallback"]["reason"]) == ("error", "it died")
 
 

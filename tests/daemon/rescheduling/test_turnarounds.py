@@ -25,7 +25,7 @@ def test_a_late_train_passes_on_what_its_turn_cannot_make_up(tmp_path, solved, p
 
 
 def test_a_wait_for_a_unit_names_the_train_that_brings_it(tmp_path):
-    desk = desk_of(tmp_path, *out_and_back())
+    desk = desk_of(tmp_path, *out_and_back(), announce_s=86_400)
     desk.replan()
     desk.disturb("07:55", "delay", train="E", until="08:20")
     desk.replan()

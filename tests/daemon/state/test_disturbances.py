@@ -2,13 +2,13 @@
 
 import pytest
 
-from harness.desk import LINE, MEET, Desk, railway_area, seconds
+from harness.desk import EVERY_CHANGE, LINE, MEET, Desk, railway_area, seconds, timings
 
 ALONE = MEET.split("W,")[0]
 
 
 def desk_for(tmp_path, railway=LINE, timetable=MEET):
-    desk = Desk(railway_area(tmp_path, railway, timetable))
+    desk = Desk(railway_area(tmp_path, railway, timetable), **EVERY_CHANGE)
     desk.replan()
     return desk
 
@@ -211,9 +211,9 @@ def test_a_decision_about_the_next_minutes_is_not_reversed_for_a_gain(tmp_path, 
 
 def test_a_plan_stays_the_same_while_nothing_happens(desk):
     desk.disturb("07:40", "delay", train="W", until="08:05")
-    trains = desk.replan()["trains"]
+    trains = timings(desk.replan()["trains"])
     for now in ("07:50", "08:06", "08:24", "08:30"):
-        assert (desk.replan(now)["trains"], desk.changes) == (trains, [])
+        assert (timings(desk.replan(now)["trains"]), desk.changes) == (trains, [])
 
 
 @pytest.mark.parametrize(

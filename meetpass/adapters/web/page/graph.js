@@ -1,4 +1,4 @@
-// The daemon draws the graph. This chooses the view, and asks for it.
+// The daemon makes the drawings. This chooses the view, and asks for them.
 
 import { byId, get, make } from "./dom.js";
 import { restoreFocus } from "./hover.js";
@@ -7,52 +7,75 @@ const SPANS_MIN = [10, 20, 30, 60, 90, 120, 180, 240, 360, 720, 1440];
 const WHEEL_STEP = 60;
 
 const box = byId("graph");
-const view = { zoom: 5, fromS: null }; // with no start, it follows the clock
+const view = { zoom: 4, fromS: null, preview: null }; // with no start, it follows the clock
 let nowS = null;
-let drawn = null;
-let wanted = null;
 let version = "";
-let isBusy = false;
 
 const spanS = () => 60 * SPANS_MIN[view.zoom];
 const fromS = () => view.fromS ?? nowS - (nowS % 10) - spanS() / 4;
 
-export function setLines(lines) {
-  const chosen = byId("line").selectedOptions[0]?.text ?? new URLSearchParams(location.search).get("line");
-  byId("line").replaceChildren(...lines.map((name, number) => new Option(name, number, false, name === chosen)));
-  byId("tools").hidden = byId("legend").hidden = !lines.length;
-  if (!lines.length) box.replaceChildren(make("p", {}, "A DISPLIB problem has no stations to draw."));
-  drawn = null;
+// It gives a function that keeps a box up to date, with one request at a time.
+function drawer(node, pathOf) {
+  let drawn = null;
+  let isBusy = false;
+  return async function update() {
+    const key = `${pathOf()} ${version}`;
+    if (isBusy || key === drawn) return;
+    isBusy = true;
+    try {
+      const markup = await (await get(pathOf())).text();
+      node.replaceChildren(new DOMParser().parseFromString(markup, "image/svg+xml").documentElement);
+      node.classList.remove("stale");
+      drawn = key;
+      restoreFocus();
+    } catch {
+      node.classList.add("stale"); // the next update tries again
+      return;
+    } finally {
+      isBusy = false;
+    }
+    update();
+  };
 }
 
-export function showGraph(panel) {
-  nowS = panel.now_s;
-  version = `${panel.plan?.seq} ${Math.floor(nowS / 10)} ${panel.offers}`;
-  redraw();
-}
+const drawTracks = drawer(byId("tracks"), () =>
+  `page/tracks?${new URLSearchParams({ line: byId("line").value, width: Math.max(300, byId("tracks").clientWidth) })}`);
 
-async function redraw() {
-  if (nowS === null || !byId("line").length) return;
-  byId("span").value = spanS() < 3600 ? `${spanS() / 60} min` : `${spanS() / 3600} h`;
-  byId("follow").ariaPressed = view.fromS === null;
+const drawGraph = drawer(box, () => {
   const size = { width: Math.max(300, box.clientWidth), height: Math.max(200, box.clientHeight) };
-  wanted = new URLSearchParams({ line: byId("line").value, from_s: Math.round(fromS()), span_s: spanS(), ...size });
-  const key = `${wanted} ${version}`;
-  if (isBusy || key === drawn) return;
-  isBusy = true;
-  try {
-    const markup = await (await get(`page/graph?${wanted}`)).text();
-    box.replaceChildren(new DOMParser().parseFromString(markup, "image/svg+xml").documentElement);
-    box.classList.remove("stale");
-    drawn = key;
-    restoreFocus();
-  } catch {
-    box.classList.add("stale"); // the next poll tries again
-    return;
-  } finally {
-    isBusy = false;
-  }
+  const query = new URLSearchParams({ line: byId("line").value, from_s: Math.round(fromS()), span_s: spanS(), ...size });
+  if (byId("view").value) query.set("station", byId("view").value);
+  if (view.preview) query.set("preview", view.preview);
+  return `page/graph?${query}`;
+});
+
+export function setArea({ lines, stations }) {
+  const chosen = byId("line").selectedOptions[0]?.text ?? new URLSearchParams(location.search).get("line");
+  const station = byId("view").value;
+  byId("line").replaceChildren(...lines.map((name, number) => new Option(name, number, false, name === chosen)));
+  byId("view").replaceChildren(new Option("Train graph", ""), ...stations.map(([id]) => new Option(`Platforms at ${id}`, id, false, id === station)));
+  for (const id of ["line", "tools", "legend", "tracks"]) byId(id).hidden = !lines.length;
+  if (!lines.length) box.replaceChildren(make("p", {}, "A DISPLIB problem has no stations to draw."));
+  version = "";
+}
+
+export function showDrawings(timeS, planVersion) {
+  nowS = timeS;
+  version = `${planVersion} ${Math.floor(nowS / 10)}`;
   redraw();
+}
+
+export function drawPreview(name) {
+  view.preview = name;
+  redraw();
+}
+
+function redraw() {
+  if (nowS === null || !byId("line").length) return;
+  byId("span").value = spanS() % 3600 ? `${spanS() / 60} min` : `${spanS() / 3600} h`;
+  byId("follow").ariaPressed = view.fromS === null;
+  drawTracks();
+  drawGraph();
 }
 
 function axis() {
@@ -83,6 +106,16 @@ byId("follow").onclick = () => {
 byId("line").onchange = ({ target }) => {
   history.replaceState(null, "", `?${new URLSearchParams({ line: target.selectedOptions[0].text })}`);
   redraw();
+};
+byId("view").onchange = redraw;
+byId("tracks").onclick = ({ target }) => {
+  const station = target.closest(".station")?.dataset.station;
+  if (station) byId("view").value = byId("view").value === station ? "" : station;
+  redraw();
+};
+box.onkeydown = (event) => {
+  const id = { ArrowLeft: "earlier", ArrowRight: "later", "+": "in", "=": "in", "-": "out", 0: "follow" }[event.key];
+  if (id && !(event.ctrlKey || event.metaKey || event.altKey)) byId(id).click();
 };
 new ResizeObserver(redraw).observe(box);
 

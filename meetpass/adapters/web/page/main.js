@@ -1,46 +1,66 @@
-// Ask the daemon each second, and say plainly when it does not answer.
+// Show what the daemon pushes, and say plainly when it falls silent.
 
-import { setControl, showControl } from "./control.js";
+import { countDown, showAdvice } from "./advice.js";
+import { setControl, setControlTime, showControl } from "./control.js";
 import { byId, duration, get, say } from "./dom.js";
-import { setLines, showGraph } from "./graph.js";
+import { setArea, showDrawings } from "./graph.js";
 import { setNow } from "./hover.js";
+import "./keys.js";
 import { showOptions } from "./options.js";
 import { showPanel } from "./panel.js";
+import { agePreview } from "./preview.js";
+import { showWhy } from "./why.js";
 
-const POLL_MS = 1000;
+const SILENT_MS = 4000;
+const RETRY_MS = 1000;
 
-let area = null;
+let panel = null;
 let heardMs = Date.now();
 
-async function refresh() {
-  if (!area) {
-    area = await (await get("page/area")).json();
-    byId("area").textContent = area.name;
-    setLines(area.lines);
-    setControl(area);
+function show(update, area) {
+  heardMs = Date.now();
+  document.body.classList.remove("lost");
+  byId("clock").textContent = typeof update.now === "string" ? update.now.slice(11, 19) : `${update.now} s`;
+  say("age", update.age_s === null ? "–" : duration(update.age_s));
+  say("alert", update.trouble && `The daemon is not ready: ${update.trouble}.`);
+  say("warning", update.warning && `Warning: ${update.warning}.`);
+  if (update.panel) {
+    panel = update.panel;
+    for (const part of [showPanel, showAdvice, showControl, showWhy]) part(panel, area);
   }
-  const panel = await (await get("page/panel")).json();
-  byId("clock").textContent = typeof panel.now === "string" ? panel.now.slice(11, 19) : `${panel.now} s`;
-  document.title = `${area.name} · meetpass`;
-  say("alert", panel.trouble && `The daemon is not ready: ${panel.trouble}.`);
-  say("warning", panel.warning && `Warning: ${panel.warning}.`);
-  setNow(panel.now);
-  showPanel(panel, area);
-  showControl(panel);
-  showOptions(panel, area);
-  showGraph(panel);
+  const open = panel.plan?.advice.filter(({ tentative }) => !tentative).length;
+  document.title = `${open ? `(${open}) ` : ""}${area.name} · meetpass`;
+  setNow(update.now);
+  for (const part of [countDown, setControlTime, agePreview]) part(update.now_s);
+  showOptions(panel, area, update.now_s);
+  showDrawings(update.now_s, `${panel.plan?.seq} ${update.offers}`);
+}
+
+// It ends when the stream breaks, or has been silent for too long.
+function follow(area) {
+  return new Promise((resolve) => {
+    const events = new EventSource("page/events");
+    const end = () => resolve(events.close());
+    let timer = setTimeout(end, SILENT_MS);
+    events.onerror = end;
+    events.onmessage = ({ data }) => {
+      clearTimeout(timer);
+      timer = setTimeout(end, SILENT_MS);
+      show(JSON.parse(data), area);
+    };
+  });
 }
 
 for (;;) {
-  try {
-    await refresh();
-    heardMs = Date.now();
-  } catch {
-    area = null; // it may come back with other files
-    document.title = "No connection · meetpass";
-    const silence = duration(Math.round((Date.now() - heardMs) / 1000));
-    say("alert", `No connection to the daemon for ${silence}. What is shown is out of date.`);
+  const area = await get("page/area").then((response) => response.json()).catch(() => null); // it may come back with other files
+  if (area) {
+    byId("area").textContent = area.name;
+    setArea(area);
+    setControl(area);
+    await follow(area);
   }
-  document.body.classList.toggle("lost", !area);
-  await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+  document.title = "No connection · meetpass";
+  document.body.classList.add("lost");
+  say("alert", `No connection to the daemon for ${duration(Math.round((Date.now() - heardMs) / 1000))}. What is shown is out of date.`);
+  await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
 }

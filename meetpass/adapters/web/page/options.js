@@ -1,9 +1,9 @@
 // What can be done about a blockage. The daemon proposes, and the dispatcher adopts one or none.
 
-import { post } from "./control.js";
-import { byId, make, say } from "./dom.js";
+import { button, byId, make, number, say } from "./dom.js";
+import { preview } from "./preview.js";
+import { send, solve } from "./sending.js";
 
-const TIMEOUT_MS = 30000;
 const FRESH_S = 300;
 
 let nowS = 0;
@@ -15,26 +15,27 @@ function forget(why) {
 }
 
 async function adopt({ disturbances }) {
-  if (await post("page/adopt", { disturbances }, "options-note")) forget("Adopted. Each decision is listed above.");
+  if (await send(disturbances, "options-note")) forget("Adopted. Each decision is listed under In force.");
 }
 
 function item(option) {
-  const button = option.disturbances.length ? make("button", { onclick: () => adopt(option) }, "Adopt") : "";
-  return make("li", {}, make("b", { title: "Cost" }, option.cost.toLocaleString("en")), make("span", {}, option.text), button);
+  const buttons = option.disturbances.length
+    ? [button("What if", () => preview(option.disturbances, option.text, "options-note")), button("Adopt", () => adopt(option))]
+    : [];
+  return make("li", {}, make("p", {}, option.text), make("p", { className: "buttons" }, make("b", {}, `Cost ${number(option.cost)}`), ...buttons));
 }
 
 byId("ask-options").onclick = async ({ target }) => {
   target.disabled = true;
   forget();
-  say("options-note", "Working them out…");
-  const answer = await post("page/options", {}, "options-note", { signal: AbortSignal.timeout(TIMEOUT_MS) });
+  const answer = await solve("options", {}, "options-note");
   askedS = nowS;
   byId("options").replaceChildren(...(answer?.options ?? []).map(item));
   target.disabled = false;
 };
 
-export function showOptions({ is_blocked, now_s }, { control, sections }) {
-  nowS = now_s;
+export function showOptions({ is_blocked }, { control, sections }, timeS) {
+  nowS = timeS;
   byId("proposals").hidden = !is_blocked || control === "off" || !sections.length;
   if (!is_blocked) forget();
   if (nowS > askedS + FRESH_S) forget("The trains have moved on. Ask again.");

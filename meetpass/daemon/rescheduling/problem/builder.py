@@ -9,21 +9,21 @@ from meetpass.daemon.estimation.conditions import Conditions
 from meetpass.daemon.estimation.estimator import EstimatedState
 from meetpass.daemon.estimation.links import Links
 from meetpass.daemon.estimation.operating_plan import Move, OperatingPlan
+from meetpass.daemon.estimation.rulings import gates_of, other_tracks
 from meetpass.daemon.estimation.train_progress import TrainProgress
 from meetpass.daemon.estimation.turnarounds import last_stage
 from meetpass.daemon.rescheduling.problem.assembled import AssembledTrains
 from meetpass.daemon.rescheduling.problem.first_order import planned_steps
-from meetpass.daemon.rescheduling.problem.orders import gates_of
 from meetpass.daemon.rescheduling.problem.parts import Assembly, Part, assembly_of
 from meetpass.daemon.rescheduling.problem.remainders import Remainders
 from meetpass.daemon.rescheduling.problem.remaining_run import AHEAD_S, NoPlanError, RemainingRun
 from meetpass.daemon.rescheduling.problem.shared_tracks import SharedTracks
 from meetpass.daemon.rescheduling.problem.stops import Step, StopFitting
 from meetpass.daemon.rescheduling.problem.waiting import ConnectionChoices, Waits
-from meetpass.daemon.state.situation import NO_REPORTS, OrderEffect
+from meetpass.daemon.state.situation import NO_REPORTS, OrderEffect, Ruling, TrackEffect
 from meetpass.model.checker import cost_of
 from meetpass.model.problem import MAX_VALUE, Cost, Event, Plan, Problem
-from meetpass.model.run import Run
+from meetpass.model.run import Run, RunKey
 from meetpass.solvers.flat.network import Network, pack
 from meetpass.solvers.search import earliest_events
 from meetpass.solvers.solve import checked
@@ -60,8 +60,9 @@ class Facts(NamedTuple):
 class ProblemBuilder:
     """Builds the `Problem` for one re-solve, and translates between its events and the runs' moves."""
 
-    def __init__(self, facts: Facts, orders: Sequence[OrderEffect] = (), rules: Rules | None = None) -> None:
+    def __init__(self, facts: Facts, rulings: Sequence[Ruling] = (), rules: Rules | None = None) -> None:
         self._facts, self._rules, shared = facts, rules, SharedTracks(facts.progresses)
+        self._tracks = [each for each in rulings if isinstance(each, TrackEffect)]
         for one, other in shared.head_on():
             names = f"{one.run.key.train} and {other.run.key.train}"
             if not (one.has_left and other.has_left):
@@ -79,16 +80,15 @@ class ProblemBuilder:
         self._assembled = AssembledTrains(
             [self._assemblies(own, choices) for own in parts.values()], links.through
         )
-        waits = Waits(self._assembled, remainders.start_s)
+        self.waits = waits = Waits(self._assembled, remainders.start_s)
         for dependency in links.dependencies:
             waits.add_dependency(dependency)
         for number, ready_s in choices.ready_s.items():
             waits.add_connection(number, links.connections[number], ready_s)
         for leader, follower in shared.in_one_block():
             waits.add_order(leader.run.key, _onward, follower.run.key, _onward)
-        self.too_late = [
-            order for order in orders if not _add_order(waits, order, parts[order.first], parts[order.second])
-        ]
+        self.too_late = [ruling for ruling in rulings if not _add_ruling(waits, ruling, parts)]
+        """The rulings that the trains have gone against already."""
         costs = (cost._replace(train=n) for n, own in enumerate(self._assembled.trains) for cost in own.costs)
         self.problem = Problem(waits.trains(), tuple(costs), tuple(waits.precedences))
 
@@ -189,16 +189,10 @@ class ProblemBuilder:
         """A run on each of its itineraries that is open. Raise `NoPlanError` if none is."""
         parts, errors = [], []
         for each in (progress, *self._facts.alternatives.get(number, ())):
+            fixed = (other_tracks(own, each) or () for own in self._tracks if own.run == each.run.key)
+            amend = partial(self._rules.amend, number, each) if self._rules else None
             try:
-                parts.append(
-                    Part(
-                        number,
-                        each,
-                        remainders.of(
-                            each, partial(self._rules.amend, number, each) if self._rules else None
-                        ),
-                    )
-                )
+                parts.append(Part(number, each, remainders.of(each, set[int]().union(*fixed), amend)))
             except NoPlanError as error:
                 errors.append(error)
         if not parts:
@@ -230,6 +224,13 @@ class ProblemBuilder:
 
 def _onward(progress: TrainProgress) -> tuple[int, ...]:
     return progress.run.onward(progress.position)
+
+
+def _add_ruling(waits: Waits, ruling: Ruling, parts: Mapping[RunKey, Sequence[Part]]) -> bool:
+    """Return False if it comes too late. A fixed track is in the parts already."""
+    if isinstance(ruling, TrackEffect):
+        return other_tracks(ruling, parts[ruling.run][0].progress) is not None
+    return all(_add_order(waits, each, parts[each.first], parts[each.second]) for each in ruling.one_way)
 
 
 def _add_order(waits: Waits, order: OrderEffect, first: Sequence[Part], second: Sequence[Part]) -> bool:

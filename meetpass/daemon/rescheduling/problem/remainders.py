@@ -5,7 +5,7 @@ it still owes are kept.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
 from functools import lru_cache, partial
 
 from meetpass.daemon.estimation.conditions import Conditions, Window
@@ -54,13 +54,13 @@ class Remainders:
         return releases
 
     def of(
-        self, progress: TrainProgress, amend: Callable[[RemainingRun], RemainingRun] | None
+        self, progress: TrainProgress, closed: Set[int], amend: Callable[[RemainingRun], RemainingRun] | None
     ) -> RemainingRun:
-        """Return what is left of a run, or raise `NoPlanError` if it has no way out."""
+        """Return what is left of a run without the `closed` operations, or raise `NoPlanError`."""
         run, start = progress.run, progress.position
-        if not self._is_undisturbed(progress):
+        if closed or not self._is_undisturbed(progress):
             remainder = remainder_of(
-                run, start, partial(self._windows, progress), partial(self._shared.uses, progress)
+                run, start, partial(self._windows, progress, closed), partial(self._shared.uses, progress)
             )
             released_s = partial(self._released_for_s, progress)
             remainder = with_timings(run, amend(remainder) if amend else remainder, released_s, self._now_s)
@@ -118,10 +118,14 @@ class Remainders:
             default=0,
         )
 
-    def _windows(self, progress: TrainProgress, before: Sequence[int], op: int) -> list[Window]:
+    def _windows(
+        self, progress: TrainProgress, closed: Set[int], before: Sequence[int], op: int
+    ) -> list[Window]:
         run, operation = progress.run, progress.run.operations[op]
         if op == progress.position:
             return [Window(0, FOREVER, operation.min_duration_s)]
+        if op in closed:
+            return []
         from_s = max(self._now_s, operation.earliest_s, self._released_for_s(progress, op))
         windows = self._conditions.windows(run, before, op, from_s)
         # A latest start that has passed is a fact of life, and binds no more.

@@ -12,7 +12,7 @@ from meetpass.daemon.estimation.turnarounds import last_stage
 from meetpass.daemon.rescheduling.problem.assembled import AssembledTrains
 from meetpass.daemon.rescheduling.problem.parts import Part, Transfer
 from meetpass.daemon.rescheduling.problem.remaining_run import AHEAD_S
-from meetpass.model.problem import Precedence, Train
+from meetpass.model.problem import MAX_VALUE, Cost, Precedence, Train
 from meetpass.model.railway import DAY_S
 from meetpass.model.run import RunKey
 
@@ -89,6 +89,21 @@ class Waits:
         if ends := self._steps(one, goes, 0):
             self._precede(one[0].train, ends, other[0].train, self._steps(other, follows, 1), gap_s)
         return True
+
+    def precedence(self, first: RunKey, second: RunKey, gates: Gates) -> Precedence | None:
+        """Return a precedence for one run to pass its gates before another, if both have yet to."""
+        one, other = self._parts[first], self._parts[second]
+        ends, starts = self._steps(one, gates, 0), self._steps(other, gates, 1)
+        is_open = ends and starts and one[0].train != other[0].train
+        return Precedence(one[0].train, tuple(ends), other[0].train, tuple(starts)) if is_open else None
+
+    def costs(self, key: RunKey, gates: Gates, step: int, from_s: int = 0) -> list[Cost]:
+        """Return the costs by which a run pays once for passing its gates, from some time on."""
+        parts = self._parts[key]
+        return [
+            Cost(parts[0].train, op, from_s and from_s - lead_s + AHEAD_S, step=min(step, MAX_VALUE))
+            for op, lead_s in self._steps(parts, gates, 1).items()
+        ]
 
     def add_dependency(self, dependency: Dependency) -> None:
         """Have a run wait for its unit, or for a portion that shares its track."""

@@ -9,10 +9,13 @@ from meetpass.daemon.state.situation import (
     DivertEffect,
     Effect,
     EstimateEffect,
+    HoldEffect,
     LastingEffect,
     LatenessEffect,
     OrderEffect,
+    PriorityEffect,
     SlowdownEffect,
+    TrackEffect,
     TurnEffect,
 )
 from meetpass.model.calendar import FOREVER
@@ -38,8 +41,13 @@ def in_words(area: Area, effect: Effect, now_s: int) -> str:
             return f"{effect.run.train} cannot move until {area.clock_text(effect.until_s, now_s)}"
         case CancelEffect():
             return f"{effect.run.train} is cancelled" + ", and stays on its track" * effect.stays
-        case OrderEffect():
-            return f"{effect.first.train} goes before {effect.second.train} at {_places(effect.zones)}"
+        case OrderEffect() | TrackEffect():
+            return _ruling(effect) + ", unless things change" * (effect.by_s < FOREVER)
+        case HoldEffect():
+            until = area.clock_text(effect.until_s, now_s)
+            return f"{effect.run.train} is held at {effect.station} until {until}"
+        case PriorityEffect():
+            return f"{effect.run.train} has the priority {effect.weight}"
         case BlockageEffect():
             state = f"occupied by {effect.train}" if effect.train else "blocked"
             state = "closed to freight" if effect.terms else state
@@ -52,7 +60,14 @@ def in_words(area: Area, effect: Effect, now_s: int) -> str:
             )
             return f"{_places(effect.zones)} is {state}{_times(area, effect, now_s)}"
         case EstimateEffect():
-            return f"{effect.run.train} has an estimate"
+            return f"the feed expects {effect.run.train} later"
+
+
+def _ruling(ruling: OrderEffect | TrackEffect) -> str:
+    if isinstance(ruling, TrackEffect):
+        return f"{ruling.run.train} uses {_places(ruling.zones)}"
+    verb = "meets" if ruling.is_meet else "goes before"
+    return f"{ruling.first.train} {verb} {ruling.second.train} at {_places(ruling.zones)}"
 
 
 def _places(zones: frozenset[Zone]) -> str:

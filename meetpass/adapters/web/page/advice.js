@@ -1,0 +1,71 @@
+// What to decide next. Each piece of advice can be accepted, refused, or tried the other way.
+
+import { button, byId, clock, duration, list, make, say } from "./dom.js";
+import { preview } from "./preview.js";
+import { send } from "./sending.js";
+import { choose } from "./why.js";
+
+const SOON_S = 120;
+
+let latest = new Map();
+let canDecide = false;
+
+async function answer(id, verdict) {
+  const advice = latest.get(id);
+  if (!canDecide || !advice?.[verdict] || !(await send([advice[verdict]], "advice-note"))) return;
+  say("advice-note", `${verdict === "accept" ? "Accepted" : "Refused"}: ${advice.text}. To undo that, clear it under In force.`);
+}
+
+function explain(id) {
+  const advice = latest.get(id);
+  if (!advice) return;
+  choose(advice.kind === "hold" ? advice.trains[0] : advice.trains.at(-1), null, { isBrief: true });
+  if (canDecide && advice.refuse) preview([advice.refuse], `You refuse: ${advice.text}`, "advice-note");
+}
+
+function item({ id, text, trains, hasAnswers }, row) {
+  Object.assign(row, { tabIndex: 0, className: "advice" });
+  Object.assign(row.dataset, { train: trains[0], advice: id });
+  const answers = hasAnswers && canDecide
+    ? [button("Accept", () => answer(id, "accept"), { className: "main" }), button("Refuse", () => answer(id, "refuse"))]
+    : [];
+  return [make("p", {}, text), make("p", { className: "buttons" }, make("time", { title: "When it must be decided, and the time left" }), ...answers, button("Why", () => explain(id)))];
+}
+
+export function showAdvice({ plan }, { control }) {
+  const advice = plan?.advice ?? [];
+  [latest, canDecide] = [new Map(advice.map((each) => [each.id, each])), control !== "off"];
+  const items = (isTentative) => advice
+    .filter(({ tentative }) => tentative === isTentative)
+    .map(({ id, text, trains, accept }) => ({ id, text, trains, hasAnswers: Boolean(accept), canDecide }));
+  list("advice", items(false), "Nothing to decide.", item, ({ id }) => id);
+  list("tentative", items(true), null, item, ({ id }) => id);
+  byId("further").hidden = !items(true).length;
+  byId("further").firstElementChild.textContent = `${items(true).length} tentative, not yet announced`;
+}
+
+export function countDown(nowS) {
+  for (const row of document.querySelectorAll(".advice")) {
+    const by = latest.get(row.dataset.advice).decide_by;
+    const leftS = (typeof by === "string" ? Date.parse(by) / 1000 : by) - nowS;
+    row.querySelector("time").textContent = leftS > 0 ? `${clock(by)} · ${duration(leftS)}` : "now";
+    row.classList.toggle("soon", leftS < SOON_S);
+  }
+}
+
+addEventListener("keydown", (event) => {
+  const row = event.target.closest?.(".advice");
+  const isInList = row || event.target === byId("advice");
+  if (!isInList || event.ctrlKey || event.metaKey || event.altKey) return;
+  const rows = [...document.querySelectorAll(".advice")].filter((each) => each.checkVisibility());
+  const act = {
+    a: () => answer(row?.dataset.advice, "accept"),
+    r: () => answer(row?.dataset.advice, "refuse"),
+    w: () => explain(row?.dataset.advice),
+    ArrowDown: () => rows[rows.indexOf(row) + 1]?.focus(),
+    ArrowUp: () => rows[rows.indexOf(row) - 1]?.focus(),
+  }[event.key];
+  if (!act) return;
+  event.preventDefault();
+  act();
+});

@@ -1,0 +1,1 @@
+"""Makes the distance from the published plan part of what every method minimises."""

@@ -1,0 +1,144 @@
+"""What a plan announces and when, and what follows from accepting or refusing it."""
+
+import pytest
+
+from harness.desk import EVERY_CHANGE, MEET, Desk, railway_area, stamp
+from meetpass.daemon.rescheduling.replanner import Replanner
+
+MOVED = "E now meets W at Dal, not at Berg"
+
+
+def advice(desk):
+    return [(each["text"], each["tentative"]) for each in desk.plan["advice"]]
+
+
+def answer(desk, verdict, kind="meet_moved"):
+    desk.send("disturbance", next(each for each in desk.plan["advice"] if each["kind"] == kind)[verdict])
+    desk.settle()
+
+
+def goes_first(desk):
+    return min("EW", key=lambda train: desk.call(train, "Berg" if train == "E" else "Dal")["departure"])
+
+
+@pytest.fixture
+def desk(tmp_path):
+    desk = Desk(railway_area(tmp_path), announce_s=900)
+    desk.replan()
+    return desk
+
+
+@pytest.fixture
+def advised(desk):
+    """W is 20 minutes late at Dal, so E is to go on from Berg at 08:22."""
+    desk.disturb("08:10:30", "delay", train="W", until="08:31")
+    desk.settle()
+    assert (MOVED, False) in advice(desk)
+    return desk
+
+
+def test_a_change_far_ahead_is_tentative_and_is_announced_once_when_it_nears(desk):
+    desk.disturb("07:31", "delay", train="W", until="08:20")
+    desk.settle()
+    assert ((MOVED, True) in advice(desk), ("meet_moved", MOVED) in desk.changes) == (True, False)
+    desk.replanner = Replanner(desk.area, desk.settings)  # as after a restart
+    desk.settle("08:13")
+    moved = next(each for each in desk.announced if each["kind"] == "meet_moved")
+    assert (moved["text"], moved["decide_by"], moved["at"]) == (MOVED, stamp("08:22"), "Berg-Dal")
+    desk.settle("08:14")
+    assert ((MOVED, False) in advice(desk), desk.changes) == (True, [])
+    desk.settle("08:23")
+    assert MOVED not in dict(advice(desk))
+
+
+def test_changes_are_ranked_by_when_they_must_be_decided(tmp_path):
+    later = "".join(f"2{row}\n".replace("08:", "10:") for row in MEET.splitlines()[1:])
+    desk = Desk(railway_area(tmp_path, timetable=MEET + later), **EVERY_CHANGE)
+    desk.replan()
+    desk.disturb("07:31", "delay", "a", train="2W", until="10:20")
+    desk.disturb("07:31", "delay", "b", train="W", until="08:20")
+    desk.replan()
+    for listed in (desk.announced, desk.plan["advice"]):
+        times = [each["decide_by"] for each in listed]
+        assert times == sorted(times)
+        assert [each["trains"][0] for each in listed if each["kind"] == "meet_moved"] == ["E", "2E"]
+
+
+def test_an_order_that_was_not_kept_is_told_as_a_fact_and_is_no_advice(advised):
+    advised.disturb("08:12", "clear")
+    advised.report("08:12", "W", "departure", "Dal")
+    advised.settle()
+    assert ("went_first", "W has gone before E on Berg-Dal") in advised.changes
+    assert [each for each in advised.plan["advice"] if each["kind"] == "meet_moved"] == []
+
+
+def test_accepted_advice_holds_even_if_the_other_way_becomes_far_better(advised):
+    answer(advised, "accept")
+    assert MOVED not in dict(advice(advised))
+    advised.disturb("08:11", "delay", "e", train="E", until="09:30")
+    advised.settle()
+    assert goes_first(advised) == "E"
+
+
+def test_refused_advice_is_not_proposed_again_while_little_changes(advised):
+    answer(advised, "refuse")
+    advised.report("08:10", "W", "arrival", "Dal")
+    for time in ("08:12", "08:21", "08:25", "08:30"):
+        advised.settle(time)
+        assert (goes_first(advised), advice(advised), advised.plan["cost"]) == ("W", [], 1200 + 1170)
+
+
+@pytest.mark.parametrize("is_estimate", [False, True])
+def test_a_refusal_lapses_when_things_change(advised, is_estimate):
+    answer(advised, "refuse")
+    if is_estimate:
+        advised.disturb("08:15", "estimate", "e", train="W", at="Dal", departure=stamp("08:35"))
+        advised.settle()
+        assert goes_first(advised) == "W"  # that is only four minutes more
+        advised.disturb("08:16", "estimate", "e", train="W", at="Dal", departure=stamp("08:37"))
+    else:
+        advised.disturb("08:16", "delay", train="W", until="08:32")
+    advised.settle()
+    assert (MOVED, False) in advice(advised)
+    assert (
+        "decision_lapsed",
+        "the decision on W and E has lapsed, as things have changed",
+    ) in advised.changes
+
+
+def test_a_refusal_can_be_cleared(advised):
+    name = advised.plan["advice"][0]["id"]
+    answer(advised, "refuse")
+    advised.disturb("08:11", "clear", name)
+    advised.settle()
+    assert (MOVED, False) in advice(advised)
+
+
+def test_a_refused_track_is_waited_for(desk):
+    track = desk.call("W", "Dal")["track"]
+    desk.disturb("08:02", "blockage", station="Dal", track=track, until="08:14")
+    desk.settle()
+    assert desk.call("W", "Dal")["track"] != track
+    answer(desk, "refuse", "track_changed")
+    assert (desk.call("W", "Dal")["track"], desk.times("W", "Dal")[0]) == (track, "08:14")
+
+
+def test_a_hold_is_announced_if_the_line_is_free_and_lifted_if_it_would_cost_time(tmp_path):
+    desk = Desk(railway_area(tmp_path), "08:00", commit_s=0)
+    desk.replan()
+    desk.disturb("08:00", "order", "o", first="W", second="E", section=["Berg", "Dal"])
+    desk.disturb("08:10:30", "delay", train="W", until="08:24")
+    desk.settle("08:18")
+    assert ("hold", "E is held at Berg until 08:34, for W") in desk.changes
+    desk.disturb("08:19", "delay", train="W", until="08:25")
+    desk.settle()
+    assert desk.changes == []
+    desk.disturb("08:20", "clear", "o")
+    desk.settle()
+    assert ("hold_lifted", "E is no longer held at Berg") in desk.changes
+
+
+def test_a_short_wait_that_the_signals_enforce_is_not_announced(desk):
+    desk.disturb("08:10:30", "delay", train="W", until="08:14")
+    desk.settle("08:21")
+    assert (desk.changes, desk.times("E", "Berg")[1]) == ([], "08:24:30")
