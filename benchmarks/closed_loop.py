@@ -37,12 +37,17 @@ HEADINGS = (
 )
 
 
+def copy_of(example: Example, scratch: str, *, is_weighted: bool = False) -> Path:
+    folder = shutil.copytree(example.folder, Path(scratch) / example)
+    if not is_weighted:
+        railway = folder / "railway.toml"
+        railway.write_text(re.sub(r"(?m)^weight = \d+", "", railway.read_text()))
+    return folder
+
+
 def simulated(example: Example, arguments: argparse.Namespace) -> dict:
     with tempfile.TemporaryDirectory() as name:
-        folder = shutil.copytree(example.folder, Path(name) / example)
-        if not arguments.weighted:
-            railway = folder / "railway.toml"
-            railway.write_text(re.sub(r"(?m)^weight = \d+", "", railway.read_text()))
+        folder = copy_of(example, name, is_weighted=arguments.weighted)
         command = [sys.executable, "-m", "meetpass", "simulate", folder / "area.toml", "--json", *MORNING]
         command += [f"--{key}={getattr(arguments, key)}" for key in ("days", "seed", "budget")]
         command += [f"--also={variant}" for variant in arguments.also]

@@ -10,6 +10,8 @@ plans: its delay is the mean of what the plans foresee. `loop` runs the examples
 """
 
 import argparse
+import asyncio
+import logging
 import os
 import tempfile
 from collections import Counter
@@ -17,11 +19,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from statistics import fmean
 
-from benchmarks.closed_loop import simulated
+from benchmarks.closed_loop import copy_of
 from harness.noisy_days import noisy_reports
 from harness.recorded_days import digests, imported, recording
 from meetpass.adapters.files.area import AreaFiles, read_area
+from meetpass.adapters.observability.logs import configure_logs
 from meetpass.app.examples import Example
+from meetpass.app.simulation.study import Study, StudyTerms
 from meetpass.app.simulation.variants import MEETPASS
 from meetpass.daemon.publishing.tally import ChangeTally
 from meetpass.daemon.replay import RecordedMessage, Replay
@@ -61,9 +65,7 @@ def recorded(arguments: argparse.Namespace) -> Counter:
     for day in arguments.days:
         snapshots = list(digests(arguments.folder / f"caltrain-2026-03-{day}.ndjson"))
         tally, own = replayed(files, recording(files.area, snapshots))
-        figures.update(
-            changes=sum(tally.announced.values()), changes_taken_back=sum(tally.taken_back.values())
-        )
+        figures.update(changes=sum(tally.announced.values()), taken_back=sum(tally.taken_back.values()))
         costs += own
     figures["delay_s"] = round(fmean(costs))
     return figures
@@ -72,10 +74,13 @@ def recorded(arguments: argparse.Namespace) -> Counter:
 def loop(arguments: argparse.Namespace) -> Counter:
     figures = Counter()
     for example in Example:
-        own = simulated(example, arguments)["dispatching"][MEETPASS]
-        figures.update(
-            {key: own[key] for key in ("changes", "changes_taken_back", "delay_s", "knock_on_s", "deadlocks")}
-        )
+        with tempfile.TemporaryDirectory() as scratch:
+            files = read_area(copy_of(example, scratch), os.environ, ["solver.budget_s=0.25"])
+            terms = StudyTerms(arguments.days, arguments.seed, 6 * 3600, 10 * 3600, baselines=())
+            days = asyncio.run(Study(files, files.area, terms, lambda: None).results())[MEETPASS]
+        keys = ("changes", "taken_back", "delay_s", "knock_on_s", "deadlocked")
+        figures.update(own := {key: sum(getattr(day, key) for day in days) for key in keys})
+        print(" ", example, own, flush=True)
     return figures
 
 
@@ -90,8 +95,9 @@ def main() -> None:
     parsers[loop].add_argument("--seed", type=int, default=1)
     for run, own in parsers.items():
         own.add_argument("--settings", nargs="+", default=[None], metavar="PRICE/NOTICE")
-        own.set_defaults(run=run, budget=0.25, weighted=False, also=[])
+        own.set_defaults(run=run)
     arguments = parser.parse_args()
+    configure_logs(logging.ERROR)
     for setting in arguments.settings:
         if setting:
             price_s, _, announce_s = setting.partition("/")

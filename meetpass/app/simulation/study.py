@@ -42,6 +42,7 @@ class StudyTerms(NamedTuple):
     from_s: int  # on the clock: the trains that start from then
     until_s: int  # and before then
     variants: Sequence[Variant] = ()
+    baselines: Sequence[str] = BASELINES
 
 
 Results = dict[str, list[DayFigures]]
@@ -80,7 +81,7 @@ class Study:
             results = {MEETPASS: await self._by_daemon(None)}
             for variant in self._terms.variants:
                 results[variant] = await self._by_daemon(variant)
-            for name in BASELINES:
+            for name in self._terms.baselines:
                 results[name] = [self._by_rule(name, number) for number in range(self._terms.days)]
         return results
 
