@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, get_args
 from pydantic import TypeAdapter
 
 from meetpass.daemon.messages import outgoing as out
+from meetpass.daemon.messages import responses
 from meetpass.daemon.messages.incoming import Disturbance, Position
 from meetpass.daemon.requests.options import OptionsRequest
 from meetpass.daemon.requests.path_messages import Acceptance, PathRequest
@@ -28,19 +29,19 @@ CHANNELS = {
     "position": Channel("in/position", "receive", (Position,)),
     "disturbance": Channel("in/disturbance", "receive", get_args(Disturbance)),
     "whatIfRequest": Channel("request/what_if", "receive", (WhatIfRequest,)),
-    "whatIfResponse": Channel("response/what_if", "send", (out.WhatIfResponse,)),
+    "whatIfResponse": Channel("response/what_if", "send", (responses.WhatIfResponse,)),
     "optionsRequest": Channel("request/options", "receive", (OptionsRequest,)),
-    "optionsResponse": Channel("response/options", "send", (out.OptionsResponse,)),
+    "optionsResponse": Channel("response/options", "send", (responses.OptionsResponse,)),
     "whyRequest": Channel("request/why", "receive", (WhyRequest,)),
-    "whyResponse": Channel("response/why", "send", (out.WhyResponse,)),
+    "whyResponse": Channel("response/why", "send", (responses.WhyResponse,)),
     "pathRequest": Channel("request/path", "receive", (PathRequest,)),
-    "pathResponse": Channel("response/path", "send", (out.PathResponse,)),
+    "pathResponse": Channel("response/path", "send", (responses.PathResponse,)),
     "acceptPathRequest": Channel("request/accept_path", "receive", (Acceptance,)),
-    "acceptPathResponse": Channel("response/accept_path", "send", (out.AcceptanceResponse,)),
+    "acceptPathResponse": Channel("response/accept_path", "send", (responses.AcceptanceResponse,)),
     "shuntingRequest": Channel("request/shunting", "receive", (ShuntingRequest,)),
-    "shuntingResponse": Channel("response/shunting", "send", (out.ShuntingResponse,)),
+    "shuntingResponse": Channel("response/shunting", "send", (responses.ShuntingResponse,)),
     "fleetRequest": Channel("request/fleet", "receive", (FleetRequest,)),
-    "fleetResponse": Channel("response/fleet", "send", (out.FleetResponse,)),
+    "fleetResponse": Channel("response/fleet", "send", (responses.FleetResponse,)),
     "plan": Channel("plan", "send", (out.PublishedPlan,), is_retained=True),
     "train": Channel("trains/{train}", "send", (out.PublishedTrain,), is_retained=True),
     "status": Channel("status", "send", (out.Status,), is_retained=True),

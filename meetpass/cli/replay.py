@@ -91,7 +91,7 @@ def day_report(
         raise InputError(f"--day: {error}") from None
     with Console(stderr=True).status(LOADING):
         replaying = Replay(files.area, files.settings, _STEP_S, _SPEED)
-    for resolve in _resolves(replaying, files, source):
+    for resolve in _resolves(replaying, files, source, plans_first=True):
         recorder.add(resolve)
     if not (days := recorder.days) or (day and day not in days):
         raise InputError(
@@ -105,11 +105,15 @@ def day_report(
         print(f"{rejected} messages were rejected. The first: {replaying.rejections[0]}")
 
 
-def _resolves(replaying: "Replay", files: AreaFiles, source: Path | None) -> Iterator["ReplayedResolve"]:
+def _resolves(
+    replaying: "Replay", files: AreaFiles, source: Path | None, *, plans_first: bool = False
+) -> Iterator["ReplayedResolve"]:
     source, has_plans = source or files.store, False
     configure_logs(logging.ERROR)
     with Console(stderr=True).status("Replaying") as status:
-        for resolve in replaying.run(read_recording(source, files.settings.area.name)):
+        for resolve in replaying.run(
+            read_recording(source, files.settings.area.name), plans_first=plans_first
+        ):
             has_plans = True
             status.update(f"Replaying {resolve.plans[-1]['time']}")
             yield resolve

@@ -114,11 +114,18 @@ class Replay:
         """A `LocalSolver` always gives a plan, so this is never called."""
         raise RuntimeError(failure.text)
 
-    def run(self, recording: Iterable[RecordedMessage]) -> Iterator[ReplayedResolve]:
-        """Apply the messages in order, and yield each re-solve as it ends."""
+    def run(
+        self, recording: Iterable[RecordedMessage], *, plans_first: bool = False
+    ) -> Iterator[ReplayedResolve]:
+        """Apply the messages in order, and yield each re-solve as it ends.
+
+        With `plans_first` there is a plan before the first message, as a daemon has.
+        """
         since_s: int | None = None  # the clock at the first message that no plan covers
         for recorded in recording:
             if message := self._vetted(recorded):
+                if plans_first and not self.operating_plan:
+                    yield self._resolve(self._settings.solver.budget_s, message.time)
                 if since_s is not None and message.time >= since_s + self._step_s:
                     yield self._resolve((message.time - since_s) / self._speed)
                     since_s = None
@@ -151,10 +158,10 @@ class Replay:
         self.messages["accepted" if is_new else "duplicate"] += 1
         return message if is_new else None
 
-    def _resolve(self, most_s: float) -> ReplayedResolve:
+    def _resolve(self, most_s: float, start_s: int = 0) -> ReplayedResolve:
         began, self._plans, self._finished = time.perf_counter(), [], []
         self._solver.until = began + most_s
-        asyncio.run(self._cycle.resolve(situation := self._state.situation(self._state.latest_s or 0)))
+        asyncio.run(self._cycle.resolve(situation := self._state.situation(self._state.latest_s or start_s)))
         plans, times = zip(*self._plans, strict=True)
         return ReplayedResolve(
             list(plans), times[0] - began, time.perf_counter() - began, self._finished, situation

@@ -4,7 +4,8 @@ from xml.etree import ElementTree
 import pytest
 
 from harness.desk import EVERY_CHANGE, LINE, MEET, Desk, example_area, railway_area, seconds
-from meetpass.adapters.graph import Frame, draw, lines_of, picture_of
+from harness.linked_trains import desk_of, train
+from meetpass.adapters.graph import Frame, draw, draw_platforms, lines_of, picture_of
 from meetpass.daemon.publishing.history import PlanHistory
 
 
@@ -93,3 +94,11 @@ def test_the_lines_cover_every_branch():
     assert {station for line in lines_of(example_area()) for station in line.stations} == set(
         example_area().railway.station
     )
+
+
+def test_a_unit_keeps_its_platform_until_its_next_train(tmp_path):
+    desk = desk_of(tmp_path, train("E", "Aas Berg", "08:00", "W", 300), train("W", "Berg Aas", "08:30"))
+    picture = picture_of(desk.area, desk.replan()["trains"], PlanHistory(), (), desk.now_s)
+    frame = Frame(lines_of(desk.area)[0], seconds("08:00"), seconds("09:00"))
+    titles = re.findall("<title>(.*?)</title>", draw_platforms(desk.area, picture, frame, "Berg"))
+    assert titles == ["E: 08:10 to 08:30", "W: 08:30 to 08:30"]

@@ -61,7 +61,7 @@ def test_advice_that_was_followed_is_not_listed_and_a_refusal_is(meetpass, line_
     write(DAY[:2])
     meetpass("replay area.toml day.ndjson --plans plans.ndjson")
     advice = json.loads(Path("plans.ndjson").read_text().splitlines()[-1])["advice"][0]
-    write([*DAY[:2], advice["refuse"] | {"time": stamp("08:12")}, DAY[-1]])
+    write([DAY[1], advice["refuse"] | {"time": stamp("08:12")}, DAY[-1]])
     meetpass("report area.toml day.ndjson --out day.html")
     assert ["08:22", advice["text"], "Refused: W went first"] in rows()
 

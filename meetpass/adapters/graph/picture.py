@@ -38,6 +38,7 @@ class TrainPath(NamedTuple):
     delay_s: int = 0
     hold: PublishedHold | None = None
     is_silent: bool = False
+    forms: tuple[str, ...] = ()  # the trains for which its unit stays on its last track
 
     @property
     def label(self) -> str:
@@ -127,9 +128,8 @@ def path_of(train: PublishedTrain) -> TrainPath:
         for call, first in calls
         if first
     )
-    return TrainPath(
-        run_key(train), tuple(visits), train["delay_s"], train["hold"], train.get("silent", False)
-    )
+    forms = () if train.get("put_away") else tuple(train.get("forms", ()))
+    return TrainPath(run_key(train), tuple(visits), train["delay_s"], train["hold"], "silent" in train, forms)
 
 
 def _reported_s(call: PublishedCall) -> tuple[int, ...]:

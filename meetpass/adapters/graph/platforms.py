@@ -1,6 +1,6 @@
 """Draws which train has each track of a station when."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from meetpass.adapters.graph.grid import GREY, INK, RULE, Frame, TimeAxis
 from meetpass.adapters.graph.palette import HATCHING, PURPLE, VERMILION, colour_of
@@ -62,7 +62,7 @@ def _closures(axis: TimeAxis, picture: Picture, zone: Zone, y: float) -> Iterato
 def _stays(axis: TimeAxis, picture: Picture, station: str, track: str | None, y: float) -> Iterator[str]:
     """Each name goes above its bar, or below it where the one before is in the way."""
     stays = [
-        (visit, path, is_supposed)
+        (_with_turnaround(visit, path, paths), path, is_supposed)
         for is_supposed, paths in enumerate((picture.paths, picture.supposed))
         for path in paths
         for visit in path.visits
@@ -105,6 +105,16 @@ def _stays(axis: TimeAxis, picture: Picture, station: str, track: str | None, y:
         )
 
 
+def _with_turnaround(visit: Visit, path: TrainPath, paths: Sequence[TrainPath]) -> Visit:
+    """A unit keeps its track until its next train has it."""
+    starts = (own.visits[0] for own in paths if own.key.train in path.forms and own.visits)
+    starts_s = (
+        own.arrival_s for own in starts if own.station == visit.station and own.arrival_s >= visit.arrival_s
+    )
+    is_last = visit is path.visits[-1]
+    return visit._replace(departure_s=min(starts_s, default=visit.departure_s)) if is_last else visit
+
+
 def _end_x(axis: TimeAxis, path: TrainPath, visit: Visit) -> float:
-    is_held = path.hold and visit is path.visits[-1] and path.hold["at"] == visit.station
+    is_held = path.hold and visit[:2] == path.visits[-1][:2] and path.hold["at"] == visit.station
     return axis.right if is_held else axis.x(visit.departure_s)

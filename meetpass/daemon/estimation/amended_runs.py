@@ -1,10 +1,12 @@
 """Gives each run the form that its messages call for: its tracks, its times, its weight and where it ends."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache
 
 from meetpass.config.settings import Settings
 from meetpass.daemon.areas import Area, require_railway
+from meetpass.daemon.estimation.circulation import IgnoredDecision
 from meetpass.daemon.estimation.operating_plan import OperatingPlan
 from meetpass.daemon.estimation.reported_tracks import on_reported_tracks
 from meetpass.daemon.state.effects import KEPT_S
@@ -104,6 +106,21 @@ class AmendedRuns:
         for closure in self._closures:
             run = self._at_the_yards_rate(run, closure)
         return run
+
+    def ignored_holds(self, runs: Mapping[RunKey, Run]) -> Iterator[IgnoredDecision]:
+        """Yield the holds on these runs that have yet to end, and cannot be followed."""
+        situation = self._situation
+        for name, hold in zip(situation.ids, situation.effects, strict=False) if self._holds else ():
+            if (
+                isinstance(hold, HoldEffect)
+                and hold.until_s > situation.now_s
+                and (run := runs.get(hold.run))
+            ):
+                stage, train = held_stage(run, hold), run.key.train
+                if not stage or stage > run.station_stages[-1]:
+                    yield IgnoredDecision(name, train, f"{train} no longer leaves from {hold.station}")
+                elif max(situation.reports_on(run).times_s, default=0) >= stage:
+                    yield IgnoredDecision(name, train, f"{train} is reported beyond {hold.station}")
 
     def _stage_by(self, run: Run, time_s: int, *, assumes: bool) -> int:
         """The stage that the run had reached by a time, as reported or as the last plan had it."""

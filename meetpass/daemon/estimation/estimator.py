@@ -48,7 +48,7 @@ class EstimatedState(NamedTuple):
 
     def rulings(self, *, lapsed: bool = False) -> list[Ruling]:
         """Return the dispatcher's rulings on these trains that hold, or else those that have lapsed."""
-        every = rulings_on(self.progresses, self.situation, self.conditions)
+        every = rulings_on(self.progresses, self.situation, self.conditions, self.guide)
         return [ruling for ruling, has_lapsed in every if has_lapsed == lapsed]
 
 

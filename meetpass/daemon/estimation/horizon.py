@@ -120,7 +120,7 @@ class Horizon:
                 connections,
                 circulation.without_unit,
             ),
-            [*circulation.ignored, *choice.ignored],
+            [*circulation.ignored, *choice.ignored, *amended.ignored_holds(planned)],
             other_runs,
         )
 

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from meetpass.daemon.estimation.conditions import Conditions
 from meetpass.daemon.estimation.free_running import soonest_s
+from meetpass.daemon.estimation.operating_plan import OperatingPlan
 from meetpass.daemon.estimation.train_progress import TrainProgress
 from meetpass.daemon.state.effects import runs_named
 from meetpass.daemon.state.situation import (
@@ -22,7 +23,7 @@ from meetpass.model.run import RunKey
 
 
 def rulings_on(
-    progresses: Sequence[TrainProgress], situation: Situation, conditions: Conditions
+    progresses: Sequence[TrainProgress], situation: Situation, conditions: Conditions, last: OperatingPlan
 ) -> Iterator[tuple[Ruling, bool]]:
     """Yield the rulings on these trains, the oldest first, each with whether it has lapsed."""
     trains = {progress.run.key: progress for progress in progresses}
@@ -30,7 +31,8 @@ def rulings_on(
         if isinstance(ruling, Ruling) and trains.keys() >= set(runs_named(ruling)):
             has_lapsed = ruling.by_s < FOREVER and (
                 any(_concerns(newer, ruling, trains) for newer in situation.effects[index + 1 :])
-                or _comes_too_late(ruling, trains, conditions, situation.now_s)
+                or _expected_s(ruling, trains[runs_named(ruling)[0]], conditions, situation.now_s, last)
+                > ruling.by_s
             )
             yield ruling, has_lapsed
 
@@ -42,13 +44,22 @@ def _concerns(newer: Effect, ruling: Ruling, trains: Mapping[RunKey, TrainProgre
     return not isinstance(newer, EstimateEffect | Ruling) and not set(keys).isdisjoint(runs_named(newer))
 
 
-def _comes_too_late(
-    ruling: Ruling, trains: Mapping[RunKey, TrainProgress], conditions: Conditions, now_s: int
-) -> bool:
-    progress = trains[runs_named(ruling)[0]]
+def _expected_s(
+    ruling: Ruling, progress: TrainProgress, conditions: Conditions, now_s: int, last: OperatingPlan
+) -> int:
+    """How soon the train can be there, less what it waits for other trains on the way, which is no news."""
     ops = gates_of(ruling, progress) if isinstance(ruling, OrderEffect) else _ahead_in(ruling, progress)
-    starts_s = soonest_s(progress, conditions, now_s) if ops else {}
-    return bool(ops) and min(starts_s.get(op, FOREVER) for op in ops) > ruling.by_s
+    if not ops:
+        return 0
+    run, starts_s = progress.run, soonest_s(progress, conditions, now_s)
+    waited_s = sum(
+        wait.lost_s
+        for wait in last.advice.waits.get(run.key, ())
+        if wait.cause.train
+        and wait.until_s > ruling.time_s
+        and run.stage_at.get(wait.before, 0) <= run.spots[min(ops)].stage
+    )
+    return min(starts_s.get(op, FOREVER) for op in ops) - waited_s
 
 
 def gates_of(order: OrderEffect, progress: TrainProgress) -> set[int]:
@@ -73,9 +84,11 @@ def gates_of(order: OrderEffect, progress: TrainProgress) -> set[int]:
 
 
 def other_tracks(fixed: TrackEffect, progress: TrainProgress) -> set[int] | None:
-    """Return the operations that a fixed track rules out, or None if the train has taken one of them."""
+    """Return the operations that a fixed track rules out, or None if the train cannot take that track."""
     spots, ahead = progress.run.spots, _ahead_in(fixed, progress)
     taken = [move.op for move in progress.moves if _is_in(fixed, progress, move.op)]
+    if not (taken or ahead):  # it is diverted, or turned short
+        return None
     if taken and (not ahead or taken[-1] == progress.position) and not fixed.zones <= spots[taken[-1]].zones:
         return None
     return {op for op in ahead if not fixed.zones <= spots[op].zones}

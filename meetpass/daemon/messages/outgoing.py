@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, NotRequired
 from pydantic import ConfigDict, Field, with_config
 from typing_extensions import TypedDict
 
-from meetpass.daemon.messages.incoming import Cause, RequestCause
+from meetpass.daemon.messages.incoming import Cause
 
 _FalseIfAbsent = Annotated[bool, Field(json_schema_extra={"default": False})]
 
@@ -59,11 +59,11 @@ Basis = Literal["reported", "assumed"]
 
 
 @with_config(ConfigDict(use_attribute_docstrings=True))
-class _OutgoingMessage(TypedDict):
+class OutgoingMessage(TypedDict):
     """A message or a part of one. The docstrings of its subclasses become those of its schema."""
 
 
-class PublishedBlock(_OutgoingMessage):
+class PublishedBlock(OutgoingMessage):
     """A train's entry into one block of a section."""
 
     at: str
@@ -74,7 +74,7 @@ class PublishedBlock(_OutgoingMessage):
     """Speed advice: the mean speed that brings the train to the block's end as the signal there clears."""
 
 
-class PublishedCall(_OutgoingMessage):
+class PublishedCall(OutgoingMessage):
     """A train at a station, or in a DISPLIB area in an operation."""
 
     at: str
@@ -89,7 +89,7 @@ class PublishedCall(_OutgoingMessage):
     operation: NotRequired[int | None]
 
 
-class PublishedHold(_OutgoingMessage):
+class PublishedHold(OutgoingMessage):
     """Where a train is to wait. One that is halted is in no safe place."""
 
     halted: bool
@@ -98,14 +98,14 @@ class PublishedHold(_OutgoingMessage):
     operation: NotRequired[int | None]
 
 
-class PublishedRun(_OutgoingMessage):
+class PublishedRun(OutgoingMessage):
     """A train on one day. In a DISPLIB area there is no date."""
 
     id: str
     date: NotRequired[str | None]
 
 
-class PublishedWait(_OutgoingMessage):
+class PublishedWait(OutgoingMessage):
     """Time that a train loses at one place for one cause, in the past or in the plan."""
 
     at: str
@@ -146,7 +146,7 @@ class PublishedTrain(PublishedRun):
     calls: list[PublishedCall]
 
 
-class PublishedConnection(_OutgoingMessage):
+class PublishedConnection(OutgoingMessage):
     """Whether passengers can change from one train to another, and why or why not."""
 
     station: str
@@ -156,7 +156,7 @@ class PublishedConnection(_OutgoingMessage):
     reason: str
 
 
-class PublishedChange(_OutgoingMessage):
+class PublishedChange(OutgoingMessage):
     """One difference from the plan before, in words, with the trains that it concerns."""
 
     kind: str
@@ -179,7 +179,7 @@ class PublishedAdvice(PublishedChange):
     refuse: NotRequired[dict[str, Any]]
 
 
-class PublishedFallback(_OutgoingMessage):
+class PublishedFallback(OutgoingMessage):
     """Why a plan is one of safe places."""
 
     cause: str
@@ -189,7 +189,7 @@ class PublishedFallback(_OutgoingMessage):
     obstructed: list[str]
 
 
-class PublishedRelaxation(_OutgoingMessage):
+class PublishedRelaxation(OutgoingMessage):
     """A rule of a yard's closure that the plan breaks, by how much at most, and for which trains."""
 
     rule: str
@@ -197,7 +197,7 @@ class PublishedRelaxation(_OutgoingMessage):
     trains: list[str]
 
 
-class PublishedYard(_OutgoingMessage):
+class PublishedYard(OutgoingMessage):
     """How a plan does under the closure of a yard."""
 
     stations: list[str]
@@ -208,7 +208,7 @@ class PublishedYard(_OutgoingMessage):
     relaxed: list[PublishedRelaxation]
 
 
-class PublishedEvent(_OutgoingMessage):
+class PublishedEvent(OutgoingMessage):
     """A train starts an operation, as in a DISPLIB solution."""
 
     time: int
@@ -216,7 +216,7 @@ class PublishedEvent(_OutgoingMessage):
     operation: int
 
 
-class PlanBody(_OutgoingMessage):
+class PlanBody(OutgoingMessage):
     """A plan without its area and number, as a what-if returns it."""
 
     time: Stamp
@@ -249,7 +249,7 @@ class PublishedPlan(PlanBody):
     """It only grows, across restarts too."""
 
 
-class Status(_OutgoingMessage):
+class Status(OutgoingMessage):
     """Whether the daemon is there."""
 
     state: Literal["online", "offline", "lost"]
@@ -261,7 +261,7 @@ class Status(_OutgoingMessage):
     """What an operator should know of, though there may be a current plan."""
 
 
-class Owner(_OutgoingMessage):
+class Owner(OutgoingMessage):
     """The heartbeat of the area's one daemon."""
 
     instance: str
@@ -269,7 +269,7 @@ class Owner(_OutgoingMessage):
     host: str
 
 
-class PublishedRejection(_OutgoingMessage):
+class PublishedRejection(OutgoingMessage):
     """A message that was refused."""
 
     id: str | None
@@ -278,218 +278,10 @@ class PublishedRejection(_OutgoingMessage):
     reason: str
 
 
-class WarningMessage(_OutgoingMessage):
+class WarningMessage(OutgoingMessage):
     """A message that was accepted but looks mistaken, or with no `topic`, something about the daemon."""
 
     id: str | None
     topic: str | None
     cause: WarningCause
     reason: str
-
-
-class Refusal(_OutgoingMessage):
-    """Why a request has no answer."""
-
-    cause: Cause | RequestCause | Literal["busy", "no_answer"]
-    reason: str
-
-
-class Current(_OutgoingMessage):
-    """The published plan that a what-if is compared with."""
-
-    seq: int
-    cost: int | None
-
-
-class WhatIfResponse(_OutgoingMessage):
-    """The plan that the disturbances would lead to, or else an error."""
-
-    id: str | None
-    error: Refusal | None
-    cost: NotRequired[int | None]
-    current: NotRequired[Current | None]
-    """The published plan that its changes are from."""
-    plan: NotRequired[PlanBody | None]
-
-
-class PublishedOption(_OutgoingMessage):
-    """One way to manage a disruption: its effect in words, its cost, and the disturbances that adopt it."""
-
-    text: str
-    cost: int
-    disturbances: list[dict[str, Any]]
-
-
-class OptionsResponse(_OutgoingMessage):
-    """The options for the present blockages, the best first, or else an error."""
-
-    id: str | None
-    error: Refusal | None
-    options: NotRequired[list[PublishedOption] | None]
-
-
-class PublishedCause(_OutgoingMessage):
-    """One part of a train's delay."""
-
-    seconds: int
-    at: str
-    cause: WaitCause
-    train: str | None
-    """The train that it waited for."""
-    disturbance: str | None
-    """Its own, or else the one that the largest part of that train's delay goes back to."""
-    text: str
-    because: list["PublishedCause"]
-    """The parts of that train's delay there."""
-
-
-class PublishedAlternative(_OutgoingMessage):
-    """The other choice at a meet or an order ahead, and what it would cost."""
-
-    at: str
-    first: str
-    """The train that waits now, and would go first."""
-    second: str
-    text: str
-    extra_cost: int | None
-    """Beyond the current plan's cost. Null if no plan lets it go first."""
-    disturbance: dict[str, Any]
-    """It makes that choice, and can be sent as it is."""
-
-
-class WhyResponse(_OutgoingMessage):
-    """Why a train is late and where it waits, or else an error."""
-
-    id: str | None
-    error: Refusal | None
-    seq: NotRequired[int | None]
-    train: NotRequired[str | None]
-    delay_s: NotRequired[int | None]
-    causes: NotRequired[list[PublishedCause] | None]
-    """Their seconds add up to the delay."""
-    waits: NotRequired[list[PublishedWait] | None]
-    alternatives: NotRequired[list[PublishedAlternative] | None]
-
-
-class OfferedCall(_OutgoingMessage):
-    """An offered train's stay at one station."""
-
-    at: str
-    track: str | None
-    arrival: str | None
-    departure: str | None
-
-
-class PublishedOffer(_OutgoingMessage):
-    """A path for an extra train, which can be accepted until it expires."""
-
-    id: str
-    expires: str
-    shift_s: int
-    wait_s: int
-    detour_s: int
-    provisional: bool
-    """A disturbance holds up trains near it that no plan has yet, so their times are guesses."""
-    train: str
-    date: str
-    calls: list[OfferedCall]
-
-
-class PublishedObstacle(_OutgoingMessage):
-    """A train or a disturbance that is in the way of a requested path."""
-
-    at: str
-    time: str
-    train: str | None
-    """None for a disturbance."""
-
-
-class PathResponse(_OutgoingMessage):
-    """An offer, or why there is none, or else an error."""
-
-    id: str | None
-    error: Refusal | None
-    offer: NotRequired[PublishedOffer | None]
-    reason: NotRequired[str | None]
-    obstacles: NotRequired[list[PublishedObstacle] | None]
-    nearest_departure: NotRequired[str | None]
-
-
-class AcceptanceResponse(_OutgoingMessage):
-    """The train that the offer has become, or else an error."""
-
-    id: str | None
-    error: Refusal | None
-    train: NotRequired[str | None]
-    date: NotRequired[str | None]
-    calls: NotRequired[list[OfferedCall] | None]
-
-
-class ShuntingStep(_OutgoingMessage):
-    """An arrival, a departure or a move between two tracks of the yard."""
-
-    time: str
-    kind: Literal["arrival", "departure", "move"]
-    train: str | None
-    units: list[str]
-    origin: Annotated[str | None, Field(alias="from")]
-    to: str | None
-    side: Literal["a", "b"]
-
-
-class ShuntingResponse(_OutgoingMessage):
-    """The yard's plan for the times of the current plan, or else an error."""
-
-    id: str | None
-    error: Refusal | None
-    seq: NotRequired[int | None]
-    delays_s: NotRequired[dict[str, dict[str, int]] | None]
-    missing: NotRequired[list[str] | None]
-    """The trains that are cancelled or held."""
-    status: NotRequired[Literal["optimal", "feasible", "infeasible", "unknown"] | None]
-    objective: NotRequired[int | None]
-    bound: NotRequired[int | None]
-    seconds: NotRequired[float | None]
-    steps: NotRequired[list[ShuntingStep] | None]
-    reason: NotRequired[str | None]
-    at_fault: NotRequired[dict[str, list[str]] | None]
-
-
-class Duty(_OutgoingMessage):
-    """One day's work in a roster."""
-
-    roster: int
-    day: int
-
-
-class DutyLink(Duty):
-    """A unit's change from one trip to its next."""
-
-    type: str
-    after: str | None
-    then: str
-    days_later: int
-
-
-class BrokenLink(DutyLink):
-    """A change from one trip to the next for which the unit comes too late."""
-
-    late_s: int | None
-    """None if the unit cannot come at all."""
-
-
-class DutySwap(DutyLink):
-    """A unit takes over the rest of another duty."""
-
-    takes_over: Duty
-
-
-class FleetResponse(_OutgoingMessage):
-    """The duties that the current plan breaks and the swaps that mend them, or else an error."""
-
-    id: str | None
-    error: Refusal | None
-    seq: NotRequired[int | None]
-    broken: NotRequired[list[BrokenLink] | None]
-    swaps: NotRequired[list[DutySwap] | None]
-    unmended: NotRequired[list[BrokenLink] | None]

@@ -111,7 +111,10 @@ class Advice:
         for (key, point), until_s in told.items():
             if (key, point) not in announced and key in journeys and until_s > now_s:
                 if lift := lifted(journeys[key], point, until_s, now_s):
-                    self.changes.append(lift)
+                    is_still_held = any(
+                        (c.kind, c.trains[0], c.at) == ("hold", key.train, lift.at) for c in self.changes
+                    )
+                    self.changes += [lift] * (not is_still_held)
                 else:
                     announced[key, point] = until_s
         return announced

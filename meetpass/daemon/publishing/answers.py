@@ -11,7 +11,7 @@ from meetpass.daemon.areas import Area
 from meetpass.daemon.estimation.advice_record import Subject
 from meetpass.daemon.estimation.estimator import EstimatedState
 from meetpass.daemon.estimation.free_running import soonest_s
-from meetpass.daemon.messages.incoming import digest_of
+from meetpass.daemon.messages.incoming import MAX_STATIONS, digest_of
 from meetpass.daemon.messages.json_text import Json
 from meetpass.daemon.messages.outgoing import PublishedAdvice
 from meetpass.daemon.publishing.changes import PlanChange
@@ -54,11 +54,22 @@ class Answers:
         return None
 
     def _to_order(self, runs: tuple[RunKey, ...], *subjects: Subject) -> tuple[Json, Json]:
-        """The subjects lie along the second train's way. Ahead on the last of them, it is ahead on all."""
-        (first, second), waits_at, last = runs, subjects[0], subjects[-1]
-        accept = {"kind": "order", "first": first.train, "second": second.train, **self._place(waits_at.zone)}
-        refuse = {"kind": "order", "first": second.train, "second": first.train, **self._place(last.zone)}
-        return accept, refuse | self._by(self._choices.stretches(second)[last[1:]])
+        """The subjects lie along the second train's way. A refusal has it stay ahead on all of them."""
+        first, second = runs
+        stretches = self._choices.stretches(second)
+        begins, ends = (stretches[subject[1:]] for subject in (subjects[0], subjects[-1]))
+        place = whole = self._place(subjects[0].zone)
+        if subjects[1:] and "section" in place:
+            stages = range(begins.spot.stage - 1, ends.spot.stage)
+            left = [
+                name
+                for name, n in zip(begins.run.stations, begins.run.station_stages, strict=True)
+                if n in stages
+            ]
+            whole = {"section": [*left, ends.spot.towards][:MAX_STATIONS]}
+        accept = {"kind": "order", "first": first.train, "second": second.train, **place}
+        refuse = {"kind": "order", "first": second.train, "second": first.train, **whole}
+        return accept, refuse | self._by(begins)
 
     def _to_track(self, subject: Subject, was: str) -> tuple[Json, Json] | None:
         if subject.zone.kind == "resource":

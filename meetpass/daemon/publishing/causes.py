@@ -8,7 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from meetpass.daemon.areas import Area, TimedMoves
 from meetpass.daemon.estimation.advice_record import Cause, Wait
 from meetpass.daemon.messages.json_text import seconds_of
-from meetpass.daemon.messages.outgoing import PublishedCause, PublishedTrain, PublishedWait
+from meetpass.daemon.messages.outgoing import PublishedTrain, PublishedWait
+from meetpass.daemon.messages.responses import PublishedCause
 from meetpass.daemon.publishing.connections import in_minutes
 from meetpass.model.calendar import FOREVER
 from meetpass.model.run import Run, RunKey

@@ -10,7 +10,7 @@ from meetpass.daemon.estimation.amended_runs import held_stage
 from meetpass.daemon.estimation.estimator import EstimatedState, StateEstimator
 from meetpass.daemon.estimation.operating_plan import Journey, Move, OperatingPlan
 from meetpass.daemon.estimation.train_progress import releases_of
-from meetpass.daemon.estimation.turnarounds import DEPARTURE, last_stage
+from meetpass.daemon.estimation.turnarounds import DEPARTURE, FIRST_TRACK, last_stage
 from meetpass.daemon.messages.outgoing import WaitCause
 from meetpass.daemon.publishing.wording import in_words
 from meetpass.daemon.state.situation import (
@@ -66,11 +66,11 @@ class Constraints:
         links, free_s = self._links.get((run.key, run.spots[move.op].stage), ()), self._free_s(journey, index)
         lead_s = _lead_s(journey, index)
         ahead = (
-            Constraint(0, time_s + lead_s, self._ahead(run, move, key, time_s))
+            Constraint(0, time_s + lead_s, self._ahead(journey, index, key, time_s))
             for key, time_s in free_s.items()
             if time_s + lead_s >= ready_s - TOLERANCE_S
         )
-        trains = sorted([*links, *ahead], key=lambda each: each.until_s)
+        trains = [each for own in (links, ahead) for each in sorted(own, key=lambda each: each.until_s)]
         present = {*free_s, *(each.cause.train for each in links)}
         now_s, point = self._estimated.situation.now_s, run.point_into.get(run.spots[move.op].stage)
         # A train that has gone, or a disturbance that was taken back, still explains the past.
@@ -94,6 +94,20 @@ class Constraints:
         for name, effect in endless:
             if effect.zones & zones if isinstance(effect, BlockageEffect) else effect.run == run.key:
                 return self._cause(name, effect)
+        for first, second, *_ in self._estimated.traffic.links.units:
+            if (
+                second == run.key
+                and stage < DEPARTURE
+                and (unit := self._journeys.get(first))
+                and not unit.move_to(last_stage(unit.run))
+            ):
+                behind = self.on_held(unit)
+                return Cause(
+                    "unit",
+                    f"its unit comes from {first.train}, and {behind.reason}",
+                    first,
+                    behind.disturbance,
+                )
         if endless:
             return self._cause(*endless[0])._replace(kind="safe_place")
         return Cause("safe_place", "there is no plan that takes it further")
@@ -144,8 +158,15 @@ class Constraints:
         free_s.pop(run.key, None)
         return free_s
 
-    def _ahead(self, run: Run, move: Move, other: RunKey, time_s: int) -> Cause:
-        order = next((e.id for e in self._orders if (e.first, e.second) == (other, run.key)), None)
+    def _ahead(self, journey: Journey, index: int, other: RunKey, time_s: int) -> Cause:
+        run, before, move = journey.run, *journey.moves[index - 1 : index + 1]
+        zones, parts = (
+            run.spots[before.op].zones | run.spots[move.op].zones,
+            (e for o in self._orders for e in o.parts),
+        )
+        order = next(
+            (e.id for e in parts if (e.first, e.second) == (other, run.key) and e.zones & zones), None
+        )
         reason = f"{other.train} has {_track(run, move)} first" + ", as the dispatcher has decided" * bool(
             order
         )
@@ -202,7 +223,7 @@ class Constraints:
                     turn_s,
                     _link(first, is_unit=True),
                 )
-        for order in (each for ruling in self._orders for each in ruling.one_way):
+        for order in (each for ruling in self._orders for each in ruling.parts):
             kind, station, _ = min(order.zones)
             if kind == "station" and order.first in journeys and order.second in journeys:
                 leads, follows = (
@@ -251,6 +272,8 @@ def _stage_at(run: Run, station: str) -> int:
 
 def _track(run: Run, move: Move) -> str:
     spot = run.spots[move.op]
+    if spot.stage == FIRST_TRACK and spot.track:
+        return f"track {spot.track}"
     if spot.kind == "station":
         return f"the way into {spot.place}" + f" track {spot.track}" * bool(spot.track)
     return spot.section or spot.place

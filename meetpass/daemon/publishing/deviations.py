@@ -81,7 +81,7 @@ class Deviation(NamedTuple):
             if not isinstance(ruling, OrderEffect):
                 if is_there and self.runs == (ruling.run,):
                     return True
-            elif any(self.runs == (each.first, each.second) for each in ruling.one_way) and (
+            elif any(self.runs == (each.first, each.second) for each in ruling.parts) and (
                 is_there or Zone("station", self.waits_at or "") in ruling.zones
             ):
                 return True

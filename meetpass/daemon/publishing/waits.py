@@ -1,7 +1,7 @@
 """Finds where a train loses time, and why. It reads the moves, and so is the same for every method.
 
 A train loses time before a move if it makes it later than it could with the railway to itself. That time goes
-first to the disturbances in force, and then to the trains that it had to follow, in their order. What braking
+first to the disturbances in force, then to its unit or connection, and then to the trains ahead. What braking
 and starting cost, and waiting further back to spare a stop, go to the wait that they are for.
 """
 

@@ -12,7 +12,8 @@ from meetpass.daemon.estimation.horizon import cancelled_in, stops_cancelled
 from meetpass.daemon.loop import Daemon
 from meetpass.daemon.messages.incoming import digest_of
 from meetpass.daemon.messages.json_text import Json
-from meetpass.daemon.messages.outgoing import PlanBody, PublishedOption
+from meetpass.daemon.messages.outgoing import PlanBody
+from meetpass.daemon.messages.responses import PublishedOption
 from meetpass.daemon.ports import NoAnswerError
 from meetpass.daemon.publishing.connections import in_minutes
 from meetpass.daemon.requests.crossings import blocked_until_s, crossings

@@ -3,7 +3,8 @@
 from meetpass.daemon.loop import Daemon
 from meetpass.daemon.messages.incoming import Day, RefusalError
 from meetpass.daemon.messages.json_text import Json
-from meetpass.daemon.messages.outgoing import PlanBody, PublishedAdvice, PublishedAlternative, PublishedTrain
+from meetpass.daemon.messages.outgoing import PlanBody, PublishedAdvice, PublishedTrain
+from meetpass.daemon.messages.responses import PublishedAlternative
 from meetpass.daemon.publishing.causes import CauseChains
 from meetpass.daemon.publishing.history import PlanHistory
 from meetpass.daemon.publishing.rendering import run_key
@@ -75,7 +76,8 @@ def alternative_of(advice: PublishedAdvice, plan: PlanBody, current: PlanBody) -
     """Return what it costs to go against a piece of advice, given the plan that follows from it."""
     other_way = advice["refuse"]
     first, second = other_way["first"], other_way["second"]
-    at = "-".join(other_way.get("section") or other_way["resources"])
+    place = other_way.get("section") or other_way["resources"]
+    at = advice["at"] if place[2:] else "-".join(place)
     is_possible = advice["id"] not in plan["ignored"] and not (plan["fallback"] and not current["fallback"])
     extra_cost = plan["cost"] - current["cost"] if is_possible else None
     if extra_cost is None:

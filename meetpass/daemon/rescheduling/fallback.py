@@ -92,13 +92,18 @@ class FallbackPlanner:
 
 
 def _timed(estimated: EstimatedState, safe_solution: SafePlaceSolution) -> Decision:
-    """The dispatcher's rulings are kept if the last plan has them all already."""
+    """The dispatcher's rulings are kept if the moves have them all, or all that the last plan kept."""
     progresses, (binding, broken) = safe_solution.progresses(estimated), safe_solution.rulings(estimated)
-    for kept in (binding, []) if binding else ([],):
+    followed = tuple(each for each in binding if each.id not in estimated.guide.ignored)
+    for kept in dict.fromkeys((tuple(binding), followed, ())):
         with suppress(NoPlanError):
             problem_builder = ProblemBuilder(Facts.of(estimated)._replace(progresses=progresses), kept)
             if plan := problem_builder.timed(safe_solution.safe.moves):
-                ignored = [*broken, *(problem_builder.too_late if kept else binding)]
+                ignored = [
+                    *broken,
+                    *problem_builder.too_late,
+                    *(each for each in binding if each not in kept),
+                ]
                 return Decision(estimated, problem_builder.moves_ahead(plan), ignored, safe_solution)
     raise NoPlanError("infeasible", "the moves miss a window of time")
 

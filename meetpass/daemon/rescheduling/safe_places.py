@@ -63,7 +63,7 @@ class SafePlaceSolution(NamedTuple):
         for ruling in estimated.rulings():
             if isinstance(ruling, TrackEffect):
                 binding.append(ruling)
-            elif reached := [order for order in ruling.one_way if not waits(order, order.second)]:
+            elif reached := [order for order in ruling.parts if not waits(order, order.second)]:
                 (broken if any(waits(order, order.first) for order in reached) else binding).append(ruling)
         return binding, broken
 

@@ -14,7 +14,6 @@ from meetpass.daemon.messages.incoming import (
     Hold,
     Meet,
     Order,
-    Placed,
     Priority,
     RefusalError,
     ShortTurn,
@@ -169,7 +168,15 @@ def _decision(
         return PriorityEffect(key, message.weight)
     if isinstance(message, FixedTrack):
         return _track(require_railway(area, " or tracks; send a blockage of resources"), key, message)
-    require_railway(area, "; send a delay").check_station(message.station, None)
+    area = require_railway(area, "; send a delay")
+    area.check_station(message.station, None)
+    if (
+        message.station == (stations := area.services[key.train].stations)[-1]
+        and message.station not in stations[:-1]
+    ):
+        raise RefusalError(
+            "unknown_place", f"train {key.train} ends at {message.station}; hold the one that it forms"
+        )
     _check_passes(area, key.train, [Zone("station", message.station)])
     return HoldEffect(key, message.station, message.until)
 
@@ -178,7 +185,7 @@ def _order(area: Area, tables: StateTables, order: Order | Meet) -> OrderEffect:
     second = area.span(_run(area, tables, order.second, order.time, None))
     spans = running(area, area.spans_near(order.first, second.start_s))
     first = min(spans, key=lambda span: abs(span.start_s - second.start_s))
-    zones = _meeting_place(area, order.station) if isinstance(order, Meet) else _one_place(area, order)
+    zones = _meeting_place(area, order.station) if isinstance(order, Meet) else area.zones(order)
     for train in (order.first, order.second):
         _check_passes(area, train, zones)
     return OrderEffect(
@@ -200,18 +207,12 @@ def _meeting_place(area: Area, station: str) -> list[Zone]:
     return [Zone("station", station)]
 
 
-def _one_place(area: Area, placed: Placed) -> list[Zone]:
-    zones = area.zones(placed)
-    if placed.section and len(zones) > 1:
-        text = f"no section joins {placed.section[0]} and {placed.section[-1]}; expected neighbours"
-        raise RefusalError("unknown_place", text)
-    return zones
-
-
 def _track(area: RailwayArea, key: RunKey, message: FixedTrack) -> TrackEffect:
     if message.resources:
         raise RefusalError("bad_field", "expected a station or a section, with its track")
-    (zone,), run = _one_place(area, message), area.pattern(key.train)
+    (zone, *others), run = area.zones(message), area.pattern(key.train)
+    if others:
+        raise RefusalError("unknown_place", "a track is fixed on one section; expected two neighbours")
     _check_passes(area, key.train, [whole := zone._replace(track=None)])
     usable = (run.spots[way] for op in range(len(run.spots)) for way in run.ways_on(op))
     tracks = dict.fromkeys(str(spot.track) for spot in usable if whole in spot.zones)
@@ -220,7 +221,7 @@ def _track(area: RailwayArea, key: RunKey, message: FixedTrack) -> TrackEffect:
             f"train {key.train} cannot use track {zone.track} of {zone.name}; it can use {', '.join(tracks)}"
         )
         raise RefusalError("unknown_place", text)
-    return TrackEffect(message.id, key, frozenset([zone]), message.by or FOREVER)
+    return TrackEffect(message.id, message.time, key, frozenset([zone]), message.by or FOREVER)
 
 
 def _check_passes(area: Area, train: str, zones: list[Zone]) -> None:

@@ -149,15 +149,19 @@ class OrderEffect(NamedTuple):
     by_s: int = FOREVER  # it lapses if `first` cannot be there by then
 
     @property
-    def one_way(self) -> tuple["OrderEffect", ...]:
-        """Return the orders that it stands for. In a meet, each train comes before the other leaves."""
-        return (self, self._replace(first=self.second, second=self.first)) if self.is_meet else (self,)
+    def parts(self) -> tuple["OrderEffect", ...]:
+        """Return one order for each section. In a meet, each train comes before the other leaves."""
+        if self.is_meet:
+            return self, self._replace(first=self.second, second=self.first)
+        sections = sorted(zone for zone in self.zones if zone.kind == "section")
+        return tuple(self._replace(zones=frozenset([zone])) for zone in sections) or (self,)
 
 
 class TrackEffect(NamedTuple):
     """A `track`: where the run passes these zones' places, it uses their tracks."""
 
     id: str
+    time_s: int
     run: RunKey
     zones: frozenset[Zone]
     by_s: int = FOREVER  # it lapses if the run cannot be there by then

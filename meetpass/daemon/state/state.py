@@ -200,7 +200,8 @@ class State:
         known = self.tables.disturbances.get(name, DisturbanceVersions())
         if (versions := known.then(time_s, effect)) is known:
             return False
-        self.tables.disturbances.pop(name, None)
+        if versions.effects != known.effects:  # one that is only said again is no newer
+            self.tables.disturbances.pop(name, None)
         self.tables.disturbances[name] = versions
         numbers = self.tables.disturbance_numbers
         earlier = () if isinstance(effect, EstimateEffect) else numbers.get(name, ())

@@ -31,7 +31,7 @@ def test_a_dispatcher_decides_by_keyboard_and_sees_why(area, page):
         for key in ("Escape", "d", "w"):
             page.keyboard.press(key)
         expect(page.locator("#outcome")).to_contain_text(
-            "The plan costs 1,080 more.E ends 19 min late, not on time"
+            "The plan costs 1,080 more.E ends 19 min late (now on time)"
         )
         expect(page.locator("#graph .supposed")).to_have_count(2)
         expect(page.locator("#why")).to_contain_text(

@@ -3,6 +3,7 @@
 import pytest
 
 from harness.desk import EVERY_CHANGE, MEET, Desk, railway_area, stamp
+from harness.linked_trains import desk_of, train
 from meetpass.daemon.rescheduling.replanner import Replanner
 
 MOVED = "E now meets W at Dal, not at Berg"
@@ -142,3 +143,27 @@ def test_a_short_wait_that_the_signals_enforce_is_not_announced(desk):
     desk.disturb("08:10:30", "delay", train="W", until="08:14")
     desk.settle("08:21")
     assert (desk.changes, desk.times("E", "Berg")[1]) == ([], "08:24:30")
+
+
+def test_a_refusal_outlasts_a_long_wait_for_another_train_and_a_repeated_message(desk):
+    """E could be at Dal at 08:32, but has to wait 20 minutes for W at Berg."""
+    desk.disturb("08:10:30", "delay", train="W", until="08:31")
+    desk.disturb("08:10:30", "order", "o", first="W", second="E", section=["Berg", "Dal"])
+    desk.disturb("08:11", "track", "refusal", train="E", station="Dal", track="2", by=stamp("08:37"))
+    desk.settle()
+    desk.disturb("08:12", "slowdown", "far", station="Eik", factor=1, until="09:30")
+    desk.disturb("08:13", "track", "refusal", train="E", station="Dal", track="2", by=stamp("08:37"))
+    desk.disturb("08:14", "slowdown", "far", station="Eik", factor=1, until="09:30")
+    for time in ("08:14", "08:30", "08:40", "08:45"):
+        assert desk.replan(time)["ignored"] == []
+
+
+def test_a_refused_overtaking_does_not_happen_on_any_section(tmp_path):
+    desk = desk_of(tmp_path, train("E", "Aas Berg Dal Eik", "08:00"), train("F", "Aas Berg Dal Eik", "08:15"))
+    desk.replan()
+    desk.disturb("07:55", "delay", train="E", until="08:40")
+    desk.settle()
+    refusal = next(each for each in desk.plan["advice"] if each["kind"] == "order_changed")["refuse"]
+    assert refusal["section"] == ["Aas", "Berg", "Dal", "Eik"]
+    answer(desk, "refuse", "order_changed")
+    assert (desk.times("F", "Aas")[1], advice(desk)) == ("08:50", [])

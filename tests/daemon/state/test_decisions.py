@@ -119,6 +119,7 @@ def test_decisions_hold_on_the_way_to_safe_places(desk):
             {"train": "W", "station": "Berg", "until": "2026-03-14T08:00:00+01:00"},
             "more than a day after",
         ),
+        ("hold", {"train": "W", "station": "Aas", "until": "09:00"}, "W ends at Aas"),
         ("priority", {"train": "W", "weight": -1}, "weight"),
         ("priority", {"train": "X", "weight": 1}, "unknown train 'X'"),
     ],
@@ -128,3 +129,20 @@ def test_a_decision_that_cannot_be_meant_is_refused_with_the_reason(tmp_path, ki
     railway = railway.replace("10, tracks = 2", '10, tracks = [{ id = "1", platform = true }, { id = "2" }]')
     with pytest.raises(RefusalError, match=reason):
         Desk(railway_area(tmp_path, railway)).disturb("07:40", kind, **fields)
+
+
+def test_a_hold_where_the_train_has_left_or_no_longer_goes_is_said_to_be_ignored(tmp_path):
+    desk = desk_of(tmp_path, train("E", "Aas Berg Dal Eik", "08:00"), train("W", "Eik Dal Berg Aas", "08:00"))
+    desk.report("08:00", "E", "departure", "Aas")
+    desk.disturb("08:01", "hold", "left", train="E", station="Aas", until="08:30")
+    desk.disturb("08:01", "hold", "hold", train="E", station="Dal", until="08:30")
+    desk.disturb("08:01", "track", "track", train="E", station="Dal", track="2")
+    desk.disturb("08:01", "meet", "meet", first="E", second="W", station="Dal")
+    desk.disturb("08:01", "short_turn", train="E", at="Berg")
+    assert sorted(desk.replan()["ignored"]) == ["hold", "left", "meet", "track"]
+
+
+def test_the_fallback_ignores_only_the_decision_that_was_ignored_before(desk):
+    desk.disturb("07:40", "order", "older", first="E", second="W", section=["Berg", "Dal"])
+    desk.disturb("07:41", "order", "newer", first="W", second="E", section=["Berg", "Dal"])
+    assert desk.replan()["ignored"] == desk.fall_back()["ignored"] == ["older"]

@@ -7,20 +7,25 @@ import { choose } from "./why.js";
 
 const SOON_S = 120;
 
+const NOTE_MS = 10000;
+
 let latest = new Map();
+let noteTimer = null;
 let canDecide = false;
 
 async function answer(id, verdict) {
   const advice = latest.get(id);
   if (!canDecide || !advice?.[verdict] || !(await send([advice[verdict]], "advice-note"))) return;
   say("advice-note", `${verdict === "accept" ? "Accepted" : "Refused"}: ${advice.text}. To undo that, clear it under In force.`);
+  clearTimeout(noteTimer);
+  noteTimer = setTimeout(() => say("advice-note", null), NOTE_MS);
 }
 
 function explain(id) {
   const advice = latest.get(id);
   if (!advice) return;
   choose(advice.kind === "hold" ? advice.trains[0] : advice.trains.at(-1), null, { isBrief: true });
-  if (canDecide && advice.refuse) preview([advice.refuse], `You refuse: ${advice.text}`, "advice-note");
+  if (canDecide && advice.refuse) preview([advice.refuse], `If you refuse that ${advice.text}:`, "advice-note", "Refuse it");
 }
 
 function item({ id, text, trains, hasAnswers }, row) {

@@ -9,17 +9,18 @@ let area = null;
 let trains = [];
 let nowS = 0;
 
-// Each field is a choice among options, or a number. A number with a placeholder may be left empty.
+// Each field is a choice among options, or is typed. One with a placeholder may be left empty.
 const FIELDS = {
   train: { label: "Train", options: () => trainOptions() },
   other: { label: "Other train", options: () => trainOptions() },
   station: { label: "Station", options: () => stationOptions() },
   track: { label: "Track", options: () => (tracksAt(value("station")) ?? []).map((track) => [track, track]) },
   section: { label: "Section", options: () => area.sections.map((ends) => [ends.join(" – "), JSON.stringify(ends)]) },
-  minutes: { label: "Minutes", input: { value: 10, min: 1, max: 1440 } },
-  lasting: { label: "Minutes", input: { min: 1, max: 1440, placeholder: "not known" } },
-  speed: { label: "km/h", input: { value: 40, min: 1, max: 1000 } },
-  weight: { label: "Weight", input: { value: 5, min: 0, max: 10000 } },
+  lineTrack: { label: "Track", words: "track #", input: { type: "text", placeholder: "all" } },
+  minutes: { label: "Minutes", words: "# min", input: { value: 10, min: 1, max: 1440 } },
+  lasting: { label: "Minutes", words: "for # min", input: { min: 1, max: 1440, placeholder: "not known" } },
+  speed: { label: "km/h", words: "# km/h", input: { value: 40, min: 1, max: 1000 } },
+  weight: { label: "Weight", words: "weight #", input: { value: 5, min: 0, max: 10000 } },
 };
 
 const until = (minutes) => (minutes === "" ? {} : { until: nowS + 60 * minutes });
@@ -28,7 +29,8 @@ const until = (minutes) => (minutes === "" ? {} : { until: nowS + 60 * minutes }
 const ACTIONS = {
   delay: ["A train is delayed", ["train", "minutes"], (v) => ({ ...run(v.train), seconds: 60 * v.minutes })],
   breakdown: ["A train has failed", ["train", "lasting"], (v) => ({ ...run(v.train), ...until(v.lasting) })],
-  blockage: ["A section is blocked", ["section", "lasting"], (v) => ({ section: JSON.parse(v.section), ...until(v.lasting) })],
+  blockage: ["A section is blocked", ["section", "lineTrack", "lasting"],
+    (v) => ({ section: JSON.parse(v.section), track: v.lineTrack.trim() || undefined, ...until(v.lasting) })],
   slowdown: ["A section has a speed limit", ["section", "speed", "lasting"],
     (v) => ({ section: JSON.parse(v.section), speed_kmh: Number(v.speed), ...until(v.lasting) })],
   hold: ["Hold a train", ["train", "station", "minutes"], (v) => ({ ...run(v.train), station: v.station, until: departureS(v.station) + 60 * v.minutes })],
@@ -117,7 +119,7 @@ form.onsubmit = async (event) => {
   const [text, names, fieldsOf] = ACTIONS[kind];
   if (kind === "hold") await fetchCalls();
   const disturbance = { kind, ...fieldsOf(Object.fromEntries(names.map((name) => [name, value(name)]))) };
-  const words = names.filter(value).map((name) => form.elements[name].selectedOptions?.[0].text ?? `${FIELDS[name].label.toLowerCase()} ${value(name)}`);
+  const words = names.filter(value).map((name) => form.elements[name].selectedOptions?.[0].text ?? FIELDS[name].words.replace("#", value(name)));
   if (event.submitter?.value === "send") send([disturbance], "refusal");
   else preview([disturbance], `${text}: ${words.join(", ")}`, "refusal");
 };

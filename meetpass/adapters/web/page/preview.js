@@ -33,17 +33,18 @@ function outcome({ cost, current, fallback, delays, changes }) {
   moved.sort((a, b) => Math.abs(b.after_s - b.before_s) - Math.abs(a.after_s - a.before_s));
   return [
     make("p", { className: "verdict" }, fallback ? `Not all trains can finish: ${fallback.reason}.` : `The plan ${price}.`),
-    lines(moved.map(({ id, before_s, after_s }) => `${id} ends ${late(after_s)}, not ${late(before_s)}`)),
+    lines(moved.map(({ id, before_s, after_s }) => `${id} ends ${late(after_s)} (now ${late(before_s)})`)),
     lines(changes.map(({ text }) => text)),
   ];
 }
 
-export async function preview(disturbances, title, told) {
+export async function preview(disturbances, title, told, verb = "Apply") {
   const opener = document.activeElement;
   const answer = await solve("what_if", { disturbances }, told);
   if (!answer) return;
   shown = { disturbances, opener, askedS: nowS };
   byId("outcome").replaceChildren(make("p", {}, title), ...outcome(answer), make("p", { id: "apply-note", className: "note", hidden: true }));
+  byId("apply").textContent = verb;
   byId("preview").hidden = false;
   byId("preview").scrollIntoView({ block: "nearest" });
   if (document.activeElement === opener) byId("preview").focus();

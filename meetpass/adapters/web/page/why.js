@@ -33,7 +33,7 @@ function explanation(train) {
   return [
     make("p", { className: "verdict" }, `${train.id} ${state}${train.silent ? ", and has gone silent" : ""}.`),
     make("p", { className: "none" }, lastHeard(train)),
-    train.causes.length ? make("p", { className: "none" }, "What each wait leaves of that, and what it goes back to:") : "",
+    train.causes.length ? make("p", { className: "none" }, "It comes from these waits. In bold is what it does not win back:") : "",
     causeList(train.causes),
     harmless.length ? make("p", { className: "none" }, train.hold ? "Its waits:" : "It makes up for these waits:") : "",
     make("ul", {}, ...harmless.map(({ since, text }) => make("li", {}, make("time", {}, clock(since)), make("span", {}, text)))),

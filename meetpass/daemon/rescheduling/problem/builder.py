@@ -230,7 +230,12 @@ def _add_ruling(waits: Waits, ruling: Ruling, parts: Mapping[RunKey, Sequence[Pa
     """Return False if it comes too late. A fixed track is in the parts already."""
     if isinstance(ruling, TrackEffect):
         return other_tracks(ruling, parts[ruling.run][0].progress) is not None
-    return all(_add_order(waits, each, parts[each.first], parts[each.second]) for each in ruling.one_way)
+    if ruling.is_meet and not all(
+        parts[key][0].progress.run.zones & ruling.zones for key in (ruling.first, ruling.second)
+    ):
+        return False
+    kept = [_add_order(waits, each, parts[each.first], parts[each.second]) for each in ruling.parts]
+    return all(kept)
 
 
 def _add_order(waits: Waits, order: OrderEffect, first: Sequence[Part], second: Sequence[Part]) -> bool:

@@ -28,6 +28,9 @@ _POLISH_ROUNDS = 3
 _FIRST_LOOK_S = 0.02
 """After a gain, the plan's deviations are looked at this soon, and from then on ever more rarely."""
 
+_LAST_SHARE = 0.1
+"""Of the time. The search's last gains come at its end, and their deviations must be priced after that."""
+
 
 class Candidate(NamedTuple):
     """A plan of the plain problem, with what its deviations cost."""
@@ -89,7 +92,7 @@ class StableSearch:
         self._plain.polish(each_s, deadline)
         self._consider(self._plain)
         if self._is_outdated and self._plain.cost < self._first.cost:
-            self._take(self._candidate(self._first, self._plain.method))
+            self._weigh(self._candidate(self._first, self._plain.method))
         for _ in range(_POLISH_ROUNDS):
             if not self._is_outdated or time.perf_counter() >= deadline:
                 return
@@ -100,10 +103,12 @@ class StableSearch:
     def improve(self, deadline: float, stop: Callable[[], bool]) -> None:
         """Go on until proof, `deadline` or `stop`. Time that is left goes to the lower bound."""
         began = time.perf_counter()
-        while not (self.is_settled or stop()) and (now := time.perf_counter()) < deadline:
-            portfolio = self._current(deadline)
-            if not self._improve_once(portfolio, max(began + _FIRST_LOOK_S, 2 * now - began), deadline, stop):
-                break
+        for end in (deadline - _LAST_SHARE * (deadline - began) * bool(self._prices.base), deadline):
+            while not (self.is_settled or stop()) and (now := time.perf_counter()) < end:
+                if not self._improve_once(
+                    self._current(end), max(began + _FIRST_LOOK_S, 2 * now - began), end, stop
+                ):
+                    break
         if self._priced:
             cost = self._plain.cost
             self._plain.improve(deadline, stop)
@@ -146,12 +151,15 @@ class StableSearch:
         plan = portfolio.plan()
         plan = self._priced[0].plain_plan(plan) if self._priced and portfolio is not self._plain else plan
         if not self._best or plan != self._best.plan:
-            candidate = self._candidate(plan, portfolio.method)
-            self._take(candidate)
-            for deviation, price in candidate.prices if candidate.is_worth_a_look or self._charged else ():
-                self._is_outdated |= self._charged.add(deviation, price)
-            for wait, price in candidate.line_waits:
-                self._is_outdated |= self._charged.add_line_wait(wait, price)
+            self._weigh(self._candidate(plan, portfolio.method))
+
+    def _weigh(self, candidate: Candidate) -> None:
+        """Keep the candidate if it is the best, and have the problem charge for what it changes."""
+        self._take(candidate)
+        for deviation, price in candidate.prices if candidate.is_worth_a_look or self._charged else ():
+            self._is_outdated |= self._charged.add(deviation, price)
+        for wait, price in candidate.line_waits:
+            self._is_outdated |= self._charged.add_line_wait(wait, price)
 
     def _take(self, candidate: Candidate) -> None:
         if not self._best or candidate.total < self._best.total:
