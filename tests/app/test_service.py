@@ -79,7 +79,10 @@ def test_the_embedded_broker_passes_on_a_burst_whose_sender_leaves_at_once(area)
 
 
 def test_a_killed_daemon_is_announced_lost_and_resumes_with_what_it_missed(area, mosquitto):
-    with Daemon(area, mosquitto.port) as daemon, Peer(mosquitto.port, "line") as peer:
+    with (
+        Daemon(area, mosquitto.port, solver__change_price_s=0) as daemon,
+        Peer(mosquitto.port, "line") as peer,
+    ):
         peer.plan(0)
         peer.send("disturbance", DELAY, retain=True)
         before, worker = peer.plan(1), psutil.Process(worker_pid(daemon))

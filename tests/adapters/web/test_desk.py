@@ -12,6 +12,7 @@ def test_a_dispatcher_decides_by_keyboard_and_sees_why(area, page):
     """W is 20 minutes late at Dal. If E waits for it at Berg, that costs 1,200 + 1,170 in place of 1,290."""
     with Daemon(area, http__token=TOKEN) as daemon, Peer(daemon.port, "line") as peer:
         peer.plan(0)
+        peer.ask("what_if", {"id": "start the second solver", "disturbances": []})
         errors, asked = [], []
         page.on("pageerror", lambda error: errors.append(error))
         page.on("request", lambda request: asked.append(request.url))
