@@ -34,7 +34,8 @@ class ThreadFallbackSolver:
     async def prepare(self) -> None:
         """Load the kernels if they are cached. If not, they run uncompiled until the worker has them."""
         try:
-            self._is_uncompiled = not await in_daemon_thread(lambda: load_cached_kernels(warm_up_fallback))
+            # The exit waits for this thread, as a process that ends while one is in HiGHS can abort.
+            self._is_uncompiled = not await asyncio.to_thread(load_cached_kernels, warm_up_fallback)
             if self._is_uncompiled:
                 await in_daemon_thread(warm_up_fallback)
         except Exception:
