@@ -198,7 +198,8 @@ async def _run(area, folder, port, peer, blockage, decide):
             await client.send("disturbance", blockage | {"time": day.now_s})
             await client.covered()
             asked = time.monotonic()
-            options = peer.ask("options", {"id": "o"})["options"]
+            # The loop must go on pinging, or the broker ends the connection while a slow answer is awaited.
+            options = (await asyncio.to_thread(peer.ask, "options", {"id": "o"}))["options"]
             answer_s, day.pause_s = time.monotonic() - asked, None
             for disturbance in decide(options):
                 await client.send("disturbance", disturbance)

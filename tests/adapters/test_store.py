@@ -11,7 +11,7 @@ from meetpass import InputError
 from meetpass.adapters.store import FORMAT_VERSION, SqliteStore
 from meetpass.daemon.intake.recovery import recovered
 from meetpass.daemon.messages.decoding import decode
-from meetpass.daemon.messages.incoming import digest_of
+from meetpass.daemon.messages.fields import digest_of
 from meetpass.daemon.ports import Checkpoint, JournalEntry, StoreError
 
 

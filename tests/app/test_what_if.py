@@ -25,7 +25,7 @@ def test_what_if_answers_beside_live_planning_and_applies_nothing(area, mosquitt
 
         # Live planning goes on even if the other solver gets nowhere.
         spare = daemon.logged("solver ready")[-1]["pid"]
-        assert os.getpriority(os.PRIO_PROCESS, spare) == 19
+        assert os.getpriority(os.PRIO_PROCESS, spare) == 10
         os.kill(spare, signal.SIGSTOP)
         peer.post_request("what_if", {"id": "q2", "disturbances": []})
         peer.send(

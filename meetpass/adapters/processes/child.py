@@ -14,7 +14,6 @@ from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
-_LOWEST_PRIORITY = 19
 _PR_SET_PDEATHSIG = 1
 _TERMINAL_SIGNALS = {signal.SIGINT, signal.SIGHUP}
 
@@ -34,7 +33,7 @@ class ChildProcess:
     sends to a whole group, as the parent decides on those.
     """
 
-    def __init__(self, target: Callable[..., None], *arguments: object, is_background: bool = False) -> None:
+    def __init__(self, target: Callable[..., None], *arguments: object, niceness: int = 0) -> None:
         self._pipe, far_end = _context.Pipe()
         self._process = _context.Process(target=_run, args=(target, far_end, *arguments), daemon=True)
         resource_tracker.ensure_running()  # its start would lift the block
@@ -45,9 +44,9 @@ class ChildProcess:
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
             far_end.close()
         self.pid: int = self._process.pid or 0
-        if is_background:
+        if niceness:
             with suppress(OSError):
-                os.setpriority(os.PRIO_PROCESS, self.pid, _LOWEST_PRIORITY)
+                os.setpriority(os.PRIO_PROCESS, self.pid, niceness)
 
     @property
     def exit_status(self) -> int | None:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from meetpass.adapters.store.schema import APPLICATION_ID, FORMAT_VERSION, pragma
 from meetpass.adapters.store.watermark import StoreLevel, Watermark
-from meetpass.daemon.messages.incoming import digest_of
+from meetpass.daemon.messages.fields import digest_of
 from meetpass.daemon.ports import Checkpoint, JournalEntry
 from meetpass.errors import InputError
 

@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from meetpass.adapters.store.opening import OpenStore
 from meetpass.adapters.store.reading import Reader, unreadable
-from meetpass.daemon.messages.incoming import digest_of
+from meetpass.daemon.messages.fields import digest_of
 from meetpass.daemon.ports import Checkpoint, Compaction, JournalEntry, StoreError, StoreHistory
 from meetpass.errors import InputError
 

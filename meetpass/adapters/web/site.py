@@ -15,7 +15,7 @@ from meetpass.config.settings import Settings
 from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.health import NO_PLAN_YET
 from meetpass.daemon.loop import Daemon
-from meetpass.daemon.messages.incoming import LAST_TIME_S
+from meetpass.daemon.messages.fields import LAST_TIME_S
 from meetpass.daemon.messages.json_text import encode
 from meetpass.daemon.requests.router import RequestKind
 from meetpass.daemon.requests.why import entry_of, explanation, order_advice

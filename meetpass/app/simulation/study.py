@@ -1,5 +1,6 @@
 """Runs the same delayed days in SUMO under each way of dispatching, and measures them."""
 
+import asyncio
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from datetime import timedelta
@@ -122,7 +123,8 @@ class Study:
             record = await dispatch(
                 client, day, order, runs, budget_s, gives_advice=variant is Variant.ADVICE
             )
-        return self._figures(number, simulated, day, record)
+        # This runs each train alone, which can take so long that the broker would miss the loop's pings.
+        return await asyncio.to_thread(self._figures, number, simulated, day, record)
 
     def _by_rule(self, name: str, number: int) -> DayFigures:
         simulated, incidents = self._simulated(number), self._incidents[number]

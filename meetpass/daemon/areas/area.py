@@ -3,7 +3,8 @@
 from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
-from meetpass.daemon.messages.incoming import Placed, Position, RefusalError
+from meetpass.daemon.messages.fields import Placed
+from meetpass.daemon.messages.incoming import Position, RefusalError
 from meetpass.daemon.messages.outgoing import Basis, PublishedEvent, PublishedTrain, Stamp
 from meetpass.errors import unknown
 from meetpass.model.bypasses import Bypasses

@@ -10,7 +10,8 @@ from meetpass.daemon.areas.area import (
     TrainSummary,
     resource_zones,
 )
-from meetpass.daemon.messages.incoming import Placed, Position, RefusalError
+from meetpass.daemon.messages.fields import Placed
+from meetpass.daemon.messages.incoming import Position, RefusalError
 from meetpass.daemon.messages.outgoing import PublishedCall, PublishedEvent, PublishedHold, PublishedTrain
 from meetpass.errors import quote
 from meetpass.model.bypasses import RouteBypasses

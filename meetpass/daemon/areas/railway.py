@@ -18,7 +18,8 @@ from meetpass.daemon.areas.area import (
 from meetpass.daemon.areas.calls import calls_of
 from meetpass.daemon.areas.itineraries import Itineraries
 from meetpass.daemon.areas.links import TimetableLinks
-from meetpass.daemon.messages.incoming import Placed, Position, RefusalError, Slowdown
+from meetpass.daemon.messages.fields import Placed
+from meetpass.daemon.messages.incoming import Position, RefusalError, Slowdown
 from meetpass.daemon.messages.outgoing import PublishedHold, PublishedTrain
 from meetpass.errors import quote, unknown
 from meetpass.model.bypasses import LayoutBypasses

@@ -13,6 +13,7 @@ from meetpass.daemon.clock import Clock
 from meetpass.daemon.health import Health
 from meetpass.daemon.intake.quota import DisturbanceQuota
 from meetpass.daemon.messages.decoding import claimed_id, decode_with_fields
+from meetpass.daemon.messages.fields import digest_of
 from meetpass.daemon.messages.incoming import (
     Clear,
     ExtraTrain,
@@ -20,7 +21,6 @@ from meetpass.daemon.messages.incoming import (
     Position,
     RefusalError,
     channel_of,
-    digest_of,
     is_routine,
 )
 from meetpass.daemon.messages.spelling import misspellings

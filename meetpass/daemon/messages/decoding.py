@@ -6,6 +6,16 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from meetpass.daemon.messages.decisions import (
+    Divert,
+    FixedTrack,
+    Hold,
+    Meet,
+    Order,
+    Priority,
+    ShortTurn,
+    Turnaround,
+)
 from meetpass.daemon.messages.incoming import (
     EXTRA_TRAIN,
     Blockage,
@@ -14,20 +24,12 @@ from meetpass.daemon.messages.incoming import (
     Clear,
     Delay,
     Disturbance,
-    Divert,
     Estimate,
     ExtraTrain,
-    FixedTrack,
-    Hold,
-    Meet,
     Message,
-    Order,
     Position,
-    Priority,
     RefusalError,
-    ShortTurn,
     Slowdown,
-    Turnaround,
     YardClosure,
 )
 from meetpass.errors import first_mistake, key_path, quote, unknown

@@ -1,21 +1,32 @@
 """The messages that come in. Unknown fields are ignored."""
 
-import hashlib
-import json
-import re
-from contextlib import suppress
-from datetime import datetime
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from meetpass.config.settings import YardObjective, YardRate
-from meetpass.errors import quote
-from meetpass.model.calendar import FOREVER, as_date
+from meetpass.daemon.messages.decisions import (
+    Divert,
+    FixedTrack,
+    Hold,
+    Meet,
+    Order,
+    Priority,
+    ShortTurn,
+    Turnaround,
+)
+from meetpass.daemon.messages.fields import (
+    BaseDisturbance,
+    BaseMessage,
+    Day,
+    Duration,
+    Flag,
+    Placed,
+    Time,
+    check_until,
+)
+from meetpass.model.calendar import FOREVER
 from meetpass.model.names import Name
-
-MAX_STATIONS = 100
-LAST_TIME_S = 7_289_654_400  # the start of the year 2201
 
 Cause = Literal[
     "too_large",
@@ -42,62 +53,7 @@ class RefusalError(Exception):
         self.cause = cause
 
 
-def digest_of(text: str) -> bytes:
-    """Return the 16 bytes by which a stored text is recognised and checked."""
-    return hashlib.blake2b(text.encode(), digest_size=16).digest()
-
-
-def _as_time(value: object) -> int:
-    seconds: object = value
-    if isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d[Tt ]", value):
-        with suppress(ValueError):
-            # A leap second is valid in RFC 3339, and unknown to Python.
-            seconds = datetime.fromisoformat(re.sub(r"(:\d\d):60", r"\1:59", value.upper()))
-    if isinstance(seconds, datetime):
-        if seconds.tzinfo is None:
-            raise ValueError(f"{quote(value)} has no offset; expected one such as +01:00 or Z")
-        seconds = seconds.timestamp()
-    if isinstance(seconds, bool) or not isinstance(seconds, int | float) or not seconds >= 0:
-        raise ValueError(f"expected RFC 3339 with an offset, or seconds since 1970, found {quote(value)}")
-    if seconds >= LAST_TIME_S:
-        raise ValueError(
-            f"{quote(value)} is too far in the future; a number counts seconds, not milliseconds"
-        )
-    return int(seconds)
-
-
-def _as_day(value: object) -> str:
-    return as_date(value).isoformat()
-
-
-def _check_until(until_s: int | None, time_s: int) -> None:
-    if until_s is not None and until_s < time_s - 86_400:
-        raise ValueError("until is more than a day before time; expected a time, not a duration")
-
-
-Time = Annotated[int, BeforeValidator(_as_time, json_schema_input_type=datetime | float)]
-Day = Annotated[str, BeforeValidator(_as_day)]
-_Duration = Annotated[float, Field(strict=True, ge=0, le=7 * 86_400)]
-_Flag = Annotated[bool, Field(strict=True)]
-
-
-class _Message(BaseModel):
-    """What all incoming messages have: a time, and a canonical form."""
-
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, populate_by_name=False)
-
-    time: Time
-
-    def canonical(self) -> str:
-        """Return the same text for every way to write the same message. It decodes to that message."""
-        return json.dumps(self.model_dump(by_alias=True, exclude_none=True), sort_keys=True)
-
-    def digest(self) -> bytes:
-        """Return the digest by which a duplicate is recognised."""
-        return digest_of(self.canonical())
-
-
-class Position(_Message):
+class Position(BaseMessage):
     """A move that a train has made."""
 
     id: Name | None = None
@@ -109,31 +65,25 @@ class Position(_Message):
     operation: Annotated[int, Field(strict=True, ge=0)] | None = None
 
 
-class _Disturbance(_Message):
-    """A disturbance has an id, by which a later message replaces or clears it."""
-
-    id: Name
-
-
-class Delay(_Disturbance):
+class Delay(BaseDisturbance):
     """A train makes no move for a while, or will leave late."""
 
     kind: Literal["delay"]
     train: Name
     date: Day | None = None
     until: Time | None = None
-    seconds: _Duration | None = None
-    late_s: _Duration | None = None
+    seconds: Duration | None = None
+    late_s: Duration | None = None
 
     @model_validator(mode="after")
     def _one_end(self) -> Self:
         if [self.until, self.seconds, self.late_s].count(None) != 2:
             raise ValueError("expected either until or seconds, or else late_s")
-        _check_until(self.until, self.time)
+        check_until(self.until, self.time)
         return self
 
 
-class Breakdown(_Disturbance):
+class Breakdown(BaseDisturbance):
     """A train stands where it is, even on a section, and perhaps for an unknown time."""
 
     kind: Literal["breakdown"]
@@ -143,28 +93,11 @@ class Breakdown(_Disturbance):
 
     @model_validator(mode="after")
     def _is_a_time(self) -> Self:
-        _check_until(self.until, self.time)
+        check_until(self.until, self.time)
         return self
 
 
-class Placed(_Disturbance):
-    """A disturbance at a section, a station, or some resources."""
-
-    section: Annotated[tuple[Name, ...], Field(min_length=2, max_length=MAX_STATIONS)] | None = None
-    station: Name | None = None
-    track: Name | None = None
-    resources: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
-
-    @model_validator(mode="after")
-    def _one_place(self) -> Self:
-        if [self.section, self.station, self.resources].count(None) != 2:
-            raise ValueError("expected exactly one of section, station and resources")
-        if self.resources and self.track:
-            raise ValueError("a track goes with a section or a station, not with resources")
-        return self
-
-
-class _Lasting(_Disturbance):
+class _Lasting(BaseDisturbance):
     """A disturbance that holds for a stretch of time."""
 
     begins: Annotated[Time | None, Field(alias="from")] = None
@@ -174,7 +107,7 @@ class _Lasting(_Disturbance):
     def _in_order(self) -> Self:
         if self.begins is not None and self.until is not None and self.until < self.begins:
             raise ValueError("until is earlier than from")
-        _check_until(self.until, self.time)
+        check_until(self.until, self.time)
         return self
 
     @property
@@ -216,51 +149,18 @@ class YardClosure(_Lasting):
     kind: Literal["yard_closure"]
     station: Name
     objective: YardObjective | None = None
-    window_s: _Duration | None = None
-    recovery_s: _Duration | None = None
+    window_s: Duration | None = None
+    recovery_s: Duration | None = None
     trains_per_hour: Annotated[YardRate, Field(strict=True)] | None = None
 
 
-class Cancel(_Disturbance):
+class Cancel(BaseDisturbance):
     """A train does not run."""
 
     kind: Literal["cancel"]
     train: Name
     date: Day | None = None
-    stays: _Flag | None = None
-
-
-class _Turn(_Disturbance):
-    """A dispatcher's decision on what a train's unit does next."""
-
-    train: Name
-    date: Day | None = None
-    min_turn_s: Annotated[float, Field(strict=True, ge=0, le=86_400)] | None = None
-    put_away: _Flag | None = None
-
-
-class ShortTurn(_Turn):
-    """A train ends before its last station, and the train that it forms starts there."""
-
-    kind: Literal["short_turn"]
-    at: Name
-    forms: Name | None = None
-
-
-class Turnaround(_Turn):
-    """At its last station, a train forms another than the timetable says, or none."""
-
-    kind: Literal["turnaround"]
-    forms: Name | None = None
-
-
-class Divert(_Disturbance):
-    """A train takes the way through these stations."""
-
-    kind: Literal["divert"]
-    train: Name
-    date: Day | None = None
-    via: Annotated[tuple[Name, ...], Field(min_length=1, max_length=MAX_STATIONS)]
+    stays: Flag | None = None
 
 
 class StopTimes(BaseModel):
@@ -279,7 +179,7 @@ class StopTimes(BaseModel):
         return self
 
 
-class Estimate(_Disturbance, StopTimes):
+class Estimate(BaseDisturbance, StopTimes):
     """What a feed expects of a train: when it gets to stations or leaves them, and where it will not stop."""
 
     kind: Literal["estimate"]
@@ -287,7 +187,7 @@ class Estimate(_Disturbance, StopTimes):
     date: Day | None = None
     later: tuple[StopTimes, ...] | None = None
     skips: tuple[Name, ...] | None = None
-    retracts: _Flag | None = None
+    retracts: Flag | None = None
 
     @property
     def stops(self) -> list[StopTimes]:
@@ -306,79 +206,7 @@ class Estimate(_Disturbance, StopTimes):
         return self
 
 
-class _Provisional(_Disturbance):
-    """A dispatcher's decision that lapses when things change, if it says by when its train is expected."""
-
-    by: Time | None = None
-
-
-class _BetweenTrains(_Provisional):
-    """A dispatcher's decision about two trains."""
-
-    first: Name
-    second: Name
-
-    @model_validator(mode="after")
-    def _two_trains(self) -> Self:
-        if self.first == self.second:
-            raise ValueError("first and second are the same train")
-        return self
-
-
-class Order(_BetweenTrains, Placed):
-    """The dispatcher has decided who goes first."""
-
-    kind: Literal["order"]
-
-
-class Meet(_BetweenTrains):
-    """The dispatcher has decided where two trains meet: neither leaves before the other has come."""
-
-    kind: Literal["meet"]
-    station: Name
-
-
-class FixedTrack(_Provisional, Placed):
-    """The dispatcher has decided which track a train uses."""
-
-    kind: Literal["track"]
-    train: Name
-    date: Day | None = None
-
-    @model_validator(mode="after")
-    def _names_a_track(self) -> Self:
-        if not (self.track or self.resources):
-            raise ValueError("expected track")
-        return self
-
-
-class Hold(_Disturbance):
-    """The dispatcher keeps a train at a station for a while."""
-
-    kind: Literal["hold"]
-    train: Name
-    date: Day | None = None
-    station: Name
-    until: Time
-
-    @model_validator(mode="after")
-    def _is_near(self) -> Self:
-        _check_until(self.until, self.time)
-        if self.until > self.time + 86_400:
-            raise ValueError("until is more than a day after time; cancel the train instead")
-        return self
-
-
-class Priority(_Disturbance):
-    """A train's delay counts by this weight, in place of its class's."""
-
-    kind: Literal["priority"]
-    train: Name
-    date: Day | None = None
-    weight: Annotated[int, Field(strict=True, ge=0, le=10_000)]
-
-
-class Clear(_Disturbance):
+class Clear(BaseDisturbance):
     """The disturbance with this id is over."""
 
     kind: Literal["clear"]
@@ -397,7 +225,7 @@ class ExtraCall(BaseModel):
     min_dwell_s: int
 
 
-class ExtraTrain(_Message):
+class ExtraTrain(BaseMessage):
     """An offer that was accepted. It comes from the daemon itself, and on no topic."""
 
     id: Name

@@ -12,7 +12,7 @@ from meetpass.daemon.publishing.answers import Answers
 from meetpass.daemon.publishing.changes import PlanChange
 from meetpass.daemon.publishing.deviation_words import described
 from meetpass.daemon.publishing.deviations import Deviation, KnownPlan, PlanChoices
-from meetpass.daemon.publishing.holds import Hold, holds_of, lifted
+from meetpass.daemon.publishing.holds import PlannedHold, holds_of, lifted
 from meetpass.model.railway import DAY_S
 from meetpass.model.run import RunKey, TimingPoint
 
@@ -47,7 +47,8 @@ class Advice:
         self.changes: list[PlanChange] = []
         self.has_deferred = False
         """Whether some change is tentative only because the plan is not final."""
-        self._open: list[tuple[PlanChange, bool, Deviation | Hold]] = []  # each with whether it is tentative
+        self._open: list[tuple[PlanChange, bool, Deviation | PlannedHold]] = []
+        """What is left to decide, each with whether it is tentative."""
         tentative, announced = self._sort_deviations()
         holds = self._sort_holds({journey.run.key: journey for journey in journeys}, waits)
         self.record = AdviceRecord(tentative, announced, holds, waits)
@@ -119,7 +120,7 @@ class Advice:
                     announced[key, point] = until_s
         return announced
 
-    def _is_news(self, hold: Hold, told_s: int | None, *, is_implied: bool) -> bool:
+    def _is_news(self, hold: PlannedHold, told_s: int | None, *, is_implied: bool) -> bool:
         """Whether to announce a hold, of which the dispatcher may have been told another end."""
         if not hold.differs_from(told_s):
             return False

@@ -11,12 +11,12 @@ from meetpass.daemon.areas import Area
 from meetpass.daemon.estimation.advice_record import Subject
 from meetpass.daemon.estimation.estimator import EstimatedState
 from meetpass.daemon.estimation.free_running import soonest_s
-from meetpass.daemon.messages.incoming import MAX_STATIONS, digest_of
+from meetpass.daemon.messages.fields import MAX_STATIONS, digest_of
 from meetpass.daemon.messages.json_text import Json
 from meetpass.daemon.messages.outgoing import PublishedAdvice
 from meetpass.daemon.publishing.changes import PlanChange
 from meetpass.daemon.publishing.deviations import Deviation, Passage, PlanChoices
-from meetpass.daemon.publishing.holds import Hold
+from meetpass.daemon.publishing.holds import PlannedHold
 from meetpass.model.calendar import FOREVER
 from meetpass.model.run import RunKey, Zone
 
@@ -32,9 +32,12 @@ class Answers:
         progresses = {progress.run.key: progress for progress in estimated.progresses}
         self._soonest_s = cache(lambda key: soonest_s(progresses[key], estimated.conditions, self._now_s))
 
-    def advice(self, change: PlanChange, about: Deviation | Hold, *, is_tentative: bool) -> PublishedAdvice:
+    def advice(
+        self, change: PlanChange, about: Deviation | PlannedHold, *, is_tentative: bool
+    ) -> PublishedAdvice:
         """Return the entry for a deviation or a hold. Only one that has another way can be answered."""
-        if isinstance(about, Hold):
+        answers: tuple[Json, Json] | None
+        if isinstance(about, PlannedHold):
             name, answers = _id_of(about.key), self._to_hold(about)
         elif about.is_order:
             name, answers = _id_of(sorted(about.runs)), self._to_order(about.runs, *about.before)
@@ -47,11 +50,11 @@ class Answers:
             entry["accept"], entry["refuse"] = (common | answer for answer in answers)
         return entry
 
-    def _to_hold(self, hold: Hold) -> tuple[Json, Json] | None:
-        """The other train can be made to wait instead, unless it has the section already."""
-        if hold.rival and hold.rival[1] > self._now_s and hold.wait.cause.train:
-            return self._to_order((hold.wait.cause.train, hold.run.key), hold.rival[0])
-        return None
+    def _to_hold(self, hold: PlannedHold) -> tuple[Json, Json]:
+        """To refuse a hold is to have the other train wait instead."""
+        assert hold.rival
+        subject, held = hold.rival[0], hold.run.key
+        return self._to_order((*(key for key in subject.runs if key != held), held), subject)
 
     def _to_order(self, runs: tuple[RunKey, ...], *subjects: Subject) -> tuple[Json, Json]:
         """The subjects lie along the second train's way. A refusal has it stay ahead on all of them."""

@@ -22,7 +22,7 @@ _NOTABLE_S = 900
 _NO_HOLDS = ("estimate", "slowdown", "stop", "unreported", "unknown")
 
 
-class Hold(NamedTuple):
+class PlannedHold(NamedTuple):
     """A train waits at one place, for one cause or several."""
 
     run: Run
@@ -50,14 +50,16 @@ class Hold(NamedTuple):
     def described(self, area: Area, now_s: int) -> PlanChange:
         """Return the change that announces the hold."""
         train, other = self.run.key.train, self.wait.cause.train
-        place = _place(self.run, self.run.spots[self.move.op].stage, self.wait.at)
+        place = _place(self.run, self.move, self.wait.at)
         text = f"{train} is held {place} until {area.clock_text(self.move.time_s, now_s)}"
         trains = (train, other.train) if other else (train,)
         text += f", for {other.train}" if other else ""
         return PlanChange(max(now_s, self.since_s), "hold", text, trains, self.wait.at)
 
 
-def holds_of(journey: Journey, waits: Sequence[Wait], choices: PlanChoices, now_s: int) -> Iterator[Hold]:
+def holds_of(
+    journey: Journey, waits: Sequence[Wait], choices: PlanChoices, now_s: int
+) -> Iterator[PlannedHold]:
     """Yield a train's holds that have yet to end."""
     run = journey.run
     ahead = (w for w in waits if w.cause.kind not in _NO_HOLDS and w.until_s < FOREVER)
@@ -65,18 +67,18 @@ def holds_of(journey: Journey, waits: Sequence[Wait], choices: PlanChoices, now_
         own, move = list(group), journey.move_to(run.stage_at.get(point))
         if move and move.time_s > now_s:
             since_s, spot = min(wait.since_s for wait in own), run.spots[move.op]
-            is_on_line = run.spots[run.ops_at.get(spot.stage - 1, [0])[0]].kind == "block"
-            # To take the timetable's running time is not to wait.
-            since_s = max(since_s, (spot.due_s or 0) * is_on_line)
+            if _is_on_line(run, move):  # to take the timetable's running time is not to wait
+                since_s = max(since_s, spot.due_s or 0)
             if own[-1].until_s - since_s >= LEAST_HOLD_S:
-                yield Hold(run, own[-1], since_s, move, _rival(run.key, move, own[-1], choices))
+                yield PlannedHold(run, own[-1], since_s, move, _rival(run.key, move, own[-1], choices))
 
 
 def _rival(key: RunKey, move: Move, wait: Wait, choices: PlanChoices) -> tuple[Subject, int] | None:
     if wait.cause.kind == "train" and (other := wait.cause.train):
+        others = choices.stretches(other)
         for place, own in choices.stretches(key).items():
-            if own.move == move and (its := choices.stretches(other).get(place)):
-                return Subject(tuple(sorted((key, other))), *place), its.move.time_s
+            if own.move == move and place in others:
+                return Subject(tuple(sorted((key, other))), *place), others[place].move.time_s
     return None
 
 
@@ -86,10 +88,14 @@ def lifted(journey: Journey, point: TimingPoint, until_s: int, now_s: int) -> Pl
     if not move or not now_s <= move.time_s <= until_s - LEAST_HOLD_S:
         return None
     at = run.spots[journey.moves[journey.moves.index(move) - 1].op].place
-    text = f"{run.key.train} is no longer held {_place(run, run.spots[move.op].stage, at)}"
+    text = f"{run.key.train} is no longer held {_place(run, move, at)}"
     return PlanChange(move.time_s, "hold_lifted", text, (run.key.train,), at)
 
 
-def _place(run: Run, stage: int, at: str) -> str:
-    is_on_line = run.spots[run.ops_at.get(stage - 1, [0])[0]].kind == "block"
-    return f"{'in' if is_on_line else 'at'} {at}"
+def _is_on_line(run: Run, move: Move) -> bool:
+    """Whether the train waits for this move on a section, and not in a station."""
+    return run.spots[run.ops_at.get(run.spots[move.op].stage - 1, [0])[0]].kind == "block"
+
+
+def _place(run: Run, move: Move, at: str) -> str:
+    return f"{'in' if _is_on_line(run, move) else 'at'} {at}"

@@ -10,7 +10,7 @@ from pydantic import Field
 from meetpass.daemon.areas import RailwayArea, require_railway
 from meetpass.daemon.estimation.horizon import cancelled_in, stops_cancelled
 from meetpass.daemon.loop import Daemon
-from meetpass.daemon.messages.incoming import digest_of
+from meetpass.daemon.messages.fields import digest_of
 from meetpass.daemon.messages.json_text import Json
 from meetpass.daemon.messages.outgoing import PlanBody
 from meetpass.daemon.messages.responses import PublishedOption

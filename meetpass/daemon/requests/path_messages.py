@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, Field
 
-from meetpass.daemon.messages.incoming import Time
+from meetpass.daemon.messages.fields import Time
 from meetpass.daemon.requests.router import Request
 from meetpass.model.names import Name
 from meetpass.planning.extra.search import FURTHEST_S

@@ -1,7 +1,8 @@
 """Why a train is late, and what the other choice would cost where it waits or is waited for."""
 
 from meetpass.daemon.loop import Daemon
-from meetpass.daemon.messages.incoming import Day, RefusalError
+from meetpass.daemon.messages.fields import Day
+from meetpass.daemon.messages.incoming import RefusalError
 from meetpass.daemon.messages.json_text import Json
 from meetpass.daemon.messages.outgoing import PlanBody, PublishedAdvice, PublishedTrain
 from meetpass.daemon.messages.responses import PublishedAlternative

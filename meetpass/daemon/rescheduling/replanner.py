@@ -84,11 +84,13 @@ class Replanner:
         pins = solving.problem_builder.committed(solving.portfolio.plan(), published, solver.commit_s)
         search = StableSearch(estimator.area, solver, solving, known, pins)
         search.polish(_POLISH_S, (began + latest) / 2)
-        if request.is_hypothetical:
-            search.improve(deadline, interrupted)
-            yield self._proposal(self._builder(search, known, FOREVER), search, solving, began)
-            return
         polished, offered, bound = time.perf_counter(), search.best, solving.lower_bound
+        if request.is_hypothetical:
+            builder = self._builder(search, known, FOREVER)
+            search.improve(deadline - (time.perf_counter() - polished), interrupted)
+            builder = builder if search.best is offered else self._builder(search, known, FOREVER)
+            yield self._proposal(builder, search, solving, began)
+            return
         builder = self._builder(search, known, solver.announce_s, is_final=search.is_settled)
         first = self._proposal(builder, search, solving, began)
         yield first

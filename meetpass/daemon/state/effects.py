@@ -1,6 +1,16 @@
 """Translates a disturbance, which names trains and places, into its effect on runs and zones."""
 
 from meetpass.daemon.areas import Area, RailwayArea, RunSpan, require_railway
+from meetpass.daemon.messages.decisions import (
+    Divert,
+    FixedTrack,
+    Hold,
+    Meet,
+    Order,
+    Priority,
+    ShortTurn,
+    Turnaround,
+)
 from meetpass.daemon.messages.incoming import (
     Blockage,
     Breakdown,
@@ -8,17 +18,9 @@ from meetpass.daemon.messages.incoming import (
     Clear,
     Delay,
     Disturbance,
-    Divert,
     Estimate,
-    FixedTrack,
-    Hold,
-    Meet,
-    Order,
-    Priority,
     RefusalError,
-    ShortTurn,
     Slowdown,
-    Turnaround,
     YardClosure,
 )
 from meetpass.daemon.state.estimates import effect_of_estimate

@@ -14,7 +14,7 @@ from google.transit import gtfs_realtime_pb2 as gtfs
 from meetpass.adapters.files.text import MEBIBYTE, read_bytes
 from meetpass.adapters.gtfs.realtime.matching import Proto
 from meetpass.config.settings import BridgeSettings
-from meetpass.daemon.messages.incoming import LAST_TIME_S
+from meetpass.daemon.messages.fields import LAST_TIME_S
 from meetpass.errors import InputError
 
 LIMIT_MIB = 32

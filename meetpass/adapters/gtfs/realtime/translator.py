@@ -7,7 +7,7 @@ from meetpass.adapters.gtfs.realtime.matching import MatchedRun, Matcher, Proto
 from meetpass.adapters.gtfs.realtime.outlooks import trip_outlook, vehicle_outlook
 from meetpass.adapters.gtfs.realtime.tracker import Tracker
 from meetpass.daemon.areas import RailwayArea
-from meetpass.daemon.messages.incoming import LAST_TIME_S
+from meetpass.daemon.messages.fields import LAST_TIME_S
 from meetpass.daemon.messages.json_text import Json
 from meetpass.model.railway import DAY_S
 from meetpass.model.run import RunKey

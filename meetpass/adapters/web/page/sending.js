@@ -2,7 +2,7 @@
 
 import { ask, byId, say } from "./dom.js";
 
-const SOLVING_MS = 120000; // the first question starts a solver, at the lowest priority
+const SOLVING_MS = 120000; // the first question starts a solver, at a low priority
 
 // It gives the answer, or else null, and shows why under the id `told`.
 export async function post(path, body, told, options = {}) {
