@@ -111,7 +111,7 @@ class Advice:
                 self._open.append((change, until_s is None, hold))
         for (key, point), until_s in told.items():
             if (key, point) not in announced and key in journeys and until_s > now_s:
-                if lift := lifted(journeys[key], point, until_s, now_s):
+                if lift := lifted(journeys[key], point, until_s, self._choices):
                     is_still_held = any(
                         (c.kind, c.trains[0], c.at) == ("hold", key.train, lift.at) for c in self.changes
                     )

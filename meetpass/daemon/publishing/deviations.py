@@ -16,10 +16,11 @@ from meetpass.daemon.estimation.estimator import EstimatedState
 from meetpass.daemon.estimation.operating_plan import Journey, Move, OperatingPlan
 from meetpass.daemon.estimation.train_progress import TrainProgress
 from meetpass.daemon.state.situation import OrderEffect, Ruling
+from meetpass.model.railway import DAY_S
 from meetpass.model.run import Run, RunKey, Spot, Zone
 
 _CACHED_RUNS = 4096
-_TRACK_NOTICES = 3
+_TRACK_NOTICES, _STOP_NOTICES = 3, 10
 
 _Place = tuple[Zone, int]
 """A zone, and how often the train has been there before."""
@@ -63,6 +64,8 @@ class Deviation(NamedTuple):
     decide_by_s: int
     is_made: bool  # by a move in the past, so that nothing is left to decide
     waits_at: str | None = None  # where the second of two runs lets the first go by
+    depends_on_stop: bool = False
+    """Whether a train is to get ahead of one that runs the same way, and has yet to leave a stop for that."""
 
     @property
     def is_order(self) -> bool:
@@ -70,7 +73,12 @@ class Deviation(NamedTuple):
         return len(self.runs) > 1
 
     def notice_s(self, announce_s: int) -> int:
-        """Return how long before its time it is announced. A track needs less notice than an order."""
+        """Return how long before its time it is announced. A track needs less notice than an order.
+
+        Most delays begin at a stop, so an order that depends on one would often have to be taken back.
+        """
+        if self.depends_on_stop and announce_s < DAY_S:
+            return announce_s // _STOP_NOTICES
         return announce_s if self.is_order else announce_s // _TRACK_NOTICES
 
     def follows(self, rulings: Iterable[Ruling]) -> bool:
@@ -126,6 +134,10 @@ class PlanChoices:
             found.append(self._passage(key, index))
         return found
 
+    def is_made(self, key: RunKey, move: Move) -> bool:
+        """Say whether a run has made one of its moves."""
+        return move in self._journeys[key].moves[: self._made.get(key, 0)]
+
     def _passage(self, key: RunKey, index: int) -> Passage:
         run, moves = self._journeys[key]
         return Passage(run, moves[index - 1], moves[index], self._made.get(key, 0) - 1 - index)
@@ -178,13 +190,21 @@ class PlanChoices:
                 yield Deviation(subject.runs, {subject: was}, decide_by_s(own), last.since == 0)
         for runs, swapped in swaps.items():
             swapped.sort(key=lambda each: each[1].turn)
+            first, second, _ = swapped[0]
             yield Deviation(
                 runs,
                 {subject: before[subject] for _, _, subject in swapped},
                 decide_by_s(passage for each in swapped for passage in each[:2]),
-                any(first.since >= 0 for first, _, _ in swapped),
-                swapped[0][1].run.spots[swapped[0][1].before.op].place,
+                any(own.since >= 0 for own, _, _ in swapped),
+                second.run.spots[second.before.op].place,
+                first.spot.towards == second.spot.towards and self._stops_before(first),
             )
+
+    def _stops_before(self, passage: Passage) -> bool:
+        """Whether the train has yet to leave its first station or a stop, up to this passage."""
+        run, moves = self._journeys[passage.run.key]
+        made = self._made.get(run.key, 0)
+        return any(run.spots[move.op].stops for move in moves[max(0, made - 1) : made - 1 - passage.since])
 
 
 def _is_reported(passage: Passage, estimated: EstimatedState) -> bool:

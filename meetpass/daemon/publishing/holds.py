@@ -82,10 +82,10 @@ def _rival(key: RunKey, move: Move, wait: Wait, choices: PlanChoices) -> tuple[S
     return None
 
 
-def lifted(journey: Journey, point: TimingPoint, until_s: int, now_s: int) -> PlanChange | None:
+def lifted(journey: Journey, point: TimingPoint, until_s: int, choices: PlanChoices) -> PlanChange | None:
     """Return the change that lifts an announced hold which the plan lacks, if to keep it would cost time."""
     run, move = journey.run, journey.move_to(journey.run.stage_at.get(point))
-    if not move or not now_s <= move.time_s <= until_s - LEAST_HOLD_S:
+    if not move or choices.is_made(run.key, move) or move.time_s > until_s - LEAST_HOLD_S:
         return None
     at = run.spots[journey.moves[journey.moves.index(move) - 1].op].place
     text = f"{run.key.train} is no longer held {_place(run, move, at)}"

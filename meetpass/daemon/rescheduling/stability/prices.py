@@ -17,9 +17,9 @@ from meetpass.model.problem import MAX_VALUE, Cost, Precedence
 from meetpass.model.run import Run, RunKey, TimingPoint
 from meetpass.model.soft_precedences import PricedProblem
 
-USUAL_PRICE_S = 60
+USUAL_PRICE_S = 30
 _TRACK_SHARE = 0.5
-_TAKEN_BACK_FACTOR = 4
+_TAKEN_BACK_FACTOR = 8
 _TYPICAL_DELAY_S = 900
 _NEGLIGIBLE_SHARE = 0.1
 
