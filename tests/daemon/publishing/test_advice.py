@@ -7,6 +7,7 @@ from harness.linked_trains import desk_of, train
 from meetpass.daemon.rescheduling.replanner import Replanner
 
 MOVED = "E now meets W at Dal, not at Berg"
+AHEAD = "F now goes before E on Dal-Eik"
 
 
 def advice(desk):
@@ -167,3 +168,40 @@ def test_a_refused_overtaking_does_not_happen_on_any_section(tmp_path):
     assert refusal["section"] == ["Aas", "Berg", "Dal", "Eik"]
     answer(desk, "refuse", "order_changed")
     assert (desk.times("F", "Aas")[1], advice(desk)) == ("08:50", [])
+
+
+def test_an_order_that_depends_on_a_stop_is_announced_once_the_train_has_left_it(tmp_path):
+    """E stands at Dal until 09:10. F leaves Berg at 08:26, and passes Dal at 08:36 without a stop."""
+    passing = train("F", "Aas Berg Dal Eik", "08:15").replace("8:36,8:37", "8:36,8:36")
+    desk = desk_of(tmp_path, train("E", "Aas Berg Dal Eik", "08:00"), passing)
+    desk.replan()
+    desk.disturb("08:21:30", "delay", train="E", until="09:10")
+    for time in ("08:22", "08:25:30"):
+        desk.settle(time)
+        assert (AHEAD, True) in advice(desk)
+    desk.settle("08:26:30")
+    assert ("order_changed", AHEAD) in desk.changes
+
+
+def test_an_order_that_depends_on_a_stop_until_its_time_is_announced_three_minutes_before(tmp_path):
+    """F stops at Dal, and is to leave at 08:37."""
+    desk = desk_of(tmp_path, train("E", "Aas Berg Dal Eik", "08:00"), train("F", "Aas Berg Dal Eik", "08:15"))
+    desk.replan()
+    desk.disturb("08:21:30", "delay", train="E", until="09:10")
+    for time in ("08:22", "08:33:59"):
+        desk.settle(time)
+        assert (AHEAD, True) in advice(desk)
+    desk.settle("08:34")
+    assert ("order_changed", AHEAD) in desk.changes
+
+
+def test_a_hold_is_not_called_lifted_when_the_train_has_left_in_spite_of_it(tmp_path):
+    desk = Desk(railway_area(tmp_path), "08:00", commit_s=0)
+    desk.replan()
+    desk.disturb("08:00", "order", "o", first="W", second="E", section=["Berg", "Dal"])
+    desk.disturb("08:10:30", "delay", train="W", until="08:24")
+    desk.settle("08:18")
+    assert ("hold", "E is held at Berg until 08:34, for W") in desk.changes
+    desk.report("08:22", "E", "departure", "Berg")
+    desk.settle()
+    assert [kind for kind, _ in desk.changes if kind in ("went_first", "hold_lifted")] == ["went_first"]
