@@ -23,8 +23,8 @@ settings.load_profile("quick")
 
 
 def pytest_collection_modifyitems(items):
-    """Begin with the simulated day, by far the longest test, or the run ends with it alone on one core."""
-    items.sort(key=lambda item: item.path.name != "test_day.py")
+    """Begin with the longest tests, or the run ends with one of them alone on one core."""
+    items.sort(key=lambda item: item.path.name not in ("test_day.py", "test_options.py"))
 
 
 def pytest_collection_finish():

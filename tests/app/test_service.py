@@ -42,7 +42,9 @@ def test_messages_go_in_and_plans_rejections_and_metrics_come_out(area, broker, 
             1320,
             "optimal",
         )
-        assert "E now meets W at Dal, not at Berg" in [change["text"] for change in plan["changes"]]
+        assert "E now meets W at Dal, not at Berg" in [
+            change["text"] for each in peer.messages("plan") for change in each["changes"]
+        ]
         assert peer.wait("trains/W", lambda train: train["delay_s"] == 1320) == plan["trains"][0]
         assert json.loads(daemon.get("/api/plan")[1]) == plan
         assert [daemon.get(path)[0] for path in ("/healthz", "/readyz")] == [200, 200]

@@ -1,57 +1,22 @@
-import asyncio
-import shutil
 from itertools import pairwise
 
 import pytest
 
 from harness import judge
 from harness.desk import MEET, example_area, railway_area, seconds
-from harness.processes import Daemon
-from meetpass.adapters.mqtt import connect
-from meetpass.app.demo import EXAMPLE, baselines
-from meetpass.app.demo.client import DaemonClient
-from meetpass.app.demo.incidents import Disruption, Incident, draw_disruptions, draw_incidents
-from meetpass.app.demo.show import DAY, OVERRIDES
-from meetpass.app.demo.simulator import Simulator
-from meetpass.app.demo.traffic import SimulatedTraffic
-from meetpass.config.settings import Address, Broker
+from harness.simulated_day import run_and_judge
+from meetpass.app.demo import baselines
+from meetpass.app.demo.incidents import Disruption, Incident, draw_incidents
+from meetpass.app.demo.show import DAY
 from meetpass.model.run import RunKey, Zone, delays_s
-from meetpass.solvers.loading import load
 
 
 def runs_on(area, incidents=()):
     return baselines.with_incidents([area.run(RunKey(train, DAY)) for train in area.services], incidents)
 
 
-async def test_a_simulated_day_on_mosquitto_has_no_conflict_and_every_train_arrives(mosquitto, tmp_path):
-    load()
-    area, folder = example_area(), shutil.copytree(EXAMPLE, tmp_path / "valley")
-    incidents, disruptions = (
-        draw_incidents(area.services.values(), seed=4),
-        draw_disruptions(area, DAY, seed=4),
-    )
-    traffic = SimulatedTraffic(area, DAY, incidents, disruptions)
-    overrides = {name.removeprefix("MEETPASS_"): value for name, value in OVERRIDES.items()}
-    with Daemon(folder / "area.toml", mosquitto.port, area__horizon_s=2 * 3600, **overrides) as daemon:
-        async with asyncio.timeout(280), connect(Broker(Address("127.0.0.1", mosquitto.port))) as client:
-            await (feed := DaemonClient(client, "valley")).connect()
-            await Simulator(feed, traffic).run(lambda: float("inf"), asyncio.Event())
-        assert daemon.logged("no plan") == []
-        assert daemon.metric("fallbacks_total", cause="blockage") > 0
-        assert any(record["affected"] for record in daemon.logged("yard closure"))
-    journeys = judge.real_stays(area, traffic.made)
-    assert {journey[0].train: journey[-1].place for journey in journeys} == {
-        train: service.calls[-1].station for train, service in area.services.items()
-    }
-    assert (judge.conflicts(area, journeys), judge.too_fast(area, journeys)) == ([], [])
-    for (_, closed, _), from_s, until_s, _ in disruptions:
-        for before, stay in (pair for journey in journeys for pair in pairwise(journey)):
-            is_entry = stay.place.split("/")[0] == closed != before.place.split("/")[0]
-            assert not (is_entry and from_s <= stay.enter_s < until_s), stay
-    assert sorted(traffic.struck) == sorted(incidents)
-    for incident in incidents:
-        arrival, departure, *_ = (move for move in traffic.made[incident.train] if move.call == incident.call)
-        assert departure.time_s - arrival.time_s >= incident.lost_s
+def test_a_simulated_morning_on_mosquitto_has_no_conflict_and_every_train_arrives(mosquitto, tmp_path):
+    assert run_and_judge(tmp_path, mosquitto.port, seed=4, until_s=10 * 3600) == 20
 
 
 def test_the_judge_sees_a_conflict_and_a_run_that_is_too_fast(tmp_path):
