@@ -183,16 +183,24 @@ class Horizon:
         keys = self._with_feeders(keys, situation, operating_plan, circulation)
         keys -= {
             key
-            for key in keys & operating_plan.held.keys()
+            for key in keys & operating_plan.journeys.keys()
             if self._has_lapsed(key, situation, operating_plan)
         }
         yield from sorted(keys, key=lambda key: (self._span(key).start_s, key))
 
     def _has_lapsed(self, key: RunKey, situation: Situation, operating_plan: OperatingPlan) -> bool:
-        """A train that is held at its origin for days gives way to its later runs, or they would pile up."""
-        is_outside = key in operating_plan.journeys and len(operating_plan.journeys[key].moves) <= 1
+        """Whether to drop a planned run that is so old that any reports on it are forgotten.
+
+        One that is held at its origin gives way to its later runs, or they would pile up. One that was to
+        end long ago has done so: its past cannot be played again without its reports.
+        """
+        if key in situation.reports or self._span(key).end_s > situation.now_s - KEPT_S:
+            return False
+        moves = operating_plan.journeys[key].moves
         return (
-            is_outside and key not in situation.reports and self._span(key).end_s <= situation.now_s - KEPT_S
+            len(moves) <= 1
+            if key in operating_plan.held
+            else moves[-1].time_s < situation.now_s - _LOOK_BACK_S
         )
 
     def _with_feeders(

@@ -144,3 +144,13 @@ def test_a_train_that_has_gone_into_a_yard_keeps_its_last_block_for_the_headway(
     for now in ("08:10:01", "08:10:02"):
         desk.replan(now)
         assert desk.times("W", "Eik")[1] == "08:10:30"
+
+
+def test_a_train_does_not_come_back_after_a_pause_in_which_its_reports_are_forgotten(desk):
+    """By the reports, E enters Berg-Dal 10 s before W has left it. Without them, E could not have gone."""
+    desk.replan()
+    desk.report("08:22:00", "E", "departure", "Berg")
+    desk.report("08:22:10", "W", "arrival", "Berg")
+    desk.replan("08:23")
+    desk.disturb(stamp("07:30", "2026-03-17"), "clear")
+    assert [train["date"] for train in desk.replan()["trains"]] == ["2026-03-17"] * 2
