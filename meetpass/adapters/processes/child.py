@@ -12,6 +12,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any, TypeVar
 
 _PR_SET_PDEATHSIG = 1
@@ -52,6 +53,23 @@ class ChildProcess:
     def exit_status(self) -> int | None:
         """Return the exit status, or None while the process runs."""
         return self._process.exitcode
+
+    @property
+    def processor_s(self) -> float:
+        """Return the processor time that the process has used, or 0 if the system does not tell."""
+        return sum(map(int, self._statistics()[11:13])) / os.sysconf("SC_CLK_TCK")
+
+    @property
+    def is_runnable(self) -> bool:
+        """Say whether the process is running, or waits for nothing but its turn on a processor."""
+        return self._statistics()[:1] == ["R"]
+
+    def _statistics(self) -> list[str]:
+        """The fields of Linux's status line that follow the program's name."""
+        try:
+            return Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()
+        except OSError:
+            return []
 
     async def ask(self, question: object) -> Any:  # noqa: ANN401
         """Send something, and return the next answer. Raise `EOFError` or `OSError` if the child ends."""

@@ -1,4 +1,4 @@
-"""The solver's long-lived process. One that overruns is killed.
+"""The solver's long-lived process. One that hangs is killed, and one that is only slow is left to finish.
 
 If the cache lacks the kernels, it compiles them in a thread, and meanwhile answers with them uncompiled.
 """
@@ -27,8 +27,11 @@ from meetpass.daemon.rescheduling.replanner import Replanner
 from meetpass.daemon.solver_messages import Proposal, SolveAnswer, SolveFailure, SolveRequest
 from meetpass.solvers.loading import WarmUp, compile_kernels, load_cached_kernels, warm_up_solver
 
-GRACE_S, _UNCOMPILED_GRACE_S = 1.0, 300.0
-"""How long after the budget a worker may still answer, before it counts as hung."""
+GRACE_S = 1.0
+"""A worker that is beyond its time counts as hung once it has not used the processor for so long."""
+
+_LEAST_OVERRUN_S, _MOST_OVERRUN_S, _UNCOMPILED_OVERRUN_S = 10.0, 600.0, 300.0
+"""The processor time that it may use beyond its time. That doubles whenever it was not enough."""
 
 _LEAST_START_S, _MOST_START_S = 60.0, 600.0
 """The time for a start. It doubles after each that fails."""
@@ -61,7 +64,7 @@ class Worker:
         self._child: ChildProcess | None = None
         self._transfer = PlanTransfer()
         self._has_started = False
-        self._start_s = _LEAST_START_S
+        self._start_s, self._overrun_s = _LEAST_START_S, _LEAST_OVERRUN_S
 
     @property
     def pid(self) -> int | None:
@@ -120,13 +123,13 @@ class Worker:
         assert child
         self._interrupted.value = is_interrupted
         deadline = time.monotonic() + max(self._settings.solver.budget_s, request.allowance_s)
-        deadline += GRACE_S if self.is_compiled else _UNCOMPILED_GRACE_S
         reply = asyncio.ensure_future(child.ask(request))
+        hang = asyncio.create_task(self._hang(child, deadline))
         try:
             while True:
-                await asyncio.wait([reply], timeout=max(0, deadline - time.monotonic()))
+                await asyncio.wait([reply, hang], return_when=asyncio.FIRST_COMPLETED)
                 if not reply.done():
-                    self._log.error("solver hung", pid=self.pid)
+                    self._log.error("solver hung", pid=self.pid, reason=hang.result())
                     self.stop()
                     return
                 answer: SolveAnswer | ShortProposal | _Crash | None = reply.result()
@@ -145,6 +148,20 @@ class Worker:
             yield SolveFailure("error", "the solver's process died")
         finally:
             reply.cancel()
+            hang.cancel()
+
+    async def _hang(self, child: ChildProcess, deadline: float) -> str:
+        """Wait until the process counts as hung, and say why. A busy machine does not make it so."""
+        most_s = self._overrun_s if self.is_compiled else _UNCOMPILED_OVERRUN_S
+        await asyncio.sleep(deadline - time.monotonic())
+        began_s = used_s = child.processor_s
+        while used_s - began_s < most_s:
+            await asyncio.sleep(GRACE_S)
+            before_s, used_s = used_s, child.processor_s
+            if used_s <= before_s and not child.is_runnable:
+                return "it has stopped working"
+        self._overrun_s = min(2 * self._overrun_s, _MOST_OVERRUN_S)
+        return f"it has worked for {most_s:g} s beyond its time"
 
 
 def _serve(pipe: Connection, interrupted: ctypes.c_bool, compiled: ctypes.c_bool, is_live: bool) -> None:

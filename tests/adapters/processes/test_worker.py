@@ -1,7 +1,15 @@
+import os
+import signal
+
+import pytest
 from structlog.testing import capture_logs
 
+from harness.desk import railway_area, seconds
 from meetpass.adapters.processes.worker import Worker
 from meetpass.config.settings import Settings
+from meetpass.daemon.solver_messages import SolveRequest
+from meetpass.daemon.state.situation import Situation
+from meetpass.solvers.loading import load
 
 
 async def test_a_worker_that_cannot_start_says_why():
@@ -10,3 +18,46 @@ async def test_a_worker_that_cannot_start_says_why():
         await worker.start()
     assert (worker.is_ready, logs[-1]["event"]) == (False, "solver did not start")
     assert logs[-1]["reason"].startswith("AttributeError")
+
+
+class BusyFor(str):
+    """An operating plan whose arrival keeps the worker busy for some seconds of processor time."""
+
+    def __reduce__(self):
+        return exec, (
+            f"import time\nend = time.process_time() + {self}\nwhile time.process_time() < end: pass",
+        )
+
+
+@pytest.fixture
+async def worker(tmp_path, monkeypatch):
+    load()
+    monkeypatch.setattr("meetpass.adapters.processes.worker.GRACE_S", 0.5)
+    monkeypatch.setattr("meetpass.adapters.processes.worker._LEAST_OVERRUN_S", 0.75)
+    settings = Settings(area={"name": "a", "problem": "p"}, solver={"budget_s": 0.01})
+    worker = Worker(railway_area(tmp_path), settings)
+    yield worker
+    worker.stop()
+
+
+async def answers(worker, published):
+    request = SolveRequest(Situation(seconds("07:30")), published)
+    return [answer async for answer in worker.replan(request, is_interrupted=False)]
+
+
+async def test_a_slow_worker_may_finish_and_gets_longer_after_it_has_overrun_too_far(worker):
+    await worker.start()
+    assert await answers(worker, BusyFor(0.3))
+    with capture_logs() as logs:
+        assert (await answers(worker, BusyFor(60)), worker.is_ready) == ([], False)
+    assert logs[-1]["reason"] == "it has worked for 0.75 s beyond its time"
+    await worker.start()
+    assert await answers(worker, BusyFor(1.1))
+
+
+async def test_a_worker_that_has_stopped_working_is_killed(worker):
+    await worker.start()
+    os.kill(worker.pid, signal.SIGSTOP)
+    with capture_logs() as logs:
+        assert (await answers(worker, None), worker.is_ready) == ([], False)
+    assert logs[-1]["reason"] == "it has stopped working"
