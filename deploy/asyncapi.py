@@ -43,6 +43,7 @@ CHANNELS = {
     "fleetRequest": Channel("request/fleet", "receive", (FleetRequest,)),
     "fleetResponse": Channel("response/fleet", "send", (responses.FleetResponse,)),
     "plan": Channel("plan", "send", (out.PublishedPlan,), is_retained=True),
+    "updates": Channel("updates", "send", (out.PublishedUpdate,)),
     "train": Channel("trains/{train}", "send", (out.PublishedTrain,), is_retained=True),
     "status": Channel("status", "send", (out.Status,), is_retained=True),
     "owner": Channel("owner", "send", (out.Owner,), is_retained=True),

@@ -24,3 +24,14 @@ def _validator(topic):
 def validate(topic, message):
     if message is not None:
         _validator("trains/{train}" if topic.startswith("trains/") else topic).validate(message)
+
+
+def followed(plan, updates):
+    """The `seq` and the trains that a reader has after a plan and some updates."""
+    seq, trains = plan["seq"], plan["trains"]
+    for update in (each for each in updates if each["seq"] > plan["seq"]):
+        assert (update["base_seq"] or 0) <= seq < update["seq"]
+        named = {*update["gone"], *(train["id"] for train in update["trains"])}
+        kept = [train for train in trains if train["id"] not in named and update["base_seq"] is not None]
+        seq, trains = update["seq"], kept + update["trains"]
+    return seq, sorted(trains, key=lambda train: (train["id"], train.get("date")))

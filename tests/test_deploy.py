@@ -177,6 +177,7 @@ def test_the_broker_lets_each_user_do_its_part_and_no_more(guarded_broker, tmp_p
         feed.send("disturbance", cancel | {"id": "feed"})
         dispatcher.send("disturbance", cancel | {"id": "dispatcher"})
         plan = viewer.wait("plan", lambda plan: plan["last_id"] == "dispatcher")
+        assert viewer.wait("updates", lambda update: update["last_id"] == "dispatcher")
         assert (plan["applied"], feed.messages("plan")) == (2, [])
         assert dispatcher.ask("what_if", {"id": "q"})["error"]["cause"] == "bad_field"
         assert dispatcher.wait("owner")

@@ -57,7 +57,8 @@ async def running(files: AreaFiles, *, is_demo: bool = False) -> AsyncIterator[R
         if settings.mqtt.url is None:
             await stack.enter_async_context(embedded_broker(settings.mqtt.embedded_port))
             log.info("embedded broker listening", port=settings.mqtt.embedded_port)
-        metrics, outbox = Metrics(), Outbox(settings.area.name, settings.mqtt.plan_expiry_s)
+        metrics = Metrics()
+        outbox = Outbox(settings.area.name, settings.mqtt.plan_expiry_s, settings.mqtt.plan_interval_s)
         worker, spare = Worker(area, settings), Worker(area, settings, is_live=False)
         fallback = ThreadFallbackSolver(area, settings)
         supervisor = SolverSupervisor(worker, fallback, settings.solver)

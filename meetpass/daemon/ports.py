@@ -4,6 +4,7 @@ from collections.abc import AsyncIterator, Callable, Collection, Iterator, Seque
 from typing import NamedTuple, Protocol
 
 from meetpass.daemon.messages.json_text import Json
+from meetpass.daemon.messages.outgoing import PublishedPlan, PublishedUpdate
 from meetpass.daemon.solver_messages import (
     ClusterStatistics,
     Proposal,
@@ -114,6 +115,9 @@ class MessageSink(Protocol):
 
     def retain(self, topic: Sequence[str], message: object) -> None:
         """Set a retained topic, given as its levels under the area's, or with None clear it."""
+
+    def send_plan(self, plan: PublishedPlan, update: PublishedUpdate) -> None:
+        """Publish a plan, both whole and as its difference from the one before."""
 
     def emit(self, topic: Sequence[str], message: object) -> None:
         """Publish a message that is not retained."""

@@ -14,7 +14,7 @@ from paho.mqtt import publish
 from harness.desk import LINE, stamp
 from harness.processes import Daemon, Peer, eventually
 from meetpass.solvers.loading import load
-from tests.publications import validate
+from tests.publications import followed, validate
 
 DELAY = {"id": "d1", "time": stamp("07:40"), "kind": "delay", "train": "W", "until": stamp("08:22")}
 DEPARTURE = {"id": "p1", "time": stamp("08:23"), "train": "W", "event": "departure", "at": "Eik"}
@@ -35,16 +35,14 @@ def test_messages_go_in_and_plans_rejections_and_metrics_come_out(area, broker, 
         for message in bad:
             peer.send("position", message)
         peer.send("disturbance", DELAY)
-        plan = peer.wait("plan", lambda plan: plan["applied"] and plan["status"] == "optimal")
+        plan = peer.wait("plan", lambda plan: plan["changes"])
         assert (plan["area"], plan["last_id"], plan["cost"], plan["status"]) == (
             "line",
             "d1",
             1320,
             "optimal",
         )
-        assert "E now meets W at Dal, not at Berg" in [
-            change["text"] for each in peer.messages("plan") for change in each["changes"]
-        ]
+        assert "E now meets W at Dal, not at Berg" in [change["text"] for change in plan["changes"]]
         assert peer.wait("trains/W", lambda train: train["delay_s"] == 1320) == plan["trains"][0]
         assert json.loads(daemon.get("/api/plan")[1]) == plan
         assert [daemon.get(path)[0] for path in ("/healthz", "/readyz")] == [200, 200]
@@ -58,6 +56,11 @@ def test_messages_go_in_and_plans_rejections_and_metrics_come_out(area, broker, 
         assert peer.plan(2)["applied"] == 2
         peer.send("disturbance", {"id": "d2", "time": stamp("08:51"), "kind": "cancel", "train": "W"})
         peer.wait("trains/W", lambda train: train is None)
+        last = peer.wait("plan", lambda plan: plan["applied"] == 3 and plan["status"] == "optimal")
+        peer.wait("updates", lambda update: update["seq"] >= last["seq"])
+        updates = [update for update in peer.messages("updates") if update["seq"] <= last["seq"]]
+        assert followed(plan, updates) == followed(last, [])
+        assert [update["gone"] for update in updates if update["gone"]] == [["E"], ["W"]]
 
         assert daemon.metric("messages_total", topic="disturbance", result="duplicate") == 1
         assert daemon.metric("rejections_total", reason="unknown_train") == 1

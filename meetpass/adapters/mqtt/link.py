@@ -132,6 +132,7 @@ class Link:
     async def _say_offline(self, connection: Connection) -> None:
         """Send what is left. If the broker does not confirm even the status, it is left to the will."""
         self._health.stop()
+        self._outbox.queue_plan(at_once=True)
         if connection.is_mqtt_5:
             self._outbox.keep_plan_for_ever()
         deadline = time.monotonic() + _FAREWELL_S

@@ -2,17 +2,24 @@
 
 import asyncio
 import time
+from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import chain, count, zip_longest
 from typing import NamedTuple
 
+from meetpass.adapters.mqtt.pacing import PlanPacer
 from meetpass.adapters.mqtt.packets import Publication
 from meetpass.adapters.mqtt.topics import Topics
-from meetpass.daemon.messages.json_text import Json, PlanEncoder, encode
+from meetpass.daemon.messages.json_text import Json, encode
+from meetpass.daemon.messages.outgoing import PublishedPlan, PublishedUpdate
 from meetpass.daemon.ports import ReplyAddress
+from meetpass.daemon.publishing.updates import merged
 
 MOST_WAITING = 10_000
 """Notices that wait for the broker. Beyond that the oldest are dropped; the log and the metrics have them."""
+
+MOST_UPDATES = 8
+"""Updates that wait behind the next. Further ones are merged into the last of them."""
 
 _TOO_LARGE = {"cause": "too_large", "reason": "the response is over the broker's packet limit"}
 
@@ -29,7 +36,7 @@ class Pending(NamedTuple):
 class Outbox:
     """Encodes the daemon's messages, and keeps each until the broker has answered it."""
 
-    def __init__(self, area_name: str, plan_expiry_s: int = 0) -> None:
+    def __init__(self, area_name: str, plan_expiry_s: int = 0, plan_interval_s: float = 0) -> None:
         self.topics = topics = Topics(area_name)
         self.urgent = (topics.status, topics.owner, topics.plan)
         self.changed = asyncio.Event()
@@ -37,18 +44,26 @@ class Outbox:
         self._retained: dict[str, Publication] = {}
         self._pending: dict[str | int, Pending] = {}
         self._notices: dict[str | int, Pending] = {}
-        self._numbers, self._plans = count(), PlanEncoder()
+        self._numbers, self._pacer = count(), PlanPacer(plan_interval_s)
+        self._update: Pending | None = None  # one at a time, so that they stay in order
+        self._next_updates = deque[PublishedUpdate]()
 
     def retain(self, topic: Sequence[str], message: object) -> None:
         """Replace the message of a retained topic, or clear the topic."""
-        name = self.topics.name(topic)
-        expiry_s = self._plan_expiry_s if name == self.topics.plan else 0
-        if name == self.topics.plan and isinstance(message, dict) and "trains" in message:
-            text = self._plans.encode(message)
-        else:
-            text = "" if message is None else encode(message)
-        self._retained[name] = Publication(name, text, retain=True, expiry_s=expiry_s)
-        self._enqueue(self._retained[name] if message is not None else self._retained.pop(name))
+        self._retain(self.topics.name(topic), "" if message is None else encode(message))
+
+    def send_plan(self, plan: PublishedPlan, update: PublishedUpdate) -> None:
+        """Queue a plan's update, and the plan itself if it is due."""
+        is_full = len(self._next_updates) >= MOST_UPDATES
+        self._next_updates.append(merged(self._next_updates.pop(), update) if is_full else update)
+        self._queue_update()
+        self._pacer.put(plan)
+        self.queue_plan()
+
+    def queue_plan(self, *, at_once: bool = False) -> None:
+        """Queue the newest plan, if it has been held back and is due now."""
+        if text := self._pacer.take(at_once=at_once):
+            self._retain(self.topics.plan, text)
 
     def emit(self, topic: Sequence[str], message: object) -> None:
         """Queue a message that is not retained."""
@@ -102,23 +117,38 @@ class Outbox:
 
         A broker that was away may have lost them, or published the will.
         """
+        self.queue_plan(at_once=True)
         unanswered = [pending.message for pending in self._pending.values()]
         self._pending.clear()
         for message in (*unanswered, *self._retained.values()):
             self._enqueue(message)
 
     def waiting(self) -> Iterator[Pending]:
-        """Return all that is pending: urgent topics first, then trains and notices in turn."""
-        urgent = (self._pending.get(topic) for topic in self.urgent)
+        """Return all that is pending: urgent topics and an update first, then trains and notices in turn."""
+        urgent = (*map(self._pending.get, self.urgent), self._update)
         trains = (pending for pending in self._pending.values() if pending.key not in self.urgent)
         return filter(None, chain(urgent, chain.from_iterable(zip_longest(trains, self._notices.values()))))
 
     def finish(self, pending: Pending, sent: float) -> None:
         """Note that the broker has answered. A newer message of the topic goes to the end of the queue."""
         self._notices.pop(pending.key, None)
+        if pending is self._update:
+            self._update = None
+            self._queue_update()
         if (latest := self._pending.pop(pending.key, pending)).message is not pending.message:
             self._pending[pending.key] = latest._replace(since=max(latest.since, sent))
         self.changed.set()
+
+    def _retain(self, topic: str, text: str) -> None:
+        expiry_s = self._plan_expiry_s if topic == self.topics.plan else 0
+        self._retained[topic] = Publication(topic, text, retain=True, expiry_s=expiry_s)
+        self._enqueue(self._retained[topic] if text else self._retained.pop(topic))
+
+    def _queue_update(self) -> None:
+        if self._next_updates and not self._update:
+            message = Publication(self.topics.name(["updates"]), encode(self._next_updates.popleft()))
+            self._update = Pending(next(self._numbers), message, time.monotonic())
+            self.changed.set()
 
     def _enqueue(self, message: Publication) -> None:
         before = self._pending.get(message.topic)

@@ -125,6 +125,7 @@ class Sender:
                 self._cuts &= Counter({each.key: _MOST_CUTS for each in self._outbox.waiting()})
             for topic in self._refused:
                 self._outbox.resend(topic)
+        self._outbox.queue_plan()
         plan = self._outbox.retained(self._topics.plan)
         if plan and connection.is_mqtt_5 and 0 < plan.expiry_s / 2 < now - self._plan_sent:
             self._outbox.resend(plan.topic)

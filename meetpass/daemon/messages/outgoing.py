@@ -249,6 +249,15 @@ class PublishedPlan(PlanBody):
     """It only grows, across restarts too."""
 
 
+class PublishedUpdate(PublishedPlan):
+    """A plan whose `trains` has only those that have changed, each with all its runs."""
+
+    base_seq: int | None
+    """The plan that it differs from. If that is null, `trains` has every train."""
+    gone: list[str]
+    """The ids of the trains that have no run in the plan any more."""
+
+
 class Status(OutgoingMessage):
     """Whether the daemon is there."""
 

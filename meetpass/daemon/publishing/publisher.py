@@ -8,6 +8,7 @@ from meetpass.daemon.clock import STEP_S
 from meetpass.daemon.messages.outgoing import PlanBody, PublishedPlan
 from meetpass.daemon.ports import Checkpoint, MessageSink, Store
 from meetpass.daemon.publishing.history import PlanHistory
+from meetpass.daemon.publishing.updates import update_of
 from meetpass.daemon.solver_messages import Proposal
 
 _LOGGED = ("applied", "status", "cost", "lower_bound", "method", "solve_ms")
@@ -18,7 +19,7 @@ log = structlog.get_logger()
 
 
 class Publisher:
-    """Keeps the topics `plan` and `trains/<id>` current, and remembers what it has published."""
+    """Keeps the topics `plan`, `updates` and `trains/<id>` current, and remembers what it has published."""
 
     def __init__(self, area_name: str, store: Store, sink: MessageSink) -> None:
         self._area_name, self._store, self._sink = area_name, store, sink
@@ -49,8 +50,9 @@ class Publisher:
         await self._store.save(Checkpoint(new.seq, proposal.operating_plan, retained))
         if self.operating_plan and self._time_s and time_s // STEP_S > self._time_s // STEP_S:
             self._earlier.append((self._time_s, self.operating_plan))
+        base, plan = self.plan, PublishedPlan(area=self._area_name, seq=new.seq, **proposal.plan)
         self.operating_plan, self._time_s, self.history = proposal.operating_plan, time_s, new
-        self._sink.retain(["plan"], self.plan)
+        self._sink.send_plan(plan, update_of(plan, base))
         for train, entry in new.trains.items():
             if entry is not (before := old.trains.get(train)) and entry != before:
                 self._sink.retain(["trains", train], entry)

@@ -34,8 +34,8 @@ async def acknowledge(deliveries):
 
 
 @asynccontextmanager
-async def linked(broker, take=acknowledge, plan=0, most_per_s=20_000, store_id="", plan_expiry_s=0):
-    outbox, metrics = Outbox("a", plan_expiry_s), Metrics()
+async def linked(broker, take=acknowledge, plan=0, most_per_s=20_000, store_id="", **settings):
+    outbox, metrics = Outbox("a", **settings), Metrics()
     health = Health(outbox, metrics)
     health.report(no_plan=None)
     outbox.retain(["plan"], plan)
