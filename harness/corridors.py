@@ -2,6 +2,7 @@
 
 import tomllib
 from collections import Counter
+from itertools import product
 
 from harness.desk import railway_area
 from meetpass.app.demo import EXAMPLE
@@ -128,3 +129,24 @@ def chain_of_valleys(folder, count):
     stations = {station["id"]: station for station in railway["stations"]}
     railway["stations"] = list(stations.values())
     return railway_area(folder, railway, "\n".join(map(",".join, rows)))
+
+
+def write_double_line(folder, trains):
+    """Write an area with a multiple of 20 trains that never conflict, and return its file.
+
+    Each service has ten trains each way from 08:00, 15 minutes apart. It runs over 12 sections of 8 km, of
+    which it shares the last two with the next service.
+    """
+    services, rows = trains // 20, ["train,station,arrival,departure"]
+    railway = _railway([3] * (10 * services + 3), [2] * (10 * services + 2), 8, "")
+    for service, way, number in product(range(services), (1, -1), range(10)):
+        leaves_s = 8 * 3600 + 900 * number + 420 * (service % 2)
+        for call, station in enumerate(range(10 * service, 10 * service + 13)[::way]):
+            time_s = leaves_s + 360 * call
+            times = f"{clock(time_s - 60) * (call > 0)},{clock(time_s) * (call < 12)}"
+            rows.append(f"{service}{'U' if way > 0 else 'D'}{number},S{station},{times}")
+    (folder / "railway.toml").write_text(railway.replace("\ntracks = 2\n", "\ntracks = 2\nblocks = 3\n"))
+    (folder / "timetable.csv").write_text("\n".join(rows))
+    files = 'railway = "railway.toml"\ntimetable = "timetable.csv"'
+    (folder / "area.toml").write_text(f'[area]\nname = "line"\n{files}\n')
+    return folder / "area.toml"

@@ -31,6 +31,7 @@ from meetpass.daemon.requests.router import RequestKind, RequestRouter
 from meetpass.daemon.requests.supposing import HypotheticalSolver
 from meetpass.daemon.requests.what_if import WhatIfRequest, WhatIfRequestHandler
 from meetpass.daemon.requests.why import WhyRequest, WhyRequestHandler
+from meetpass.daemon.rescheduling.overhead import OverheadAllowance
 from meetpass.daemon.rescheduling.supervisor import SolverSupervisor
 from meetpass.errors import InputError
 
@@ -61,7 +62,8 @@ async def running(files: AreaFiles, *, is_demo: bool = False) -> AsyncIterator[R
         outbox = Outbox(settings.area.name, settings.mqtt.plan_expiry_s, settings.mqtt.plan_interval_s)
         worker, spare = Worker(area, settings), Worker(area, settings, is_live=False)
         fallback = ThreadFallbackSolver(area, settings)
-        supervisor = SolverSupervisor(worker, fallback, settings.solver)
+        overhead = OverheadAllowance(area, settings.area.horizon_s)
+        supervisor = SolverSupervisor(worker, fallback, settings.solver, overhead.at)
         for end in (worker.stop, spare.stop, supervisor.close):
             stack.callback(end)
         daemon = Daemon(area, settings, store, outbox, supervisor, metrics)

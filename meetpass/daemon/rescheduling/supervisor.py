@@ -6,7 +6,7 @@ out at the deadline. The worker is left to finish, and a plan that comes late is
 
 import asyncio
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from typing import Any
 
 from meetpass.config.settings import SolverSettings
@@ -38,8 +38,16 @@ _LEAST_RETRY_S, _MOST_RETRY_S = 1.0, 60.0
 class SolverSupervisor:
     """A `Solver` that watches the solver's process, replaces it, and covers for it with safe places."""
 
-    def __init__(self, worker: SolverProcess, fallback: FallbackSolver, settings: SolverSettings) -> None:
+    def __init__(
+        self,
+        worker: SolverProcess,
+        fallback: FallbackSolver,
+        settings: SolverSettings,
+        overhead_s: Callable[[int], float] = lambda _: 0,
+    ) -> None:
+        """`overhead_s` gives the time that a first plan gets beyond the budget, by the area's clock."""
         self._worker, self._fallback, self._settings = worker, fallback, settings
+        self._overhead_s = overhead_s
         self._job: asyncio.Task[Any] | None = None  # what the worker is busy with
         self._interrupt = asyncio.Event()
         self._owed: float | None = None  # since when a message has waited for the worker to stop
@@ -73,13 +81,15 @@ class SolverSupervisor:
         A retry, with safe places out already, can wait longer for the process. A message ends that wait.
         """
         began, self._owed, budget_s = self._owed or time.monotonic(), None, self._settings.budget_s
-        began, self._extra_s = began + self._extra_s, 0.0
+        overhead_s = self._overhead_s(request.situation.now_s)
+        began, self._extra_s = began + self._extra_s + overhead_s, 0.0
+        request = request._replace(allowance_s=self._allowance_s + overhead_s)
         is_retry, answers = request.situation.applied == self._covered, asyncio.Queue[SolveAnswer | None]()
         self._interrupt.clear()
         first = asyncio.create_task(self._first_answer(request, answers, is_retry))
         try:
             if is_retry:
-                if await self._is_interrupted(first, max(self._allowance_s, self._settings.replan_s)):
+                if await self._is_interrupted(first, max(request.allowance_s, self._settings.replan_s)):
                     return
                 began = time.monotonic() - budget_s
             answer = await self._in_time(first, request, began)
@@ -98,7 +108,8 @@ class SolverSupervisor:
         deadline = began + max(budget_s / 2, budget_s - _WAY_OUT_S)
         await asyncio.wait([first], timeout=max(0, began + budget_s / 2 - time.monotonic()))
         if failure := self._failure_of(first):
-            reserve = asyncio.create_task(self._fallback.plan(request, failure, deadline - time.monotonic()))
+            left_s = max(deadline - time.monotonic(), self._overhead_s(request.situation.now_s))
+            reserve = asyncio.create_task(self._fallback.plan(request, failure, left_s))
             try:
                 await asyncio.wait([first], timeout=max(0, deadline - time.monotonic()))
                 if not first.done():
@@ -134,7 +145,7 @@ class SolverSupervisor:
                 await asyncio.wait([self._job])
             if not (self._job.done() and self._worker.is_ready):
                 return RESTARTING
-        request = request._replace(draft=request.draft or self._late, allowance_s=self._allowance_s)
+        request = request._replace(draft=request.draft or self._late)
         self._job, self._late = asyncio.create_task(self._pass_on(request, answers)), None
         try:
             return await answers.get() or TIMEOUT

@@ -2,7 +2,11 @@
 
 import asyncio
 
+from harness.corridors import write_double_line
+from harness.desk import seconds
+from meetpass.adapters.files.area import read_area
 from meetpass.config.settings import SolverSettings
+from meetpass.daemon.rescheduling.overhead import OverheadAllowance
 from meetpass.daemon.rescheduling.supervisor import SolverSupervisor
 from meetpass.daemon.solver_messages import Proposal, SolveFailure, SolveRequest
 from meetpass.daemon.state.situation import Situation
@@ -40,8 +44,10 @@ class Standby:
         return proposal(f"safe places for {failure.outcome}")
 
 
-async def supervising(worker, budget_s):
-    supervisor = SolverSupervisor(worker, Standby(), SolverSettings(budget_s=budget_s, replan_s=0.1))
+async def supervising(worker, budget_s, **options):
+    supervisor = SolverSupervisor(
+        worker, Standby(), SolverSettings(budget_s=budget_s, replan_s=0.1), **options
+    )
     await supervisor.prepare()
 
     async def bodies(applied):
@@ -119,3 +125,28 @@ def test_a_worker_that_is_slow_to_start_is_no_time_out():
         assert [await bodies(1), await bodies(1)] == [["safe places for error"]] * 2
 
     asyncio.run(story())
+
+
+def test_in_a_large_area_a_slow_worker_is_waited_for_beyond_the_budget():
+    async def story():
+        worker = Worker(proposal("full"))
+        _, bodies = await supervising(worker, 0.01, overhead_s=lambda _: 60)
+        asyncio.get_running_loop().call_later(0.1, worker.go.set)
+        assert (await bodies(1), worker.requests[0].allowance_s) == (["full"], 60.01)
+
+    asyncio.run(story())
+
+
+def test_in_a_large_area_a_worker_that_fails_is_still_covered_at_once():
+    async def story():
+        worker = Worker(SolveFailure("error", "it broke"))
+        _, bodies = await supervising(worker, 0.01, overhead_s=lambda _: 3600)
+        worker.go.set()
+        assert await asyncio.wait_for(bodies(1), 60) == ["safe places for error"]
+
+    asyncio.run(story())
+
+
+def test_only_the_trains_beyond_two_hundred_in_the_horizon_add_to_the_budget(tmp_path):
+    allowance = OverheadAllowance(read_area(write_double_line(tmp_path, 300), {}).area, 4 * 3600)
+    assert [allowance.at(seconds(time)) for time in ("03:00", "04:30", "08:00", "13:00")] == [0, 0, 1.5, 0]
