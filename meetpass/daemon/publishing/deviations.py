@@ -15,6 +15,7 @@ from meetpass.daemon.estimation.conditions import Conditions
 from meetpass.daemon.estimation.estimator import EstimatedState
 from meetpass.daemon.estimation.operating_plan import Journey, Move, OperatingPlan
 from meetpass.daemon.estimation.train_progress import TrainProgress
+from meetpass.daemon.estimation.turnarounds import FIRST_TRACK
 from meetpass.daemon.state.situation import OrderEffect, Ruling
 from meetpass.model.railway import DAY_S
 from meetpass.model.run import Run, RunKey, Spot, Zone
@@ -49,9 +50,16 @@ class Passage(NamedTuple):
         """Return what sorts the trains at a place."""
         return self.move.time_s, self.move.rank
 
-    def route_set_s(self, conditions: Conditions) -> int:
-        """Return when the route must be set, for the train to go on as soon as the disturbances let it."""
-        ready_s = conditions.ready_s(self.run, self.before.op, self.before.time_s)
+    def route_set_s(self, conditions: Conditions, now_s: int) -> int:
+        """Return when the route must be set, for the train to go on as soon as the disturbances let it.
+
+        At its origin a train waits before it takes its track, so there the plan's time for that is no guide.
+        """
+        since_s = self.before.time_s
+        is_outside = self.since < -1 and self.run.spots[self.before.op].stage == FIRST_TRACK
+        if is_outside and not self.run.starts_on_track:  # that one comes when its unit does
+            since_s = min(since_s, conditions.first_start_s(self.run, [0], self.before.op, now_s))
+        ready_s = conditions.ready_s(self.run, self.before.op, since_s)
         ready_s = conditions.first_start_s(self.run, [self.before.op], self.move.op, ready_s)
         return min(ready_s, self.move.time_s) - self.spot.timing.lead_s
 
@@ -175,9 +183,8 @@ class PlanChoices:
         swaps: dict[tuple[RunKey, ...], list[tuple[Passage, Passage, Subject]]] = defaultdict(list)
 
         def decide_by_s(passages: Iterable[Passage]) -> int:
-            return max(
-                estimated.situation.now_s, min(own.route_set_s(estimated.conditions) for own in passages)
-            )
+            now_s = estimated.situation.now_s
+            return max(now_s, min(own.route_set_s(estimated.conditions, now_s) for own in passages))
 
         for subject, was in before.items():
             own = sorted(self.passages(subject), key=lambda passage: passage.turn)

@@ -3,7 +3,7 @@
 import pytest
 
 from harness.desk import EVERY_CHANGE, MEET, Desk, railway_area, stamp
-from harness.linked_trains import desk_of, train
+from harness.linked_trains import DOUBLE, desk_of, train
 from meetpass.daemon.rescheduling.replanner import Replanner
 
 MOVED = "E now meets W at Dal, not at Berg"
@@ -205,3 +205,18 @@ def test_a_hold_is_not_called_lifted_when_the_train_has_left_in_spite_of_it(tmp_
     desk.report("08:22", "E", "departure", "Berg")
     desk.settle()
     assert [kind for kind, _ in desk.changes if kind in ("went_first", "hold_lifted")] == ["went_first"]
+
+
+def test_to_keep_a_train_at_its_origin_for_another_is_decided_by_its_own_departure(tmp_path):
+    """Aas has one track. E, due out at 08:00, is not to take it before F has left at 08:15."""
+    railway = DOUBLE.replace("km = 0, tracks = 2", "km = 0, tracks = 1")
+    trains = (train("E", "Aas Berg", "08:00"), train("F", "Aas Berg", "08:15"))
+    desk = desk_of(tmp_path, *trains, railway=railway, now="07:40")
+    desk.replan()
+    desk.disturb("07:40", "priority", "p", train="F", weight=100)
+    desk.disturb("07:40", "slowdown", section=["Aas", "Berg"], factor=2)
+    desk.settle()
+    (ahead,) = (each for each in desk.plan["advice"] if each["kind"] == "order_changed")
+    assert (ahead["text"], ahead["decide_by"]) == ("F now goes before E on Aas-Berg", stamp("08:00"))
+    desk.settle("07:57")
+    assert ("order_changed", ahead["text"]) in desk.changes
