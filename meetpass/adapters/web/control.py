@@ -76,7 +76,7 @@ class Control:
             for own in plan["trains"]
             if (before := known.get(own["id"])) and before.get("date") == own.get("date") and not own["hold"]
         ]
-        told = {key: plan[key] for key in ("cost", "changes", "fallback")}
+        told = {key: plan[key] for key in ("cost", "status", "changes", "fallback")}
         return told | {"preview": name, "current": response["current"], "delays": delays}
 
     async def adopt(self, request: web.Request) -> web.Response:

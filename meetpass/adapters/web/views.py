@@ -162,9 +162,9 @@ def _panel(area: Area, history: PlanHistory, live: dict[str, Effect], now_s: int
 
 def _main_cause(train: PublishedTrain) -> str | None:
     wait = max(
-        train.get("waits", ()), key=lambda each: (each["until"] is None, each["delay_s"]), default=None
+        train.get("waits", ()), key=lambda each: (each["until"] is None, each["seconds"]), default=None
     )
-    return wait["text"] if wait and (wait["delay_s"] or wait["until"] is None) else None
+    return wait["text"] if wait and (train["delay_s"] or wait["until"] is None) else None
 
 
 def _blocks(effect: Effect) -> bool:

@@ -92,7 +92,7 @@ class CauseChains:
         other = self._trains.get(RunKey(wait["train"] or "", wait.get("date") or ""))
         if other and wait["until"] is not None:
             until_s = seconds_of(wait["until"])
-            earlier = [each for each in other.get("waits", ()) if seconds_of(each["since"]) < until_s]
+            earlier = [each for each in other.get("waits", ()) if _is_before(each, until_s)]
             shares = shares_s([each["seconds"] for each in earlier], wait.get("train_delay_s", 0))
             yield from ((each, share_s) for each, share_s in zip(earlier, shares, strict=True) if share_s)
 
@@ -108,3 +108,9 @@ class CauseChains:
             text=wait["text"],
             because=[self._cause(each, share_s, depth + 1) for each, share_s in behind],
         )
+
+
+def _is_before(wait: PublishedWait, time_s: int) -> bool:
+    """A wait for a train must have ended by then. So no two trains' waits can explain each other."""
+    stamp = wait["until"] if wait["train"] else wait["since"]
+    return stamp is not None and seconds_of(stamp) < time_s

@@ -29,6 +29,15 @@ def test_a_dispatcher_decides_by_keyboard_and_sees_why(area, page):
         for train, place in (("W", "Dal"), ("E", "Aas-Berg/1")):
             expect(page.locator(f'#tracks [data-train="{train}"]')).to_have_attribute("data-at", place)
 
+        # A question that is dropped halfway holds up no later one.
+        held = []
+        page.route("**/page/why", lambda route: held.append(route), times=1)
+        with page.expect_request("**/page/why"):
+            page.select_option("#chosen", "E")
+        page.select_option("#chosen", "")
+        expect(page.locator("#why")).to_contain_text("Choose a train")
+        held[0].fulfill(json={"alternatives": []})
+
         for key in ("Escape", "d", "w"):
             page.keyboard.press(key)
         expect(page.locator("#outcome")).to_contain_text(

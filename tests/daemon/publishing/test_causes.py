@@ -10,6 +10,7 @@ from meetpass.adapters.files.area import read_area
 from meetpass.app.examples import Example
 from meetpass.daemon.publishing.causes import CauseChains
 from meetpass.daemon.publishing.rendering import run_key
+from meetpass.model.run import RunKey
 from tests.daemon.rescheduling.test_running import LOSSES, THROUGH, under_way
 from tests.daemon.rescheduling.test_track import line
 
@@ -165,3 +166,25 @@ def test_on_the_examples_every_planned_wait_has_a_cause_and_keeping_time_is_none
         desk.disturb(desk.now_s + 400, "delay", str(number), train=rng.choice(desk.trains[:6]), seconds=900)
         found |= {wait["cause"] for own in desk.replan()["trains"] for wait in own.get("waits", ())}
     assert {"delay", "train"} <= found <= {"delay", "train", "unit", "stop"}
+
+
+def test_two_trains_that_wait_for_each_other_in_turn_do_not_explain_each_other():
+    """X waits until R has cleared the line. By then R stands in the loop, where it waits for X to pass."""
+
+    def wait(since, until, seconds, train=None, late_s=0):
+        cause = {
+            "cause": "train" if train else "delay",
+            "train": train,
+            "disturbance": None if train else "d",
+        }
+        times = {"since": since, "until": until, "seconds": seconds, "delay_s": seconds}
+        return {"at": "", "text": "", "train_delay_s": late_s} | cause | times
+
+    trains = {
+        RunKey("R", ""): {"waits": [wait(0, 900, 900), wait(1000, 1200, 200, "X", 430)]},
+        RunKey("X", ""): {"waits": [wait(600, 1030, 430, "R", 900)]},
+    }
+    (cause,) = CauseChains(trains).causes(trains[RunKey("X", "")])
+    assert [(each["seconds"], each["cause"], each["because"]) for each in cause["because"]] == [
+        (900, "delay", [])
+    ]

@@ -6,6 +6,7 @@ import { send } from "./sending.js";
 import { choose } from "./why.js";
 
 const SOON_S = 120;
+const NEAR_S = 600; // from then on, a tentative order or track is no longer folded away
 
 const NOTE_MS = 10000;
 
@@ -28,21 +29,26 @@ function explain(id) {
   if (canDecide && advice.refuse) preview([advice.refuse], `If you refuse that ${advice.text}:`, "advice-note", "Refuse it");
 }
 
-function item({ id, text, trains, hasAnswers }, row) {
+const secondsOf = (stamp) => (typeof stamp === "string" ? Date.parse(stamp) / 1000 : stamp);
+
+function item({ id, text, trains, hasAnswers, isMarked }, row) {
   Object.assign(row, { tabIndex: 0, className: "advice" });
   Object.assign(row.dataset, { train: trains[0], advice: id });
   const answers = hasAnswers && canDecide
     ? [button("Accept", () => answer(id, "accept"), { className: "main" }), button("Refuse", () => answer(id, "refuse"))]
     : [];
-  return [make("p", {}, text), make("p", { className: "buttons" }, make("time", { title: "When it must be decided, and the time left" }), ...answers, button("Why", () => explain(id)))];
+  return [make("p", {}, text, isMarked ? make("mark", {}, "tentative") : ""), make("p", { className: "buttons" }, make("time", { title: "When it must be decided, and the time left" }), ...answers, button("Why", () => explain(id)))];
 }
 
 export function showAdvice({ plan }, { control }) {
   const advice = plan?.advice ?? [];
   [latest, canDecide] = [new Map(advice.map((each) => [each.id, each])), control !== "off"];
-  const items = (isTentative) => advice
-    .filter(({ tentative }) => tentative === isTentative)
-    .map(({ id, text, trains, accept }) => ({ id, text, trains, hasAnswers: Boolean(accept), canDecide }));
+  const leftS = ({ decide_by }) => secondsOf(decide_by) - secondsOf(plan.time);
+  const isFar = (each) => each.tentative && (each.kind === "hold" || leftS(each) > NEAR_S);
+  const items = (isFolded) => advice
+    .filter((each) => isFar(each) === isFolded)
+    .sort((a, b) => leftS(a) - leftS(b))
+    .map(({ id, text, trains, accept, tentative }) => ({ id, text, trains, hasAnswers: Boolean(accept), isMarked: tentative && !isFolded, canDecide }));
   list("advice", items(false), "Nothing to decide.", item, ({ id }) => id);
   list("tentative", items(true), null, item, ({ id }) => id);
   byId("further").hidden = !items(true).length;
@@ -52,7 +58,7 @@ export function showAdvice({ plan }, { control }) {
 export function countDown(nowS) {
   for (const row of document.querySelectorAll(".advice")) {
     const by = latest.get(row.dataset.advice).decide_by;
-    const leftS = (typeof by === "string" ? Date.parse(by) / 1000 : by) - nowS;
+    const leftS = secondsOf(by) - nowS;
     row.querySelector("time").textContent = leftS > 0 ? `${clock(by)} · ${duration(leftS)}` : "now";
     row.classList.toggle("soon", leftS < SOON_S);
   }

@@ -25,9 +25,9 @@ const FIELDS = {
 
 const until = (minutes) => (minutes === "" ? {} : { until: nowS + 60 * minutes });
 
-// Each action has its text, its fields, and the disturbance that their values make.
+// Each action has its text, its fields, the disturbance that their values make, and any labels of its own.
 const ACTIONS = {
-  delay: ["A train is delayed", ["train", "minutes"], (v) => ({ ...run(v.train), seconds: 60 * v.minutes })],
+  delay: ["A train is delayed", ["train", "minutes"], (v) => ({ ...run(v.train), seconds: 60 * v.minutes }), { minutes: "Minutes from now" }],
   breakdown: ["A train has failed", ["train", "lasting"], (v) => ({ ...run(v.train), ...until(v.lasting) })],
   blockage: ["A section is blocked", ["section", "lineTrack", "lasting"],
     (v) => ({ section: JSON.parse(v.section), track: v.lineTrack.trim() || undefined, ...until(v.lasting) })],
@@ -73,7 +73,7 @@ function showFields() {
   byId("fields").replaceChildren(...ACTIONS[value("action")][1].map((name) => {
     const { label, input } = FIELDS[name];
     const field = input ? make("input", { name, type: "number", required: !input.placeholder, ...input }) : make("select", { name, required: true });
-    return make("label", {}, label, field);
+    return make("label", {}, ACTIONS[value("action")][3]?.[name] ?? label, field);
   }));
   showOptions();
   setTrain(train);

@@ -8,6 +8,7 @@ const FRESH_S = 300;
 
 let nowS = 0;
 let askedS = 0;
+let inForce = "";
 
 function forget(why) {
   if (byId("options").childElementCount) say("options-note", why);
@@ -15,7 +16,9 @@ function forget(why) {
 }
 
 async function adopt({ disturbances }) {
-  if (await send(disturbances, "options-note")) forget("Adopted. Each decision is listed under In force.");
+  if (!(await send(disturbances, "options-note"))) return;
+  forget();
+  say("options-note", "Adopted. Each decision is listed under In force.");
 }
 
 function item(option) {
@@ -34,9 +37,10 @@ byId("ask-options").onclick = async ({ target }) => {
   target.disabled = false;
 };
 
-export function showOptions({ is_blocked }, { control, sections }, timeS) {
+export function showOptions({ is_blocked, disturbances }, { control, sections }, timeS) {
   nowS = timeS;
   byId("proposals").hidden = !is_blocked || control === "off" || !sections.length;
   if (!is_blocked) forget();
+  if (inForce !== (inForce = JSON.stringify(disturbances.map(({ id }) => id)))) forget("What is in force has changed. Ask again.");
   if (nowS > askedS + FRESH_S) forget("The trains have moved on. Ask again.");
 }

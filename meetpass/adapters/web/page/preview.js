@@ -23,7 +23,7 @@ function lines(texts) {
   return make("ul", {}, ...[...texts.slice(0, MOST_LINES), ...more].map((text) => make("li", {}, text)));
 }
 
-function outcome({ cost, current, fallback, delays, changes }) {
+function outcome({ cost, status, current, fallback, delays, changes }) {
   const impossible = changes.find(({ kind }) => kind.endsWith("_ignored"));
   if (impossible) return [make("p", { className: "verdict" }, `That cannot be done: ${impossible.text.replace(/^.*? cannot be \w+: /, "")}.`)];
   const extra = cost - current.cost;
@@ -33,6 +33,7 @@ function outcome({ cost, current, fallback, delays, changes }) {
   moved.sort((a, b) => Math.abs(b.after_s - b.before_s) - Math.abs(a.after_s - a.before_s));
   return [
     make("p", { className: "verdict" }, fallback ? `Not all trains can finish: ${fallback.reason}.` : `The plan ${price}.`),
+    status === "feasible" ? make("p", { className: "none" }, "There may be a cheaper one, which needs more changes or more time to find.") : "",
     lines(moved.map(({ id, before_s, after_s }) => `${id} ends ${late(after_s)} (now ${late(before_s)})`)),
     lines(changes.map(({ text }) => text)),
   ];
@@ -43,7 +44,8 @@ export async function preview(disturbances, title, told, verb = "Apply") {
   const answer = await solve("what_if", { disturbances }, told);
   if (!answer) return;
   shown = { disturbances, opener, askedS: nowS };
-  byId("outcome").replaceChildren(make("p", {}, title), ...outcome(answer), make("p", { id: "apply-note", className: "note", hidden: true }));
+  byId("outcome").replaceChildren(make("p", {}, title), ...outcome(answer));
+  say("apply-note", null);
   byId("apply").textContent = verb;
   byId("preview").hidden = false;
   byId("preview").scrollIntoView({ block: "nearest" });

@@ -27,11 +27,12 @@ export async function send(disturbances, told) {
   return post("page/adopt", { disturbances: undated(disturbances) }, told);
 }
 
-// The solver answers one question at a time, so each waits for the one before.
+// The solver answers one question at a time, so each waits for the one before. One that is no longer wanted by then is not asked.
 let last = Promise.resolve();
-export function solve(question, { disturbances, ...fields }, told) {
+export function solve(question, { disturbances, ...fields }, told, isWanted = () => true) {
   const body = disturbances ? { disturbances: undated(disturbances) } : fields;
   say(told, "Working it out…");
-  last = last.then(() => post(`page/${question}`, body, told, { signal: AbortSignal.timeout(SOLVING_MS) }));
-  return last;
+  const answer = last.then(() => (isWanted() ? post(`page/${question}`, body, told, { signal: AbortSignal.timeout(SOLVING_MS) }) : null));
+  last = answer.catch(() => null);
+  return answer;
 }

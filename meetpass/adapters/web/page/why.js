@@ -1,6 +1,6 @@
 // Why the chosen train is late and where it waits, back to the first cause, and what the other choices would cost.
 
-import { button, byId, clock, duration, fill, get, make, offer } from "./dom.js";
+import { button, byId, clock, duration, fill, get, make, offer, say } from "./dom.js";
 import { select } from "./hover.js";
 import { preview } from "./preview.js";
 import { solve } from "./sending.js";
@@ -9,10 +9,15 @@ const choice = byId("chosen");
 let chosen = null;
 let canDecide = false;
 
-const causeList = (causes) =>
-  make("ul", { className: "causes" }, ...causes.map(({ seconds, text, because }) =>
-    make("li", {}, make("b", { title: "What is left of it in the delay" }, `+${duration(seconds)}`),
-      " ", text, because.length ? causeList(because) : "")));
+// Several chains can lead to one wait. Only the first goes on from there.
+function causeList(causes, told = new Set()) {
+  return make("ul", { className: "causes" }, ...causes.map(({ seconds, text, because }) => {
+    const isTold = told.has(text);
+    told.add(text);
+    const further = isTold ? " (see above)" : causeList(because, told);
+    return make("li", {}, make("b", { title: "What is left of it in the delay" }, `+${duration(seconds)}`), " ", text, because.length ? further : "");
+  }));
+}
 
 function lastHeard({ calls }) {
   const events = calls.flatMap((call) => [
@@ -50,12 +55,13 @@ async function refresh() {
 }
 
 async function showAlternatives(asked) {
-  byId("alternatives").replaceChildren(make("p", { id: "why-note", className: "note" }));
-  const answer = await solve("why", { train: asked.id }, "why-note");
+  const answer = await solve("why", { train: asked.id }, "why-note", () => asked === chosen);
   if (!answer || asked !== chosen) return;
   const item = ({ text, disturbance, extra_cost, first, second, at }) => make("li", {}, make("span", {}, text),
     extra_cost === null ? "" : button("What if", () => preview([disturbance], `${first} goes before ${second} on ${at}`, "why-note")));
-  byId("alternatives").append(make("ul", {}, ...answer.alternatives.map(item)));
+  const hasGain = answer.alternatives.some(({ extra_cost }) => extra_cost < 0);
+  const note = hasGain ? make("p", { className: "none" }, "The plan forgoes a gain that is too small for its changes, or comes too soon.") : "";
+  byId("alternatives").replaceChildren(make("ul", {}, ...answer.alternatives.map(item)), note);
 }
 
 // A brief look does not have the solver work out the other choices.
@@ -65,6 +71,7 @@ export async function choose(id, date, { isBrief = false } = {}) {
   select(id);
   dispatchEvent(new CustomEvent("trainchosen", { detail: id }));
   byId("alternatives").replaceChildren();
+  say("why-note", null);
   const train = await refresh();
   if (train?.has_alternatives && canDecide && !isBrief) showAlternatives(asked);
 }
