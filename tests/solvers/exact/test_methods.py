@@ -58,7 +58,8 @@ def test_the_example_of_the_thesis_costs_56(prove):
 def test_small_problems_agree_with_brute_force(prove, has_first_plan, monkeypatch):
     if not has_first_plan:
         solve(Problem(()))
-        monkeypatch.setattr(Search, "find_first", lambda *_: False)
+        # A search that gave up at once would spin, and keep the interpreter from the method under test.
+        monkeypatch.setattr(Search, "find_first", lambda *_: time.sleep(0.0005) or False)
         monkeypatch.setattr(Repair, "__call__", lambda *_: None)
         monkeypatch.setattr("meetpass.solvers.portfolio._FIRST_S", 0)
     optima = [best for _, best in small_cases()]
