@@ -14,8 +14,6 @@ Every solver and the checker then keep them, though they know only operations.
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from itertools import groupby
-from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 from meetpass.daemon.rescheduling.problem.remaining_run import (
     AHEAD_S,
@@ -32,18 +30,6 @@ _Target = tuple[int, Manner]
 """An operation of the remainder as it was, and the manner in which it is entered."""
 
 
-class _Given(NamedTuple):
-    """All that a run's remainder with timings depends on."""
-
-    base: RemainingRun
-    released_s: list[int]  # for each of its operations
-    future_s: int  # the first of their earliest starts that has yet to come
-
-
-_last_expansions = WeakKeyDictionary[Run, tuple[_Given, RemainingRun]]()
-"""A blockage bears on every run that comes by, but few of their remainders change between two re-solves."""
-
-
 def with_timings(
     run: Run, remainder: RemainingRun, released_s: Callable[[int], int] = lambda _: 0, now_s: int = FOREVER
 ) -> RemainingRun:
@@ -51,14 +37,7 @@ def with_timings(
 
     `released_s` says when the trains that have gone ahead release what one of the run's operations needs.
     """
-    if not run.has_timings:
-        return remainder
-    later_s = (each.earliest_s for each in remainder.operations if each.earliest_s > now_s + AHEAD_S)
-    given = _Given(remainder, [released_s(op) for op in remainder.origin], min(later_s, default=FOREVER))
-    last = _last_expansions.get(run)
-    if not last or last[0] != given:
-        last = _last_expansions[run] = given, _Expansion(run, given).remainder()
-    return last[1]
+    return _Expansion(run, remainder, released_s, now_s).remainder() if run.has_timings else remainder
 
 
 def _is_passed(spot: Spot) -> bool:
@@ -91,8 +70,8 @@ class _Expansion:
     Three kinds of number meet here: `op` is the run's, `source` the given remainder's, and `number` the new.
     """
 
-    def __init__(self, run: Run, given: _Given) -> None:
-        self._run, (self._base, self._released_s, self._future_s) = run, given
+    def __init__(self, run: Run, base: RemainingRun, released_s: Callable[[int], int], now_s: int) -> None:
+        self._run, self._base, self._released_s, self._now_s = run, base, released_s, now_s
         self._operations: list[Operation] = []
         self._origin: list[int] = []
         self._successors: list[list[int]] = []
@@ -249,9 +228,9 @@ class _Expansion:
         least_s, _, uses, earliest_s, latest_s, max_s, name = operation
         lead_s, is_restart = _lead_s(spot, manner), manner is Manner.RESTART
         # A closed station holds a train at the home signal, where its start's loss has yet to come.
-        waits_outside = is_restart and earliest_s >= self._future_s
+        waits_outside = is_restart and earliest_s > self._now_s + AHEAD_S
         earliest_s = max(0, earliest_s - (spot.timing.restart_lead_s if waits_outside else lead_s))
-        if released_s := self._released_s[source]:
+        if released_s := self._released_s(self._base.origin[source]):
             earliest_s = max(earliest_s, released_s + AHEAD_S)
         shift_s = lead_s + (spot.timing.start_loss_s if is_restart and spot.kind == "block" else 0)
         slack_s = None if max_s is None else max_s - least_s
