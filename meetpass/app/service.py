@@ -22,6 +22,7 @@ from meetpass.adapters.processes.worker import Worker
 from meetpass.adapters.store import SqliteStore
 from meetpass.adapters.web import Site
 from meetpass.app.signals import stop_signal
+from meetpass.daemon.areas.overhead import OverheadAllowance
 from meetpass.daemon.loop import Daemon
 from meetpass.daemon.requests.options import OptionsRequest, OptionsRequestHandler
 from meetpass.daemon.requests.path_messages import Acceptance, PathRequest
@@ -31,7 +32,6 @@ from meetpass.daemon.requests.router import RequestKind, RequestRouter
 from meetpass.daemon.requests.supposing import HypotheticalSolver
 from meetpass.daemon.requests.what_if import WhatIfRequest, WhatIfRequestHandler
 from meetpass.daemon.requests.why import WhyRequest, WhyRequestHandler
-from meetpass.daemon.rescheduling.overhead import OverheadAllowance
 from meetpass.daemon.rescheduling.supervisor import SolverSupervisor
 from meetpass.errors import InputError
 
@@ -58,8 +58,10 @@ async def running(files: AreaFiles, *, is_demo: bool = False) -> AsyncIterator[R
         if settings.mqtt.url is None:
             await stack.enter_async_context(embedded_broker(settings.mqtt.embedded_port))
             log.info("embedded broker listening", port=settings.mqtt.embedded_port)
-        metrics = Metrics()
-        outbox = Outbox(settings.area.name, settings.mqtt.plan_expiry_s, settings.mqtt.plan_interval_s)
+        metrics, mqtt = Metrics(), settings.mqtt
+        outbox = Outbox(
+            settings.area.name, mqtt.plan_expiry_s, mqtt.plan_interval_s, has_updates=mqtt.updates
+        )
         worker, spare = Worker(area, settings), Worker(area, settings, is_live=False)
         fallback = ThreadFallbackSolver(area, settings)
         overhead = OverheadAllowance(area, settings.area.horizon_s)

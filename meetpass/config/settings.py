@@ -122,6 +122,7 @@ class MqttSettings(_Table):
     key_file: Path | None = None
     version: Annotated[MqttVersion, BeforeValidator(str)] = "auto"
     plan_expiry_s: _Seconds = 3600
+    updates: bool = True
     plan_interval_s: Annotated[float, Field(ge=0, le=3600)] = 10.0
 
     @field_validator("url")

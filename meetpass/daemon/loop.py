@@ -9,6 +9,7 @@ import structlog
 
 from meetpass.config.settings import Settings
 from meetpass.daemon.areas import Area
+from meetpass.daemon.areas.overhead import OverheadAllowance
 from meetpass.daemon.clock import Clock
 from meetpass.daemon.health import NO_PLAN_YET, Health
 from meetpass.daemon.intake.intake import Intake, Receipt
@@ -50,7 +51,8 @@ class Daemon:
         self._clock = clock = Clock(settings.area, store.created_s)
         self._intake = Intake(state, clock, settings, store, sink, metrics, health, self._accepted)
         self._cycle = PlanningCycle(solver, self, metrics.cluster)
-        self._watchdog = Watchdog(state, clock, settings.solver, health)
+        self._overhead = OverheadAllowance(area, settings.area.horizon_s)
+        self._watchdog = Watchdog(state, clock, settings.solver, health, self._overhead)
         self._last_urgent = state.applied  # its number
         self._published = asyncio.Event()
         self._refused = 0.0  # when the store last failed to take messages
@@ -121,11 +123,11 @@ class Daemon:
     async def settled(self) -> str:
         """Wait for a published plan that knows the disturbances so far, and return its operating plan.
 
-        Raise `NoAnswerError` if none comes within two budgets.
+        Raise `NoAnswerError` if none comes within the time for two re-solves.
         """
-        wanted = self._last_urgent
+        wanted, solve_s = self._last_urgent, self._settings.budget_s + self._overhead.at(self.now_s)
         with suppress(TimeoutError):
-            async with asyncio.timeout(2 * self._settings.budget_s + _RETRY_S):
+            async with asyncio.timeout(2 * solve_s + _RETRY_S):
                 while self.health.text_of("no_plan") or self.publisher.history.applied < wanted:
                     await self.next_plan()
                 return self.operating_plan or ""

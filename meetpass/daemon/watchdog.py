@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable
 
 from meetpass.config.settings import SolverSettings
+from meetpass.daemon.areas.overhead import OverheadAllowance
 from meetpass.daemon.clock import Clock
 from meetpass.daemon.health import Health
 from meetpass.daemon.state.state import State
@@ -21,8 +22,16 @@ _OVERDUE_S, _OVERDUE_UNASKED_S = 10.0, 70.0
 class Watchdog:
     """Times each message's wait for its plan, and reports to the daemon's health."""
 
-    def __init__(self, state: State, clock: Clock, settings: SolverSettings, health: Health) -> None:
+    def __init__(
+        self,
+        state: State,
+        clock: Clock,
+        settings: SolverSettings,
+        health: Health,
+        overhead: OverheadAllowance,
+    ) -> None:
         self._state, self._clock, self._settings, self._health = state, clock, settings, health
+        self._overhead = overhead
         self._waiting: deque[tuple[int, float]] = deque(maxlen=_MOST_TIMED)  # number, and when received
         self._published = 0.0
 
@@ -56,10 +65,11 @@ class Watchdog:
         return text
 
     def _overdue(self, began: float) -> str | None:
-        now, most_s = time.monotonic(), 2 * self._settings.budget_s + _OVERDUE_S
+        solve_s = self._settings.budget_s + self._overhead.at(self._clock.now_s(self._state.latest_s))
+        now, most_s = time.monotonic(), 2 * solve_s + _OVERDUE_S
         if self._waiting and now - max(began, self._waiting[0][1]) > most_s:
             return f"a message has waited more than {most_s:g} s for its plan"
-        most_s = self._settings.replan_s + 2 * self._settings.budget_s + _OVERDUE_UNASKED_S
+        most_s = self._settings.replan_s + 2 * solve_s + _OVERDUE_UNASKED_S
         if not self._clock.follows_events and now - max(began, self._published) > most_s:
             return f"the plan is more than {most_s:g} s old"
         return None

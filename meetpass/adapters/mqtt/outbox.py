@@ -36,11 +36,13 @@ class Pending(NamedTuple):
 class Outbox:
     """Encodes the daemon's messages, and keeps each until the broker has answered it."""
 
-    def __init__(self, area_name: str, plan_expiry_s: int = 0, plan_interval_s: float = 0) -> None:
+    def __init__(
+        self, area_name: str, plan_expiry_s: int = 0, plan_interval_s: float = 0, *, has_updates: bool = True
+    ) -> None:
         self.topics = topics = Topics(area_name)
         self.urgent = (topics.status, topics.owner, topics.plan)
         self.changed = asyncio.Event()
-        self._plan_expiry_s = plan_expiry_s
+        self._plan_expiry_s, self._has_updates = plan_expiry_s, has_updates
         self._retained: dict[str, Publication] = {}
         self._pending: dict[str | int, Pending] = {}
         self._notices: dict[str | int, Pending] = {}
@@ -54,9 +56,10 @@ class Outbox:
 
     def send_plan(self, plan: PublishedPlan, update: PublishedUpdate) -> None:
         """Queue a plan's update, and the plan itself if it is due."""
-        is_full = len(self._next_updates) >= MOST_UPDATES
-        self._next_updates.append(merged(self._next_updates.pop(), update) if is_full else update)
-        self._queue_update()
+        if self._has_updates:
+            is_full = len(self._next_updates) >= MOST_UPDATES
+            self._next_updates.append(merged(self._next_updates.pop(), update) if is_full else update)
+            self._queue_update()
         self._pacer.put(plan)
         self.queue_plan()
 
@@ -146,7 +149,7 @@ class Outbox:
 
     def _queue_update(self) -> None:
         if self._next_updates and not self._update:
-            message = Publication(self.topics.name(["updates"]), encode(self._next_updates.popleft()))
+            message = Publication(self.topics.updates, encode(self._next_updates.popleft()))
             self._update = Pending(next(self._numbers), message, time.monotonic())
             self.changed.set()
 

@@ -1,5 +1,6 @@
 """Keeps a large plan from being sent whole each time that one of its trains changes."""
 
+import math
 import time
 
 from meetpass.daemon.messages.json_text import PlanEncoder
@@ -16,21 +17,21 @@ class PlanPacer:
 
     def __init__(self, interval_s: float) -> None:
         self._interval_s, self._encoder = interval_s, PlanEncoder()
-        self._plan: PublishedPlan | None = None
-        self._due = 0.0  # on the monotonic clock
-        self._was_fallback = False
+        self._text: str | None = None
+        self._due = -math.inf  # on the monotonic clock
+        self._is_fallback = False
 
     def put(self, plan: PublishedPlan) -> None:
-        """Replace the plan that waits. It is due at once if safe places begin or end with it."""
-        self._plan = plan
-        if bool(plan["fallback"]) != self._was_fallback:
-            self._due = 0.0
+        """Replace the plan that waits. A large one is due at once if safe places begin or end with it."""
+        self._text, was_fallback = self._encoder.encode(plan), self._is_fallback
+        self._is_fallback = bool(plan["fallback"])
+        if len(self._text) < LARGE_BYTES or self._is_fallback != was_fallback:
+            self._due = -math.inf
 
     def take(self, *, at_once: bool = False) -> str | None:
         """Return the plan that waits, if there is one and it is due."""
         now = time.monotonic()
-        if not (self._plan and (at_once or now >= self._due)):
+        if not (self._text and (at_once or now >= self._due)):
             return None
-        text, self._was_fallback = self._encoder.encode(self._plan), bool(self._plan["fallback"])
-        self._plan, self._due = None, now + (self._interval_s - _LEAD_S) * (len(text) >= LARGE_BYTES)
+        text, self._text, self._due = self._text, None, now + self._interval_s - _LEAD_S
         return text

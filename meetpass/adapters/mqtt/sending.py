@@ -1,7 +1,7 @@
 """From the outbox to the broker.
 
-A retained topic has at most one message in flight, and its next is the newest. Trains and notices share a
-small window, so that on a slow link a plan never waits behind much.
+A retained topic has at most one message in flight, and its next is the newest. Updates go one at a time too.
+Trains and notices share a small window, so that on a slow link a plan never waits behind much.
 """
 
 import asyncio
@@ -29,6 +29,9 @@ _MOST_CUTS, _BARRED_S = 3, 600.0
 """Some brokers refuse a message by hanging up. So a notice under which a connection has ended goes alone.
 After so many times it is dropped, and for a while so are all others of its topic."""
 
+_UPDATES_BARRED_S = 86_400.0
+"""There is always a next update, so each new try of that topic costs several connections."""
+
 log = structlog.get_logger()
 
 
@@ -55,7 +58,9 @@ class Sender:
         self._barred = {topic: until for topic, until in self._barred.items() if until > time.monotonic()}
         for key, pending in self._in_flight.items():
             if self._cuts[key] >= _MOST_CUTS:
-                self._barred[pending.message.topic] = time.monotonic() + _BARRED_S
+                topic = pending.message.topic
+                barred_s = _UPDATES_BARRED_S if topic == self._topics.updates else _BARRED_S
+                self._barred[topic] = time.monotonic() + barred_s
         self._in_flight, self._has_plan = {}, False
         self._limit.start_connection()
         self._outbox.resend_all()
@@ -75,14 +80,18 @@ class Sender:
                         await self._outbox.changed.wait()
 
     def _next(self, connection: Connection) -> Iterator[Pending]:
-        urgent, in_flight = self._outbox.urgent, self._in_flight
-        sizes = [pending.message.packet_bytes for key, pending in in_flight.items() if key not in urgent]
+        """Updates wait for a plan that has got through, so that no other fault is put down to them."""
+        urgent, in_flight = (*self._outbox.urgent, self._topics.updates), self._in_flight
+        may_update = self._has_plan or (connection.is_mqtt_5 and self._topics.plan in self._refused)
+        sizes = [each.message.packet_bytes for each in in_flight.values() if each.message.topic not in urgent]
         window, used_bytes = max(1, min(_WINDOW, connection.max_in_flight - len(urgent))), sum(sizes)
         window = 1 if self._cuts else window
         for pending in (pending for pending in self._outbox.waiting() if pending.key not in in_flight):
             if len(in_flight) >= connection.max_in_flight:
                 return
-            if pending.key not in urgent:
+            if pending.message.topic == self._topics.updates and not may_update:
+                continue
+            if pending.message.topic not in urgent:
                 if len(sizes) >= window or used_bytes >= _WINDOW_BYTES:
                     return
                 sizes.append(pending.message.packet_bytes)
@@ -111,6 +120,10 @@ class Sender:
             self._outbox.add_notice(message._replace(payload=pending.substitute))
         if refusal:
             self._log_once(message, refusal)
+        if message.topic == self._topics.updates:
+            advice = "let the daemon write that topic, or set mqtt.updates to false"
+            is_denied = refusal and not isinstance(refusal, TooLargeError)
+            self._health.set_warning("updates_refused", f"{refusal}; {advice}" if is_denied else None)
         if is_plan:
             self._has_plan = not refusal
             self._read_back.note_answered(None if refusal else message)

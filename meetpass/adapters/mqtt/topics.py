@@ -15,6 +15,7 @@ class Topics:
         self.root = f"{PREFIX}{area_name}"
         self.client_id = self.root.replace("/", "-")
         self.plan, self.status, self.owner = (self.name([level]) for level in ("plan", "status", "owner"))
+        self.updates = self.name(["updates"])
         # RabbitMQ turns each dot of a topic into a slash.
         self._roots = (f"{self.root}/", f"{self.root.replace('.', '/')}/")
 

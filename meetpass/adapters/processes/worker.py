@@ -31,7 +31,7 @@ GRACE_S = 1.0
 """A worker that is beyond its time counts as hung once it has not used the processor for so long."""
 
 _LEAST_OVERRUN_S, _MOST_OVERRUN_S, _UNCOMPILED_OVERRUN_S = 10.0, 600.0, 300.0
-"""The processor time that it may use beyond its time. That doubles whenever it was not enough."""
+"""The processor time that it may use beyond its time. It doubles if reached, until a re-solve is in time."""
 
 _LEAST_START_S, _MOST_START_S = 60.0, 600.0
 """The time for a start. It doubles after each that fails."""
@@ -134,6 +134,8 @@ class Worker:
                     return
                 answer: SolveAnswer | ShortProposal | _Crash | None = reply.result()
                 if answer is None:
+                    if time.monotonic() < deadline + GRACE_S:
+                        self._overrun_s = _LEAST_OVERRUN_S
                     return
                 if isinstance(answer, _Crash):
                     self._log.error("solver failed", traceback=answer.traceback)

@@ -59,7 +59,7 @@ async def daemon_for(files: AreaFiles, area: RailwayArea, start_s: int) -> Async
     settings = Settings(
         area=own.area.model_copy(update={"clock": "events", "start": datetime.fromtimestamp(start_s, UTC)}),
         reports=ReportSettings(missing="await", blocks=True, patience_s=DAY_S),
-        mqtt=MqttSettings(embedded_port=free_port(), plan_interval_s=0),
+        mqtt=MqttSettings(embedded_port=free_port(), plan_interval_s=0, updates=False),
         solver=own.solver,
         yard=own.yard,
     )

@@ -29,7 +29,14 @@ FaultCause = Literal[
 """Why subscribers may have no current plan. Of several, the first is shown."""
 
 WarningCause = Literal[
-    "misspelt_key", "session_lost", "store_lost", "clock_step", "requests_refused", "qos_0", "plan_unverified"
+    "misspelt_key",
+    "session_lost",
+    "store_lost",
+    "clock_step",
+    "requests_refused",
+    "qos_0",
+    "plan_unverified",
+    "updates_refused",
 ]
 """What an operator should know of, though there is a current plan."""
 

@@ -77,28 +77,30 @@ class CauseChains:
     def causes(self, train: PublishedTrain) -> list[PublishedCause]:
         """Return the parts of a train's delay, each with the causes of the train that it waited for."""
         self._left = _MOST_CAUSES
-        return [self._cause(wait, wait["delay_s"], 0) for wait in train.get("waits", ()) if wait["delay_s"]]
+        return [self._cause([wait], wait["delay_s"]) for wait in train.get("waits", ()) if wait["delay_s"]]
 
     def first_cause(self, wait: PublishedWait) -> PublishedWait:
         """Return the wait at the end of the chain that follows the largest part of each delay."""
-        for _ in range(MOST_DEPTH):
-            if not (behind := list(self._behind(wait))):
-                break
-            wait = max(behind, key=lambda each: each[1])[0]
-        return wait
+        chain = [wait]
+        while len(chain) <= MOST_DEPTH and (behind := list(self._behind(chain))):
+            chain.append(max(behind, key=lambda each: each[1])[0])
+        return chain[-1]
 
-    def _behind(self, wait: PublishedWait) -> Iterator[tuple[PublishedWait, int]]:
-        """The waits that had made the awaited train late by then, with their shares."""
+    def _behind(self, chain: Sequence[PublishedWait]) -> Iterator[tuple[PublishedWait, int]]:
+        """The waits that had made the train late for which a chain's last wait is, with their shares."""
+        wait = chain[-1]
         other = self._trains.get(RunKey(wait["train"] or "", wait.get("date") or ""))
         if other and wait["until"] is not None:
             until_s = seconds_of(wait["until"])
-            earlier = [each for each in other.get("waits", ()) if _is_before(each, until_s)]
+            earlier = [
+                each for each in other.get("waits", ()) if _is_before(each, until_s) and each not in chain
+            ]
             shares = shares_s([each["seconds"] for each in earlier], wait.get("train_delay_s", 0))
             yield from ((each, share_s) for each, share_s in zip(earlier, shares, strict=True) if share_s)
 
-    def _cause(self, wait: PublishedWait, seconds: int, depth: int) -> PublishedCause:
-        self._left -= 1
-        behind = list(self._behind(wait)) if depth < MOST_DEPTH and self._left > 0 else []
+    def _cause(self, chain: Sequence[PublishedWait], seconds: int) -> PublishedCause:
+        self._left, wait = self._left - 1, chain[-1]
+        behind = list(self._behind(chain)) if len(chain) <= MOST_DEPTH and self._left > 0 else []
         return PublishedCause(
             seconds=seconds,
             at=wait["at"],
@@ -106,11 +108,12 @@ class CauseChains:
             train=wait["train"],
             disturbance=wait["disturbance"] or self.first_cause(wait)["disturbance"],
             text=wait["text"],
-            because=[self._cause(each, share_s, depth + 1) for each, share_s in behind],
+            because=[self._cause([*chain, each], share_s) for each, share_s in behind],
         )
 
 
 def _is_before(wait: PublishedWait, time_s: int) -> bool:
-    """A wait for a train must have ended by then. So no two trains' waits can explain each other."""
-    stamp = wait["until"] if wait["train"] else wait["since"]
-    return stamp is not None and seconds_of(stamp) < time_s
+    """A wait for a train must have ended by then, or two trains' waits could explain each other."""
+    if wait["train"]:
+        return wait["until"] is not None and seconds_of(wait["until"]) <= time_s
+    return seconds_of(wait["since"]) < time_s

@@ -47,12 +47,14 @@ async def answers(worker, published):
 
 async def test_a_slow_worker_may_finish_and_gets_longer_after_it_has_overrun_too_far(worker):
     await worker.start()
-    assert await answers(worker, BusyFor(0.3))
+    await answers(worker, BusyFor(0.3))
+    assert worker.is_ready
     with capture_logs() as logs:
         assert (await answers(worker, BusyFor(60)), worker.is_ready) == ([], False)
     assert logs[-1]["reason"] == "it has worked for 0.75 s beyond its time"
     await worker.start()
-    assert await answers(worker, BusyFor(1.1))
+    await answers(worker, BusyFor(1.1))
+    assert worker.is_ready
 
 
 async def test_a_worker_that_has_stopped_working_is_killed(worker):

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from harness.desk import LINE, MEET, Desk, railway_area, stamp
-from harness.linked_trains import desk_of, train
+from harness.linked_trains import DOUBLE, desk_of, train
 from meetpass.adapters.files.area import read_area
 from meetpass.app.examples import Example
 from meetpass.daemon.publishing.causes import CauseChains
@@ -166,6 +166,15 @@ def test_on_the_examples_every_planned_wait_has_a_cause_and_keeping_time_is_none
         desk.disturb(desk.now_s + 400, "delay", str(number), train=rng.choice(desk.trains[:6]), seconds=900)
         found |= {wait["cause"] for own in desk.replan()["trains"] for wait in own.get("waits", ())}
     assert {"delay", "train"} <= found <= {"delay", "train", "unit", "stop"}
+
+
+def test_a_queue_whose_waits_end_in_one_second_is_followed_to_its_first_cause(tmp_path):
+    trains = (train(name, "Aas Berg Dal", f"08:{12 * number:02}") for number, name in enumerate("ABC"))
+    desk = desk_of(tmp_path, *trains, railway=DOUBLE.replace("tracks = 2, turn", "tracks = 1, turn"))
+    desk.replan()
+    desk.disturb("08:15", "delay", train="A", until="09:00")
+    desk.replan()
+    assert {cause[4] for cause in causes(desk, "C")} == {"d"}
 
 
 def test_two_trains_that_wait_for_each_other_in_turn_do_not_explain_each_other():

@@ -6,7 +6,7 @@ from harness.corridors import write_double_line
 from harness.desk import seconds
 from meetpass.adapters.files.area import read_area
 from meetpass.config.settings import SolverSettings
-from meetpass.daemon.rescheduling.overhead import OverheadAllowance
+from meetpass.daemon.areas.overhead import OverheadAllowance
 from meetpass.daemon.rescheduling.supervisor import SolverSupervisor
 from meetpass.daemon.solver_messages import Proposal, SolveFailure, SolveRequest
 from meetpass.daemon.state.situation import Situation
