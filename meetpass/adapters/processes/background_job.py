@@ -1,4 +1,4 @@
-"""One job in a process of its own, at the lowest priority. The process ends with the job."""
+"""One job in a process of its own, at a low priority. The process ends with the job."""
 
 import asyncio
 from collections.abc import Callable
@@ -11,12 +11,10 @@ from meetpass.daemon.ports import NoAnswerError
 GRACE_S = 30.0
 """For starting and importing, while live planning has the processor."""
 
-_LOWEST_PRIORITY = 19
-
 
 async def run_in_background(job: Callable[[], Json], budget_s: float) -> Json:
     """Run a planner's job in a child process, and return its answer. One that overruns is killed."""
-    child = ChildProcess(_do, niceness=_LOWEST_PRIORITY)
+    child = ChildProcess(_do, is_background=True)
     try:
         async with asyncio.timeout(budget_s + GRACE_S):
             answer: Json | str = await child.ask(job)

@@ -15,6 +15,9 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, TypeVar
 
+_BACKGROUND_NICENESS = 10
+"""That gives a tenth of a busy core. At the lowest priority, a process would not even start in time."""
+
 _PR_SET_PDEATHSIG = 1
 _TERMINAL_SIGNALS = {signal.SIGINT, signal.SIGHUP}
 
@@ -34,7 +37,7 @@ class ChildProcess:
     sends to a whole group, as the parent decides on those.
     """
 
-    def __init__(self, target: Callable[..., None], *arguments: object, niceness: int = 0) -> None:
+    def __init__(self, target: Callable[..., None], *arguments: object, is_background: bool = False) -> None:
         self._pipe, far_end = _context.Pipe()
         self._process = _context.Process(target=_run, args=(target, far_end, *arguments), daemon=True)
         resource_tracker.ensure_running()  # its start would lift the block
@@ -45,9 +48,9 @@ class ChildProcess:
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
             far_end.close()
         self.pid: int = self._process.pid or 0
-        if niceness:
+        if is_background:
             with suppress(OSError):
-                os.setpriority(os.PRIO_PROCESS, self.pid, niceness)
+                os.setpriority(os.PRIO_PROCESS, self.pid, _BACKGROUND_NICENESS)
 
     @property
     def exit_status(self) -> int | None:

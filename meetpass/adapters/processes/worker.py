@@ -36,9 +36,6 @@ _LEAST_OVERRUN_S, _MOST_OVERRUN_S, _UNCOMPILED_OVERRUN_S = 10.0, 600.0, 300.0
 _LEAST_START_S, _MOST_START_S = 60.0, 600.0
 """The time for a start. It doubles after each that fails."""
 
-_REQUESTS_NICENESS = 10
-"""It gets a tenth of a busy core. At the lowest priority, a dispatcher would wait seven times as long."""
-
 _COMPILE_ATTEMPTS = 3
 _FULL_COLLECTION_EVERY = 1000
 
@@ -89,9 +86,7 @@ class Worker:
         try:
             self._transfer = PlanTransfer()
             flags = (self._interrupted, self._compiled, self._is_live)
-            self._child = child = ChildProcess(
-                _serve, *flags, niceness=0 if self._is_live else _REQUESTS_NICENESS
-            )
+            self._child = child = ChildProcess(_serve, *flags, is_background=not self._is_live)
             self._log.info("solver starting", pid=self.pid)
             async with asyncio.timeout(self._start_s):
                 crash = await child.ask((self._area, self._settings))

@@ -114,7 +114,12 @@ def test_for_the_least_time_on_the_way_a_train_sets_off_late_and_never_stops(tmp
         1800,
         True,
     )
-    assert desk.replan("08:30")["changes"] == []
+    leaves = desk.times("G", "Aas")
+    desk.replan("08:30")  # G was due out at 08:10, so it is time to announce that it waits
+    assert (desk.changes, desk.times("G", "Aas")) == (
+        [("order_changed", "P now goes before G on Aas-Berg")],
+        leaves,
+    )
 
 
 def test_the_time_on_the_way_of_a_train_that_has_set_off_counts_from_then(tmp_path):
