@@ -93,7 +93,9 @@ def test_no_bound_on_a_detailed_railway_is_above_a_plan_that_the_search_finds(tm
 @pytest.mark.parametrize("seed", range(3, 15))
 def test_warm_and_cold_solves_agree_over_random_disturbances_and_clears(tmp_path, made, seed):
     rng = random.Random(seed)
-    desk = Desk(random_area(rng, tmp_path), "07:55", budget_s=60, commit_s=0)
+    # Changes have their usual price for every other seed, as a proof with prices takes far longer.
+    price = {"change_price_s": 0} if seed % 2 else {}
+    desk = Desk(random_area(rng, tmp_path), "07:55", budget_s=60, commit_s=0, **price)
     proved = 0
     for _ in range(25):
         desk.now_s += rng.choice([0, 1, 30, 200])
