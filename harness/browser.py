@@ -7,6 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
+_MOST_TRIES = 100
 _FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -27,17 +28,21 @@ def new_page():
         browser.close()
 
 
-def point_on(page, train):
-    """A quarter of the way along a train's line, in the window."""
+def point_at(page, train):
+    """Put the pointer a quarter of the way along a train's line. A drawing that comes later can shift it."""
     line = page.locator(f'#graph .train[data-train="{train}"] .reach')
-    x, y = line.evaluate(
-        """(line) => {
-            const point = line.getPointAtLength(line.getTotalLength() / 4);
-            const { x, y } = point.matrixTransform(line.getScreenCTM());
-            return [x, y];
-        }"""
-    )
-    return x, y
+    for _ in range(_MOST_TRIES):
+        x, y = line.evaluate(
+            """(line) => {
+                const point = line.getPointAtLength(line.getTotalLength() / 4);
+                const { x, y } = point.matrixTransform(line.getScreenCTM() ?? {});
+                return [x, y];
+            }"""
+        )
+        page.mouse.move(x, y)
+        if page.locator("#tip").is_visible():
+            return
+        page.wait_for_timeout(100)
 
 
 def act(page, action, button="Apply", **fields):

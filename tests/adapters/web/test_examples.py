@@ -5,7 +5,7 @@ import shutil
 import pytest
 from playwright.sync_api import expect
 
-from harness.browser import point_on
+from harness.browser import point_at
 from harness.desk import stamp
 from harness.processes import Daemon, Peer
 from meetpass.app.examples import Example
@@ -38,5 +38,5 @@ def test_a_train_s_speed_advice_shows_with_its_calls(area, page):
         peer.plan(1)
         page.goto(f"http://127.0.0.1:{daemon.http_port}/")
         expect(page.locator("#graph .train")).to_have_count(1)
-        page.mouse.move(*point_on(page, "G"))
+        point_at(page, "G")
         expect(page.locator("#tip")).to_contain_text("40 km/h in Aas-Berg/1, from 08:00")

@@ -7,7 +7,7 @@ import urllib.request
 
 from playwright.sync_api import expect
 
-from harness.browser import act, point_on
+from harness.browser import act, point_at
 from harness.desk import LINE, MEET, stamp
 from harness.linked_trains import DOUBLE, HEADER, train
 from harness.processes import Daemon, Peer
@@ -41,7 +41,7 @@ def test_a_dispatcher_follows_and_disturbs_the_railway(area, page):
         expect(page.locator("#clock")).to_have_text("07:55:00")
         expect(page.locator("#graph .train")).to_have_count(2)
 
-        page.mouse.move(*point_on(page, "W"))
+        point_at(page, "W")
         expect(page.locator("#tip")).to_contain_text(f"W is on timeStationTrackArr.Dep.Eik108:00{TRAP}")
 
         act(page, "delay", train="W", minutes=27)
@@ -122,6 +122,6 @@ def test_a_dispatcher_asks_for_options_and_adopts_one(area, page):
         expect(page.locator("#options li")).to_have_count(0)
         expect(page.locator("#status")).to_have_text("optimal")
         expect(page.locator("#dropped")).to_contain_text("E to F at Dal")
-        page.mouse.move(*point_on(page, "E"))
+        point_at(page, "E")
         expect(page.locator("#tip")).to_contain_text("It forms W. It misses Dal, Eik")
         assert errors == []
