@@ -14,7 +14,7 @@ from meetpass.adapters.graph import Frame, Line, Picture, draw, lines_of, pictur
 from meetpass.adapters.store import reading
 from meetpass.daemon.areas import RailwayArea, require_railway
 from meetpass.daemon.estimation.horizon import Horizon
-from meetpass.daemon.estimation.operating_plan import OperatingPlan
+from meetpass.daemon.estimation.plan_groups import read_plan
 from meetpass.daemon.intake.recovery import recovered
 from meetpass.daemon.publishing.history import PlanHistory
 from meetpass.daemon.publishing.rendering import published_train
@@ -67,7 +67,7 @@ def _stored(files: AreaFiles, area: RailwayArea) -> tuple[RailwayArea, Picture]:
     area = require_railway(state.area)
     if checkpoint is None:
         return area, Picture(None)
-    plan = OperatingPlan.from_text(checkpoint.operating_plan, Horizon(area, files.settings).find)
+    plan = read_plan(checkpoint.operating_plan, Horizon(area, files.settings).find)
     trains = [published_train(area, journey, plan) for journey in plan.journeys.values() if journey.moves]
     return area, picture_of(area, trains, PlanHistory(), state.situation(plan.time_s).effects, plan.time_s)
 

@@ -162,6 +162,7 @@ class SolverSettings(_Table):
     min_gain: Annotated[float, Field(ge=0, le=1)] = 0.01
     change_price_s: Annotated[int, Field(ge=0, le=86_400)] | None = None
     announce_s: _Seconds = 1800
+    split_above: Annotated[int, Field(ge=0, le=1_000_000)] = 100
 
     @field_validator("backend")
     @classmethod

@@ -19,7 +19,7 @@ from meetpass.daemon.ports import Delivery, MessageSink, MetricsSink, NoAnswerEr
 from meetpass.daemon.publishing.offers import OpenOffers
 from meetpass.daemon.publishing.publisher import Publisher
 from meetpass.daemon.rescheduling.cycle import PlanningCycle
-from meetpass.daemon.solver_messages import SOLVER_FAULTS, Proposal, SolveFailure
+from meetpass.daemon.solver_messages import SOLVER_FAULTS, Proposal, SolveFailure, StoredPlan
 from meetpass.daemon.watchdog import Watchdog
 
 _RETRY_S = 1.0
@@ -63,7 +63,7 @@ class Daemon:
         return self._clock.now_s(self.state.latest_s)
 
     @property
-    def operating_plan(self) -> str | None:
+    def operating_plan(self) -> StoredPlan | None:
         """Return the operating plan that was published last, in its stored form."""
         return self.publisher.operating_plan
 
@@ -120,7 +120,7 @@ class Daemon:
         """Wait until another plan has been published."""
         await self._published.wait()
 
-    async def settled(self) -> str:
+    async def settled(self) -> StoredPlan:
         """Wait for a published plan that knows the disturbances so far, and return its operating plan.
 
         Raise `NoAnswerError` if none comes within the time for two re-solves.
@@ -130,7 +130,7 @@ class Daemon:
             async with asyncio.timeout(2 * solve_s + _RETRY_S):
                 while self.health.text_of("no_plan") or self.publisher.history.applied < wanted:
                     await self.next_plan()
-                return self.operating_plan or ""
+                return self.operating_plan or {}
         raise NoAnswerError(self.health.text_of("no_plan") or NO_PLAN_YET)
 
     def _accepted(self, message: Message, received: float) -> None:

@@ -11,6 +11,7 @@ from meetpass.daemon.solver_messages import (
     SolveAnswer,
     SolveFailure,
     SolveRequest,
+    StoredPlan,
 )
 
 
@@ -55,7 +56,7 @@ class Checkpoint(NamedTuple):
     """The last plan that was about to be published, as the store keeps it."""
 
     seq: int
-    operating_plan: str
+    operating_plan: StoredPlan
     retained: list[str]  # the trains whose topics may hold a message
 
 
@@ -133,7 +134,7 @@ class PlanSink(Protocol):
     """Takes the plans of a re-solve."""
 
     @property
-    def operating_plan(self) -> str | None:
+    def operating_plan(self) -> StoredPlan | None:
         """Return the operating plan that was published last, in its stored form."""
 
     async def publish(self, proposal: Proposal, time_s: int) -> None:

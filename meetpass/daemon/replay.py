@@ -22,7 +22,7 @@ from meetpass.daemon.messages.spelling import misspellings
 from meetpass.daemon.rescheduling.cycle import PlanningCycle
 from meetpass.daemon.rescheduling.fallback import FallbackPlanner, warm_up_fallback
 from meetpass.daemon.rescheduling.replanner import Replanner
-from meetpass.daemon.solver_messages import Proposal, SolveAnswer, SolveFailure, SolveRequest
+from meetpass.daemon.solver_messages import Proposal, SolveAnswer, SolveFailure, SolveRequest, StoredPlan
 from meetpass.daemon.state.situation import Situation
 from meetpass.daemon.state.state import State
 from meetpass.solvers.loading import load
@@ -98,7 +98,7 @@ class Replay:
         self._plans: list[tuple[PublishedPlan, float]] = []  # of this re-solve, and when each came
         self._finished: list[PublishedTrain] = []
         self._seq = 0
-        self.operating_plan: str | None = None
+        self.operating_plan: StoredPlan | None = None
         self.messages: Counter[str] = Counter(accepted=0, duplicate=0, rejected=0)
         self.rejections: list[str] = []  # the first few
         self.warnings: list[str] = []  # likewise

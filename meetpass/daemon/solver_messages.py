@@ -1,13 +1,19 @@
 """What the daemon asks of a solver, and the answers that it can get. They cross a process boundary.
 
-An operating plan is in its stored form here, which is text: see `OperatingPlan.to_text`.
+An operating plan is in its stored form here.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from meetpass.daemon.messages.outgoing import PlanBody, PublishedTrain
 from meetpass.daemon.state.situation import Situation
+
+StoredPlan = Mapping[str, str]
+"""The text of each group of an operating plan, by the group's name: see `OperatingPlan.to_text`."""
+
+WHOLE = ""
+"""The name of the group that every plan has. It holds the time, and in a small area all the runs."""
 
 LATE_S = 180
 """A train counts as late if it ends its run at least so many seconds behind the timetable."""
@@ -21,8 +27,8 @@ class SolveRequest(NamedTuple):
     """Asks for a plan for a situation, starting from the last operating plan."""
 
     situation: Situation
-    published: str | None  # the operating plan that was published last
-    draft: str | None = None  # a better one, which messages overtook before it went out
+    published: StoredPlan | None  # the operating plan that was published last
+    draft: StoredPlan | None = None  # a better one, which messages overtook before it went out
     allowance_s: float = 0  # how long a first plan may take, if that is more than the budget
     is_hypothetical: bool = False  # then only the best plan is given, with its changes from the published one
     budget_s: float | None = None  # in place of the setting
@@ -32,7 +38,7 @@ class Proposal(NamedTuple):
     """A checked plan that is ready to be published, with the operating plan to store for it."""
 
     plan: PlanBody
-    operating_plan: str
+    operating_plan: StoredPlan
     running: int = 0  # the trains that are under way, and not told to wait
     finished: Sequence[
         PublishedTrain
@@ -60,7 +66,7 @@ class Proposal(NamedTuple):
 class UnpublishedPlan(NamedTuple):
     """The best plan of a search that was interrupted, for the next search to start from."""
 
-    operating_plan: str
+    operating_plan: StoredPlan
 
 
 class ClusterStatistics(NamedTuple):

@@ -22,10 +22,20 @@ async def test_entries_and_the_checkpoint_are_there_after_reopening(tmp_path):
     )
     with closing(SqliteStore(tmp_path / "new" / "a.db", "a")) as store:
         assert await store.append([two, one, two]) == [1, 2, 0]
-        await store.save(Checkpoint(7, "{}", ["R1"]))
+        await store.save(Checkpoint(7, {"": "{}"}, ["R1"]))
     with closing(SqliteStore(tmp_path / "new" / "a.db", "a")) as store:
         assert await store.append([one]) == [0]
-        assert (list(store.entries()), store.checkpoint()) == ([two, one], (7, "{}", ["R1"]))
+        assert (list(store.entries()), store.checkpoint()) == ([two, one], (7, {"": "{}"}, ["R1"]))
+
+
+async def test_a_plan_in_groups_is_read_back_as_it_was_saved_last(tmp_path):
+    many = {"": "{}"} | {f"group {number}": f"[{number}]" for number in range(600)}
+    plans = [many, {"": "[]", "group 1": "[1]", "group 2": "[]", "new": "[3]"}, {"": "{}"}, many]
+    for these in (plans[:2], plans[2:], plans[1:2]):
+        with closing(SqliteStore(tmp_path / "a.db", "a")) as store:
+            for plan in these:
+                await store.save(Checkpoint(7, plan, []))
+                assert store.checkpoint().operating_plan == plan
 
 
 def execute(path, script):
@@ -61,6 +71,8 @@ def overwrite(path, offset, data):
             "the snapshot is not",
         ),
         (lambda path: execute(path, "UPDATE checkpoint SET seq = 1"), "the last plan is not"),
+        (lambda path: execute(path, "UPDATE plan_groups SET plan = plan || ' '"), "the last plan is not"),
+        (lambda path: execute(path, "DELETE FROM plan_groups"), "the last plan is not"),
     ],
 )
 def test_a_file_that_is_not_this_areas_whole_store_is_refused_and_left_as_it_is(tmp_path, spoil, message):
@@ -69,6 +81,11 @@ def test_a_file_that_is_not_this_areas_whole_store_is_refused_and_left_as_it_is(
     with pytest.raises(InputError, match=message):
         SqliteStore(path, "line", "fixture")
     assert path.read_bytes() == before
+
+
+def stored_moves(plan):
+    routes = (route for text in plan.values() for route in json.loads(text)["routes"])
+    return {train: [move[:2] for move in moves] for train, _, moves in routes}
 
 
 @pytest.mark.parametrize("edition", ["fixture", "edited"])
@@ -83,10 +100,10 @@ def test_a_store_of_every_format_resumes_with_the_same_plan(tmp_path, version, e
         ]
         assert [found == stored for found, stored in digests] == [True] * count
         desk.state, (seq, desk.operating_plan, _) = recovered(desk.area, store), store.checkpoint()
-    stored = json.loads(desk.operating_plan)["routes"]
+    stored = stored_moves(desk.operating_plan)
     desk.replan("08:22")
     assert (seq, desk.plan["applied"], desk.plan["cost"], desk.changes) == (3, count, 1320, [])
-    assert json.loads(desk.operating_plan)["routes"] == stored
+    assert stored_moves(desk.operating_plan) == stored
     desk.replan("18:00")
     assert {train: desk.times(train, "Aas")[1] for train in desk.trains} == extras
 

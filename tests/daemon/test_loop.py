@@ -73,7 +73,7 @@ class Rig:
 def proposal(cost, applied=0):
     empty = {"fallback": None, "yard": None, "changes": [], "trains": [], "time": 0, "lower_bound": 0}
     plan = empty | {"applied": applied, "status": "feasible", "cost": cost, "method": "search"}
-    return Proposal(plan, f"plan {cost}")
+    return Proposal(plan, {"": f"plan {cost}"})
 
 
 @pytest.fixture
@@ -100,8 +100,8 @@ async def test_a_better_plan_that_messages_have_overtaken_is_repaired_and_not_pu
     assert (rig.plan["cost"], request.situation.applied, request.published, request.draft) == (
         9,
         2,
-        "plan 9",
-        "plan 5",
+        {"": "plan 9"},
+        {"": "plan 5"},
     )
 
 
@@ -184,7 +184,7 @@ async def test_after_the_clock_is_set_back_planning_goes_on_from_the_last_plan_b
         await publisher.publish(proposal(cost), now_s + after_s)
     await rig.send("disturbance", id="1", kind="cancel", train="W")
     await rig.answer(DONE)
-    assert (await rig.solver.requests.get()).published == "plan 1"
+    assert (await rig.solver.requests.get()).published == {"": "plan 1"}
 
 
 async def test_a_report_that_was_taken_in_while_the_clock_was_ahead_does_not_count_before_its_time(rig):

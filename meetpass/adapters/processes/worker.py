@@ -19,7 +19,7 @@ import structlog
 from meetpass.adapters.observability.logs import configure_logs
 from meetpass.adapters.processes.child import ChildProcess, shared_flag
 from meetpass.adapters.processes.cluster import Cluster
-from meetpass.adapters.processes.plan_transfer import PlanTransfer, ShortProposal
+from meetpass.adapters.processes.plan_transfer import PlanTransfer, ShortMessage
 from meetpass.config.settings import BridgeSettings, HttpSettings, MqttSettings, Settings
 from meetpass.daemon.areas import Area
 from meetpass.daemon.rescheduling.fallback import warm_up_fallback
@@ -118,7 +118,7 @@ class Worker:
         assert child
         self._interrupted.value = is_interrupted
         deadline = time.monotonic() + max(self._settings.solver.budget_s, request.allowance_s)
-        reply = asyncio.ensure_future(child.ask(request))
+        reply = asyncio.ensure_future(child.ask(self._transfer.shorten(request)))
         hang = asyncio.create_task(self._hang(child, deadline))
         try:
             while True:
@@ -127,7 +127,7 @@ class Worker:
                     self._log.error("solver hung", pid=self.pid, reason=hang.result())
                     self.stop()
                     return
-                answer: SolveAnswer | ShortProposal | _Crash | None = reply.result()
+                answer: SolveAnswer | ShortMessage | _Crash | None = reply.result()
                 if answer is None:
                     if time.monotonic() < deadline + GRACE_S:
                         self._overrun_s = _LEAST_OVERRUN_S
@@ -135,10 +135,9 @@ class Worker:
                 if isinstance(answer, _Crash):
                     self._log.error("solver failed", traceback=answer.traceback)
                     answer = SolveFailure("error", f"the solver failed: {answer.summary}")
-                elif isinstance(answer, ShortProposal):
-                    answer = self._transfer.restore(answer)
+                restored = self._transfer.restore(answer) if isinstance(answer, ShortMessage) else answer
                 reply = asyncio.ensure_future(child.receive())
-                yield answer
+                yield restored
         except (EOFError, OSError):
             self._log.error("solver died", pid=self.pid)
             self.stop()
@@ -182,7 +181,7 @@ def _serve(pipe: Connection, interrupted: ctypes.c_bool, compiled: ctypes.c_bool
     pipe.send(None)
     transfer = PlanTransfer()
     for number in count(1):
-        request = pipe.recv()
+        request = transfer.restore(pipe.recv())
         try:
             for answer in replanner.replan(request, lambda: interrupted.value):
                 pipe.send(transfer.shorten(answer) if isinstance(answer, Proposal) else answer)

@@ -5,11 +5,13 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from meetpass.adapters.store.schema import APPLICATION_ID, FORMAT_VERSION, pragma
 from meetpass.adapters.store.watermark import StoreLevel, Watermark
 from meetpass.daemon.messages.fields import digest_of
 from meetpass.daemon.ports import Checkpoint, JournalEntry
+from meetpass.daemon.solver_messages import WHOLE
 from meetpass.errors import InputError
 
 _BATCH = 10_000
@@ -51,8 +53,17 @@ class Reader:
 
     def checkpoint(self) -> Checkpoint | None:
         """Return the last plan as it was saved, if there is one."""
-        row = self._db.execute("SELECT seq, memory, retained FROM checkpoint").fetchone()
-        return Checkpoint(row[0], row[1], json.loads(row[2])) if row else None
+        if not (rows := self._plan_rows()):
+            return None
+        (_, _, _, seq, retained), *_ = rows
+        return Checkpoint(seq, {name: text for name, text, *_ in rows}, json.loads(retained))
+
+    def _plan_rows(self) -> list[Any]:
+        """The checkpoint and then its groups. One statement reads them, as the daemon may be writing."""
+        digest = "digest" if self._version > 1 else "NULL"
+        query = f"SELECT ?, memory, {digest}, seq, retained FROM checkpoint"
+        groups = " UNION ALL SELECT name, plan, digest, NULL, NULL FROM plan_groups ORDER BY 1"
+        return self._db.execute(query + groups * (self._version > 5), (WHOLE,)).fetchall()
 
     def level(self) -> StoreLevel:
         """Return how far the journal and the plans have come."""
@@ -88,12 +99,11 @@ class Reader:
             "SELECT 1 FROM checkpoint WHERE NOT json_valid(memory) OR NOT json_valid(retained)"
         ).fetchone():
             yield "the last plan"
+        for name, text, digest, seq, _ in (rows := self._plan_rows()):
+            written = checkpoint_digest(seq, text, len(rows) - 1) if name == WHOLE else digest_of(str(text))
+            if digest not in (None, written) or rows[0][0] != WHOLE:
+                yield "the last plan"
         if self._version > 1:
-            for seq, operating_plan, digest in db.execute(
-                "SELECT seq, memory, digest FROM checkpoint"
-            ).fetchall():
-                if digest not in (None, digest_of(f"{seq} {operating_plan}")):
-                    yield "the last plan"
             for number, edition, state, digest in db.execute(
                 "SELECT number, edition, state, digest FROM snapshot"
             ).fetchall():
@@ -103,6 +113,11 @@ class Reader:
         for entry in self.entries(after=covered):
             if entry.digest != digest_of(str(entry.payload)):
                 yield f"message {entry.number}"
+
+
+def checkpoint_digest(seq: int, text: str, groups: int) -> bytes:
+    """Return the digest of a checkpoint. It counts the plan's other groups, so that a lost one shows."""
+    return digest_of(f"{seq} {text}" + f" {groups}" * bool(groups))
 
 
 @contextmanager

@@ -27,6 +27,8 @@ _STEPS = (
     (),  # The journal and the snapshot may hold extra trains, which an older release would drop.
     (),  # They may hold turns and diversions. Reports are kept by place, and the last plan has itineraries.
     (),  # They may hold a dispatcher's tracks, meets, holds and priorities, and the last plan has advice.
+    # A large area's last plan is in groups. The checkpoint has the one that holds its time.
+    ("CREATE TABLE plan_groups (name TEXT PRIMARY KEY, plan TEXT NOT NULL, digest BLOB NOT NULL)",),
 )
 
 FORMAT_VERSION = len(_STEPS)

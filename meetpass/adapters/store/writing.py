@@ -11,9 +11,11 @@ from pathlib import Path
 from typing import TypeVar
 
 from meetpass.adapters.store.opening import OpenStore
-from meetpass.adapters.store.reading import Reader, unreadable
+from meetpass.adapters.store.reading import Reader, checkpoint_digest, unreadable
+from meetpass.daemon.delta import delta
 from meetpass.daemon.messages.fields import digest_of
 from meetpass.daemon.ports import Checkpoint, Compaction, JournalEntry, StoreError, StoreHistory
+from meetpass.daemon.solver_messages import WHOLE, StoredPlan
 from meetpass.errors import InputError
 
 LEAST_KEPT = 1000
@@ -25,8 +27,10 @@ _AT_ONCE = 250
 _APPEND = "INSERT OR IGNORE INTO journal (received_s, channel, payload, digest) VALUES "
 _DROP = """DELETE FROM journal WHERE number IN (SELECT number FROM journal
     WHERE number <= ? AND number NOT IN (SELECT value FROM json_each(?)) LIMIT ?)"""
+_DROP_GROUPS = "DELETE FROM plan_groups WHERE name IN (SELECT value FROM json_each(?))"
 
 _Result = TypeVar("_Result")
+_Row = TypeVar("_Row")
 
 
 class SqliteStore(Reader):
@@ -47,6 +51,7 @@ class SqliteStore(Reader):
         is_used = bool(self._level.number or self._level.seq)
         self.history = StoreHistory(f"{self.created_s}-{self._files.inode}", is_used)
         self._files.mark.write(self._level)
+        self._saved: StoredPlan | None = None  # what the store has, if that is known
         self._writer = ThreadPoolExecutor(1, "store")
         self._on_loss: Callable[[str], None] = lambda _: None
 
@@ -74,7 +79,7 @@ class SqliteStore(Reader):
 
     async def append(self, entries: Sequence[JournalEntry]) -> list[int]:
         """Add entries to the journal, and return once they are on the disk."""
-        parts = [entries[first : first + _AT_ONCE] for first in range(0, len(entries), _AT_ONCE)]
+        parts = _in_parts(entries)
         numbers = await self._write(lambda: [number for part in parts for number in self._insert(part)])
         self._raise_mark(number=max((self._level.number, *numbers)))
         return numbers
@@ -94,14 +99,29 @@ class SqliteStore(Reader):
         return [numbers.pop(entry.digest, 0) for entry in entries]
 
     async def save(self, checkpoint: Checkpoint) -> None:
-        """Replace the last plan, and return once it is on the disk."""
+        """Replace the last plan, and return once it is on the disk. Only its changed groups are written."""
+        (seq, plan, retained), saved, self._saved = checkpoint, self._saved, None
 
         def replace() -> None:
-            seq, operating_plan, retained = checkpoint
-            row = (seq, operating_plan, json.dumps(retained), digest_of(f"{seq} {operating_plan}"))
-            self._db.execute("REPLACE INTO checkpoint VALUES (1, ?, ?, ?, ?)", row)
+            changed, removed = delta(saved or {}, plan)
+            if saved is None:
+                self._db.execute("DELETE FROM plan_groups")
+            elif removed:
+                self._db.execute(_DROP_GROUPS, (json.dumps(removed),))
+            rows = [(name, text, digest_of(text)) for name, text in changed.items() if name != WHOLE]
+            for part in _in_parts(rows):
+                values = [value for row in part for value in row]
+                self._db.execute(
+                    "REPLACE INTO plan_groups VALUES " + ",".join(["(?, ?, ?)"] * len(part)), values
+                )
+            digest = checkpoint_digest(seq, plan[WHOLE], len(plan) - 1)
+            self._db.execute(
+                "REPLACE INTO checkpoint VALUES (1, ?, ?, ?, ?)",
+                (seq, plan[WHOLE], json.dumps(retained), digest),
+            )
 
         await self._write(replace)
+        self._saved = plan
         self._raise_mark(seq=checkpoint.seq)
 
     async def compact(self, compaction: Compaction, before_s: int) -> None:
@@ -142,3 +162,7 @@ class SqliteStore(Reader):
             return await loop.run_in_executor(self._writer, transact)
         except (sqlite3.Error, OSError, InputError) as error:
             raise StoreError(f"the store cannot be written: {error}") from error
+
+
+def _in_parts(rows: Sequence[_Row]) -> list[Sequence[_Row]]:
+    return [rows[first : first + _AT_ONCE] for first in range(0, len(rows), _AT_ONCE)]

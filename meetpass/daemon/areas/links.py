@@ -23,14 +23,17 @@ class TimetableLinks:
         self._area, self.connections = area, tuple(connections)
         self._forming: dict[str, list[str]] = defaultdict(list)
         self._connections: dict[str, list[Connection]] = defaultdict(list)
+        self._fed: dict[str, list[Connection]] = defaultdict(list)
         for service in area.timetable.values():
             for train in service.forms:
                 self._forming[train].append(service.train)
         for connection in connections:
             self._connections[connection.to_train].append(connection)
+            self._fed[connection.from_train].append(connection)
         self.formed = lru_cache(_CACHED)(self._formed)
         self.forming = lru_cache(_CACHED)(self._forming_runs)
         self.connections_to = lru_cache(_CACHED)(self._connections_to)
+        self.fed_by = lru_cache(_CACHED)(self._fed_by)
 
     def _formed(self, key: RunKey) -> list[RunKey]:
         """The runs that its unit works next: of each train it forms, the first to leave after it ends."""
@@ -50,6 +53,13 @@ class TimetableLinks:
             runs = self._running([_days_on(key, connection.from_train, days)])
             found += [(connection, run) for run in runs]
         return found
+
+    def _fed_by(self, key: RunKey) -> list[RunKey]:
+        """The runs that have a connection from this one."""
+        services, connections = self._area.services, self._fed.get(key.train, ())
+        return self._running(
+            [_days_on(key, e.to_train, -round(e.gap_s(services) / DAY_S)) for e in connections]
+        )
 
     def _turn_days(self, first: str, second: str) -> int:
         services = self._area.services

@@ -118,9 +118,9 @@ class AmendedRuns:
             ):
                 stage, train = held_stage(run, hold), run.key.train
                 if not stage or stage > run.station_stages[-1]:
-                    yield IgnoredDecision(name, train, f"{train} no longer leaves from {hold.station}")
+                    yield IgnoredDecision(name, run.key, f"{train} no longer leaves from {hold.station}")
                 elif max(situation.reports_on(run).times_s, default=0) >= stage:
-                    yield IgnoredDecision(name, train, f"{train} is reported beyond {hold.station}")
+                    yield IgnoredDecision(name, run.key, f"{train} is reported beyond {hold.station}")
 
     def _stage_by(self, run: Run, time_s: int, *, assumes: bool) -> int:
         """The stage that the run had reached by a time, as reported or as the last plan had it."""

@@ -28,7 +28,7 @@ class IgnoredDecision(NamedTuple):
     """A dispatcher's decision that the plan cannot follow, or not in full, and why."""
 
     id: str
-    train: str
+    run: RunKey
     reason: str
 
 
@@ -52,6 +52,18 @@ class Circulation:
             self._link(turn, second)
         self.without_unit = self._rematched()
         """The runs that no unit is left for. They are planned as if a spare one were there."""
+
+    @property
+    def amendments(self) -> set[tuple[RunKey, object]]:
+        """Return each way in which it differs from the timetable's, with each run that this concerns."""
+        return {
+            *((key, link) for link in self._broken for key in link),
+            *((key, link) for link in self._added for key in (link.first, link.second)),
+            *((key, ("starts", number)) for key, number in self.first_call.items()),
+            *((key, ("ends", number)) for key, number in self.last_call.items()),
+            *((key, "no unit") for key in self.without_unit),
+            *((each.run, each) for each in self.ignored),
+        }
 
     def formed(self, key: RunKey) -> list[UnitLink]:
         """Return the links to the runs that this one's unit works next."""
@@ -131,7 +143,7 @@ class Circulation:
 
     def _ignore(self, turn: TurnEffect, reason: str) -> None:
         if turn.ended_s == FOREVER:
-            self.ignored.append(IgnoredDecision(turn.id, turn.run.train, reason))
+            self.ignored.append(IgnoredDecision(turn.id, turn.run, reason))
 
     def _leads_to(self, start: RunKey, goal: RunKey) -> bool:
         """Whether a unit goes on from one run to another. Only a dispatcher's links can lead back in time."""

@@ -14,9 +14,10 @@ from meetpass.daemon.estimation.horizon import Horizon, Traffic
 from meetpass.daemon.estimation.obstructions import obstructions
 from meetpass.daemon.estimation.operating_plan import OperatingPlan
 from meetpass.daemon.estimation.placement import reconcile
+from meetpass.daemon.estimation.plan_groups import joined
 from meetpass.daemon.estimation.rulings import rulings_on
 from meetpass.daemon.estimation.train_progress import TrainProgress
-from meetpass.daemon.solver_messages import SolveRequest
+from meetpass.daemon.solver_messages import WHOLE, SolveRequest, StoredPlan
 from meetpass.daemon.state.situation import Ruling, Situation
 from meetpass.model.run import problem_of
 from meetpass.solvers.search import Deadlocks
@@ -64,15 +65,21 @@ class StateEstimator:
         self.deadlocks = lru_cache(2)(lambda runs: Deadlocks(problem_of(runs)))
         """Gives the deadlock search for some runs."""
 
-    def published(self, request: SolveRequest) -> OperatingPlan:
+    def usable(self, request: SolveRequest) -> StoredPlan:
         """Return the request's last published plan, and take note of its extra trains.
 
         A plan that was made in what is now the future was made on another clock, and is forgotten.
         """
         if (area := self.area.with_extras(request.situation.extras)) is not self.area:
             self.area, self.horizon = area, Horizon(area, self.settings)
-        operating_plan = self.recall(request.published) if request.published else OperatingPlan()
-        return OperatingPlan() if operating_plan.time_s > request.situation.now_s + STEP_S else operating_plan
+        stored = request.published or {}
+        return (
+            stored if stored and self.recall(stored[WHOLE]).time_s <= request.situation.now_s + STEP_S else {}
+        )
+
+    def published(self, request: SolveRequest) -> OperatingPlan:
+        """Return all of the plan that `usable` gives."""
+        return joined([self.recall(text) for text in self.usable(request).values()])
 
     def write(self, operating_plan: OperatingPlan) -> str:
         """Return the plan's stored form, and remember it so that reading it back costs nothing."""
@@ -81,8 +88,9 @@ class StateEstimator:
 
     def recall(self, text: str) -> OperatingPlan:
         """Return the plan that has this stored form."""
-        known = (operating_plan for written, operating_plan in self._written if written == text)
-        return next(known, None) or OperatingPlan.from_text(text, self.horizon.find)
+        if not (plan := next((known for written, known in self._written if written == text), None)):
+            self._written.append((text, plan := OperatingPlan.from_text(text, self.horizon.find)))
+        return plan
 
     def assumed(
         self, situation: Situation, traffic: Traffic, operating_plan: OperatingPlan

@@ -4,7 +4,7 @@ A run enters when it is due to start within the horizon, or is reported. It leav
 move, however late that is, and comes back if a later message says otherwise.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -34,12 +34,13 @@ class Traffic(NamedTuple):
     runs: Sequence[Run]
     links: Links = Links()
     ignored: Sequence[IgnoredDecision] = ()
+    cancelled: Sequence[RunKey] = ()
     other_runs: Callable[[Run, int], list[Run]] = lambda *_: []
     """Gives a run on the other itineraries that the solver may choose, from a stage of its own."""
 
     def undiverted(self) -> "Traffic":
         """Return the same runs with no choice of itinerary."""
-        return Traffic(*self[:3])
+        return Traffic(*self[:4])
 
 
 class Horizon:
@@ -58,33 +59,47 @@ class Horizon:
         return self._cache.run(key, itinerary) if self._area.has_run(key, itinerary) else None
 
     def traffic(
-        self, situation: Situation, operating_plan: OperatingPlan, keys: Iterable[RunKey] | None = None
+        self,
+        situation: Situation,
+        operating_plan: OperatingPlan,
+        keys: Iterable[RunKey] | None = None,
+        scope: Collection[RunKey] | None = None,
     ) -> Traffic:
-        """Return the runs to plan now, or else those of `keys`, each in the form its messages call for."""
+        """Return the runs to plan now, or else those of `keys`, each in the form its messages call for.
+
+        With a `scope`, it has only the cancellations and the ignored decisions that are about those runs.
+        """
         if self._day != (day := situation.now_s // DAY_S):  # or the cache fills with runs that are long over
             self._day, self._cache = day, RunCache(self._area)
         amended = AmendedRuns(self._area, self._settings, self._cache, situation, operating_plan)
-        area = self._area.as_railway
-        circulation = None
-        if area:
-            progress = TurnProgress(area, situation, operating_plan, assumes=self._assumes)
-            circulation = Circulation(area, situation, progress)
+        circulation = self.circulation(situation, operating_plan)
         if keys is None:
-            keys = self._candidates(situation, operating_plan, circulation)
+            keys = self.candidates(situation, operating_plan, circulation)
         keys = [key for key in keys if not _is_gone(key, situation, operating_plan)]
-        if area and circulation:
-            return self._linked(area, keys, amended, circulation, situation, operating_plan)
-        return Traffic([run for key in keys if (run := amended.run(key, ()))])
+        cancelled = [key for key in amended.cancelled if scope is None or key in scope]
+        if not circulation:
+            return Traffic([run for key in keys if (run := amended.run(key, ()))], cancelled=cancelled)
+        traffic = self._linked(keys, cancelled, amended, circulation, situation, operating_plan)
+        return traffic._replace(ignored=[e for e in traffic.ignored if scope is None or e.run in scope])
+
+    def circulation(self, situation: Situation, operating_plan: OperatingPlan) -> Circulation | None:
+        """Return which unit works which run, if the area is a railway."""
+        if not (area := self._area.as_railway):
+            return None
+        return Circulation(
+            area, situation, TurnProgress(area, situation, operating_plan, assumes=self._assumes)
+        )
 
     def _linked(
         self,
-        area: RailwayArea,
         keys: Sequence[RunKey],
+        cancelled: Sequence[RunKey],
         amended: AmendedRuns,
         circulation: Circulation,
         situation: Situation,
         operating_plan: OperatingPlan,
     ) -> Traffic:
+        area = require_railway(self._area)
         choice = ItineraryChoice(area, situation, operating_plan, circulation, assumes=self._assumes)
         links = {link: None for key in keys for link in (*circulation.forming(key), *circulation.formed(key))}
         formed = {link.second for link in links if link.keeps_track}
@@ -105,7 +120,7 @@ class Horizon:
             itineraries = () if run.key in amended.cancelled else choice.others(run, stage)
             return [keeping.amended(other) for each in itineraries if (other := amended.run(run.key, each))]
 
-        listed = (*planned, *self.cancelled_ahead(situation))
+        listed = (*planned, *self.ahead(cancelled, situation.now_s))
         connections = [
             e
             for key in dict.fromkeys(listed)
@@ -121,17 +136,19 @@ class Horizon:
                 circulation.without_unit,
             ),
             [*circulation.ignored, *choice.ignored, *amended.ignored_holds(planned)],
+            cancelled,
             other_runs,
         )
 
-    def cancelled_ahead(self, situation: Situation) -> list[RunKey]:
-        """Return the cancelled runs that would be in the horizon by their timetable."""
-        spans = map(self._span, cancelled_in(situation))
-        return [
-            s.key
-            for s in spans
-            if situation.now_s <= s.end_s and s.start_s <= situation.now_s + self._horizon_s
-        ]
+    def ahead(self, keys: Iterable[RunKey], now_s: int) -> list[RunKey]:
+        """Return those of these runs that are in the horizon by their timetable."""
+        spans = map(self._span, keys)
+        return [s.key for s in spans if now_s <= s.end_s and s.start_s <= now_s + self._horizon_s]
+
+    def entering(self, since_s: int, now_s: int) -> list[RunKey]:
+        """Return the runs whose timetabled starts have come into the horizon since an earlier time."""
+        spans, first_s = self._from_hour(now_s - now_s % 3600), since_s + self._horizon_s
+        return [s.key for s in spans if first_s < s.start_s <= now_s + self._horizon_s]
 
     def is_shown(self, progress: TrainProgress) -> bool:
         """Say whether the published plan lists this train. On a railway it does so until the run is over."""
@@ -152,6 +169,11 @@ class Horizon:
             for key, applied in operating_plan.gone.items()
             if key not in here and self._area.has_run(key) and self._span(key).end_s > oldest_s
         }
+        for key in (e.run for e in situation.effects if isinstance(e, CancelEffect) and e.stays):
+            # It had ended when it was cancelled. Without its moves, it would be put back at its last report.
+            journey = None if key in here else operating_plan.journeys.get(key)
+            if journey and journey.moves[1:] and journey.moves[-1].time_s <= situation.now_s:
+                gone[key] = situation.applied
         taken_s = situation.now_s - max((progress.run.longest_lead_s for progress in progresses), default=0)
         awaited = links.still_awaited(progresses, taken_s)
         for progress in (progress for progress in progresses if progress.run.key not in awaited):
@@ -159,23 +181,32 @@ class Horizon:
                 gone[progress.run.key] = situation.applied
         return gone
 
-    def _candidates(
-        self, situation: Situation, operating_plan: OperatingPlan, circulation: Circulation | None
-    ) -> Iterator[RunKey]:
+    def candidates(
+        self,
+        situation: Situation,
+        operating_plan: OperatingPlan,
+        circulation: Circulation | None,
+        among: Collection[RunKey] | None = None,
+    ) -> list[RunKey]:
+        """Return the runs of the horizon, or those of `among` with the runs that they wait for."""
         now_s, until_s = situation.now_s, situation.now_s + self._horizon_s
         if not circulation:
-            yield from (span.key for span in self._area.timetabled(now_s, until_s))
-            return
+            return [span.key for span in self._area.timetabled(now_s, until_s)]
+
+        def within(keys: Collection[RunKey]) -> Iterable[RunKey]:
+            return keys if among is None else filter(keys.__contains__, among)
+
         # A run that should be over may not be, if it fell in a pause between plans or under a blockage.
         closed_s = (effect.from_s for effect in situation.effects if isinstance(effect, BlockageEffect))
         since_s = max(now_s - _LOOK_BACK_S, min((operating_plan.time_s or now_s, now_s, *closed_s)))
-        keys = {
-            s.key
-            for s in self._from_hour(now_s - now_s % 3600)
-            if s.end_s >= since_s and s.start_s <= until_s
-        }
-        keys.update(key for key in operating_plan.journeys if self._area.has_run(key))
-        for key in situation.mentioned:
+        spans = (
+            self._from_hour(now_s - now_s % 3600)
+            if among is None
+            else map(self._span, filter(self._area.has_run, among))
+        )
+        keys = {s.key for s in spans if s.end_s >= since_s and s.start_s <= until_s}
+        keys.update(key for key in within(operating_plan.journeys) if self._area.has_run(key))
+        for key in within(situation.mentioned):
             span = self._span(key)
             if span.end_s > now_s - KEPT_S and (key in situation.reports or span.start_s <= until_s):
                 keys.add(key)
@@ -183,10 +214,10 @@ class Horizon:
         keys = self._with_feeders(keys, situation, operating_plan, circulation)
         keys -= {
             key
-            for key in keys & operating_plan.journeys.keys()
-            if self._has_lapsed(key, situation, operating_plan)
+            for key in keys
+            if key in operating_plan.journeys and self._has_lapsed(key, situation, operating_plan)
         }
-        yield from sorted(keys, key=lambda key: (self._span(key).start_s, key))
+        return sorted(keys, key=lambda key: (self._span(key).start_s, key))
 
     def _has_lapsed(self, key: RunKey, situation: Situation, operating_plan: OperatingPlan) -> bool:
         """Whether to drop a planned run that is so old that any reports on it are forgotten.

@@ -145,5 +145,5 @@ class ItineraryChoice:
         if diverted := self._area.itineraries.via(train, itinerary, ahead, reached) if ahead else itinerary:
             return diverted
         reason = f"{train} has no way via {', '.join(ahead)} from where it is"
-        self.ignored.append(IgnoredDecision(divert.id, train, reason))
+        self.ignored.append(IgnoredDecision(divert.id, divert.run, reason))
         return itinerary

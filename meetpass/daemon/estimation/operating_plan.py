@@ -52,6 +52,11 @@ class OperatingPlan:
     dropped: frozenset[ConnectionKey] = frozenset()
     advice: AdviceRecord = field(default_factory=AdviceRecord)
 
+    @property
+    def runs(self) -> set[RunKey]:
+        """Return the runs that it plans, or remembers as gone or cancelled."""
+        return {*self.journeys, *self.gone, *self.cancelled}
+
     def moves(self, run: Run) -> list[Move]:
         """Return the run's moves, or none if the plan does not have it.
 

@@ -7,16 +7,15 @@ from meetpass.daemon.areas import Area
 from meetpass.daemon.estimation.advice_record import AdviceRecord, Subject, Wait
 from meetpass.daemon.estimation.estimator import EstimatedState
 from meetpass.daemon.estimation.operating_plan import Journey
-from meetpass.daemon.messages.outgoing import PublishedAdvice
 from meetpass.daemon.publishing.answers import Answers
 from meetpass.daemon.publishing.changes import PlanChange
+from meetpass.daemon.publishing.content import MOST_ADVICE, RankedAdvice
 from meetpass.daemon.publishing.deviation_words import described
 from meetpass.daemon.publishing.deviations import Deviation, KnownPlan, PlanChoices
 from meetpass.daemon.publishing.holds import PlannedHold, holds_of, lifted
 from meetpass.model.railway import DAY_S
 from meetpass.model.run import RunKey, TimingPoint
 
-MOST_ADVICE = 100
 _URGENT_S = 60
 
 
@@ -53,10 +52,17 @@ class Advice:
         holds = self._sort_holds({journey.run.key: journey for journey in journeys}, waits)
         self.record = AdviceRecord(tentative, announced, holds, waits)
 
-    def published(self) -> list[PublishedAdvice]:
+    def published(self) -> list[RankedAdvice]:
         """Return what is left to decide, the most urgent first."""
         ranked = sorted(self._open, key=lambda each: (each[1], each[0][:3]))[:MOST_ADVICE]
-        return [self._answers.advice(change, about, is_tentative=own) for change, own, about in ranked]
+        return [
+            RankedAdvice(
+                (own, *change[:3]),
+                about.runs[0] if isinstance(about, Deviation) else about.run.key,
+                self._answers.advice(change, about, is_tentative=own),
+            )
+            for change, own, about in ranked
+        ]
 
     def _is_due(self, decide_by_s: int, within_s: int, *, is_new: bool) -> bool:
         lead_s = decide_by_s - self._now_s

@@ -9,7 +9,7 @@ from meetpass.daemon.messages.outgoing import PlanBody, PublishedPlan
 from meetpass.daemon.ports import Checkpoint, MessageSink, Store
 from meetpass.daemon.publishing.history import PlanHistory
 from meetpass.daemon.publishing.updates import update_of
-from meetpass.daemon.solver_messages import Proposal
+from meetpass.daemon.solver_messages import Proposal, StoredPlan
 
 _LOGGED = ("applied", "status", "cost", "lower_bound", "method", "solve_ms")
 _EARLIER_PLANS = 15
@@ -23,12 +23,12 @@ class Publisher:
 
     def __init__(self, area_name: str, store: Store, sink: MessageSink) -> None:
         self._area_name, self._store, self._sink = area_name, store, sink
-        checkpoint = store.checkpoint() or Checkpoint(0, "", [])
+        checkpoint = store.checkpoint() or Checkpoint(0, {}, [])
         self.operating_plan = checkpoint.operating_plan or None
         self.history = PlanHistory(seq=checkpoint.seq)
         self._retained = set(checkpoint.retained)  # the trains whose topics may hold a message
         self._time_s = 0  # of `operating_plan`, if it was published since the start
-        self._earlier: deque[tuple[int, str]] = deque(maxlen=_EARLIER_PLANS)  # times and operating plans
+        self._earlier: deque[tuple[int, StoredPlan]] = deque(maxlen=_EARLIER_PLANS)  # with their times
 
     @property
     def plan(self) -> PublishedPlan | None:

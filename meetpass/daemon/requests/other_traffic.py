@@ -7,8 +7,9 @@ from meetpass.daemon.areas import RailwayArea, RunSpan
 from meetpass.daemon.estimation.circulation import Circulation
 from meetpass.daemon.estimation.conditions import Conditions
 from meetpass.daemon.estimation.horizon import cancelled_in
-from meetpass.daemon.estimation.operating_plan import OperatingPlan
+from meetpass.daemon.estimation.plan_groups import read_plan
 from meetpass.daemon.estimation.turn_progress import TurnProgress
+from meetpass.daemon.solver_messages import StoredPlan
 from meetpass.daemon.state.situation import BlockageEffect, DelayEffect, Situation, SlowdownEffect
 from meetpass.model.calendar import FOREVER
 from meetpass.model.itineraries import Itinerary
@@ -36,7 +37,7 @@ class OtherTraffic:
         self,
         area: RailwayArea,
         situation: Situation,
-        published: str,
+        published: StoredPlan,
         stations: Collection[str],
         look_up: Callable[[], None],
     ) -> None:
@@ -53,7 +54,7 @@ class OtherTraffic:
                 else None
             )
 
-        operating_plan = OperatingPlan.from_text(published, find)
+        operating_plan = read_plan(published, find)
         for key, (run, moves) in operating_plan.journeys.items():
             self._bookings.add(key.train, run, [move[:2] for move in moves])
         self._settled |= {*operating_plan.journeys, *operating_plan.gone}

@@ -8,7 +8,7 @@ from meetpass.daemon.messages.incoming import RefusalError
 from meetpass.daemon.messages.json_text import Json
 from meetpass.daemon.messages.outgoing import PlanBody
 from meetpass.daemon.ports import NoAnswerError, SolverProcess
-from meetpass.daemon.solver_messages import TIMEOUT, Proposal, SolveFailure, SolveRequest
+from meetpass.daemon.solver_messages import TIMEOUT, Proposal, SolveFailure, SolveRequest, StoredPlan
 from meetpass.daemon.state.situation import Situation
 from meetpass.daemon.state.state import State
 
@@ -38,7 +38,7 @@ def supposed(state: State, now_s: int, disturbances: Iterable[Json]) -> Situatio
     return state.situation(now_s)
 
 
-def given(situation: Situation, published: str) -> Callable[[], tuple[Situation, str]]:
+def given(situation: Situation, published: StoredPlan) -> Callable[[], tuple[Situation, StoredPlan]]:
     """Return a start for `HypotheticalSolver.plan` that does not change while it waits."""
     return lambda: (situation, published)
 
@@ -56,7 +56,7 @@ class HypotheticalSolver:
                 await self._worker.start()
 
     async def plan(
-        self, start: Callable[[], tuple[Situation, str | None]], budget_s: float | None = None
+        self, start: Callable[[], tuple[Situation, StoredPlan | None]], budget_s: float | None = None
     ) -> PlanBody:
         """Return the best plan found, or raise `NoAnswerError`.
 

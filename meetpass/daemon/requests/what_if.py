@@ -10,6 +10,7 @@ from meetpass.daemon.messages.json_text import Json
 from meetpass.daemon.messages.spelling import misspellings
 from meetpass.daemon.requests.router import Request
 from meetpass.daemon.requests.supposing import HypotheticalSolver, supposed
+from meetpass.daemon.solver_messages import StoredPlan
 from meetpass.daemon.state.situation import Situation
 
 MOST_DISTURBANCES = 100
@@ -38,7 +39,7 @@ class WhatIfRequestHandler:
         """Return the plan that the disturbances would lead to, and the published one's cost."""
         request, daemon, current = WhatIfRequest.model_validate(fields), self._daemon, Json()
 
-        def start() -> tuple[Situation, str | None]:
+        def start() -> tuple[Situation, StoredPlan | None]:
             history = daemon.publisher.history
             current.update(seq=history.seq, cost=history.plan and history.plan["cost"])
             return supposed(daemon.state, daemon.now_s, request.disturbances), daemon.operating_plan

@@ -14,6 +14,7 @@ from meetpass.daemon.solver_messages import (
     Proposal,
     SolveFailure,
     SolveRequest,
+    StoredPlan,
     UnpublishedPlan,
 )
 from meetpass.daemon.state.situation import Situation
@@ -37,7 +38,7 @@ class PlanningCycle:
         self.is_due = asyncio.Event()
         """It is set when something has happened since the last re-solve began."""
         self._has_urgent_news = self._has_withheld = False
-        self._unpublished: str | None = None
+        self._unpublished: StoredPlan | None = None
 
     def interrupt(self, *, is_urgent: bool = False) -> None:
         """End the running search early, because a new re-solve is due.

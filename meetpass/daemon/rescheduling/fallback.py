@@ -15,18 +15,19 @@ from meetpass.config.settings import AreaSettings, Settings
 from meetpass.daemon.areas import Area, ProblemArea
 from meetpass.daemon.estimation.estimator import EstimatedState, StateEstimator
 from meetpass.daemon.estimation.operating_plan import Move, OperatingPlan
+from meetpass.daemon.publishing.content import SolveReport
 from meetpass.daemon.publishing.deviations import KnownPlan
 from meetpass.daemon.rescheduling.barriers import margins_s, on_open_itineraries
 from meetpass.daemon.rescheduling.problem.builder import Facts, ProblemBuilder
 from meetpass.daemon.rescheduling.problem.remaining_run import NoPlanError
-from meetpass.daemon.rescheduling.proposal import BoundReport, Decision, ProposalBuilder
+from meetpass.daemon.rescheduling.proposal import Decision, ProposalBuilder
 from meetpass.daemon.rescheduling.safe_places import (
     SafePlaceSearch,
     SafePlaceSolution,
     find_safe_places,
     halt_all,
 )
-from meetpass.daemon.solver_messages import Proposal, SolveFailure, SolveRequest
+from meetpass.daemon.solver_messages import WHOLE, Proposal, SolveFailure, SolveRequest
 from meetpass.daemon.state.situation import BlockageEffect, Situation
 from meetpass.model.calendar import FOREVER
 from meetpass.model.problem import Operation, Problem, Train, Use
@@ -87,8 +88,9 @@ class FallbackPlanner:
 
     def _proposal(self, before: OperatingPlan, decision: Decision, method: str, began: float) -> Proposal:
         builder = ProposalBuilder(self._estimator, KnownPlan(before), decision)
-        bound_report = BoundReport(0, method, round(1000 * (time.perf_counter() - began)))
-        return builder.proposal(bound_report, self._estimator.write(builder.operating_plan))
+        content, stored = builder.content(), {WHOLE: self._estimator.write(builder.operating_plan)}
+        report = SolveReport(0, method, round(1000 * (time.perf_counter() - began)))
+        return content.proposal(self._estimator.area, decision.estimated.situation, stored, report)
 
 
 def _timed(estimated: EstimatedState, safe_solution: SafePlaceSolution) -> Decision:

@@ -72,6 +72,16 @@ class SolveInProgress(NamedTuple):
             return 0
         return self.portfolio.lower_bound + (0 if self.rules else self.problem_builder.settled_cost)
 
+    @property
+    def least_costs(self) -> list[int]:
+        """Return what each run's moves ahead cost if it has the railway to itself.
+
+        There are none for safe places or under a yard's closure, where the solver has other prices.
+        """
+        if self.safe_solution or self.rules:
+            return []
+        return self.problem_builder.least_costs(map(int, self.portfolio.arrays.free.cost))
+
 
 class FirstPlanSearch:
     """Tries ever looser versions of the problem until one has a plan.

@@ -17,6 +17,7 @@ from meetpass.daemon.solver_messages import (
     SolveAnswer,
     SolveFailure,
     SolveRequest,
+    StoredPlan,
     UnpublishedPlan,
 )
 
@@ -54,7 +55,7 @@ class SolverSupervisor:
         self._allowance_s = settings.budget_s
         self._extra_s = 0.0  # beyond the budget, for the next request
         self._covered: int | None = None  # the messages in the safe places that stand in for a plan
-        self._late: str | None = None
+        self._late: StoredPlan | None = None
 
     async def prepare(self) -> None:
         """Start the process and the fallback, and wait a limited time for both."""

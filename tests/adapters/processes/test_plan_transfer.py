@@ -20,7 +20,25 @@ def test_plans_arrive_whole_though_only_their_changed_trains_are_sent(proposals)
     sender, receiver = PlanTransfer(), PlanTransfer()
     sent = [pickle.loads(pickle.dumps(sender.shorten(proposal))) for proposal in proposals]
     assert [receiver.restore(short) for short in sent] == proposals
-    assert [{type(train) for train in short.trains} for short in sent[:2]] == [{dict}, {dict, int}]
+    assert [{type(train) for train in short.parts["trains"]} for short in sent[:2]] == [{dict}, {dict, int}]
+
+
+def test_requests_arrive_whole_though_only_their_news_is_sent():
+    desk, daemon, worker = Desk(example_area(), "08:00", split_above=0), PlanTransfer(), PlanTransfer()
+    sizes = []
+
+    def exchange(request):
+        sent = pickle.dumps(daemon.shorten(request))
+        assert worker.restore(pickle.loads(sent)) == request
+        sizes.append(len(sent))
+        return [daemon.restore(worker.shorten(next(desk.replanner.replan(request))))]
+
+    for minute in range(4):
+        desk.resolve(exchange, f"08:0{minute}")
+        train = desk.plan["trains"][minute]
+        desk.report(desk.now_s, train["id"], "departure", train["calls"][0]["at"])
+        desk.disturb(desk.now_s, "delay", str(minute % 2), train=train["id"], seconds=60)
+    assert max(sizes) < len(pickle.dumps(desk.operating_plan)) / 10
 
 
 def test_a_missed_plan_is_noticed(proposals):

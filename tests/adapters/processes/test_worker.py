@@ -21,7 +21,7 @@ async def test_a_worker_that_cannot_start_says_why():
 
 
 class BusyFor(str):
-    """An operating plan whose arrival keeps the worker busy for some seconds of processor time."""
+    """A message's id whose arrival keeps the worker busy for some seconds of processor time."""
 
     def __reduce__(self):
         return exec, (
@@ -40,8 +40,8 @@ async def worker(tmp_path, monkeypatch):
     worker.stop()
 
 
-async def answers(worker, published):
-    request = SolveRequest(Situation(seconds("07:30")), published)
+async def answers(worker, last_id):
+    request = SolveRequest(Situation(seconds("07:30"), last_id=last_id), None)
     return [answer async for answer in worker.replan(request, is_interrupted=False)]
 
 

@@ -118,7 +118,7 @@ def test_what_is_remembered_does_not_grow_with_the_days(desk):
         desk.replan(stamp("12:00", f"2026-03-{day}"))
         sizes.append(
             (
-                len(json.loads(desk.operating_plan)["gone"]),
+                len(json.loads(desk.operating_plan[""])["gone"]),
                 len(desk.state.tables.reports),
                 len(desk.state.tables.disturbances),
             )

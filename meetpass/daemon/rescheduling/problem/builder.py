@@ -75,8 +75,7 @@ class ProblemBuilder:
             for n, progress in enumerate(facts.progresses)
         }
         choices = ConnectionChoices(links, parts, facts.now_s)
-        self.settled_cost = 0
-        """The cost of the stops and connections that every plan misses. The problem leaves it out."""
+        self._settled_costs: list[int] = []
         self._assembled = AssembledTrains(
             [self._assemblies(own, choices) for own in parts.values()], links.through
         )
@@ -99,6 +98,21 @@ class ProblemBuilder:
         return cls(
             Facts(progresses, Conditions(()), min((run.start_s for run in runs), default=0), links or Links())
         )
+
+    @property
+    def settled_cost(self) -> int:
+        """Return the cost of the stops and connections that every plan misses. The problem leaves it out."""
+        return sum(self._settled_costs)
+
+    def least_costs(self, free_costs: Iterable[int]) -> list[int]:
+        """Return the least that each run costs, given the same for the problem's trains.
+
+        A unit's share goes to its first run.
+        """
+        costs = list(self._settled_costs)
+        for unit, cost in zip(self._assembled.units, free_costs, strict=True):
+            costs[unit[0]] += cost
+        return costs
 
     def trains_of(self, run_numbers: Iterable[int]) -> list[int]:
         """Return the problem's trains that these runs are parts of."""
@@ -206,7 +220,7 @@ class ProblemBuilder:
             0 if p.progress.has_left else p.progress.run.missed_stop_cost + choices.miss_costs.get(p, 0)
             for p in parts
         ]
-        self.settled_cost += min(fixed)
+        self._settled_costs.append(min(fixed))
         assemblies = []
         for part, cost in zip(parts, fixed, strict=True):
             if step := min(MAX_VALUE, price * (cost - min(fixed))):
