@@ -1,116 +1,179 @@
 """From a delay to its update in areas of several sizes, on Mosquitto and with the default budget.
 
-Usage: python -m benchmarks.large_areas [--trains 40 400 2000] [--delays 20] [--reports 200]
+Usage: python -m benchmarks.large_areas [--trains 40 400 2000] [--delays 100] [--reports 200] [--late 0.1]
+       python -m benchmarks.large_areas --trains --feed GTFS.zip --at 2026-03-12T08:00:00-07:00
 
-The area is a double line on which no two trains conflict, at 09:00. While so many trains a second report the
-moves of the first plan, one train after another that is under way is delayed by ten minutes.
+The area is a double line on which no two trains conflict, at 09:00, or else an imported feed. The trains
+report their arrivals and departures by the latest plan, and a share of those are up to 20 s late. The clock
+runs as fast as gives a line of 2,000 trains about 200 such reports a second. In a smaller area, repeats of
+them fill up that rate. One train after another that is under way is delayed by ten minutes. At most one in
+twenty has a delay at a time: beyond that, the oldest is cleared.
 """
 
 import argparse
+import heapq
 import random
 import statistics
 import tempfile
 import threading
 import time
+from collections import deque
+from itertools import count
 from pathlib import Path
 
 import psutil
 
 from harness.corridors import write_double_line
-from harness.desk import seconds, stamp
+from harness.desk import stamp
 from harness.processes import Daemon, Mosquitto, Peer
+from harness.recorded_days import imported
 from meetpass.daemon.messages.json_text import seconds_of
 from meetpass.solvers.loading import load
 
-START = "09:00"
-DELAY_S = 600
+DELAY_S, LATE_S, SPEED = 600, 20, 30
+PAUSES_S = (0.2, 0.6)
 
 
 class Reporter(threading.Thread):
-    """Reports a plan's arrivals and departures in order and at a steady rate, but for the delayed trains."""
+    """Follows the updates, and reports each train's next move when it is due."""
 
-    def __init__(self, peer: Peer, plan: dict, per_s: float) -> None:
+    def __init__(self, peer: Peer, start_s: int, arguments: argparse.Namespace) -> None:
         super().__init__(daemon=True)
-        moves = (
-            (seconds_of(call[event]), train["id"], event, call["at"])
-            for train in plan["trains"]
-            for call in train["calls"]
-            for event in ("arrival", "departure")
-            if call[event]
+        self._peer, self._per_s, self._late, self._rng = (
+            peer,
+            arguments.reports,
+            arguments.late,
+            random.Random(1),
         )
-        self.now_s, self.delayed, self.is_over = seconds(START), set(), threading.Event()
-        self._moves, self._peer, self._per_s = sorted(m for m in moves if m[0] > self.now_s), peer, per_s
+        self.now_s, self.is_over, self.sent = start_s, threading.Event(), 0
+        self.ahead: dict[str, deque] = {}
+        """Each train's moves that have yet to be reported."""
+        self.standing = set()
+        """The trains that have been delayed, until their updates come."""
+        self._start_s, self._read, self._due, self._reported = start_s, 0, [], set()
+        self._follow()
 
     def run(self) -> None:
-        began = time.monotonic()
-        for number, (time_s, train, event, at) in enumerate(self._moves if self._per_s else ()):
+        began, last = time.monotonic(), None
+        for number in count() if self._per_s else ():
             if self.is_over.wait(began + number / self._per_s - time.monotonic()):
                 return
-            if train not in self.delayed:
-                self.now_s = time_s
-                self._peer.post("position", {"time": time_s, "train": train, "event": event, "at": at})
+            self._follow()
+            if last := self._next(self._start_s + SPEED * (time.monotonic() - began)) or last:
+                self._peer.post("position", last | {"id": str(number)})
+                self.sent += 1
 
+    def _follow(self) -> None:
+        heard = self._peer.heard[self._read :]
+        self._read += len(heard)
+        for train in (train for _, update, _ in heard for train in update["trains"]):
+            moves = (
+                (seconds_of(call[event]), train["id"], event, call["at"])
+                for call in train["calls"]
+                for event in ("arrival", "departure")
+                if call[event] and (train["id"], event, call["at"]) not in self._reported
+            )
+            self.ahead[train["id"]] = own = deque(move for move in moves if move[0] > self._start_s)
+            if own:
+                heapq.heappush(self._due, own[0])
 
-def delayed_ms(peer: Peer, reporter: Reporter, trains: list[dict], rng: random.Random) -> float | None:
-    """Delay a train that has most of its run ahead, and time the update that has it late."""
-    now_s = reporter.now_s
-    ahead = [
-        train["id"]
-        for train in trains
-        if seconds_of(train["calls"][0]["departure"]) <= now_s < seconds_of(train["calls"][4]["departure"])
-        and train["id"] not in reporter.delayed
-    ]
-    if not ahead:
+    def _next(self, until_s: float) -> dict | None:
+        while self._due and self._due[0][0] <= until_s:
+            time_s, train, event, at = move = heapq.heappop(self._due)
+            if (own := self.ahead[train]) and own[0] == move and train not in self.standing:
+                self._reported.add(own.popleft()[1:])
+                if own:
+                    heapq.heappush(self._due, own[0])
+                time_s += self._rng.randint(1, LATE_S) * (self._rng.random() < self._late)
+                self.now_s = max(self.now_s, time_s)
+                return {"time": time_s, "train": train, "event": event, "at": at}
         return None
-    reporter.delayed.add(name := rng.choice(ahead))
-    seen, began = len(peer.heard), time.perf_counter()
-    peer.send("disturbance", {"id": name, "time": now_s, "kind": "delay", "train": name, "seconds": DELAY_S})
+
+
+def delayed_ms(peer: Peer, reporter: Reporter, name: str) -> tuple[float, str]:
+    """Delay a train. Return the time until the update that has it late for that, and the delay's id."""
+    reporter.standing.add(name)
+    seen, began, label = len(peer.heard), time.perf_counter(), f"{name} at {reporter.now_s}"
+    peer.send(
+        "disturbance",
+        {"id": label, "time": reporter.now_s, "kind": "delay", "train": name, "seconds": DELAY_S},
+    )
 
     def arrivals() -> list[float]:
-        causes = (
-            (wait["disturbance"], at)
-            for _, update, at in peer.heard[seen:]
-            for train in update["trains"]
-            if train["id"] == name
-            for wait in train.get("waits", ())
-        )
-        return [at for cause, at in causes if cause == name]
+        trains = ((train, at) for _, update, at in peer.heard[seen:] for train in update["trains"])
+        return [at for train, at in trains if any(w["disturbance"] == label for w in train.get("waits", ()))]
 
     peer.wait("updates", lambda _: arrivals())
-    return 1000 * (arrivals()[0] - began)
+    reporter.standing.remove(name)
+    return 1000 * (arrivals()[0] - began), label
 
 
-def row(trains: int, arguments: argparse.Namespace) -> str:
-    with tempfile.TemporaryDirectory() as name, Mosquitto(folder := Path(name)) as broker:
-        area_file, rng = write_double_line(folder, trains), random.Random(0)
-        with Peer(broker.port, "line", "updates") as peer:
+def delays_ms(peer: Peer, reporter: Reporter, trains: int, count: int) -> list[float]:
+    """A train is delayed only if it is under way, and has some calls left."""
+    rng, live, times_ms = random.Random(0), {}, []
+    for _ in range(count):
+        time.sleep(rng.uniform(*PAUSES_S))
+        ahead = [(name, list(own)) for name, own in list(reporter.ahead.items()) if name not in live]
+        if names := [name for name, own in ahead if own[6:] and own[0][0] < reporter.now_s + DELAY_S / 2]:
+            name = rng.choice(names)
+            time_ms, live[name] = delayed_ms(peer, reporter, name)
+            times_ms.append(time_ms)
+        if len(live) > trains / 20:
+            time.sleep(rng.uniform(*PAUSES_S))
+            peer.send(
+                "disturbance", {"id": live.pop(next(iter(live))), "time": reporter.now_s, "kind": "clear"}
+            )
+    return times_ms
+
+
+def row(label: str, area_file: Path, name: str, start: str, arguments: argparse.Namespace) -> str:
+    with Mosquitto(area_file.parent) as broker, Peer(broker.port, name, "updates") as peer:
+        began = time.perf_counter()
+        with Daemon(area_file, broker.port, area__clock="events", area__start=start) as daemon:
+            trains, first_s = len(peer.wait("updates")["trains"]), time.perf_counter() - began
+            (reporter := Reporter(peer, seconds_of(start), arguments)).start()
             began = time.perf_counter()
-            with Daemon(area_file, broker.port, area__clock="events", area__start=stamp(START)) as daemon:
-                first, first_s = peer.wait("updates"), time.perf_counter() - began
-                (reporter := Reporter(peer, first, arguments.reports)).start()
-                times_ms = [delayed_ms(peer, reporter, first["trains"], rng) for _ in range(arguments.delays)]
-                reporter.is_over.set()
-                own = psutil.Process(daemon.process.pid)
-                megabytes = sum(each.memory_info().rss for each in (own, *own.children())) / 1e6
-            safe = sum(update["status"] == "safe_place" for update in peer.messages("updates"))
-    times_ms = [time_ms for time_ms in times_ms if time_ms]
+            times_ms = delays_ms(peer, reporter, trains, arguments.delays)
+            reporter.is_over.set()
+            rate, own = reporter.sent / (time.perf_counter() - began), psutil.Process(daemon.process.pid)
+            megabytes = sum(peak_bytes(each.pid) for each in (own, *own.children())) / 1e6
+        safe = sum(update["status"] == "safe_place" for update in peer.messages("updates"))
+    percentile_ms = statistics.quantiles(times_ms, n=100, method="inclusive")[98]
     return (
-        f"| {len(first['trains']):,} | {first_s:.1f} s | {megabytes:,.0f} MB | {len(times_ms)} "
-        f"| {statistics.median(times_ms):,.0f} ms | {max(times_ms):,.0f} ms | {safe} |"
+        f"| {label} | {trains:,} | {first_s:.1f} s | {megabytes:,.0f} MB | {rate:.0f} | {len(times_ms)} "
+        f"| {statistics.median(times_ms):,.0f} ms | {percentile_ms:,.0f} ms | {safe} |"
     )
+
+
+def peak_bytes(pid: int) -> int:
+    """The most memory that a process has had."""
+    return 1024 * int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trains", type=int, nargs="+", default=[40, 400, 2000])
-    parser.add_argument("--delays", type=int, default=20)
+    parser.add_argument("--trains", type=int, nargs="*", default=[40, 400, 2000])
+    parser.add_argument("--feed", type=Path)
+    parser.add_argument("--at", help="the time at which the feed's area starts")
+    parser.add_argument("--delays", type=int, default=100)
     parser.add_argument("--reports", type=float, default=200)
+    parser.add_argument("--late", type=float, default=0.1)
     arguments = parser.parse_args()
     load()
-    print("| Trains | First plan | Memory | Delays | Median | Longest | Plans of safe places |")
-    print("|--:" * 7 + "|")
+    print(
+        "| Area | Trains | First plan | Memory | Reports a second | Delays | Median | 99th percentile | Safe places |"
+    )
+    print("|---" + "|--:" * 8 + "|")
     for trains in arguments.trains:
-        print(row(trains, arguments), flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            print(
+                row("Line", write_double_line(Path(folder), trains), "line", stamp("09:00"), arguments),
+                flush=True,
+            )
+    if arguments.feed:
+        with tempfile.TemporaryDirectory() as folder:
+            imported(arguments.feed, area := Path(folder, "feed"))
+            print(row(arguments.feed.stem, area / "area.toml", "feed", arguments.at, arguments))
 
 
 if __name__ == "__main__":

@@ -153,8 +153,8 @@ class Solver(Protocol):
     def replan(self, request: SolveRequest) -> AsyncIterator[SolveAnswer]:
         """Yield the answers to a request. The first comes within the budget."""
 
-    def interrupt(self) -> None:
-        """End the search for a better plan early."""
+    def interrupt(self, *, is_urgent: bool = False) -> None:
+        """End the search for a better plan early. In a large area only an urgent message does so at once."""
 
 
 class SolverProcess(Protocol):
@@ -174,8 +174,8 @@ class SolverProcess(Protocol):
     def replan(self, request: SolveRequest, is_interrupted: bool) -> AsyncIterator[SolveAnswer]:
         """Yield the answers to a request. If they do not come to an end, it is no longer ready."""
 
-    def interrupt(self) -> None:
-        """End the search for a better plan early."""
+    def interrupt(self, *, is_urgent: bool = False) -> None:
+        """End the search for a better plan early. In a large area only an urgent message does so at once."""
 
 
 class FallbackSolver(Protocol):

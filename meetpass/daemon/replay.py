@@ -64,7 +64,7 @@ class LocalSolver:
     async def prepare(self) -> None:
         """There is nothing to prepare."""
 
-    def interrupt(self) -> None:
+    def interrupt(self, *, is_urgent: bool = False) -> None:
         """End the running search."""
         self.until = 0
 

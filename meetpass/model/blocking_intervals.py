@@ -6,7 +6,6 @@ cannot be in each other's way. It reads only runs and their moves, and shares no
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import zip_longest
 
 from meetpass.model.calendar import FOREVER
 from meetpass.model.run import Run, RunKey
@@ -17,30 +16,42 @@ Interval = tuple[int, int]
 Intervals = dict[tuple[str, int], Interval]
 """A run's intervals, by the resource and by how often it has had that before."""
 
+_Move = tuple[int, int, int, bool]
+"""An operation, its start, its rank, and whether it begins at an unplanned stop."""
 
-def intervals_of(run: Run, moves: Sequence[tuple[int, int, int, bool]]) -> Intervals:
-    """Return a run's blocking intervals. They cover its leads and releases, whether it stops or not."""
+_NEVER = (0, FOREVER, 0, False)
+
+
+def claims_of(run: Run, before: _Move, move: _Move, following: Sequence[_Move]) -> list[tuple[str, Interval]]:
+    """Return the resources that one move takes, given the one before and the next, if there is one.
+
+    The intervals cover its longest lead, whether the train stops or not.
+    """
+    (op, start_s, _, is_restart), (_, end_s, _, ends_in_restart) = move, following[0] if following else _NEVER
+    spot, uses = run.spots[op], run.operations[op].uses
+    timing = spot.timing
+    from_s = start_s - max(timing.lead_s, timing.stop_lead_s, spot.lead_from_stop_s)
+    end_s += ends_in_restart * timing.slow_clearing_s
+    claims = [(name, (from_s, end_s + release_s)) for name, release_s in uses]
+    if uses[1:]:  # a portion of a train holds copies in place of its track
+        longest, listed = max(interval for _, interval in claims), run.held[op].union(dict(spot.points))
+        claims += [(z.name, longest) for z in spot.zones if z.kind == "resource" and z.name not in listed]
+    if spot.points:
+        start_s += is_restart * run.spots[before[0]].timing.slow_clearing_s
+        claims += [(name, (from_s, start_s + release_s)) for name, release_s in spot.points]
+    return claims
+
+
+def intervals_of(run: Run, moves: Sequence[_Move]) -> Intervals:
+    """Return a run's blocking intervals."""
     found: dict[str, list[Interval]] = defaultdict(list)
-    slow_s = 0
-    for move, following in zip_longest(moves, moves[1:]):
-        spot, start_s, end_s = run.spots[move[0]], move[1], following[1] if following else FOREVER
-        timing, uses = spot.timing, run.operations[move[0]].uses
-        from_s = start_s - max(timing.lead_s, timing.stop_lead_s, spot.lead_from_stop_s)
-        ends_s = [(name, start_s + slow_s + release_s) for name, release_s in spot.points]
-        slow_s = timing.slow_clearing_s if following and following[3] else 0
-        ends_s += [(name, end_s + slow_s + release_s) for name, release_s in uses]
-        if uses[1:]:  # a portion of a train holds copies in place of its track
-            free_s, points = max(free_s for _, free_s in ends_s), dict(spot.points)
-            names = (zone.name for zone in spot.zones if zone.kind == "resource")
-            ends_s += [
-                (name, free_s) for name in names if name not in run.held[move[0]] and name not in points
-            ]
-        for name, until_s in ends_s:
+    for index in range(1, len(moves)):
+        for name, interval in claims_of(run, moves[index - 1], moves[index], moves[index + 1 : index + 2]):
             own = found[name]
-            if own and from_s <= own[-1][1]:
-                own[-1] = (min(from_s, own[-1][0]), max(until_s, own[-1][1]))
+            if own and interval[0] <= own[-1][1]:
+                own[-1] = (min(interval[0], own[-1][0]), max(interval[1], own[-1][1]))
             else:
-                own.append((from_s, until_s))
+                own.append(interval)
     return {(name, visit): each for name, own in found.items() for visit, each in enumerate(own)}
 
 
@@ -68,6 +79,10 @@ class IntervalIndex:
         self._of: dict[RunKey, Intervals] = {}
         self._on: dict[str, dict[tuple[RunKey, int], Interval]] = defaultdict(dict)
 
+    def of(self, key: RunKey) -> Intervals:
+        """Return a run's intervals."""
+        return self._of[key]
+
     def put(self, key: RunKey, intervals: Intervals) -> None:
         """Replace a run's intervals."""
         self.remove(key)
@@ -82,15 +97,22 @@ class IntervalIndex:
             if not self._on[resource]:
                 del self._on[resource]
 
-    def crossed(self, key: RunKey, intervals: Intervals, margin_s: int = 0) -> set[RunKey]:
+    def users(self, resource: str, interval: Interval) -> list[RunKey]:
+        """Return the runs that have a resource at some time of an interval."""
+        (from_s, until_s), known = interval, self._on.get(resource, {})
+        return [user[0] for user, (begin_s, end_s) in known.items() if begin_s <= until_s and from_s <= end_s]
+
+    def crossed(self, run: Run, intervals: Intervals, now_s: int, margin_s: int = 0) -> set[RunKey]:
         """Return the runs that these new intervals of a run would touch, or change places with.
 
+        On a station's track, a change of places counts only in the past, where it can undo an assumed move.
         With a margin, it also returns those that come so soon afterwards.
         """
-        known, found = self._of.get(key, {}), set[RunKey]()
+        known, found = self._of.get(run.key, {}), set[RunKey]()
         for place, interval in intervals.items():
-            if (was := known.get(place)) != interval and (users := self._on.get(place[0])):
-                from_s, until_s = (min(was[0], interval[0]), max(was[1], interval[1])) if was else interval
-                until_s += margin_s
-                found.update([user[0] for user, (a, b) in users.items() if a <= until_s and from_s <= b])
-        return found - {key}
+            if (was := known.get(place)) != interval:
+                from_s, until_s = interval
+                if was and (was[0] <= now_s or place[0] in run.line_resources):
+                    from_s, until_s = min(was[0], from_s), max(was[1], until_s)
+                found.update(self.users(place[0], (from_s, until_s + margin_s)))
+        return found - {run.key}

@@ -2,14 +2,16 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import cached_property, wraps
+from typing import Literal, NamedTuple, TypeVar, cast
 
 from meetpass.model.problem import Cost, Operation, Plan, Problem, Train, Use
 
 Berth = Literal["platform", "siding", "line"]
 """What a place is to a train that waits there. On the line, it is in the way of those behind."""
+
+_Value = TypeVar("_Value")
 
 
 class RunKey(NamedTuple):
@@ -80,6 +82,16 @@ class Spot(NamedTuple):
         return self.timing.restart_lead_s + (self.timing.start_loss_s if self.kind == "station" else 0)
 
 
+def _untimed(compute: Callable[["Run"], _Value]) -> "cached_property[_Value]":
+    """Make a cached property that no time bears on. All runs with one topology share its value."""
+
+    @wraps(compute)
+    def shared(run: "Run") -> _Value:
+        return compute(run) if run.topology is run else cast(_Value, getattr(run.topology, compute.__name__))
+
+    return cached_property(shared)
+
+
 @dataclass(frozen=True, eq=False)
 class Run:
     """One train on one day, with its operations and the spot of each.
@@ -97,8 +109,14 @@ class Run:
     missed_stop_cost: int = 0  # of all the stops that its itinerary leaves out
     starts_on_track: bool = False  # whether its unit waits for it at its first station
     stays_on_track: bool = False  # whether it is cancelled, and is left standing where it ends
+    _retimed_from: "Run | None" = field(default=None, init=False, repr=False)  # `replace` does not copy it
 
-    @cached_property
+    @property
+    def topology(self) -> "Run":
+        """Return the run that this one differs from only in its times and costs, or else itself."""
+        return self._retimed_from or self
+
+    @_untimed
     def stage_at(self) -> dict[TimingPoint, int]:
         """Return the stage that each move begins. A departure and the next block's entry share one."""
         stages, visits = {}, Counter[str]()
@@ -110,12 +128,12 @@ class Run:
             visits[place] += 1
         return stages
 
-    @cached_property
+    @_untimed
     def point_into(self) -> dict[int, TimingPoint]:
         """Return the move into each stage. It is named by that stage's place, or at the exit by the last."""
         return {stage: point for point, stage in self.stage_at.items()}
 
-    @cached_property
+    @_untimed
     def ops_at(self) -> dict[int, list[int]]:
         """Return the operations of each stage."""
         ops: dict[int, list[int]] = {}
@@ -123,52 +141,58 @@ class Run:
             ops.setdefault(spot.stage, []).append(op)
         return ops
 
-    @cached_property
+    @_untimed
     def stations(self) -> tuple[str, ...]:
         """Return the station of each call."""
         return tuple(self.point_into[stage].place for stage in self.station_stages)
 
-    @cached_property
+    @_untimed
     def number(self) -> dict[str, int]:
         """Return the operations' numbers by name."""
         return {operation.name: number for number, operation in enumerate(self.operations)}
 
-    @cached_property
+    @_untimed
     def steps(self) -> frozenset[tuple[int, int]]:
         """Return each operation with each that can follow it."""
         return frozenset((op, way) for op in range(len(self.operations)) for way in self.onward(op))
 
-    @cached_property
+    @_untimed
     def zones(self) -> frozenset[Zone]:
         """Return every zone that bears on some operation."""
         return frozenset().union(*[spot.zones for spot in self.spots])
 
-    @cached_property
+    @_untimed
     def station_stages(self) -> list[int]:
         """Return the stage of each call."""
         return sorted({spot.stage for spot in self.spots if spot.kind == "station"})
 
-    @cached_property
+    @_untimed
     def last_deadline(self) -> int:
         """Return the last operation that has a latest start."""
         return max(op for op, operation in enumerate(self.operations) if operation.latest_s is not None)
 
-    @cached_property
+    @_untimed
     def held(self) -> list[frozenset[str]]:
         """Return each operation's resources."""
         return [frozenset([use.resource for use in operation.uses]) for operation in self.operations]
 
-    @cached_property
+    @_untimed
     def resources(self) -> frozenset[str]:
         """Return all resources that the run can use."""
         return frozenset(use.resource for spot in self.spots for use in spot.points).union(*self.held)
 
-    @cached_property
+    @_untimed
+    def line_resources(self) -> frozenset[str]:
+        """Return the resources that the run can hold while it is on a section."""
+        pairs = zip(self.held, self.spots, strict=True)
+        return frozenset().union(*(resources for resources, spot in pairs if spot.kind == "block"))
+
+    @_untimed
     def has_timings(self) -> bool:
         """Say whether any move has a lead or points to pass, or any stop costs time."""
         return any(spot.points or any(spot.timing) for spot in self.spots)
 
-    @cached_property
+    @_untimed
     def longest_lead_s(self) -> int:
         """Return a time that no lead of the run exceeds."""
         timings = {spot.timing for spot in self.spots}
@@ -179,12 +203,12 @@ class Run:
         """Return the operations that have a cost."""
         return frozenset(cost.operation for cost in self.costs)
 
-    @cached_property
+    @_untimed
     def successors(self) -> list[tuple[int, ...]]:
         """Return the operations that can follow each one."""
         return [operation.successors for operation in self.operations]
 
-    @cached_property
+    @_untimed
     def predecessors(self) -> list[list[int]]:
         """Return the operations that lead to each one, even if it is spare."""
         before: list[list[int]] = [[] for _ in self.operations]
@@ -193,7 +217,7 @@ class Run:
                 before[way].append(op)
         return before
 
-    @cached_property
+    @_untimed
     def steps_left(self) -> list[int]:
         """Return the most moves from each operation to an exit."""
         left, successors, spots = [0] * len(self.operations), self.successors, self.spots
@@ -234,14 +258,20 @@ class Run:
         )
         spots = (s if s.due_s is None else s._replace(due_s=s.due_s + by_s) for s in self.spots)
         costs = (cost._replace(threshold_s=cost.threshold_s + by_s) for cost in self.costs)
-        return replace(
-            self,
-            key=key,
-            operations=tuple(operations),
-            spots=tuple(spots),
-            costs=tuple(costs),
-            start_s=self.start_s + by_s,
+        return self._retimed(
+            replace(
+                self,
+                key=key,
+                operations=tuple(operations),
+                spots=tuple(spots),
+                costs=tuple(costs),
+                start_s=self.start_s + by_s,
+            )
         )
+
+    def _retimed(self, run: "Run") -> "Run":
+        object.__setattr__(run, "_retimed_from", self.topology)
+        return run
 
     def with_stages(self, earliest_s: Mapping[int, int], min_s: Mapping[int, int] | None = None) -> "Run":
         """Return the same run with some stages begun no sooner than given, and with other least durations."""
@@ -252,7 +282,7 @@ class Run:
         for stage, duration_s in (min_s or {}).items():
             for op in self.ops_at[stage]:
                 operations[op] = operations[op]._replace(min_duration_s=duration_s)
-        return replace(self, operations=tuple(operations))
+        return self._retimed(replace(self, operations=tuple(operations)))
 
     def cut_short(self, stage: int) -> "Run":
         """Return the same run, leaving the area from `stage`, and at no cost."""

@@ -30,7 +30,7 @@ class ScriptedSolver:
     async def prepare(self):
         return None
 
-    def interrupt(self):
+    def interrupt(self, **_):
         pass
 
     async def replan(self, request):

@@ -57,7 +57,7 @@ class Worker:
         secrets = {"mqtt": MqttSettings(), "http": HttpSettings(), "bridge": BridgeSettings()}
         self._area, self._settings, self._is_live = area, settings.model_copy(update=secrets), is_live
         self._log = log if is_live else log.bind(purpose="requests")
-        self._interrupted, self._compiled = shared_flag(), shared_flag()
+        self._interrupted, self._urgent, self._compiled = shared_flag(), shared_flag(), shared_flag()
         self._child: ChildProcess | None = None
         self._transfer = PlanTransfer()
         self._has_started = False
@@ -85,7 +85,7 @@ class Worker:
         self.stop()
         try:
             self._transfer = PlanTransfer()
-            flags = (self._interrupted, self._compiled, self._is_live)
+            flags = (self._interrupted, self._urgent, self._compiled, self._is_live)
             self._child = child = ChildProcess(_serve, *flags, is_background=not self._is_live)
             self._log.info("solver starting", pid=self.pid)
             async with asyncio.timeout(self._start_s):
@@ -108,8 +108,9 @@ class Worker:
             self._child.kill()
         self._child, self._has_started, self._compiled.value = None, False, False
 
-    def interrupt(self) -> None:
+    def interrupt(self, *, is_urgent: bool = False) -> None:
         """Ask the process to end its present solve early."""
+        self._urgent.value |= is_urgent
         self._interrupted.value = True
 
     async def replan(self, request: SolveRequest, is_interrupted: bool) -> AsyncIterator[SolveAnswer]:
@@ -117,6 +118,7 @@ class Worker:
         child = self._child
         assert child
         self._interrupted.value = is_interrupted
+        self._urgent.value &= is_interrupted
         deadline = time.monotonic() + max(self._settings.solver.budget_s, request.allowance_s)
         reply = asyncio.ensure_future(child.ask(self._transfer.shorten(request)))
         hang = asyncio.create_task(self._hang(child, deadline))
@@ -160,7 +162,13 @@ class Worker:
         return f"it has worked for {most_s:g} s beyond its time"
 
 
-def _serve(pipe: Connection, interrupted: ctypes.c_bool, compiled: ctypes.c_bool, is_live: bool) -> None:
+def _serve(
+    pipe: Connection,
+    interrupted: ctypes.c_bool,
+    urgent: ctypes.c_bool,
+    compiled: ctypes.c_bool,
+    is_live: bool,
+) -> None:
     area, settings = pipe.recv()
     configure_logs()
 
@@ -183,7 +191,7 @@ def _serve(pipe: Connection, interrupted: ctypes.c_bool, compiled: ctypes.c_bool
     for number in count(1):
         request = transfer.restore(pipe.recv())
         try:
-            for answer in replanner.replan(request, lambda: interrupted.value):
+            for answer in replanner.replan(request, lambda: interrupted.value, lambda: urgent.value):
                 pipe.send(transfer.shorten(answer) if isinstance(answer, Proposal) else answer)
         except Exception as error:
             pipe.send(_Crash(repr(error), traceback.format_exc()))

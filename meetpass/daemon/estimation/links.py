@@ -236,7 +236,7 @@ def _can_hand_over(first: TrainProgress, second: TrainProgress) -> bool:
     if first.has_left or second.position:
         return False
     tracks = {second.run.spots[op].track for op in second.run.successors[0]}
-    return not tracks.isdisjoint(_tracks_in_reach(first.run, first.position))
+    return not tracks.isdisjoint(_tracks_in_reach(first.run.topology, first.position))
 
 
 def _handed_over(first: TrainProgress, second: TrainProgress) -> tuple[TrainProgress, TrainProgress]:

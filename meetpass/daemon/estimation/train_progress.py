@@ -1,12 +1,15 @@
 """How far a train has come, and the route that fits its reports and its last plan best."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 from meetpass.daemon.estimation.operating_plan import Move
 from meetpass.daemon.state.situation import NO_REPORTS, Reports
 from meetpass.model.run import Run, Spot
+
+_CACHED_ROUTES = 1024
 
 PASSING_S = 30
 """A train that is reported to leave a station within this time of its arrival may have passed it."""
@@ -112,10 +115,18 @@ def likeliest_moves(run: Run, start: int, planned: list[Move], reports: Reports 
         return planned[index:]
     by_stage = {run.spots[move.op].stage: move for move in planned}
     moves, last = [], Move(start, 0)
-    for op in _best_route(run, start, set(liked), reports):
+    is_guided = liked or reports.times_s or reports.tracks
+    for op in (
+        _best_route(run, start, set(liked), reports) if is_guided else _usual_route(run.topology, start)
+    ):
         last = by_stage.get(run.spots[op].stage) or last._replace(from_stop=False)
         moves.append(last._replace(op=op))
     return moves
+
+
+@lru_cache(_CACHED_ROUTES)
+def _usual_route(run: Run, start: int) -> list[int]:
+    return _best_route(run, start, set(), NO_REPORTS)
 
 
 def _best_route(run: Run, start: int, liked: set[int], reports: Reports) -> list[int]:

@@ -141,7 +141,7 @@ def _common_tracks(first: Run, second: Run, situation: Situation) -> frozenset[s
         situation.reports_on(first).tracks.get(last_stage(first)),
         situation.reports_on(second).tracks.get(FIRST_TRACK),
     )
-    tracks = {reported[0]} if reported[0] else set(_usual_last_tracks(first))
+    tracks = {reported[0]} if reported[0] else set(_usual_last_tracks(first.topology))
     tracks &= {second.spots[op].track for op in second.ops_at[FIRST_TRACK]} & (
         {reported[1]} if reported[1] else tracks
     )

@@ -119,7 +119,7 @@ class PlanChoices:
         self._made = {progress.run.key: len(progress.moves) for progress in progresses}
         self._journeys = {journey.run.key: journey for journey in journeys}
         self._ways = {
-            key: _way_of(run, tuple([move[0] for move in moves]))
+            key: _way_of(run.topology, tuple([move[0] for move in moves]))
             for key, (run, moves) in self._journeys.items()
         }
 

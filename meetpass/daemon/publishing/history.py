@@ -59,11 +59,13 @@ class PlanHistory(NamedTuple):
     def after(self, plan: PlanBody, seq: int, ended: Sequence[PublishedTrain] = ()) -> "PlanHistory":
         """Return the history once this plan has been published too. The `ended` trains have left it."""
         trains = {train["id"]: train for train in reversed(plan["trains"])}
-        left = (FinishedTrain(own, plan["time"]) for name, own in self.trains.items() if name not in trains)
+        left = [own for name, own in self.trains.items() if name not in trains]
         revisions, before = self.revisions, self.before
         if plan["changes"]:
             revisions = (*revisions, Revision(seq, plan["time"], plan["changes"]))[-_MOST_REVISIONS:]
             before = self.trains
-        latest = (*self.finished, *left, *(FinishedTrain(own, plan["time"]) for own in ended))
-        finished = tuple({run_key(each.train): each for each in latest}.values())[-_MOST_FINISHED:]
+        finished = self.finished
+        if left or ended:
+            latest = (*finished, *(FinishedTrain(own, plan["time"]) for own in (*left, *ended)))
+            finished = tuple({run_key(each.train): each for each in latest}.values())[-_MOST_FINISHED:]
         return PlanHistory(plan, seq, time.monotonic(), trains, finished, revisions, before)

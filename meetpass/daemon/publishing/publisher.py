@@ -52,13 +52,14 @@ class Publisher:
             self._earlier.append((self._time_s, self.operating_plan))
         base, plan = self.plan, PublishedPlan(area=self._area_name, seq=new.seq, **proposal.plan)
         self.operating_plan, self._time_s, self.history = proposal.operating_plan, time_s, new
-        self._sink.send_plan(plan, update_of(plan, base))
-        for train, entry in new.trains.items():
-            if entry is not (before := old.trains.get(train)) and entry != before:
-                self._sink.retain(["trains", train], entry)
-        for train in (old.trains.keys() if old.plan else self._retained) - new.trains.keys():
+        self._sink.send_plan(plan, update := update_of(plan, base))
+        for train in dict.fromkeys(entry["id"] for entry in update["trains"]):
+            if new.trains[train] != old.trains.get(train):
+                self._sink.retain(["trains", train], new.trains[train])
+        for train in update["gone"] if old.plan else self._retained - new.trains.keys():
             self._sink.retain(["trains", train], None)
-        self._retained = {t for t in retained if t in new.trains or self._sink.is_pending(["trains", t])}
+        left = self._retained - new.trains.keys()
+        self._retained = new.trains.keys() | {t for t in left if self._sink.is_pending(["trains", t])}
         _log(proposal, new.seq, old.plan)
 
 

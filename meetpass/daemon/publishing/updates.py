@@ -1,6 +1,7 @@
 """A plan as its difference from an earlier one. The unit is a train's id, with all its runs in the plan."""
 
 from collections import defaultdict
+from itertools import chain
 from typing import cast
 
 from meetpass.daemon.messages.outgoing import PublishedPlan, PublishedTrain, PublishedUpdate
@@ -11,8 +12,13 @@ MOST_CHANGES = 1000
 
 def update_of(plan: PublishedPlan, base: PublishedPlan | None) -> PublishedUpdate:
     """Return the update that turns `base` into `plan`. With no base, it has every train."""
-    old, new = _by_id(base["trains"] if base else []), _by_id(plan["trains"])
-    changed = [entry for entry in plan["trains"] if new[entry["id"]] != old.get(entry["id"])]
+    before, after = base["trains"] if base else [], plan["trains"]
+    # Most entries are the same objects in both plans, and need no comparing.
+    kept = set(map(id, before)).intersection(map(id, after))
+    ids = {entry["id"] for entry in chain(before, after) if id(entry) not in kept}
+    before, after = ([entry for entry in entries if entry["id"] in ids] for entries in (before, after))
+    old, new = _by_id(before), _by_id(after)
+    changed = [entry for entry in after if new[entry["id"]] != old.get(entry["id"])]
     difference = {
         "base_seq": base and base["seq"],
         "trains": changed,

@@ -47,7 +47,7 @@ class PlanningCycle:
         """
         self._has_urgent_news |= is_urgent
         self.is_due.set()
-        self._solver.interrupt()
+        self._solver.interrupt(is_urgent=is_urgent)
 
     async def resolve(self, situation: Situation) -> CycleResult:
         """Re-solve for this situation, starting from the sink's last plan."""

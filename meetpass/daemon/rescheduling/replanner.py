@@ -27,11 +27,19 @@ class Replanner:
         self._spare_time = SpareTime(self._solver)
 
     def replan(
-        self, request: SolveRequest, interrupted: Callable[[], bool] = lambda: False
+        self,
+        request: SolveRequest,
+        interrupted: Callable[[], bool] = lambda: False,
+        is_urgent: Callable[[], bool] = lambda: False,
     ) -> Iterator[SolveAnswer]:
-        """Yield a first plan or a failure, and then perhaps better plans or higher bounds."""
+        """Yield a first plan or a failure, and then perhaps better plans or higher bounds.
+
+        `interrupted` says whether any message is waiting, and `is_urgent` whether a disturbance is.
+        """
         solver = self._solver
-        resolve = Resolve(request, interrupted, time.perf_counter(), request.budget_s or self._budget_s)
+        resolve = Resolve(
+            request, interrupted, is_urgent, time.perf_counter(), request.budget_s or self._budget_s
+        )
         keys = solver.take_in(request)
         drafted = delta(request.published or {}, request.draft).changed if request.draft else {}
         drafts = [self._estimator.recall(text) for text in drafted.values()]

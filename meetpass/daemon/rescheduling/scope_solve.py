@@ -53,7 +53,9 @@ class SolveStart(NamedTuple):
 class ScopeSolve:
     """A solve that has its first plan. Making one raises `NoPlanError` if there is none by the deadline."""
 
-    def __init__(self, estimator: StateEstimator, start: SolveStart, deadline: float) -> None:
+    def __init__(
+        self, estimator: StateEstimator, start: SolveStart, deadline: float, polish_s: float
+    ) -> None:
         self._estimator, self._start, self.situation = estimator, start, start.situation
         self._settings, began = estimator.settings.solver, time.perf_counter()
         estimated = estimator.estimated(start.situation, start.traffic, self._caught_up(deadline))
@@ -66,13 +68,13 @@ class ScopeSolve:
             solving.portfolio.plan(), published, self._settings.commit_s
         )
         self._search = StableSearch(estimator.area, self._settings, solving, self._known, self._pins)
-        self._search.polish(_POLISH_S, (began + deadline) / 2)
+        self._search.polish(_POLISH_S, min((began + deadline) / 2, time.perf_counter() + polish_s))
         self._offered = self._search.best
         self._builder: ProposalBuilder | None = None
 
     @property
     def journeys(self) -> list[Journey]:
-        """Return the journeys of the best plan so far. Their ranks mean nothing."""
+        """Return the journeys of the best plan so far. Only the moves ahead are ranked."""
         decision = self._search.best.decision
         pairs = zip(decision.estimated.progresses, decision.ahead, strict=True)
         return [Journey(progress.run, [*progress.moves, *ahead]) for progress, ahead in pairs]

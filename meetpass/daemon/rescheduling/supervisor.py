@@ -71,10 +71,10 @@ class SolverSupervisor:
         if self._job:
             self._job.cancel()
 
-    def interrupt(self) -> None:
+    def interrupt(self, *, is_urgent: bool = False) -> None:
         """End the search for a better plan early."""
         self._interrupt.set()
-        self._worker.interrupt()
+        self._worker.interrupt(is_urgent=is_urgent)
 
     async def replan(self, request: SolveRequest) -> AsyncIterator[SolveAnswer]:
         """Yield the process's answers, or safe places if it has none by the deadline.
@@ -152,7 +152,7 @@ class SolverSupervisor:
             return await answers.get() or TIMEOUT
         except asyncio.CancelledError:
             self._job.add_done_callback(lambda _: self._keep_late(answers))
-            self._worker.interrupt()
+            self._worker.interrupt(is_urgent=True)
             raise
 
     async def _pass_on(self, request: SolveRequest, answers: asyncio.Queue[SolveAnswer | None]) -> None:

@@ -50,7 +50,7 @@ class Life:
         self.daemon = Daemon(self.area, settings, self.store, Outbox("t"), self, Metrics())
         self.state = self.daemon.state
 
-    def interrupt(self):
+    def interrupt(self, **_):
         pass
 
     async def send(self, *messages, is_retained=False):

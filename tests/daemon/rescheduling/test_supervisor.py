@@ -27,7 +27,7 @@ class Worker:
     async def start(self):
         pass
 
-    def interrupt(self):
+    def interrupt(self, **_):
         pass
 
     async def replan(self, request, _is_interrupted):

@@ -1,8 +1,10 @@
 """Solves one scope after another into the live plan, and keeps its proofs and due times in step with it."""
 
+import math
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
-from itertools import count
+from dataclasses import replace
+from itertools import chain, count
 from typing import NamedTuple
 
 from meetpass.daemon.areas import require_railway
@@ -13,9 +15,10 @@ from meetpass.daemon.rescheduling.groups.live_plan import Group, LivePlan
 from meetpass.daemon.rescheduling.groups.news import NewsFinder
 from meetpass.daemon.rescheduling.groups.proofs import Proof, Proofs
 from meetpass.daemon.rescheduling.groups.upkeep import Upkeep
+from meetpass.daemon.rescheduling.problem.remaining_run import NoPlanError
 from meetpass.daemon.rescheduling.proposal import ProposalBuilder
 from meetpass.daemon.rescheduling.scope_solve import RemoteSearches, ScopeSolve, SolveStart
-from meetpass.daemon.solver_messages import Proposal, SolveRequest
+from meetpass.daemon.solver_messages import TIMEOUT, Proposal, SolveRequest
 from meetpass.model.run import RunKey
 
 MOST_STALE_S = 120
@@ -25,7 +28,10 @@ LEAST_SLICE_S = 0.02
 """A scope is improved in slices, each as long as all before it. After each, it may have to grow."""
 
 _MARGIN_S = 120
-"""A scope that crosses other trains also takes in those that follow so soon, and twice that the next time."""
+"""A scope that has to grow again also takes in the trains that follow so soon, and then twice that."""
+
+_POLISH_S = 0.01
+"""After this long, a scope's first plan begins no further round of polishing."""
 
 _SPARSE_RUNS, _SPARSE_SHARE = 100, 0.25
 """If a scope has more runs, and a smaller share of them can gain, their groups are improved one by one."""
@@ -36,9 +42,9 @@ class Resolve(NamedTuple):
 
     request: SolveRequest
     interrupted: Callable[[], bool]
+    is_urgent: Callable[[], bool]  # whether a message has come that is no report or estimate
     began: float
     budget_s: float
-    is_hurried: bool = False  # the next one is waiting
 
     @property
     def deadline(self) -> float:
@@ -93,41 +99,34 @@ class IncrementalSolver:
     ) -> None:
         """Solve the least scope that has these runs and crosses no others, or raise `NoPlanError`.
 
-        A review has no news. It takes in the scope of each proof that it meets, so that scopes only grow.
+        A review has no news, and gives up when an urgent message comes.
         """
-        plan, situation = self.plan, resolve.request.situation
-        for proof in self.proofs.on(keys) if keys is not None else ():
-            if proof.solve and proof.solve.has_gained:
-                drafts, keys = (
-                    [*drafts, proof.solve.final().operating_plan],
-                    {*(keys or ()), *(proof.scope or ())},
-                )
+        if keys is not None:
+            keys, drafts = self._with_gains(keys, drafts)
         for margin_s in _margins_s():
-            if keys is None:
-                traffic, scope = self._estimator.horizon.traffic(situation, plan.overview), None
-            else:
-                proved = (key for proof in self.proofs.on(keys) if is_review for key in proof.scope or ())
-                traffic, scope = plan.traffic(situation, {*keys, *proved})
-            start = SolveStart(
-                situation,
-                traffic,
-                plan.of(scope),
-                plan.of(scope, drafts) if drafts else None,
-                self.proofs.warm_start(scope),
-                resolve.request.is_hypothetical,
-            )
-            solve = ScopeSolve(self._estimator, start, deadline)
+            if is_review and resolve.is_urgent():
+                raise NoPlanError(*TIMEOUT)
+            if (
+                is_review and keys is not None
+            ):  # scopes only grow, or two could undo each other's proofs for ever
+                keys = set(keys).union(*(proof.scope or () for proof in self.proofs.on(keys)))
+            scope, start = self._start(resolve.request, keys, drafts)
+            solve = ScopeSolve(self._estimator, start, deadline, math.inf if scope is None else _POLISH_S)
             if scope is not None and solve.has_yard_rules:
                 keys = None
-            elif crossed := self._crossed(resolve, scope, solve, margin_s):
-                keys = crossed.union(scope or ())
-            else:
-                began = time.perf_counter()
-                if kept := self._put(scope, solve, solve.first(), may_part=not is_review):
-                    # The final plan takes as long to make.
-                    kept.deadline = resolve.deadline - (time.perf_counter() - began)
-                    kept.solve = None if resolve.request.is_hypothetical else solve
-                return
+                continue
+            crossed = self._crossed(resolve, scope, solve, margin_s)
+            if crossed and scope and not (is_review or start.is_hypothetical):
+                solve, crossed = self._around_others(scope, start, solve, deadline, margin_s)
+            if not crossed:
+                break
+            keys = crossed.union(scope or ())
+        began = time.perf_counter()
+        if (
+            proof := self._put(scope, solve, solve.first(), may_part=not is_review)
+        ) and not start.is_hypothetical:
+            # The final plan takes as long to make.
+            proof.solve, proof.deadline = solve, resolve.deadline - (time.perf_counter() - began)
 
     def improve(self, proof: Proof, until: float, stop: Callable[[], bool]) -> None:
         """Let a proof's solve go on. The plan stays as it is, but its bound may rise."""
@@ -144,8 +143,9 @@ class IncrementalSolver:
         (solve, scope), now = (proof.solve, proof.scope), time.perf_counter()
         assert solve
         assert scope
-        if solve.has_gained and (crossed := self.plan.crossed(scope, solve.journeys, _MARGIN_S)):
-            proof.solve = None
+        if solve.has_gained and (
+            crossed := self.plan.crossed(scope, solve.situation, solve.journeys, _MARGIN_S)
+        ):
             self.solve(resolve, scope | crossed, now + resolve.first_plan_s, is_review=True)
         elif solve.is_settled or now >= proof.deadline:
             proof.solve = None
@@ -154,8 +154,7 @@ class IncrementalSolver:
             if solve.situation is resolve.request.situation:
                 self.put_final(proof, solve, solve.final())
             else:
-                drafts = [solve.final().operating_plan]
-                self.solve(resolve, scope, now + resolve.first_plan_s, drafts, is_review=True)
+                self.solve(resolve, scope, now + resolve.first_plan_s, [solve.final().operating_plan])
 
     def put_final(self, proof: Proof, solve: ScopeSolve, builder: ProposalBuilder) -> None:
         """Put the last plan of a proof's solve in force."""
@@ -168,13 +167,59 @@ class IncrementalSolver:
             resolve.request.situation, SolveReport(self.proofs.proved, self._method, solve_ms)
         )
 
+    def _with_gains(
+        self, keys: Collection[RunKey], drafts: Sequence[OperatingPlan]
+    ) -> tuple[set[RunKey], list[OperatingPlan]]:
+        """Runs and drafts, with the better plans that unfinished solves have found for any of them."""
+        keys, drafts = set(keys), list(drafts)
+        for proof in self.proofs.on(keys):
+            solve, scope = proof.solve, proof.scope
+            if (
+                solve
+                and scope
+                and solve.has_gained
+                and not self.plan.crossed(scope, solve.situation, solve.journeys)
+            ):
+                keys |= scope
+                drafts.append(solve.final().operating_plan)
+        return keys, drafts
+
+    def _start(
+        self, request: SolveRequest, keys: Collection[RunKey] | None, drafts: Sequence[OperatingPlan]
+    ) -> tuple[set[RunKey] | None, SolveStart]:
+        plan, situation, scope = self.plan, request.situation, None
+        if keys is None:
+            traffic = self._estimator.horizon.traffic(situation, plan.overview)
+        else:
+            traffic, scope = plan.traffic(situation, keys)
+        draft, warm_start = plan.of(scope, drafts) if drafts else None, self.proofs.warm_start(scope)
+        return scope, SolveStart(
+            situation, traffic, plan.of(scope), draft, warm_start, request.is_hypothetical
+        )
+
+    def _around_others(
+        self, scope: set[RunKey], start: SolveStart, solve: ScopeSolve, deadline: float, margin_s: int
+    ) -> tuple[ScopeSolve, set[RunKey]]:
+        """The solve on tracks that the other runs leave free, with the runs that it crosses even so."""
+        plan, situation = self.plan, start.situation
+        journeys = plan.rerouted(scope, situation, solve.journeys)
+        if crossed := plan.crossed(scope, situation, journeys, margin_s):
+            return solve, crossed
+        draft = replace(start.published, journeys={journey.run.key: journey for journey in journeys})
+        solve = ScopeSolve(self._estimator, start._replace(draft=draft), deadline, 0)
+        return solve, plan.crossed(scope, situation, solve.journeys, margin_s)
+
     def _crossed(
         self, resolve: Resolve, scope: set[RunKey] | None, solve: ScopeSolve, margin_s: int
     ) -> set[RunKey]:
         """The other runs that a solve's plan crosses. A hypothetical plan is first improved."""
 
         def crossed() -> set[RunKey]:
-            return set() if scope is None else self.plan.crossed(scope, solve.journeys, margin_s)
+            return (
+                set()
+                if scope is None
+                else self.plan.crossed(scope, solve.situation, solve.journeys, margin_s)
+            )
 
         if (found := crossed()) or not resolve.request.is_hypothetical:
             return found
@@ -226,4 +271,4 @@ class IncrementalSolver:
 
 
 def _margins_s() -> Iterator[int]:
-    return (_MARGIN_S << rounds for rounds in count())
+    return chain([0], (_MARGIN_S << rounds for rounds in count()))

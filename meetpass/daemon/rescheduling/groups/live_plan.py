@@ -5,6 +5,7 @@ Its groups are apart: no blocking interval that is still to come touches one of 
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from meetpass.daemon.areas import require_railway
@@ -14,10 +15,11 @@ from meetpass.daemon.estimation.horizon import Traffic
 from meetpass.daemon.estimation.operating_plan import Journey, OperatingPlan
 from meetpass.daemon.estimation.plan_groups import joined, split
 from meetpass.daemon.publishing.content import PlanContent, SolveReport
+from meetpass.daemon.rescheduling.groups.free_tracks import on_free_tracks
 from meetpass.daemon.rescheduling.groups.ties import Ties
 from meetpass.daemon.solver_messages import WHOLE, Proposal, StoredPlan
 from meetpass.daemon.state.situation import Situation
-from meetpass.model.blocking_intervals import IntervalIndex, Intervals, intervals_of
+from meetpass.model.blocking_intervals import Interval, IntervalIndex, Intervals, intervals_of
 from meetpass.model.run import RunKey
 
 
@@ -101,21 +103,46 @@ class LivePlan:
         names = self._groups if scope is None else {g.name for key in scope if (g := self.group_of.get(key))}
         return [self._groups[name] for name in sorted(names)]
 
-    def crossed(self, scope: set[RunKey], journeys: Sequence[Journey], margin_s: int = 0) -> set[RunKey]:
+    def crossed(
+        self, scope: set[RunKey], situation: Situation, journeys: Sequence[Journey], margin_s: int = 0
+    ) -> set[RunKey]:
         """Return the runs outside a scope that cannot be left as they are, if its runs make these journeys.
 
         If there are any, those that follow within the margin are returned too.
         """
-        if self._index is None:
-            self._index = IntervalIndex()
-            for key, journey in self.overview.journeys.items():
-                self._index.put(key, intervals_of(*journey))
-        index, intervals = self._index, [(each.run.key, intervals_of(*each)) for each in journeys]
+        index, intervals = (
+            self._indexed(),
+            [(each.run, intervals_of(*each), situation.now_s) for each in journeys],
+        )
         found = set[RunKey]().union(*(index.crossed(*each) for each in intervals)) - scope
         if found and margin_s:
             found = found.union(*(index.crossed(*each, margin_s) for each in intervals)) - scope
         if any(run.successors[moves[-1].op] or run.stays_on_track for run, moves in journeys):
             found |= self.overview.held.keys() - scope
+        return found
+
+    def rerouted(
+        self, scope: set[RunKey], situation: Situation, journeys: Sequence[Journey]
+    ) -> list[Journey]:
+        """Return a scope's journeys on tracks that no other train has then, as far as they can be."""
+        index, own, found = self._indexed(), IntervalIndex(), []
+        fixed_until_s = situation.now_s + self._estimator.settings.solver.commit_s
+        for journey in journeys:
+            own.put(journey.run.key, intervals_of(*journey))
+
+        def is_taken(key: RunKey, resource: str, interval: Interval) -> bool:
+            is_outside = not scope.issuperset(index.users(resource, interval))
+            return is_outside or any(user != key for user in own.users(resource, interval))
+
+        for journey in journeys:
+            key = journey.run.key
+            if not scope >= index.crossed(journey.run, own.of(key), situation.now_s):
+                keeps_last = key in self.group_of and key in self.group_of[key].plan.forms
+                journey = on_free_tracks(
+                    journey, fixed_until_s, partial(is_taken, key), keeps_last=keeps_last
+                )
+                own.put(key, intervals_of(*journey))
+            found.append(journey)
         return found
 
     def put_whole(self, plan: OperatingPlan, content: PlanContent) -> None:
@@ -160,6 +187,13 @@ class LivePlan:
             self._add(Group(WHOLE, frozenset(), head), self._estimator.write(head))
         self.overview, self._proposed = replace(self.overview, time_s=situation.now_s), dict(self._stored)
         return self.content.proposal(self._estimator.area, situation, self._proposed, report)
+
+    def _indexed(self) -> IntervalIndex:
+        if self._index is None:
+            self._index = IntervalIndex()
+            for key, journey in self.overview.journeys.items():
+                self._index.put(key, intervals_of(*journey))
+        return self._index
 
     def _put_content(self, content: PlanContent) -> None:
         content.changes[:0], content.finished[:0] = self.content.changes, self.content.finished

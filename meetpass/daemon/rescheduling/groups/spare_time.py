@@ -1,5 +1,6 @@
 """The work on a plan in groups that no message waits for: entries, reviews, and better plans and bounds."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -12,6 +13,9 @@ from meetpass.model.run import RunKey
 
 _MOST_ENTRIES, _MOST_REVIEWED = 40, 10
 """The runs in one step, which nothing interrupts."""
+
+_MOST_HURRIED_S = 0.2
+"""The longest slice of improvement for which reports are kept waiting."""
 
 
 class SpareTime:
@@ -27,7 +31,7 @@ class SpareTime:
         What is done after a message has come goes out with the next re-solve's first plan.
         """
         solver = self._solver
-        with suppress(NoPlanError):  # its runs are left unsolved, for the next re-solve
+        with suppress(NoPlanError):  # its runs stay unsolved or due
             while not resolve.interrupted():
                 if self._refresh(resolve) or self._review(resolve):
                     continue
@@ -40,8 +44,8 @@ class SpareTime:
             self._take_turn(resolve)
 
     def _take_turn(self, resolve: Resolve) -> None:
-        began, resolve = time.perf_counter(), resolve._replace(interrupted=lambda: False, is_hurried=True)
-        for _ in range(len(self._turns) * (began >= self._rested)):
+        began, resolve = time.perf_counter(), resolve._replace(interrupted=resolve.is_urgent)
+        for _ in range(len(self._turns) * (began >= self._rested and not resolve.is_urgent())):
             self._turns.rotate()
             if self._turns[0](resolve):
                 self._rested = 2 * time.perf_counter() - began
@@ -51,7 +55,8 @@ class SpareTime:
         upkeep, situation = self._solver.upkeep, resolve.request.situation
         keys = upkeep.entries_due(situation.now_s)[:_MOST_ENTRIES]
         if off_plan := upkeep.refresh(keys, situation):
-            self._solve(resolve, off_plan, is_review=False)
+            self._solver.unsolved |= off_plan
+            self._solver.solve(resolve, off_plan, time.perf_counter() + resolve.first_plan_s)
         return bool(keys)
 
     def _review(self, resolve: Resolve) -> bool:
@@ -68,20 +73,17 @@ class SpareTime:
             if is_alone or len(keys) >= _MOST_REVIEWED:
                 break
         if keys:
-            self._solve(resolve, keys, is_review=True)
+            solver.solve(resolve, keys, time.perf_counter() + resolve.first_plan_s, is_review=True)
         return bool(keys)
 
     def _improve(self, resolve: Resolve) -> bool:
+        most_s = _MOST_HURRIED_S if resolve.interrupted is resolve.is_urgent else math.inf
         for proof in self._solver.proofs.unfinished():
-            slice_s = LEAST_SLICE_S if resolve.is_hurried else max(LEAST_SLICE_S, proof.spent_s)
+            slice_s = min(max(LEAST_SLICE_S, proof.spent_s), most_s)
             self._solver.improve(proof, time.perf_counter() + slice_s, resolve.interrupted)
             self._solver.conclude(resolve, proof)
             return True
         return False
-
-    def _solve(self, resolve: Resolve, keys: set[RunKey], *, is_review: bool) -> None:
-        self._solver.unsolved |= keys
-        self._solver.solve(resolve, keys, time.perf_counter() + resolve.first_plan_s, is_review=is_review)
 
 
 def _is_news(new: Proposal, old: Proposal) -> bool:

@@ -65,7 +65,7 @@ class Remainders:
             released_s = partial(self._released_for_s, progress)
             remainder = with_timings(run, amend(remainder) if amend else remainder, released_s, self._now_s)
         elif amend:
-            remainder = with_timings(run, amend(_undisturbed(run, start)))
+            remainder = with_timings(run, amend(undisturbed(run, start)))
         else:
             remainder = _undisturbed_with_timings(run, start)
         remainder = never_leaving(remainder, run) if run.stays_on_track else remainder
@@ -133,9 +133,6 @@ class Remainders:
             until_s = operation.latest_s + 1
             windows = [w._replace(until_s=min(w.until_s, until_s)) for w in windows if w.from_s < until_s]
         return windows
-
-
-_undisturbed = lru_cache(_CACHED_REMAINDERS)(undisturbed)
 
 
 @lru_cache(_CACHED_REMAINDERS)

@@ -6,6 +6,7 @@ of time. The problem's clock is one second ahead, so that a train can be in its 
 
 from collections.abc import Callable, Mapping, Sequence
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 from meetpass.daemon.estimation.conditions import Conditions, Window
@@ -15,6 +16,8 @@ from meetpass.model.problem import Cost, Operation, Use
 from meetpass.model.run import Run
 
 AHEAD_S = 1
+
+_CACHED_REMAINDERS = 2048
 
 
 class NoPlanError(Exception):
@@ -108,8 +111,30 @@ def remainder_of(
 
 
 def undisturbed(run: Run, start: int) -> RemainingRun:
-    """Return what is left of a run that nothing bears on."""
+    """Return what is left of a run that nothing bears on. It shares all it can with those of its topology."""
+    try:
+        shared, usual = _undisturbed(run.topology, start), run.topology.operations
+    except NoPlanError:
+        return _undisturbed(run, start)  # its error names this train
+    operations = list(shared.operations)
+    for op, number in shared.number.items():
+        if (own := run.operations[op]) is not usual[op]:
+            (least_s, *_, max_s, name), (_, successors, uses, *_) = own, operations[number]
+            max_s = None if max_s is None else max(max_s, least_s)
+            operations[number] = Operation(
+                least_s, successors, uses, own.earliest_s + AHEAD_S, None, max_s, name
+            )
+    costs = (cost for cost in run.costs if cost.operation in shared.number)
+    return shared._replace(
+        operations=tuple(operations),
+        costs=tuple(
+            Cost(0, shared.number[op], from_s + AHEAD_S, *prices) for _, op, from_s, *prices in costs
+        ),
+    )
 
+
+@lru_cache(_CACHED_REMAINDERS)
+def _undisturbed(run: Run, start: int) -> RemainingRun:
     def windows(_: Sequence[int], op: int) -> list[Window]:
         operation = run.operations[op]
         is_closed = op != start and run.spots[op].opened_by

@@ -1,0 +1,39 @@
+"""Gives a train other tracks where those of its plan are taken, at the same times.
+
+A late train comes to each station when another has its track there. If it can take a free one, those others
+need not be solved before there is a plan. The result is only a start for the solver.
+"""
+
+from collections.abc import Callable
+
+from meetpass.daemon.estimation.operating_plan import Journey, Move
+from meetpass.daemon.estimation.turnarounds import FIRST_TRACK, last_stage
+from meetpass.model.blocking_intervals import Interval, claims_of
+
+_TAKEN, _CHANGED = 1000, 1
+
+
+def on_free_tracks(
+    journey: Journey, fixed_until_s: int, is_taken: Callable[[str, Interval], bool], *, keeps_last: bool
+) -> Journey:
+    """Return the journey with the fewest tracks that are taken, and then the fewest changes.
+
+    The moves up to a time stay as they are, and so does the track on which a unit waits for its next train.
+    """
+    run, moves = journey
+    fixed = {FIRST_TRACK: run.starts_on_track, last_stage(run): keeps_last}
+    best: dict[int, tuple[int, list[Move]]] = {moves[0].op: (0, moves[:1])}
+    for index, move in enumerate(moves[1:], 1):
+        is_fixed = move.time_s <= fixed_until_s or fixed.get(run.spots[move.op].stage) or move is moves[-1]
+        reached: dict[int, tuple[int, list[Move]]] = {}
+        for before, (penalty, way) in sorted(best.items(), key=lambda each: each[1][0]):
+            own = [move.op] * (move.op in run.onward(before))
+            for op in own if is_fixed else (*own, *run.successors[before]):
+                if op not in reached:
+                    claims = claims_of(
+                        run, way[-1], taken := move._replace(op=op), moves[index + 1 : index + 2]
+                    )
+                    extra = _TAKEN * any(is_taken(*claim) for claim in claims) + _CHANGED * (op != move.op)
+                    reached[op] = (penalty + extra, [*way, taken])
+        best = reached
+    return Journey(run, best[moves[-1].op][1])
