@@ -18,6 +18,7 @@ import tempfile
 import threading
 import time
 from collections import deque
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
@@ -90,6 +91,22 @@ class Reporter(threading.Thread):
         return None
 
 
+class MemoryWatch(threading.Thread):
+    """Finds the most that a process and its children have had together. Pages that they share count twice."""
+
+    def __init__(self, pid: int) -> None:
+        super().__init__(daemon=True)
+        self._process, self.megabytes = psutil.Process(pid), 0.0
+        self.start()
+
+    def run(self) -> None:
+        with suppress(psutil.Error):
+            while True:
+                family = (self._process, *self._process.children())
+                self.megabytes = max(self.megabytes, sum(each.memory_info().rss for each in family) / 1e6)
+                time.sleep(0.25)
+
+
 def delayed_ms(peer: Peer, reporter: Reporter, name: str) -> tuple[float, str]:
     """Delay a train. Return the time until the update that has it late for that, and the delay's id."""
     reporter.standing.add(name)
@@ -130,24 +147,19 @@ def row(label: str, area_file: Path, name: str, start: str, arguments: argparse.
     with Mosquitto(area_file.parent) as broker, Peer(broker.port, name, "updates") as peer:
         began = time.perf_counter()
         with Daemon(area_file, broker.port, area__clock="events", area__start=start) as daemon:
+            memory = MemoryWatch(daemon.process.pid)
             trains, first_s = len(peer.wait("updates")["trains"]), time.perf_counter() - began
             (reporter := Reporter(peer, seconds_of(start), arguments)).start()
             began = time.perf_counter()
             times_ms = delays_ms(peer, reporter, trains, arguments.delays)
             reporter.is_over.set()
-            rate, own = reporter.sent / (time.perf_counter() - began), psutil.Process(daemon.process.pid)
-            megabytes = sum(peak_bytes(each.pid) for each in (own, *own.children())) / 1e6
+            rate = reporter.sent / (time.perf_counter() - began)
         safe = sum(update["status"] == "safe_place" for update in peer.messages("updates"))
     percentile_ms = statistics.quantiles(times_ms, n=100, method="inclusive")[98]
     return (
-        f"| {label} | {trains:,} | {first_s:.1f} s | {megabytes:,.0f} MB | {rate:.0f} | {len(times_ms)} "
+        f"| {label} | {trains:,} | {first_s:.1f} s | {memory.megabytes:,.0f} MB | {rate:.0f} | {len(times_ms)} "
         f"| {statistics.median(times_ms):,.0f} ms | {percentile_ms:,.0f} ms | {safe} |"
     )
-
-
-def peak_bytes(pid: int) -> int:
-    """The most memory that a process has had."""
-    return 1024 * int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0])
 
 
 def main() -> None:
@@ -160,9 +172,7 @@ def main() -> None:
     parser.add_argument("--late", type=float, default=0.1)
     arguments = parser.parse_args()
     load()
-    print(
-        "| Area | Trains | First plan | Memory | Reports a second | Delays | Median | 99th percentile | Safe places |"
-    )
+    print("| Area | Trains | First plan | Memory | Reports/s | Delays | Median | 99th | Safe places |")
     print("|---" + "|--:" * 8 + "|")
     for trains in arguments.trains:
         with tempfile.TemporaryDirectory() as folder:

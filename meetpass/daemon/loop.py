@@ -47,7 +47,7 @@ class Daemon:
         self.health = health = Health(sink, metrics)
         self.compactor = Compactor(state, store, settings.store.retention_s)
         self.publisher = Publisher(settings.area.name, store, sink)
-        self.offers = OpenOffers()
+        self.offers, self.horizon_s = OpenOffers(), settings.area.horizon_s
         self._clock = clock = Clock(settings.area, store.created_s)
         self._intake = Intake(state, clock, settings, store, sink, metrics, health, self._accepted)
         self._cycle = PlanningCycle(solver, self, metrics.cluster)
@@ -160,5 +160,5 @@ class Daemon:
         for _ in range(_MOST_LULLS):  # a re-solve for the first message alone would double the others' wait
             applied = self.state.applied
             await asyncio.sleep(_LULL_S)
-            if self.state.applied == applied:
-                return
+            if self.state.applied == applied or self.publisher.history.applied < self._last_urgent <= applied:
+                return  # a disturbance waits for other disturbances, but not for reports

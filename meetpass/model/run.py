@@ -82,6 +82,9 @@ class Spot(NamedTuple):
         return self.timing.restart_lead_s + (self.timing.start_loss_s if self.kind == "station" else 0)
 
 
+_DUE, _EARLIEST = Spot._fields.index("due_s"), Operation._fields.index("earliest_s")
+
+
 def _untimed(compute: Callable[["Run"], _Value]) -> "cached_property[_Value]":
     """Make a cached property that no time bears on. All runs with one topology share its value."""
 
@@ -252,12 +255,18 @@ class Run:
 
         An operation with no earliest start gets none.
         """
+        # `_replace` would take three times as long, and a large area has many of these.
         operations = (
-            op._replace(earliest_s=max(0, op.earliest_s + by_s)) if spot.has_earliest else op
+            Operation._make((*op[:_EARLIEST], max(0, op.earliest_s + by_s), *op[_EARLIEST + 1 :]))
+            if spot.has_earliest
+            else op
             for op, spot in zip(self.operations, self.spots, strict=True)
         )
-        spots = (s if s.due_s is None else s._replace(due_s=s.due_s + by_s) for s in self.spots)
-        costs = (cost._replace(threshold_s=cost.threshold_s + by_s) for cost in self.costs)
+        spots = (
+            s if s.due_s is None else Spot._make((*s[:_DUE], s.due_s + by_s, *s[_DUE + 1 :]))
+            for s in self.spots
+        )
+        costs = (Cost(train, op, from_s + by_s, *prices) for train, op, from_s, *prices in self.costs)
         return self._retimed(
             replace(
                 self,

@@ -5,12 +5,12 @@ import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import chain, count, zip_longest
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from meetpass.adapters.mqtt.pacing import PlanPacer
 from meetpass.adapters.mqtt.packets import Publication
 from meetpass.adapters.mqtt.topics import Topics
-from meetpass.daemon.messages.json_text import Json, encode
+from meetpass.daemon.messages.json_text import Json, PlanEncoder, encode
 from meetpass.daemon.messages.outgoing import PublishedPlan, PublishedUpdate
 from meetpass.daemon.ports import ReplyAddress
 from meetpass.daemon.publishing.updates import merged
@@ -46,13 +46,16 @@ class Outbox:
         self._retained: dict[str, Publication] = {}
         self._pending: dict[str | int, Pending] = {}
         self._notices: dict[str | int, Pending] = {}
-        self._numbers, self._pacer = count(), PlanPacer(plan_interval_s)
+        self._numbers, self._encoder = count(), PlanEncoder()
+        self._pacer = PlanPacer(plan_interval_s, self._encoder)
         self._update: Pending | None = None  # one at a time, so that they stay in order
         self._next_updates = deque[PublishedUpdate]()
 
     def retain(self, topic: Sequence[str], message: object) -> None:
         """Replace the message of a retained topic, or clear the topic."""
-        self._retain(self.topics.name(topic), "" if message is None else encode(message))
+        is_train = topic[0] == "trains" and isinstance(message, dict) and "id" in message
+        text = self._encoder.entry(cast(Json, message)) if is_train else encode(message)
+        self._retain(self.topics.name(topic), "" if message is None else text)
 
     def send_plan(self, plan: PublishedPlan, update: PublishedUpdate) -> None:
         """Queue a plan's update, and the plan itself if it is due."""
@@ -149,7 +152,7 @@ class Outbox:
 
     def _queue_update(self) -> None:
         if self._next_updates and not self._update:
-            message = Publication(self.topics.updates, encode(self._next_updates.popleft()))
+            message = Publication(self.topics.updates, self._encoder.encode(self._next_updates.popleft()))
             self._update = Pending(next(self._numbers), message, time.monotonic())
             self.changed.set()
 

@@ -18,8 +18,8 @@ _LEAD_S = 0.5
 class PlanPacer:
     """Holds the newest plan, and hands it out encoded: a small one at once, and a large one in intervals."""
 
-    def __init__(self, interval_s: float) -> None:
-        self._interval_s, self._encoder = interval_s, PlanEncoder()
+    def __init__(self, interval_s: float, encoder: PlanEncoder) -> None:
+        self._interval_s, self._encoder = interval_s, encoder
         self._plan: PublishedPlan | None = None
         self._due = -math.inf  # on the monotonic clock
         self._is_fallback = False

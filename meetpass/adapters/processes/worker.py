@@ -5,12 +5,10 @@ If the cache lacks the kernels, it compiles them in a thread, and meanwhile answ
 
 import asyncio
 import ctypes
-import gc
 import threading
 import time
 import traceback
 from collections.abc import AsyncIterator
-from itertools import count
 from multiprocessing.connection import Connection
 from typing import NamedTuple
 
@@ -19,6 +17,7 @@ import structlog
 from meetpass.adapters.observability.logs import configure_logs
 from meetpass.adapters.processes.child import ChildProcess, shared_flag
 from meetpass.adapters.processes.cluster import Cluster
+from meetpass.adapters.processes.garbage import GarbageCollector, collect_only_on_demand
 from meetpass.adapters.processes.plan_transfer import PlanTransfer, ShortMessage
 from meetpass.config.settings import BridgeSettings, HttpSettings, MqttSettings, Settings
 from meetpass.daemon.areas import Area
@@ -37,7 +36,6 @@ _LEAST_START_S, _MOST_START_S = 60.0, 600.0
 """The time for a start. It doubles after each that fails."""
 
 _COMPILE_ATTEMPTS = 3
-_FULL_COLLECTION_EVERY = 1000
 
 log = structlog.get_logger()
 
@@ -187,8 +185,8 @@ def _serve(
         pipe.send(_Crash(repr(error), traceback.format_exc()))
         return
     pipe.send(None)
-    transfer = PlanTransfer()
-    for number in count(1):
+    transfer, collector = PlanTransfer(), GarbageCollector()
+    while True:
         request = transfer.restore(pipe.recv())
         try:
             for answer in replanner.replan(request, lambda: interrupted.value, lambda: urgent.value):
@@ -198,7 +196,7 @@ def _serve(
         if cluster:
             pipe.send(cluster.news())
         pipe.send(None)
-        gc.collect(0 if number % _FULL_COLLECTION_EVERY else 2)
+        collector.collect()
 
 
 def _compile(warm_up: WarmUp, compiled: ctypes.c_bool) -> None:
@@ -213,8 +211,5 @@ def _compile(warm_up: WarmUp, compiled: ctypes.c_bool) -> None:
 
 
 def _finish_loading(compiled: ctypes.c_bool) -> None:
-    """A collection in mid-solve can take longer than the solve, so from now on they run in between."""
-    gc.collect()
-    gc.freeze()
-    gc.disable()
+    collect_only_on_demand()
     compiled.value = True

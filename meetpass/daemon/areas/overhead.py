@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from meetpass.daemon.areas import Area
 
-_FREE_TRAINS = 200
+_FREE_TRAINS = 100
 _PER_TRAIN_S = 0.015
 _RECOUNT_S = 600
 

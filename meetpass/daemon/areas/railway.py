@@ -54,6 +54,7 @@ class RailwayArea:
         self._patterns: dict[str, Run] = {}
         self._alike: dict[tuple[TrainClass, tuple[Call, ...]], Run] = {}
         self.span = lru_cache(_CACHED)(self._span)
+        self.stamp = lru_cache(_CACHED)(self._stamp)
         self._spans_around = lru_cache(_CACHED)(self._spans_around_day)
         self._reported_moves = lru_cache(_CACHED)(self._reported_moves_at)
         self.bypasses = LayoutBypasses(railway)
@@ -270,7 +271,7 @@ class RailwayArea:
         places = (zone.name + "/1" * (zone.kind == "section") for zone in zones if zone.kind != "resource")
         return any(self._diverted_through(train, place) for place in places)
 
-    def stamp(self, time_s: int) -> str | int:
+    def _stamp(self, time_s: int) -> str | int:
         """Return the time in RFC 3339, in the railway's time zone."""
         return datetime.fromtimestamp(time_s, self.zone).isoformat()
 

@@ -14,7 +14,7 @@ from meetpass.daemon.estimation.conditions import Conditions
 from meetpass.daemon.estimation.links import Links
 from meetpass.daemon.estimation.operating_plan import Move, OperatingPlan
 from meetpass.daemon.estimation.train_progress import PASSING_S, TrainProgress, likeliest_moves, start_loss_s
-from meetpass.daemon.state.situation import Situation
+from meetpass.daemon.state.situation import Reports, Situation
 from meetpass.model.calendar import FOREVER
 from meetpass.model.run import Run
 
@@ -41,6 +41,17 @@ def progresses_of(
             for walk in walks
         ]
     )
+
+
+def awaited_events(
+    run: Run, reports: Reports, now_s: int, conditions: Conditions, policy: ReportSettings
+) -> set[str]:
+    """Return the kinds of move that the run is not assumed to make without a report."""
+    if policy.missing == "assume":
+        return set()
+    silent_s = now_s - max(run.start_s, conditions.delayed_until_s(run), *reports.times_s.values())
+    events = {"arrival", "departure", "operation"} | ({"enter"} if policy.blocks else set())
+    return events if silent_s <= policy.patience_s else set()
 
 
 def _link(walks: Sequence["_RunPlayback"], links: Links, operating_plan: OperatingPlan) -> None:
@@ -111,12 +122,7 @@ class _RunPlayback:
         reported = (index for index, time_s in enumerate(self._facts_s, 1) if time_s is not None)
         self.certain = max(reported, default=1 + has_entered)
         self._limits_s = self._limits()
-        silent_s = situation.now_s - max(
-            run.start_s, conditions.delayed_until_s(run), *reports.times_s.values()
-        )
-        self._awaited: set[str] = set()
-        if policy.missing == "await" and silent_s <= policy.patience_s:
-            self._awaited = {"arrival", "departure", "operation"} | ({"enter"} if policy.blocks else set())
+        self._awaited = awaited_events(run, reports, situation.now_s, conditions, policy)
 
     def next_time_s(self, free_from_s: int) -> int:
         """Return when the next move was made if the way was free from `free_from_s`, or `FOREVER`."""
@@ -151,7 +157,7 @@ class _RunPlayback:
     def make(self, time_s: int) -> None:
         """Make the next move. It begins at an unplanned stop if the plan says so, or the wait was long."""
         index, run = len(self.made), self.run
-        move = self.route[index]._replace(time_s=time_s)
+        move = Move(self.route[index].op, time_s, *self.route[index][2:])
         if run.has_timings and index:
             last, waited_s = self.made[-1], time_s - self._ready_s()
             spot = run.spots[last.op]

@@ -119,8 +119,8 @@ def likeliest_moves(run: Run, start: int, planned: list[Move], reports: Reports 
     for op in (
         _best_route(run, start, set(liked), reports) if is_guided else _usual_route(run.topology, start)
     ):
-        last = by_stage.get(run.spots[op].stage) or last._replace(from_stop=False)
-        moves.append(last._replace(op=op))
+        last = by_stage.get(run.spots[op].stage) or Move(op, last.time_s, last.rank)
+        moves.append(Move(op, *last[1:]))
     return moves
 
 

@@ -14,16 +14,24 @@ def encode(message: object) -> str:
 
 
 class PlanEncoder:
-    """Encodes one plan after another. An entry that is the same object as before is not encoded again."""
+    """Encodes plans, updates and trains. A run's entry that is the same object as before is encoded once."""
 
     def __init__(self) -> None:
-        self._texts: dict[int, tuple[object, str]] = {}  # it keeps each entry, so that no id is used again
+        self._texts: dict[tuple[str, str | None], tuple[Mapping[str, Any], str]] = {}
+
+    def entry(self, entry: Mapping[str, Any]) -> str:
+        """Return what `encode` does for a train's entry."""
+        known = self._texts.get(run := (entry["id"], entry.get("date")))
+        if not (known and known[0] is entry):
+            known = self._texts[run] = entry, encode(entry)
+        return known[1]
 
     def encode(self, plan: Mapping[str, Any]) -> str:
-        """Return what `encode` does."""
-        known = self._texts
-        self._texts = {id(each): known.get(id(each)) or (each, encode(each)) for each in plan["trains"]}
-        trains = f"[{','.join([self._texts[id(each)][1] for each in plan['trains']])}]"
+        """Return what `encode` does for a plan or an update. A plan makes it forget all other runs."""
+        trains = f"[{','.join(map(self.entry, plan['trains']))}]"
+        if "base_seq" not in plan:
+            runs = ((entry["id"], entry.get("date")) for entry in plan["trains"])
+            self._texts = {run: self._texts[run] for run in runs}
         fields = (
             f"{encode(key)}:{trains if key == 'trains' else encode(value)}" for key, value in plan.items()
         )

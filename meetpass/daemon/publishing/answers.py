@@ -30,7 +30,8 @@ class Answers:
     def __init__(self, area: Area, estimated: EstimatedState, choices: PlanChoices) -> None:
         self._area, self._choices, self._now_s = area, choices, estimated.situation.now_s
         progresses = {progress.run.key: progress for progress in estimated.progresses}
-        self._soonest_s = cache(lambda key: soonest_s(progresses[key], estimated.conditions, self._now_s))
+        conditions, now_s = estimated.conditions, self._now_s
+        self._soonest_s = cache(lambda key: soonest_s(progresses[key], conditions, now_s))
 
     def advice(
         self, change: PlanChange, about: Deviation | PlannedHold, *, is_tentative: bool

@@ -51,17 +51,24 @@ class PathRequestHandler:
         return require_railway(self._daemon.state.area)
 
     async def prepare(self) -> None:
-        """Compile the timetable's trains, so that the first request is as quick as the others."""
+        """Compile the timetable's trains, so that the first request or report is as quick as the others.
 
-        def compile_some(area: RailwayArea) -> None:
+        Those of the horizon come first, and may take until there is a plan.
+        """
+        daemon = self._daemon
+
+        def compile_some(area: RailwayArea, now_s: int) -> None:
             deadline = time.monotonic() + _REHEARSAL_S
+            for span in area.timetabled(now_s, now_s + daemon.horizon_s):
+                if time.monotonic() < deadline or not daemon.publisher.history.plan:
+                    area.pattern(span.key.train)
             for train in area.timetable:
                 if time.monotonic() < deadline:
                     area.pattern(train)
             gc.freeze()  # a full collection of them would take longer than an answer
 
-        if area := self._daemon.state.area.as_railway:
-            await asyncio.to_thread(compile_some, area)
+        if area := daemon.state.area.as_railway:
+            await asyncio.to_thread(compile_some, area, daemon.now_s)
 
     async def offer(self, fields: Json) -> Json:
         """Return an offer that moves no other train, or else what is in the way."""

@@ -24,7 +24,8 @@ def journeys_of(progresses: Sequence[TrainProgress], ahead: Sequence[Sequence[Mo
     """Join the past and the plan. The past gets the first ranks, and those `ahead` follow."""
     journeys = [Journey(progress.run, []) for progress in progresses]
     for rank, step in enumerate(_past_in_order(progresses)):
-        journeys[step.progress].moves.append(progresses[step.progress].moves[step.place]._replace(rank=rank))
+        op, time_s, _, from_stop = progresses[step.progress].moves[step.place]
+        journeys[step.progress].moves.append(Move(op, time_s, rank, from_stop))
     past = sum(len(progress.moves) for progress in progresses)
     for journey, moves in zip(journeys, ahead, strict=True):
         journey.moves.extend(

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 from meetpass.daemon.areas import Area
@@ -57,6 +59,8 @@ class ProposalBuilder:
     ) -> None:
         horizon, self._area, self._settings = estimator.horizon, estimator.area, estimator.settings
         self._horizon, self._before, self._decision = horizon, before.plan, decision
+        self._estimator, self._known = estimator, before
+        self._notice = notice or Notice(self._settings.solver.announce_s)
         self.estimated = estimated = decision.estimated
         links, cancelled = estimated.traffic.links, tuple(estimated.traffic.cancelled)
         situation = estimated.situation
@@ -77,12 +81,9 @@ class ProposalBuilder:
             if safe_solution
             else {}
         )
-        waits = dict(waits_in(self._journeys, held, estimator, estimated, before.plan))
-        notice = notice or Notice(self._settings.solver.announce_s)
-        self.advice = Advice(self._area, estimated, self._journeys, waits, before, notice)
         self._ignored = {each.id: runs_named(each)[0] for each in (*decision.ignored, *self._lapsed)}
         self._ignored |= {each.id: each.run for each in estimated.traffic.ignored}
-        self.operating_plan = OperatingPlan(
+        self.unexplained = OperatingPlan(
             time_s=situation.now_s,
             journeys={key: journey for key, journey in journeys.items() if key not in gone},
             gone=gone,
@@ -93,8 +94,20 @@ class ProposalBuilder:
             put_away=put_away,
             without_unit=links.without_unit.intersection(journeys),
             dropped=frozenset(each.connection.key for each in self._connections if not each.is_kept),
-            advice=self.advice.record,
         )
+        """The operating plan without its advice and waits, which take as long again to work out."""
+
+    @cached_property
+    def advice(self) -> Advice:
+        """Return what the plan tells the dispatcher."""
+        journeys, estimated = self._journeys, self.estimated
+        waits = dict(waits_in(journeys, self.unexplained.held, self._estimator, estimated, self._before))
+        return Advice(self._area, estimated, journeys, waits, self._known, self._notice)
+
+    @cached_property
+    def operating_plan(self) -> OperatingPlan:
+        """Return the plan to store."""
+        return replace(self.unexplained, advice=self.advice.record)
 
     def content(self, least_costs: Sequence[int] = ()) -> PlanContent:
         """Return what the plan says, given the least that each run's moves ahead cost."""

@@ -40,12 +40,15 @@ class Replanner:
         resolve = Resolve(
             request, interrupted, is_urgent, time.perf_counter(), request.budget_s or self._budget_s
         )
-        keys = solver.take_in(request)
+        touched, deadline = solver.take_in(request), resolve.began + resolve.first_plan_s
         drafted = delta(request.published or {}, request.draft).changed if request.draft else {}
         drafts = [self._estimator.recall(text) for text in drafted.values()]
         try:
-            if keys is None or keys:
-                solver.solve(resolve, keys, resolve.began + resolve.first_plan_s, drafts)
+            # A disturbance's scope may have to grow several times, so the other runs are solved without it.
+            if touched is not None and not drafts and (others := solver.unsolved - touched):
+                solver.solve(resolve, others, deadline)
+            if touched is None or solver.unsolved:
+                solver.solve(resolve, None if touched is None else set(solver.unsolved), deadline, drafts)
         except NoPlanError as error:
             yield SolveFailure(error.outcome, str(error))
             return

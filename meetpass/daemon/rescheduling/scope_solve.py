@@ -29,6 +29,9 @@ lets plans get better even when messages come too fast for any improvement to fi
 _CATCH_UP_SHARE = 0.05
 """Of the budget, for the same on a plan that stands in for the past. No later search can mend that one."""
 
+_CATCH_UP_AHEAD_S = 900
+"""In a large area, that plan leaves out the trains that start more than so long from now."""
+
 
 class RemoteSearches(Protocol):
     """Searches on other machines, which may find a better plan than the local one."""
@@ -171,6 +174,9 @@ class ScopeSolve:
         then_s = max(published.time_s, min(unplanned, default=situation.now_s))
         if then_s >= situation.now_s:
             return published
+        if len(traffic.runs) > self._settings.split_above:
+            soon = [run.key for run in traffic.runs if run.start_s <= situation.now_s + _CATCH_UP_AHEAD_S]
+            traffic = self._estimator.horizon.traffic(situation, published, soon)
         known = {key: reports.until(then_s) for key, reports in situation.reports.items()}
         estimated = self._estimator.estimated(
             replace(situation, now_s=then_s, reports=known), traffic, published
@@ -180,7 +186,7 @@ class ScopeSolve:
             solving = self._first_plan(estimated, (time.perf_counter() + deadline) / 2)
             solving.portfolio.polish(_CATCH_UP_SHARE * self._settings.budget_s, deadline)
             decision = solving.decision(checked(solving.portfolio.problem, solving.portfolio.plan()))
-            return ProposalBuilder(self._estimator, KnownPlan(published), decision).operating_plan
+            return ProposalBuilder(self._estimator, KnownPlan(published), decision).unexplained
         return published
 
     def _first_plan(self, estimated: EstimatedState, deadline: float) -> SolveInProgress:

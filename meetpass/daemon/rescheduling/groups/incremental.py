@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from meetpass.daemon.areas import require_railway
 from meetpass.daemon.estimation.estimator import StateEstimator
+from meetpass.daemon.estimation.horizon import Traffic
 from meetpass.daemon.estimation.operating_plan import OperatingPlan
 from meetpass.daemon.publishing.content import SolveReport
 from meetpass.daemon.rescheduling.groups.live_plan import Group, LivePlan
@@ -30,8 +31,11 @@ LEAST_SLICE_S = 0.02
 _MARGIN_S = 120
 """A scope that has to grow again also takes in the trains that follow so soon, and then twice that."""
 
-_POLISH_S = 0.01
+_POLISH_S = 0.005
 """After this long, a scope's first plan begins no further round of polishing."""
+
+_LEAST_MOST = 50
+"""A scope with more runs than this, and than half of the plan's, takes in all."""
 
 _SPARSE_RUNS, _SPARSE_SHARE = 100, 0.25
 """If a scope has more runs, and a smaller share of them can gain, their groups are improved one by one."""
@@ -52,6 +56,11 @@ class Resolve(NamedTuple):
         return self.began + self.budget_s
 
     @property
+    def is_hurried(self) -> bool:
+        """Say whether this is work for which the next request is kept waiting."""
+        return self.interrupted is self.is_urgent
+
+    @property
     def first_plan_s(self) -> float:
         """Return how long a first plan may take."""
         return max(self.budget_s, self.request.allowance_s)
@@ -70,7 +79,10 @@ class IncrementalSolver:
         self._method = "search"
 
     def take_in(self, request: SolveRequest) -> set[RunKey] | None:
-        """Bring up to date what needs no solver for a request. Return the runs that do."""
+        """Bring up to date what needs no solver for a request, and add the other runs to `unsolved`.
+
+        Return those of them that disturbances touch, or None if all runs are to be solved.
+        """
         plan, upkeep, situation = self.plan, self.upkeep, request.situation
         self.unsolved |= plan.follow(self._estimator.usable(request))
         is_large = plan.is_split and len(plan.overview.journeys) > self._settings.split_above
@@ -86,7 +98,7 @@ class IncrementalSolver:
         self.unsolved |= upkeep.refresh(
             news.reported.union(upkeep.entries_due(stale_s)) - self.unsolved, situation
         )
-        return set(self.unsolved)
+        return news.touched
 
     def solve(
         self,
@@ -148,6 +160,9 @@ class IncrementalSolver:
         ):
             self.solve(resolve, scope | crossed, now + resolve.first_plan_s, is_review=True)
         elif solve.is_settled or now >= proof.deadline:
+            if solve.has_gained and resolve.is_hurried:  # the next re-solve starts from the gain
+                self.unsolved |= scope
+                return
             proof.solve = None
             if not (solve.has_gained or solve.has_deferred):
                 return
@@ -192,10 +207,15 @@ class IncrementalSolver:
             traffic = self._estimator.horizon.traffic(situation, plan.overview)
         else:
             traffic, scope = plan.traffic(situation, keys)
+            if self._is_most(traffic):  # one more round would cost more than the rest
+                traffic, scope = plan.traffic(situation, {*scope, *plan.overview.journeys, *self.unsolved})
         draft, warm_start = plan.of(scope, drafts) if drafts else None, self.proofs.warm_start(scope)
         return scope, SolveStart(
             situation, traffic, plan.of(scope), draft, warm_start, request.is_hypothetical
         )
+
+    def _is_most(self, traffic: Traffic) -> bool:
+        return len(traffic.runs) > max(_LEAST_MOST, len(self.plan.overview.journeys) / 2)
 
     def _around_others(
         self, scope: set[RunKey], start: SolveStart, solve: ScopeSolve, deadline: float, margin_s: int
@@ -224,7 +244,7 @@ class IncrementalSolver:
         if (found := crossed()) or not resolve.request.is_hypothetical:
             return found
         began = time.perf_counter()
-        solve.first()
+        solve.content(solve.first())
         deadline = resolve.deadline - (time.perf_counter() - began)
         while True:
             now = time.perf_counter()

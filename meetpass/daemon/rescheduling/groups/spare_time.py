@@ -56,7 +56,8 @@ class SpareTime:
         keys = upkeep.entries_due(situation.now_s)[:_MOST_ENTRIES]
         if off_plan := upkeep.refresh(keys, situation):
             self._solver.unsolved |= off_plan
-            self._solver.solve(resolve, off_plan, time.perf_counter() + resolve.first_plan_s)
+            if not resolve.is_hurried:
+                self._solver.solve(resolve, off_plan, time.perf_counter() + resolve.first_plan_s)
         return bool(keys)
 
     def _review(self, resolve: Resolve) -> bool:
@@ -77,7 +78,7 @@ class SpareTime:
         return bool(keys)
 
     def _improve(self, resolve: Resolve) -> bool:
-        most_s = _MOST_HURRIED_S if resolve.interrupted is resolve.is_urgent else math.inf
+        most_s = _MOST_HURRIED_S if resolve.is_hurried else math.inf
         for proof in self._solver.proofs.unfinished():
             slice_s = min(max(LEAST_SLICE_S, proof.spent_s), most_s)
             self._solver.improve(proof, time.perf_counter() + slice_s, resolve.interrupted)

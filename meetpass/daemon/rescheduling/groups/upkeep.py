@@ -83,7 +83,7 @@ class Upkeep:
         for key in keys:
             plan = replace(self._plan.group_of[key].plan, time_s=situation.now_s)
             if key not in content.entries or not (
-                progress := progress_on_plan(key, plan, situation, conditions, policy)
+                progress := progress_on_plan(plan.journeys[key], situation, conditions, policy)
             ):
                 self._entry_s.pop(key, None)
                 others.add(key)
