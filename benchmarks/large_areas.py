@@ -111,10 +111,8 @@ def delayed_ms(peer: Peer, reporter: Reporter, name: str) -> tuple[float, str]:
     """Delay a train. Return the time until the update that has it late for that, and the delay's id."""
     reporter.standing.add(name)
     seen, began, label = len(peer.heard), time.perf_counter(), f"{name} at {reporter.now_s}"
-    peer.send(
-        "disturbance",
-        {"id": label, "time": reporter.now_s, "kind": "delay", "train": name, "seconds": DELAY_S},
-    )
+    delay = {"kind": "delay", "train": name, "seconds": DELAY_S}
+    peer.send("disturbance", {"id": label, "time": reporter.now_s, **delay})
 
     def arrivals() -> list[float]:
         trains = ((train, at) for _, update, at in peer.heard[seen:] for train in update["trains"])

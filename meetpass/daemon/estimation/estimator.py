@@ -116,13 +116,11 @@ class StateEstimator:
     ) -> EstimatedState:
         """Return where the trains are, with the assumptions corrected until the positions fit together."""
         estimated = self.assumed(situation, traffic, operating_plan)
-        progresses = reconcile(
-            estimated.progresses,
-            self.deadlocks(tuple(traffic.runs)),
-            estimated.conditions,
-            situation.now_s,
-            operating_plan,
-        )
+        if not (standing := [progress for progress in estimated.progresses if progress.occupied]):
+            return estimated
+        deadlocks = self.deadlocks(tuple(progress.run for progress in standing))
+        placed = iter(reconcile(standing, deadlocks, estimated.conditions, situation.now_s, operating_plan))
+        progresses = [next(placed) if progress.occupied else progress for progress in estimated.progresses]
         if any(
             new.position != old.position for new, old in zip(progresses, estimated.progresses, strict=True)
         ):

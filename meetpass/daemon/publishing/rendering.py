@@ -12,7 +12,7 @@ from meetpass.daemon.publishing.causes import published_waits
 from meetpass.model.run import Run, RunKey
 from meetpass.model.timetable import Service
 
-_CACHED_TRAINS = 1024
+_CACHED_TRAINS = 512
 
 
 def run_key(entry: PublishedRun) -> RunKey:

@@ -45,7 +45,7 @@ class Replanner:
         drafts = [self._estimator.recall(text) for text in drafted.values()]
         try:
             # A disturbance's scope may have to grow several times, so the other runs are solved without it.
-            if touched is not None and not drafts and (others := solver.unsolved - touched):
+            if touched and not drafts and solver.plan.is_few(others := solver.unsolved - touched):
                 solver.solve(resolve, others, deadline)
             if touched is None or solver.unsolved:
                 solver.solve(resolve, None if touched is None else set(solver.unsolved), deadline, drafts)

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
+from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
 from meetpass.daemon.estimation.estimator import EstimatedState, StateEstimator
@@ -20,11 +21,13 @@ from meetpass.daemon.rescheduling.stability.search import StableSearch
 from meetpass.daemon.state.situation import Situation
 from meetpass.model.calendar import FOREVER
 from meetpass.solvers.portfolio import Portfolio, WarmStart
-from meetpass.solvers.solve import checked
 
 _POLISH_S = 0.005
 """The time for DDD, and then for the search, before the first plan. It spares dispatchers a crude repair, and
 lets plans get better even when messages come too fast for any improvement to finish."""
+
+_POLISH_SHARE = 0.2
+"""A brief polish takes this share of the repair's time instead, if that is more."""
 
 _CATCH_UP_SHARE = 0.05
 """Of the budget, for the same on a plan that stands in for the past. No later search can mend that one."""
@@ -42,6 +45,14 @@ class RemoteSearches(Protocol):
         """Offer the portfolio plans from elsewhere while the block runs. Neither end of it may wait."""
 
 
+class Polish(Enum):
+    """How a first plan is polished."""
+
+    NONE = auto()
+    BRIEF = auto()  # with the prices of changes only if the plain problem leaves time
+    FULL = auto()
+
+
 class SolveStart(NamedTuple):
     """What a solve starts from."""
 
@@ -56,9 +67,7 @@ class SolveStart(NamedTuple):
 class ScopeSolve:
     """A solve that has its first plan. Making one raises `NoPlanError` if there is none by the deadline."""
 
-    def __init__(
-        self, estimator: StateEstimator, start: SolveStart, deadline: float, polish_s: float
-    ) -> None:
+    def __init__(self, estimator: StateEstimator, start: SolveStart, deadline: float, polish: Polish) -> None:
         self._estimator, self._start, self.situation = estimator, start, start.situation
         self._settings, began = estimator.settings.solver, time.perf_counter()
         estimated = estimator.estimated(start.situation, start.traffic, self._caught_up(deadline))
@@ -71,7 +80,12 @@ class ScopeSolve:
             solving.portfolio.plan(), published, self._settings.commit_s
         )
         self._search = StableSearch(estimator.area, self._settings, solving, self._known, self._pins)
-        self._search.polish(_POLISH_S, min((began + deadline) / 2, time.perf_counter() + polish_s))
+        now, latest = time.perf_counter(), (began + deadline) / 2
+        if polish is Polish.BRIEF:
+            each_s = max(_POLISH_S, _POLISH_SHARE * (now - began))
+            self._search.polish(each_s, min(latest, now + 2 * each_s))
+        else:
+            self._search.polish(_POLISH_S, latest if polish is Polish.FULL else now)
         self._offered = self._search.best
         self._builder: ProposalBuilder | None = None
 
@@ -185,7 +199,7 @@ class ScopeSolve:
             estimated = estimated._replace(traffic=traffic.undiverted())
             solving = self._first_plan(estimated, (time.perf_counter() + deadline) / 2)
             solving.portfolio.polish(_CATCH_UP_SHARE * self._settings.budget_s, deadline)
-            decision = solving.decision(checked(solving.portfolio.problem, solving.portfolio.plan()))
+            decision = solving.decision(solving.portfolio.plan())
             return ProposalBuilder(self._estimator, KnownPlan(published), decision).unexplained
         return published
 

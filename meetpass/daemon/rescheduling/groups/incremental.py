@@ -1,6 +1,5 @@
 """Solves one scope after another into the live plan, and keeps its proofs and due times in step with it."""
 
-import math
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
@@ -9,7 +8,6 @@ from typing import NamedTuple
 
 from meetpass.daemon.areas import require_railway
 from meetpass.daemon.estimation.estimator import StateEstimator
-from meetpass.daemon.estimation.horizon import Traffic
 from meetpass.daemon.estimation.operating_plan import OperatingPlan
 from meetpass.daemon.publishing.content import SolveReport
 from meetpass.daemon.rescheduling.groups.live_plan import Group, LivePlan
@@ -18,7 +16,7 @@ from meetpass.daemon.rescheduling.groups.proofs import Proof, Proofs
 from meetpass.daemon.rescheduling.groups.upkeep import Upkeep
 from meetpass.daemon.rescheduling.problem.remaining_run import NoPlanError
 from meetpass.daemon.rescheduling.proposal import ProposalBuilder
-from meetpass.daemon.rescheduling.scope_solve import RemoteSearches, ScopeSolve, SolveStart
+from meetpass.daemon.rescheduling.scope_solve import Polish, RemoteSearches, ScopeSolve, SolveStart
 from meetpass.daemon.solver_messages import TIMEOUT, Proposal, SolveRequest
 from meetpass.model.run import RunKey
 
@@ -30,12 +28,6 @@ LEAST_SLICE_S = 0.02
 
 _MARGIN_S = 120
 """A scope that has to grow again also takes in the trains that follow so soon, and then twice that."""
-
-_POLISH_S = 0.005
-"""After this long, a scope's first plan begins no further round of polishing."""
-
-_LEAST_MOST = 50
-"""A scope with more runs than this, and than half of the plan's, takes in all."""
 
 _SPARSE_RUNS, _SPARSE_SHARE = 100, 0.25
 """If a scope has more runs, and a smaller share of them can gain, their groups are improved one by one."""
@@ -85,7 +77,7 @@ class IncrementalSolver:
         """
         plan, upkeep, situation = self.plan, self.upkeep, request.situation
         self.unsolved |= plan.follow(self._estimator.usable(request))
-        is_large = plan.is_split and len(plan.overview.journeys) > self._settings.split_above
+        is_large = plan.is_split and not self._is_small(len(plan.overview.journeys))
         if not (is_large and self._news and self._news.situation.now_s <= situation.now_s):
             self._news = None
             return None
@@ -123,7 +115,8 @@ class IncrementalSolver:
             ):  # scopes only grow, or two could undo each other's proofs for ever
                 keys = set(keys).union(*(proof.scope or () for proof in self.proofs.on(keys)))
             scope, start = self._start(resolve.request, keys, drafts)
-            solve = ScopeSolve(self._estimator, start, deadline, math.inf if scope is None else _POLISH_S)
+            is_whole = scope is None and self._is_small(len(start.traffic.runs))
+            solve = ScopeSolve(self._estimator, start, deadline, Polish.FULL if is_whole else Polish.BRIEF)
             if scope is not None and solve.has_yard_rules:
                 keys = None
                 continue
@@ -207,15 +200,10 @@ class IncrementalSolver:
             traffic = self._estimator.horizon.traffic(situation, plan.overview)
         else:
             traffic, scope = plan.traffic(situation, keys)
-            if self._is_most(traffic):  # one more round would cost more than the rest
-                traffic, scope = plan.traffic(situation, {*scope, *plan.overview.journeys, *self.unsolved})
         draft, warm_start = plan.of(scope, drafts) if drafts else None, self.proofs.warm_start(scope)
         return scope, SolveStart(
             situation, traffic, plan.of(scope), draft, warm_start, request.is_hypothetical
         )
-
-    def _is_most(self, traffic: Traffic) -> bool:
-        return len(traffic.runs) > max(_LEAST_MOST, len(self.plan.overview.journeys) / 2)
 
     def _around_others(
         self, scope: set[RunKey], start: SolveStart, solve: ScopeSolve, deadline: float, margin_s: int
@@ -226,7 +214,7 @@ class IncrementalSolver:
         if crossed := plan.crossed(scope, situation, journeys, margin_s):
             return solve, crossed
         draft = replace(start.published, journeys={journey.run.key: journey for journey in journeys})
-        solve = ScopeSolve(self._estimator, start._replace(draft=draft), deadline, 0)
+        solve = ScopeSolve(self._estimator, start._replace(draft=draft), deadline, Polish.NONE)
         return solve, plan.crossed(scope, situation, solve.journeys, margin_s)
 
     def _crossed(
@@ -248,7 +236,9 @@ class IncrementalSolver:
         deadline = resolve.deadline - (time.perf_counter() - began)
         while True:
             now = time.perf_counter()
-            until = deadline if scope is None else min(deadline, now + max(LEAST_SLICE_S, now - began))
+            until = (
+                deadline if self.plan.is_all(scope) else min(deadline, now + max(LEAST_SLICE_S, now - began))
+            )
             solve.improve(until, resolve.interrupted)
             if (found := crossed()) or solve.is_settled or until == deadline or resolve.interrupted():
                 return found
@@ -261,8 +251,7 @@ class IncrementalSolver:
         proof = Proof(None, solve.proved, self.proofs.warm_start(scope))
         unproved, self._method = self.proofs.withdraw(scope), solve.method
         self.unsolved = set() if scope is None else self.unsolved - scope
-        is_small = len(plan.journeys) <= self._settings.split_above or not self._estimator.area.as_railway
-        if scope is None and (is_small or solve.has_yard_rules):
+        if scope is None and (self._is_small(len(plan.journeys)) or solve.has_yard_rules):
             self.plan.put_whole(plan, content)
             self._news = None
             return self.proofs.add(proof)
@@ -279,6 +268,10 @@ class IncrementalSolver:
         unproved = unproved | proof.scope if is_sparse else unproved - proof.scope
         self.upkeep.bring_forward(self._with_gaps(self.plan.groups_in(unproved)), situation.now_s)
         return self.proofs.add(proof) if not is_sparse and (gaining or not solve.is_settled) else None
+
+    def _is_small(self, runs: int) -> bool:
+        """A DISPLIB problem is never split, as its plan is published as one solution."""
+        return runs <= self._settings.split_above or not self._estimator.area.as_railway
 
     def _with_gaps(self, groups: Sequence[Group]) -> list[Group]:
         return [group for group in groups if self.plan.content.gap(group.runs)]

@@ -22,6 +22,8 @@ from meetpass.daemon.state.situation import Situation
 from meetpass.model.blocking_intervals import Interval, IntervalIndex, Intervals, intervals_of
 from meetpass.model.run import RunKey
 
+_MANY_RUNS = 50
+
 
 class Group(NamedTuple):
     """Some runs and their plan. A run may be there only for a decision that is ignored."""
@@ -78,7 +80,10 @@ class LivePlan:
         return Ties(require_railway(self._estimator.area), situation, circulation)
 
     def traffic(self, situation: Situation, keys: Iterable[RunKey]) -> tuple[Traffic, set[RunKey]]:
-        """Return the traffic and the runs of the least scope that has these runs."""
+        """Return the traffic and the runs of the least scope that has these runs.
+
+        One that has most of a plan's runs takes in all, as growing once more would cost more than the rest.
+        """
         horizon, ties, planned = self._estimator.horizon, self.ties(situation), self.overview.journeys
         scope, untried, candidates = set[RunKey](), list(keys), list[RunKey]()
         while untried:
@@ -89,7 +94,8 @@ class LivePlan:
                     if (group := self.group_of.get(key)) and not scope >= group.runs:
                         untried += group.runs - scope
             candidates = horizon.candidates(situation, self.overview, ties.circulation, scope)
-            untried = [key for key in candidates if key not in scope]
+            is_most = len(candidates) > max(_MANY_RUNS, len(planned) / 2)
+            untried = [key for key in (*candidates, *(planned if is_most else ())) if key not in scope]
         return horizon.traffic(situation, self.overview, candidates, scope), scope
 
     def of(self, scope: Collection[RunKey] | None, drafts: Sequence[OperatingPlan] = ()) -> OperatingPlan:
@@ -103,6 +109,14 @@ class LivePlan:
         names = self._groups if scope is None else {g.name for key in scope if (g := self.group_of.get(key))}
         return [self._groups[name] for name in sorted(names)]
 
+    def is_all(self, scope: set[RunKey] | None) -> bool:
+        """Say whether a scope leaves out no planned run, and so can cross none."""
+        return scope is None or scope.issuperset(self.overview.journeys)
+
+    def is_few(self, keys: Collection[RunKey]) -> bool:
+        """Say whether there are any of these runs, and not many in their groups."""
+        return bool(keys) and sum(len(group.runs) for group in self.groups_in(keys)) <= _MANY_RUNS
+
     def crossed(
         self, scope: set[RunKey], situation: Situation, journeys: Sequence[Journey], margin_s: int = 0
     ) -> set[RunKey]:
@@ -110,6 +124,8 @@ class LivePlan:
 
         If there are any, those that follow within the margin are returned too.
         """
+        if self.is_all(scope):
+            return set()
         index, intervals = (
             self._indexed(),
             [(each.run, intervals_of(*each), situation.now_s) for each in journeys],

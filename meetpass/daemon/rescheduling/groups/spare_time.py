@@ -80,7 +80,8 @@ class SpareTime:
     def _improve(self, resolve: Resolve) -> bool:
         most_s = _MOST_HURRIED_S if resolve.is_hurried else math.inf
         for proof in self._solver.proofs.unfinished():
-            slice_s = min(max(LEAST_SLICE_S, proof.spent_s), most_s)
+            is_all = self._solver.plan.is_all(proof.scope)
+            slice_s = min(math.inf if is_all else max(LEAST_SLICE_S, proof.spent_s), most_s)
             self._solver.improve(proof, time.perf_counter() + slice_s, resolve.interrupted)
             self._solver.conclude(resolve, proof)
             return True

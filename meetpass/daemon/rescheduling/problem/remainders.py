@@ -22,7 +22,7 @@ from meetpass.daemon.rescheduling.problem.timings import with_timings
 from meetpass.model.calendar import FOREVER
 from meetpass.model.run import Run, Zone
 
-_CACHED_REMAINDERS = 2048
+_CACHED_REMAINDERS = 512
 
 
 class Remainders:

@@ -17,7 +17,7 @@ from meetpass.model.run import Run
 
 AHEAD_S = 1
 
-_CACHED_REMAINDERS = 2048
+_CACHED_REMAINDERS = 512
 
 
 class NoPlanError(Exception):
