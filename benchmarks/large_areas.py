@@ -155,8 +155,8 @@ def row(label: str, area_file: Path, name: str, start: str, arguments: argparse.
         safe = sum(update["status"] == "safe_place" for update in peer.messages("updates"))
     percentile_ms = statistics.quantiles(times_ms, n=100, method="inclusive")[98]
     return (
-        f"| {label} | {trains:,} | {first_s:.1f} s | {memory.megabytes:,.0f} MB | {rate:.0f} | {len(times_ms)} "
-        f"| {statistics.median(times_ms):,.0f} ms | {percentile_ms:,.0f} ms | {safe} |"
+        f"| {label} | {trains:,} | {first_s:.1f} s | {memory.megabytes:,.0f} MB | {rate:.0f} "
+        f"| {len(times_ms)} | {statistics.median(times_ms):,.0f} ms | {percentile_ms:,.0f} ms | {safe} |"
     )
 
 

@@ -74,7 +74,7 @@ async def running(files: AreaFiles, *, is_demo: bool = False) -> AsyncIterator[R
         metrics.store_size.set_function(store.size_bytes)
         metrics.compiled.set_function(lambda: worker.is_compiled)
         metrics.disturbances.set_function(lambda: len(daemon.state.live(daemon.now_s)))
-        paths, hypothetical = PathRequestHandler(daemon), HypotheticalSolver(spare)
+        paths, hypothetical = PathRequestHandler(daemon), HypotheticalSolver(spare, overhead.at)
         options = OptionsRequestHandler(daemon, hypothetical, settings.solver.budget_s)
         planners = PlannerRequestHandler(daemon, cases, run_in_background, settings.planning.budget_s)
         kinds = {

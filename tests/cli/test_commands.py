@@ -128,11 +128,12 @@ def test_the_demo_shows_incidents_and_compares_the_day_on_ctrl_c(tmp_path):
     with Process(
         [sys.executable, "-m", "meetpass", "demo", "--speed", "5000"], tmp_path / "demo.log"
     ) as demo:
-        eventually(lambda: " is held at " in demo.log.read_text(), "a decision")
+        for text in (" loses ", " is held at "):
+            eventually(lambda text=text: text in demo.log.read_text(), f"a line with {text!r}")
         demo.process.send_signal(signal.SIGINT)
         assert demo.process.wait(60) == 0
     shown = demo.log.read_text()
-    assert all(text in shown for text in (" loses ", "first come, first served", "timetable order"))
+    assert all(text in shown for text in ("first come, first served", "timetable order"))
     assert "Traceback" not in shown
 
 

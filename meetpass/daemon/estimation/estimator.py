@@ -65,13 +65,17 @@ class StateEstimator:
         self.deadlocks = lru_cache(2)(lambda runs: Deadlocks(problem_of(runs)))
         """Gives the deadlock search for some runs."""
 
+    def admit_extras(self, situation: Situation) -> None:
+        """Take note of the situation's extra trains."""
+        if (area := self.area.with_extras(situation.extras)) is not self.area:
+            self.area, self.horizon = area, Horizon(area, self.settings)
+
     def usable(self, request: SolveRequest) -> StoredPlan:
         """Return the request's last published plan, and take note of its extra trains.
 
         A plan that was made in what is now the future was made on another clock, and is forgotten.
         """
-        if (area := self.area.with_extras(request.situation.extras)) is not self.area:
-            self.area, self.horizon = area, Horizon(area, self.settings)
+        self.admit_extras(request.situation)
         stored = request.published or {}
         return (
             stored if stored and self.recall(stored[WHOLE]).time_s <= request.situation.now_s + STEP_S else {}

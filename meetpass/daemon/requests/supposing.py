@@ -46,8 +46,9 @@ def given(situation: Situation, published: StoredPlan) -> Callable[[], tuple[Sit
 class HypotheticalSolver:
     """Has a second worker solve one supposed situation at a time."""
 
-    def __init__(self, worker: SolverProcess) -> None:
-        self._worker, self._turn = worker, asyncio.Lock()
+    def __init__(self, worker: SolverProcess, overhead_s: Callable[[int], float] = lambda _: 0) -> None:
+        """`overhead_s` gives the time that a large area's first plan needs besides, by the area's clock."""
+        self._worker, self._turn, self._overhead_s = worker, asyncio.Lock(), overhead_s
 
     async def prepare(self) -> None:
         """Start the worker now, and not with the first request."""
@@ -66,8 +67,10 @@ class HypotheticalSolver:
         async with self._turn:
             if not self._worker.is_ready:
                 raise NoAnswerError("the solver did not start")
+            situation, published = start()
+            allowance_s = _LEAST_ALLOWANCE_S + self._overhead_s(situation.now_s)
             request = SolveRequest(
-                *start(), allowance_s=_LEAST_ALLOWANCE_S, is_hypothetical=True, budget_s=budget_s
+                situation, published, None, allowance_s, is_hypothetical=True, budget_s=budget_s
             )
             best, outcome = None, TIMEOUT
             async for answer in self._worker.replan(request, is_interrupted=False):

@@ -11,7 +11,8 @@ from meetpass.config.settings import Settings
 from meetpass.daemon.areas import Area
 from meetpass.daemon.delta import delta
 from meetpass.daemon.estimation.estimator import StateEstimator
-from meetpass.daemon.rescheduling.groups.incremental import IncrementalSolver, Resolve
+from meetpass.daemon.rescheduling.groups.incremental import IncrementalSolver
+from meetpass.daemon.rescheduling.groups.resolve import Resolve
 from meetpass.daemon.rescheduling.groups.spare_time import SpareTime
 from meetpass.daemon.rescheduling.problem.remaining_run import NoPlanError
 from meetpass.daemon.rescheduling.scope_solve import RemoteSearches
@@ -40,15 +41,10 @@ class Replanner:
         resolve = Resolve(
             request, interrupted, is_urgent, time.perf_counter(), request.budget_s or self._budget_s
         )
-        touched, deadline = solver.take_in(request), resolve.began + resolve.first_plan_s
+        self._estimator.admit_extras(request.situation)
         drafted = delta(request.published or {}, request.draft).changed if request.draft else {}
-        drafts = [self._estimator.recall(text) for text in drafted.values()]
         try:
-            # A disturbance's scope may have to grow several times, so the other runs are solved without it.
-            if touched and not drafts and solver.plan.is_few(others := solver.unsolved - touched):
-                solver.solve(resolve, others, deadline)
-            if touched is None or solver.unsolved:
-                solver.solve(resolve, None if touched is None else set(solver.unsolved), deadline, drafts)
+            solver.repair(resolve, [self._estimator.recall(text) for text in drafted.values()])
         except NoPlanError as error:
             yield SolveFailure(error.outcome, str(error))
             return
@@ -65,14 +61,14 @@ class Replanner:
             solve = proof.solve
             assert solve
             bound = solve.lower_bound
-            solver.improve(proof, resolve.deadline, interrupted)
+            solver.improve(resolve, proof, resolve.budget_s)
             proof.solve = None
             if solve.has_gained or (solve.has_deferred and not interrupted()):
                 final = solve.final()
                 if interrupted():
                     yield UnpublishedPlan({WHOLE: self._estimator.write(final.operating_plan)})
                 else:
-                    solver.put_final(proof, solve, final)
+                    solver.put(None, solve, final)
                     yield solver.proposal(resolve)
             elif solve.lower_bound > bound and not interrupted():
                 yield solver.proposal(resolve)

@@ -7,7 +7,7 @@ import pytest
 
 from harness.desk import EVERY_CHANGE, Desk, railway_area
 from meetpass import solve
-from meetpass.daemon.rescheduling import first_plan, replanner
+from meetpass.daemon.rescheduling import first_plan, scope_solve
 from meetpass.solvers.portfolio import Portfolio
 from tests.random_railways import disturb_at_random, random_area
 
@@ -38,14 +38,14 @@ def test_a_delay_ends_in_a_plan_that_is_proved_optimal(tmp_path, method, backend
 def test_a_proof_that_comes_after_the_plan_goes_out_with_the_same_trains_and_no_changes(
     tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(replanner, "_POLISH_S", 0)
+    monkeypatch.setattr(scope_solve, "_POLISH_S", 0)
     first, second = (answer.plan for answer in delayed(tmp_path).settle())
     assert (first["status"], second["status"]) == ("feasible", "optimal")
     assert (first["changes"] != [], second["changes"], second["trains"]) == (True, [], first["trains"])
 
 
 def test_while_trains_keep_to_a_proved_plan_each_first_answer_is_proved(tmp_path, monkeypatch):
-    monkeypatch.setattr(replanner, "_POLISH_S", 0)
+    monkeypatch.setattr(scope_solve, "_POLISH_S", 0)
     desk = delayed(tmp_path)
     desk.settle()
     for now in ("08:00", "08:07", "08:17", "08:25"):

@@ -147,6 +147,6 @@ def test_in_a_large_area_a_worker_that_fails_is_still_covered_at_once():
     asyncio.run(story())
 
 
-def test_only_the_trains_beyond_two_hundred_in_the_horizon_add_to_the_budget(tmp_path):
+def test_only_the_trains_beyond_a_hundred_in_the_horizon_add_to_the_budget(tmp_path):
     allowance = OverheadAllowance(read_area(write_double_line(tmp_path, 300), {}).area, 4 * 3600)
-    assert [allowance.at(seconds(time)) for time in ("03:00", "04:30", "08:00", "13:00")] == [0, 0, 1.5, 0]
+    assert [allowance.at(seconds(time)) for time in ("03:00", "04:30", "08:00", "13:00")] == [0, 0, 3, 0]

@@ -5,22 +5,22 @@ Its groups are apart: no blocking interval that is still to come touches one of 
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 from meetpass.daemon.areas import require_railway
 from meetpass.daemon.delta import delta
 from meetpass.daemon.estimation.estimator import StateEstimator
-from meetpass.daemon.estimation.horizon import Traffic
 from meetpass.daemon.estimation.operating_plan import Journey, OperatingPlan
 from meetpass.daemon.estimation.plan_groups import joined, split
 from meetpass.daemon.publishing.content import PlanContent, SolveReport
-from meetpass.daemon.rescheduling.groups.free_tracks import on_free_tracks
 from meetpass.daemon.rescheduling.groups.ties import Ties
 from meetpass.daemon.solver_messages import WHOLE, Proposal, StoredPlan
 from meetpass.daemon.state.situation import Situation
-from meetpass.model.blocking_intervals import Interval, IntervalIndex, Intervals, intervals_of
+from meetpass.model.blocking_intervals import IntervalIndex, Intervals, intervals_of
 from meetpass.model.run import RunKey
+
+Scope = set[RunKey] | None
+"""The runs of one solve, which are whole groups. None stands for all, and a small area has no other."""
 
 _MANY_RUNS = 50
 
@@ -58,6 +58,19 @@ class LivePlan:
         """Say whether any moves or advice differ from those of the last proposal."""
         return self._stored != self._proposed
 
+    @property
+    def index(self) -> IntervalIndex:
+        """Return the blocking intervals of all planned runs."""
+        if self._index is None:
+            self._index = IntervalIndex()
+            for key, journey in self.overview.journeys.items():
+                self._index.put(key, intervals_of(*journey))
+        return self._index
+
+    def is_small(self, runs: int) -> bool:
+        """Say whether a plan of so many runs is kept whole. A DISPLIB problem's is, as it is one solution."""
+        return runs <= self._estimator.settings.solver.split_above or not self._estimator.area.as_railway
+
     def follow(self, published: StoredPlan) -> set[RunKey]:
         """Go back to the published plan unless it is the last proposal. Return the runs that this changes."""
         if published == self._proposed:
@@ -79,8 +92,8 @@ class LivePlan:
         assert circulation
         return Ties(require_railway(self._estimator.area), situation, circulation)
 
-    def traffic(self, situation: Situation, keys: Iterable[RunKey]) -> tuple[Traffic, set[RunKey]]:
-        """Return the traffic and the runs of the least scope that has these runs.
+    def scope(self, situation: Situation, keys: Iterable[RunKey]) -> tuple[set[RunKey], list[RunKey]]:
+        """Return the least scope that has these runs, and those of its runs that are in the horizon.
 
         One that has most of a plan's runs takes in all, as growing once more would cost more than the rest.
         """
@@ -96,7 +109,7 @@ class LivePlan:
             candidates = horizon.candidates(situation, self.overview, ties.circulation, scope)
             is_most = len(candidates) > max(_MANY_RUNS, len(planned) / 2)
             untried = [key for key in (*candidates, *(planned if is_most else ())) if key not in scope]
-        return horizon.traffic(situation, self.overview, candidates, scope), scope
+        return scope, candidates
 
     def of(self, scope: Collection[RunKey] | None, drafts: Sequence[OperatingPlan] = ()) -> OperatingPlan:
         """Return the plan of a scope or else of all runs, with drafts in the place of their groups."""
@@ -109,13 +122,9 @@ class LivePlan:
         names = self._groups if scope is None else {g.name for key in scope if (g := self.group_of.get(key))}
         return [self._groups[name] for name in sorted(names)]
 
-    def is_all(self, scope: set[RunKey] | None) -> bool:
+    def is_all(self, scope: Scope) -> bool:
         """Say whether a scope leaves out no planned run, and so can cross none."""
         return scope is None or scope.issuperset(self.overview.journeys)
-
-    def is_few(self, keys: Collection[RunKey]) -> bool:
-        """Say whether there are any of these runs, and not many in their groups."""
-        return bool(keys) and sum(len(group.runs) for group in self.groups_in(keys)) <= _MANY_RUNS
 
     def crossed(
         self, scope: set[RunKey], situation: Situation, journeys: Sequence[Journey], margin_s: int = 0
@@ -127,7 +136,7 @@ class LivePlan:
         if self.is_all(scope):
             return set()
         index, intervals = (
-            self._indexed(),
+            self.index,
             [(each.run, intervals_of(*each), situation.now_s) for each in journeys],
         )
         found = set[RunKey]().union(*(index.crossed(*each) for each in intervals)) - scope
@@ -135,30 +144,6 @@ class LivePlan:
             found = found.union(*(index.crossed(*each, margin_s) for each in intervals)) - scope
         if any(run.successors[moves[-1].op] or run.stays_on_track for run, moves in journeys):
             found |= self.overview.held.keys() - scope
-        return found
-
-    def rerouted(
-        self, scope: set[RunKey], situation: Situation, journeys: Sequence[Journey]
-    ) -> list[Journey]:
-        """Return a scope's journeys on tracks that no other train has then, as far as they can be."""
-        index, own, found = self._indexed(), IntervalIndex(), []
-        fixed_until_s = situation.now_s + self._estimator.settings.solver.commit_s
-        for journey in journeys:
-            own.put(journey.run.key, intervals_of(*journey))
-
-        def is_taken(key: RunKey, resource: str, interval: Interval) -> bool:
-            is_outside = not scope.issuperset(index.users(resource, interval))
-            return is_outside or any(user != key for user in own.users(resource, interval))
-
-        for journey in journeys:
-            key = journey.run.key
-            if not scope >= index.crossed(journey.run, own.of(key), situation.now_s):
-                keeps_last = key in self.group_of and key in self.group_of[key].plan.forms
-                journey = on_free_tracks(
-                    journey, fixed_until_s, partial(is_taken, key), keeps_last=keeps_last
-                )
-                own.put(key, intervals_of(*journey))
-            found.append(journey)
         return found
 
     def put_whole(self, plan: OperatingPlan, content: PlanContent) -> None:
@@ -203,13 +188,6 @@ class LivePlan:
             self._add(Group(WHOLE, frozenset(), head), self._estimator.write(head))
         self.overview, self._proposed = replace(self.overview, time_s=situation.now_s), dict(self._stored)
         return self.content.proposal(self._estimator.area, situation, self._proposed, report)
-
-    def _indexed(self) -> IntervalIndex:
-        if self._index is None:
-            self._index = IntervalIndex()
-            for key, journey in self.overview.journeys.items():
-                self._index.put(key, intervals_of(*journey))
-        return self._index
 
     def _put_content(self, content: PlanContent) -> None:
         content.changes[:0], content.finished[:0] = self.content.changes, self.content.finished

@@ -6,7 +6,8 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
-from meetpass.daemon.rescheduling.groups.incremental import LEAST_SLICE_S, IncrementalSolver, Resolve
+from meetpass.daemon.rescheduling.groups.incremental import IncrementalSolver
+from meetpass.daemon.rescheduling.groups.resolve import Resolve, slice_s
 from meetpass.daemon.rescheduling.problem.remaining_run import NoPlanError
 from meetpass.daemon.solver_messages import Proposal
 from meetpass.model.run import RunKey
@@ -44,7 +45,7 @@ class SpareTime:
             self._take_turn(resolve)
 
     def _take_turn(self, resolve: Resolve) -> None:
-        began, resolve = time.perf_counter(), resolve._replace(interrupted=resolve.is_urgent)
+        began, resolve = time.perf_counter(), resolve.hurried()
         for _ in range(len(self._turns) * (began >= self._rested and not resolve.is_urgent())):
             self._turns.rotate()
             if self._turns[0](resolve):
@@ -78,12 +79,11 @@ class SpareTime:
         return bool(keys)
 
     def _improve(self, resolve: Resolve) -> bool:
-        most_s = _MOST_HURRIED_S if resolve.is_hurried else math.inf
-        for proof in self._solver.proofs.unfinished():
-            is_all = self._solver.plan.is_all(proof.scope)
-            slice_s = min(math.inf if is_all else max(LEAST_SLICE_S, proof.spent_s), most_s)
-            self._solver.improve(proof, time.perf_counter() + slice_s, resolve.interrupted)
-            self._solver.conclude(resolve, proof)
+        solver = self._solver
+        for proof in solver.proofs.unfinished():
+            most_s = math.inf if solver.plan.is_all(proof.scope) else slice_s(proof.spent_s)
+            solver.improve(resolve, proof, min(most_s, _MOST_HURRIED_S) if resolve.is_hurried else most_s)
+            solver.conclude(resolve, proof)
             return True
         return False
 
