@@ -11,6 +11,7 @@ twenty has a delay at a time: beyond that, the oldest is cleared.
 """
 
 import argparse
+import gc
 import heapq
 import random
 import statistics
@@ -33,6 +34,8 @@ from meetpass.solvers.loading import load
 
 DELAY_S, LATE_S, SPEED = 600, 20, 30
 PAUSES_S = (0.2, 0.6)
+KEPT = 100
+"""Older updates lose their trains, to spare memory."""
 
 
 class Reporter(threading.Thread):
@@ -66,6 +69,10 @@ class Reporter(threading.Thread):
 
     def _follow(self) -> None:
         heard = self._peer.heard[self._read :]
+        for _, update, _ in self._peer.heard[
+            max(0, self._read - KEPT) : max(0, self._read + len(heard) - KEPT)
+        ]:
+            update["trains"] = []
         self._read += len(heard)
         for train in (train for _, update, _ in heard for train in update["trains"]):
             moves = (
@@ -170,6 +177,7 @@ def main() -> None:
     parser.add_argument("--late", type=float, default=0.1)
     arguments = parser.parse_args()
     load()
+    gc.disable()  # its pauses would count as the daemon's
     print("| Area | Trains | First plan | Memory | Reports/s | Delays | Median | 99th | Safe places |")
     print("|---" + "|--:" * 8 + "|")
     for trains in arguments.trains:

@@ -18,6 +18,7 @@ from meetpass.adapters.observability.metrics import Metrics
 from meetpass.adapters.plans.configured import read_cases
 from meetpass.adapters.processes.background_job import run_in_background
 from meetpass.adapters.processes.fallback_thread import ThreadFallbackSolver
+from meetpass.adapters.processes.garbage import collect_fully_less_often
 from meetpass.adapters.processes.worker import Worker
 from meetpass.adapters.store import SqliteStore
 from meetpass.adapters.web import Site
@@ -123,6 +124,7 @@ async def running(files: AreaFiles, *, is_demo: bool = False) -> AsyncIterator[R
 
 async def serve(files: AreaFiles) -> None:
     """Run the daemon until it is told to stop."""
+    collect_fully_less_often()
     with stop_signal() as stop:
         try:
             async with running(files):

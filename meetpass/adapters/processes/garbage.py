@@ -1,4 +1,4 @@
-"""Collects a worker's garbage between its requests, as that can take longer than a solve."""
+"""Keeps garbage collections, which can take longer than a solve, out of the way of plans."""
 
 import ctypes
 import gc
@@ -7,8 +7,10 @@ import time
 _FULL_EVERY, _FULL_SHARE = 1000, 0.002
 """In requests, and of the time. In a large area a full collection takes most of a second."""
 
-_LONG_S = 0.1
-"""A collection that takes so long follows a solve whose memory is worth giving back to the system."""
+_TRIM_S = 1.0
+"""So often, the memory that solves have freed is given back to the system."""
+
+_YOUNG_PER_FULL = 100
 
 
 def collect_only_on_demand() -> None:
@@ -18,11 +20,17 @@ def collect_only_on_demand() -> None:
     gc.disable()
 
 
+def collect_fully_less_often() -> None:
+    """Make full collections ten times rarer. With a large plan, each holds the event loop up for 0.1 s."""
+    gc.set_threshold(*gc.get_threshold()[:2], _YOUNG_PER_FULL)
+
+
 class GarbageCollector:
-    """Collects the youngest objects after each request, and all of them now and then."""
+    """Collects a worker's youngest objects after each request, and all of them now and then."""
 
     def __init__(self) -> None:
-        self._requests, self._next_full = 0, 0.0
+        self._requests, self._next_full, self._next_trim = 0, 0.0, 0.0
+        self._trim = getattr(ctypes.CDLL(None), "malloc_trim", None)  # only glibc has it
 
     def collect(self) -> None:
         """Collect after a request."""
@@ -32,5 +40,6 @@ class GarbageCollector:
         took_s = time.monotonic() - began
         if is_full:
             self._requests, self._next_full = 0, began + took_s / _FULL_SHARE
-        if took_s >= _LONG_S and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):  # only in glibc
-            trim(0)
+        if self._trim and began >= self._next_trim:
+            self._trim(0)
+            self._next_trim = began + _TRIM_S

@@ -20,7 +20,7 @@ from meetpass.daemon.state.situation import Situation
 from meetpass.model.run import RunKey
 
 MOST_STALE_S = 120
-"""What only the passing of time calls for may wait for spare time, until it is so long overdue."""
+"""An entry may wait for spare time until it is so long out of date. After a longer pause, nothing waits."""
 
 _SPARSE_RUNS, _SPARSE_SHARE = 100, 0.25
 """If a scope has more runs, and a smaller share of them can gain, their groups are improved one by one."""
@@ -145,10 +145,10 @@ class IncrementalSolver:
         upkeep, stale_s = self.upkeep, situation.now_s - MOST_STALE_S
         if bool(situation.reports) != bool(finder.situation.reports):  # only with some can a train be silent
             upkeep.expire_entries(situation.now_s)
+        if finder.situation.now_s < stale_s:
+            self.unsolved.update(upkeep.solves_due(stale_s))
         news = finder.news(situation, self.plan.overview)
-        self.unsolved.update(
-            news.touched, upkeep.solves_due(stale_s), self._divertible() if news.places else ()
-        )
+        self.unsolved.update(news.touched, self._divertible() if news.places else ())
         due = news.reported.union(upkeep.entries_due(stale_s))
         self.unsolved |= upkeep.refresh(due - self.unsolved, situation)
         return news.touched

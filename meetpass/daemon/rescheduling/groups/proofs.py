@@ -3,6 +3,7 @@
 A proof holds until one of its runs is solved again.
 """
 
+import time
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -44,8 +45,9 @@ class Proofs:
         return largest.warm_start if largest else WarmStart()
 
     def unfinished(self) -> list[Proof]:
-        """Return the proofs whose solves go on, first the one that has had the least time."""
-        return sorted((proof for proof in self._proofs if proof.solve), key=lambda proof: proof.spent_s)
+        """Return the proofs whose solves go on: first those that are out of time, then by time spent."""
+        now, proofs = time.perf_counter(), (proof for proof in self._proofs if proof.solve)
+        return sorted(proofs, key=lambda proof: (proof.deadline > now, proof.spent_s))
 
     def add(self, proof: Proof) -> Proof:
         """Add a proof about runs that have none, and return it."""

@@ -79,7 +79,15 @@ class SpareTime:
         return bool(keys)
 
     def _improve(self, resolve: Resolve) -> bool:
-        solver = self._solver
+        """A solve that has run out of time while others had their turns ends with its first plan."""
+        solver, now = self._solver, time.perf_counter()
+        for proof in solver.proofs.unfinished():
+            if (
+                now >= proof.deadline
+                and proof.solve
+                and not (proof.solve.has_gained or proof.solve.has_deferred)
+            ):
+                proof.solve = None
         for proof in solver.proofs.unfinished():
             most_s = math.inf if solver.plan.is_all(proof.scope) else slice_s(proof.spent_s)
             solver.improve(resolve, proof, min(most_s, _MOST_HURRIED_S) if resolve.is_hurried else most_s)
