@@ -1,6 +1,7 @@
 """The daemon with its adapters, started and stopped in order."""
 
 import asyncio
+import sys
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from typing import NamedTuple
@@ -37,6 +38,9 @@ from meetpass.daemon.rescheduling.supervisor import SolverSupervisor
 from meetpass.errors import InputError
 
 _FAREWELL_S = 3.0
+
+_SWITCH_INTERVAL_S = 0.001
+"""A message passes several threads on its way to a plan, and each waits this long for a busy event loop."""
 
 log = structlog.get_logger()
 
@@ -125,6 +129,7 @@ async def running(files: AreaFiles, *, is_demo: bool = False) -> AsyncIterator[R
 async def serve(files: AreaFiles) -> None:
     """Run the daemon until it is told to stop."""
     collect_fully_less_often()
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
     with stop_signal() as stop:
         try:
             async with running(files):

@@ -97,6 +97,12 @@ class Conditions:
         spot = run.spots[op]
         if self.delayed_until_s(run) <= from_s and not spot.opened_by and self._zones.isdisjoint(spot.zones):
             return [Window(from_s, FOREVER, run.operations[op].min_duration_s)]
+        if not spot.opened_by and self._zones.isdisjoint(spot.zones):
+            delays = [each for each in self._delays.get(run.key, ()) if each.until_s > from_s]
+            if (
+                len(delays) == 1 and delays[0].from_s <= from_s and delays[0].until_s < FOREVER
+            ):  # the usual case
+                return [Window(delays[0].until_s, FOREVER, run.operations[op].min_duration_s)]
         # A train that is inside a zone already may go on through it.
         entered = (
             frozenset().union(*(spot.zones - run.spots[b].zones for b in before)) if before else spot.zones

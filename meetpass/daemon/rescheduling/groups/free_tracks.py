@@ -61,9 +61,8 @@ def _on_free_tracks(
             own = [move.op] * (move.op in run.onward(before))
             for op in own if is_fixed else (*own, *run.successors[before]):
                 if op not in reached:
-                    claims = claims_of(
-                        run, way[-1], taken := move._replace(op=op), moves[index + 1 : index + 2]
-                    )
+                    taken = move._replace(op=op)
+                    claims = claims_of(run, way[-1], taken, moves[index + 1 : index + 2])
                     extra = _TAKEN * any(is_taken(*claim) for claim in claims) + _CHANGED * (op != move.op)
                     reached[op] = (penalty + extra, [*way, taken])
         best = reached

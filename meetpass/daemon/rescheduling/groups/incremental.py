@@ -48,10 +48,10 @@ class IncrementalSolver:
             return self.solve(resolve, None, deadline, drafts)
         touched = self._take_in(self._news, situation)
         # A disturbance's scope may have to grow several times, so unrelated runs are solved without it.
-        if touched and (others := self.unsolved - touched) and not drafts:
+        if touched and (others := self.unsolved - touched):
             scope, _ = plan.scope(situation, others)
             if scope.isdisjoint(plan.scope(situation, touched)[0]):
-                self.solve(resolve, scope, deadline)
+                self.solve(resolve, scope, deadline, drafts)
         if self.unsolved:
             self.solve(resolve, set(self.unsolved), deadline, drafts)
         return None
