@@ -46,7 +46,8 @@ STEPS, BATCH = 5000, 500
 class Area:
     def __init__(self, valleys: int) -> None:
         with tempfile.TemporaryDirectory() as folder:
-            self.desk = Desk(chain_of_valleys(Path(folder), valleys), "07:30", budget_s=BUDGET_S)
+            area = chain_of_valleys(Path(folder), valleys)
+        self.desk = Desk(area, "07:30", budget_s=BUDGET_S, split_above=1_000_000)
         self.valleys, self.rng, self.times_s = valleys, random.Random(0), defaultdict[str, list[float]](list)
         self.encoder = PlanEncoder()
         self.desk.replan(allowance_s=10)
