@@ -132,6 +132,7 @@ class OperatingPlan:
         gone = {RunKey(train, day): n for train, day, n in fields["gone"] if find(RunKey(train, day), ())}
         cancelled = tuple(map(RunKey._make, fields["cancelled"]))
         held = {RunKey(train, day): is_halted for train, day, is_halted in fields.get("held", ())}
+        held = {key: is_halted for key, is_halted in held.items() if key in journeys}
         return OperatingPlan(
             fields["time_s"],
             journeys,

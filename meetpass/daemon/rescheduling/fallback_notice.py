@@ -60,7 +60,7 @@ def hold_changes(old: OperatingPlan, new: OperatingPlan) -> Iterator[PlanChange]
     """Yield a change for each train that gets a new safe place, is halted, or may go on."""
     for key, is_halted in new.held.items():
         spot = _last_spot(new, key)
-        if (old.held.get(key), key in old.journeys and _last_spot(old, key)) != (is_halted, spot):
+        if old.held.get(key) != is_halted or _at(_last_spot(old, key)) != _at(spot):
             text = f"{key.train} is halted {_at(spot)}" if is_halted else f"{key.train} waits {_at(spot)}"
             yield PlanChange(new.time_s, "halted" if is_halted else "safe_place", text, (key.train,))
     for key in old.held:

@@ -24,8 +24,8 @@ class Replanner:
 
     def __init__(self, area: Area, settings: Settings, remote_searches: RemoteSearches | None = None) -> None:
         self._budget_s, self._estimator = settings.solver.budget_s, StateEstimator(area, settings)
-        self._solver = IncrementalSolver(self._estimator, remote_searches)
-        self._spare_time = SpareTime(self._solver)
+        self._remote_searches = remote_searches
+        self._start_afresh()
 
     def replan(
         self,
@@ -37,10 +37,21 @@ class Replanner:
 
         `interrupted` says whether any message is waiting, and `is_urgent` whether a disturbance is.
         """
-        solver = self._solver
         resolve = Resolve(
             request, interrupted, is_urgent, time.perf_counter(), request.budget_s or self._budget_s
         )
+        try:
+            yield from self._answers(resolve)
+        except Exception:
+            self._start_afresh()  # the live plan may be half updated
+            raise
+
+    def _start_afresh(self) -> None:
+        self._solver = IncrementalSolver(self._estimator, self._remote_searches)
+        self._spare_time = SpareTime(self._solver)
+
+    def _answers(self, resolve: Resolve) -> Iterator[SolveAnswer]:
+        solver, request = self._solver, resolve.request
         self._estimator.admit_extras(request.situation)
         drafted = delta(request.published or {}, request.draft).changed if request.draft else {}
         try:

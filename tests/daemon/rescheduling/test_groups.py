@@ -3,11 +3,12 @@
 import pytest
 
 from harness.desk import Desk, railway_area, seconds
-from harness.linked_trains import desk_of, train
+from harness.linked_trains import LOOP, desk_of, stations_of, train
 from meetpass.daemon.requests.supposing import supposed
 from meetpass.daemon.rescheduling import scope_solve
+from meetpass.daemon.rescheduling.problem.remaining_run import NoPlanError
 from meetpass.daemon.rescheduling.replanner import Replanner
-from meetpass.daemon.solver_messages import SolveRequest
+from meetpass.daemon.solver_messages import TIMEOUT, SolveRequest
 from tests.daemon.rescheduling import test_yard_closure as yard
 
 EAST, WEST = "Aas Berg Dal Eik", "Eik Dal Berg Aas"
@@ -137,6 +138,67 @@ def test_while_a_yard_is_closed_the_area_is_solved_whole(tmp_path):
     desk.disturb("08:06", "clear")
     desk.settle("08:07")
     assert (desk.plan["cost"], desk.times("G", "Yard")[0]) == (0, "09:00")
+
+
+@pytest.mark.parametrize("fields", [{"kind": "breakdown"}, {"kind": "cancel", "stays": True}])
+def test_a_train_that_was_sent_round_one_in_its_way_goes_back_when_that_is_cleared(tmp_path, fields):
+    railway = LOOP.replace('"Dal", km = 20, tracks = 2', '"Dal", km = 20, tracks = 1')
+    trains = train("A", EAST, "07:50"), train("B", EAST, "09:00", label="free")
+    desk = desk_of(tmp_path, *trains, railway=railway, now="07:49", split_above=1)
+    desk.settle()
+    desk.disturb("08:11:30", train="A", **fields)
+    desk.settle()
+    assert stations_of(desk, "B") == "Aas Berg Foss Eik"
+    desk.disturb("08:13", "clear")
+    desk.settle()
+    assert (stations_of(desk, "B"), desk.train("B")["delay_s"]) == (EAST, 0)
+
+
+def test_safe_places_end_though_a_held_train_was_taken_out_of_the_timetable(tmp_path):
+    desk = desk_of(tmp_path, *TRAINS, now="07:59", split_above=1)
+    desk.disturb("07:59", "blockage", section=["Berg", "Dal"])
+    desk.settle()
+    edited = desk_of(tmp_path, *TRAINS[1:], now="07:59", split_above=1)
+    edited.operating_plan = desk.operating_plan
+    edited.disturb("07:59", "blockage", section=["Berg", "Dal"])
+    edited.settle()
+    edited.disturb("08:00", "clear")
+    edited.settle()
+    assert ("A" in desk.holds, edited.plan["fallback"], edited.holds) == (True, None, {})
+
+
+@pytest.mark.parametrize("split_above", [1, 100])
+def test_a_new_solver_does_not_announce_a_safe_place_again(tmp_path, split_above):
+    trains = train("A", EAST, "08:00", forms="W"), train("W", WEST, "08:45")
+    desk = desk_of(tmp_path, *trains, now="08:05", split_above=split_above)
+    desk.disturb("08:05", "breakdown", train="A")
+    desk.settle()
+    assert ("safe_place", "W waits at its origin") in desk.changes
+    desk.replanner = Replanner(desk.area, desk.settings)
+    desk.settle()
+    assert desk.changes == []
+
+
+def test_after_a_fault_in_mid_solve_the_next_plan_is_made_from_the_published_one(desk, monkeypatch):
+    desk.disturb("07:59", "delay", train="A", until="08:07")
+    with monkeypatch.context() as patch:
+        patch.setattr("meetpass.daemon.rescheduling.groups.live_plan.split", None)
+        with pytest.raises(TypeError):
+            desk.settle()
+    desk.settle()
+    assert (desk.trains, desk.times("B", "Aas")[1]) == (["A", "B", "C", "W"], "08:17")
+
+
+def test_a_review_that_finds_no_plan_leaves_the_plan_and_the_other_work_as_they_are(desk, monkeypatch):
+    desk.disturb("07:59", "delay", train="C", until="10:05")
+    desk.settle()
+
+    def fail(*_):
+        raise NoPlanError(*TIMEOUT)
+
+    monkeypatch.setattr(scope_solve.ScopeSolve, "__init__", fail)
+    desk.settle("08:00:30")
+    assert (desk.failure, desk.call("A", "Aas")["departure_basis"]) == (None, "assumed")
 
 
 def test_trains_enter_and_leave_as_time_passes_until_the_area_is_small_again(tmp_path):

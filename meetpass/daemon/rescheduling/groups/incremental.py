@@ -13,6 +13,7 @@ from meetpass.daemon.rescheduling.groups.news import NewsFinder
 from meetpass.daemon.rescheduling.groups.proofs import Proof, Proofs
 from meetpass.daemon.rescheduling.groups.resolve import Resolve
 from meetpass.daemon.rescheduling.groups.upkeep import Upkeep
+from meetpass.daemon.rescheduling.problem.remaining_run import NoPlanError
 from meetpass.daemon.rescheduling.proposal import ProposalBuilder
 from meetpass.daemon.rescheduling.scope_solve import RemoteSearches, ScopeSolve
 from meetpass.daemon.solver_messages import Proposal
@@ -41,11 +42,13 @@ class IncrementalSolver:
     def repair(self, resolve: Resolve, drafts: Sequence[OperatingPlan]) -> None:
         """Make the plan fit a request's situation, or raise `NoPlanError`."""
         plan, situation, deadline = self.plan, resolve.request.situation, resolve.began + resolve.first_plan_s
-        self.unsolved |= plan.follow(self._estimator.usable(resolve.request))
+        self.unsolved |= (reverted := plan.follow(self._estimator.usable(resolve.request)))
         is_large = plan.is_split and not plan.is_small(len(plan.overview.journeys))
-        if not (is_large and self._news and self._news.situation.now_s <= situation.now_s):
+        is_known = all(map(self._estimator.area.has_run, reverted))  # an extra train is forgotten in time
+        if not (is_large and is_known and self._news and self._news.situation.now_s <= situation.now_s):
             self._news = None
-            return self.solve(resolve, None, deadline, drafts)
+            self.solve(resolve, None, deadline, drafts)
+            return
         touched = self._take_in(self._news, situation)
         # A disturbance's scope may have to grow several times, so unrelated runs are solved without it.
         if touched and (others := self.unsolved - touched):
@@ -54,7 +57,6 @@ class IncrementalSolver:
                 self.solve(resolve, scope, deadline, drafts)
         if self.unsolved:
             self.solve(resolve, set(self.unsolved), deadline, drafts)
-        return None
 
     def solve(
         self,
@@ -80,6 +82,16 @@ class IncrementalSolver:
             # The final plan takes as long to write.
             kept.solve, kept.deadline = solve, resolve.deadline - (time.perf_counter() - began)
 
+    def review(self, resolve: Resolve, keys: set[RunKey]) -> None:
+        """Solve some runs for which there is no news. If that fails, their plan stands for now."""
+        try:
+            self.solve(resolve, keys, time.perf_counter() + resolve.first_plan_s, is_review=True)
+        except NoPlanError:
+            if not resolve.is_urgent():
+                self.upkeep.postpone(keys, resolve.request.situation.now_s)
+                for proof in self.proofs.on(keys):
+                    proof.solve = None
+
     def improve(self, resolve: Resolve, proof: Proof, most_s: float) -> None:
         """Let a proof's solve go on. The plan stays as it is, but its bound may rise."""
         solve, began = proof.solve, time.perf_counter()
@@ -95,7 +107,7 @@ class IncrementalSolver:
         solve, scope, now = proof.solve, proof.scope or set(), time.perf_counter()
         assert solve
         if solve.has_gained and (crossed := self._crossed(proof)):
-            self.solve(resolve, scope | crossed, now + resolve.first_plan_s, is_review=True)
+            self.review(resolve, scope | crossed)
         elif not solve.is_settled and now < proof.deadline:
             return
         elif solve.has_gained and resolve.is_hurried:
@@ -115,7 +127,8 @@ class IncrementalSolver:
         """Put a checked plan in force. Return its proof, unless there is nothing to prove."""
         plan, content, situation = builder.operating_plan, solve.content(builder), solve.situation
         proof = Proof(None, solve.proved, self.proofs.warm_start(scope))
-        unproved, self._method = self.proofs.withdraw(scope), solve.method
+        withdrawn = self.proofs.withdraw(scope)
+        self._method = solve.method
         self.unsolved = set() if scope is None else self.unsolved - scope
         if scope is None and (self.plan.is_small(len(plan.journeys)) or solve.has_yard_rules):
             self.plan.put_whole(plan, content)
@@ -127,11 +140,12 @@ class IncrementalSolver:
             self._news = NewsFinder(self._estimator, situation, self.plan.overview)
         self.upkeep.note_solved(scope or (), builder.estimated, groups)
         proof.scope = runs = {key for group in groups for key in group.runs}
+        self._prove_anew(withdrawn - runs, situation)
         gaining = sum(len(group.runs) for group in self._with_gaps(groups))
-        is_sparse = may_part and len(runs) > _SPARSE_RUNS and gaining < _SPARSE_SHARE * len(runs)
-        unproved = unproved | runs if is_sparse else unproved - runs
-        self.upkeep.bring_forward(self._with_gaps(self.plan.groups_in(unproved)), situation.now_s)
-        return self.proofs.add(proof) if not is_sparse and (gaining or not solve.is_settled) else None
+        if may_part and len(runs) > _SPARSE_RUNS and gaining < _SPARSE_SHARE * len(runs):
+            self._prove_anew(runs, situation)
+            return None
+        return self.proofs.add(proof) if gaining or not solve.is_settled else None
 
     def proposal(self, resolve: Resolve) -> Proposal:
         """Return the live plan, to be published."""
@@ -157,6 +171,10 @@ class IncrementalSolver:
         """The runs that the best plan of a proof's solve crosses."""
         assert proof.solve
         return self.plan.crossed(proof.scope or set(), proof.solve.situation, proof.solve.journeys, MARGIN_S)
+
+    def _prove_anew(self, keys: set[RunKey], situation: Situation) -> None:
+        """Have the groups of these runs, which have no proof, reviewed at once if they may gain."""
+        self.upkeep.bring_forward(self._with_gaps(self.plan.groups_in(keys)), situation.now_s)
 
     def _with_gaps(self, groups: Sequence[Group]) -> list[Group]:
         return [group for group in groups if self.plan.content.gap(group.runs)]

@@ -32,8 +32,8 @@ class SpareTime:
         What is done after a message has come goes out with the next re-solve's first plan.
         """
         solver = self._solver
-        with suppress(NoPlanError):  # its runs stay unsolved or due
-            while not resolve.interrupted():
+        with suppress(NoPlanError):  # its runs stay unsolved, for the next re-solve
+            while not (resolve.interrupted() or resolve.is_urgent()):
                 if self._refresh(resolve) or self._review(resolve):
                     continue
                 is_done = not solver.proofs.unfinished()
@@ -46,7 +46,9 @@ class SpareTime:
 
     def _take_turn(self, resolve: Resolve) -> None:
         began, resolve = time.perf_counter(), resolve.hurried()
-        for _ in range(len(self._turns) * (began >= self._rested and not resolve.is_urgent())):
+        if began < self._rested or resolve.is_urgent():
+            return
+        for _ in range(len(self._turns)):
             self._turns.rotate()
             if self._turns[0](resolve):
                 self._rested = 2 * time.perf_counter() - began
@@ -75,7 +77,7 @@ class SpareTime:
             if is_alone or len(keys) >= _MOST_REVIEWED:
                 break
         if keys:
-            solver.solve(resolve, keys, time.perf_counter() + resolve.first_plan_s, is_review=True)
+            solver.review(resolve, keys)
         return bool(keys)
 
     def _improve(self, resolve: Resolve) -> bool:

@@ -26,6 +26,7 @@ class Upkeep:
 
     def __init__(self, estimator: StateEstimator, plan: LivePlan) -> None:
         self._estimator, self._plan = estimator, plan
+        self._pause_s = math.ceil(estimator.settings.solver.replan_s)
         self._entry_s: dict[RunKey, int] = {}
         self._solve_s: dict[RunKey, int] = {}  # by one run of each group
 
@@ -46,6 +47,10 @@ class Upkeep:
         for key in (min(group.runs) for group in groups):
             self._solve_s[key] = min(time_s, self._solve_s.get(key, FOREVER))
 
+    def postpone(self, keys: Iterable[RunKey], now_s: int) -> None:
+        """Give the groups of these runs their next turn after the usual pause."""
+        self._solve_s |= {key: now_s + self._pause_s for key in keys if key in self._solve_s}
+
     def note_solved(
         self, scope: Collection[RunKey], estimated: EstimatedState, groups: Iterable[Group]
     ) -> None:
@@ -53,11 +58,8 @@ class Upkeep:
         for key in scope:
             self._entry_s.pop(key, None)
             self._solve_s.pop(key, None)
-        now_s, settings = estimated.situation.now_s, self._estimator.settings
-        silence, planned = (
-            Silence(estimated.situation, settings.reports.silent_s),
-            self._plan.overview.journeys,
-        )
+        now_s, planned = estimated.situation.now_s, self._plan.overview.journeys
+        silence = Silence(estimated.situation, self._estimator.settings.reports.silent_s)
         restless = {runs_named(ruling)[0] for ruling in estimated.rulings()}
         for progress in (each for each in estimated.progresses if each.run.key in planned):
             self._note_progress(progress, silence, now_s)
@@ -65,21 +67,17 @@ class Upkeep:
                 restless.add(progress.run.key)
         for group in groups:
             is_open = self._is_open(group, now_s) or not restless.isdisjoint(group.runs)
-            if (
-                due_s := now_s + math.ceil(settings.solver.replan_s) if is_open else self._end_s(group, now_s)
-            ) < FOREVER:
+            due_s = now_s + self._pause_s if is_open else self._end_s(group, now_s)
+            if due_s < FOREVER:
                 self._solve_s[min(group.runs)] = due_s
 
     def refresh(self, keys: Collection[RunKey], situation: Situation) -> set[RunKey]:
         """Write the entries of those of these planned runs that run by the plan. Return the others."""
         if not keys:
             return set()
-        area, policy, content = self._estimator.area, self._estimator.settings.reports, self._plan.content
-        conditions, silence, others = (
-            Conditions(situation.effects),
-            Silence(situation, policy.silent_s),
-            set(),
-        )
+        area, content, policy = self._estimator.area, self._plan.content, self._estimator.settings.reports
+        conditions, silence = Conditions(situation.effects), Silence(situation, policy.silent_s)
+        others = set()
         for key in keys:
             plan = replace(self._plan.group_of[key].plan, time_s=situation.now_s)
             if key not in content.entries or not (
@@ -107,10 +105,11 @@ class Upkeep:
 
     def _is_open(self, group: Group, now_s: int) -> bool:
         """Whether the passing of time can change what is said of it, or a solver may find a better plan."""
-        plan, (*advice, waits) = group.plan, group.plan.advice
-        is_waiting = any(wait.until_s >= now_s for own in waits.values() for wait in own)
+        plan, advice = group.plan, group.plan.advice
+        is_waiting = any(wait.until_s >= now_s for own in advice.waits.values() for wait in own)
+        has_advice = advice.tentative or advice.announced or advice.holds
         return bool(
-            is_waiting or any(advice) or plan.held or plan.ignored or self._plan.content.gap(group.runs)
+            is_waiting or has_advice or plan.held or plan.ignored or self._plan.content.gap(group.runs)
         )
 
     def _end_s(self, group: Group, now_s: int) -> int:
