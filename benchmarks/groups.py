@@ -96,6 +96,8 @@ def proofs(start: dict, arguments: argparse.Namespace) -> str:
         if live.plan["status"] == other.plan["status"] == "optimal":
             assert live.plan["cost"] == other.plan["cost"]
             times_s.append(pair)
+    if not times_s:
+        return f"{len(live.trains):,} | 0 | | |"
     warm_s, cold_s = map(statistics.geometric_mean, zip(*times_s, strict=True))
     times = f"{1000 * warm_s:,.0f} ms | {1000 * cold_s:,.0f} ms"
     return f"{len(live.trains):,} | {len(times_s)} | {times} | {cold_s / warm_s:.1f}"

@@ -153,7 +153,9 @@ def row(label: str, area_file: Path, name: str, start: str, arguments: argparse.
         began = time.perf_counter()
         with Daemon(area_file, broker.port, area__clock="events", area__start=start) as daemon:
             memory = MemoryWatch(daemon.process.pid)
-            trains, first_s = len(peer.wait("updates")["trains"]), time.perf_counter() - began
+            while not daemon.readiness()["ready"]:
+                time.sleep(0.05)
+            first_s, trains = time.perf_counter() - began, len(peer.wait("updates")["trains"])
             (reporter := Reporter(peer, seconds_of(start), arguments)).start()
             began = time.perf_counter()
             times_ms = delays_ms(peer, reporter, trains, arguments.delays)

@@ -86,6 +86,8 @@ class _WaitCollector:
     def add(self, index: int, ready_s: int, *, is_on_time: bool) -> None:
         """Take the next move, which the train could have made at `ready_s`."""
         (run, moves), before, move = self._journey, *self._journey.moves[index - 1 : index + 1]
+        if move.time_s == ready_s and not (self._pending or self._progress.reports.times_s):
+            return
         spot, left = run.spots[move.op], run.spots[before.op]
         is_reported = spot.stage in self._progress.reports.times_s
         if is_on_time:  # to run slower so as not to be early is no wait
