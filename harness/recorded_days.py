@@ -14,17 +14,18 @@ from harness.gtfs_feeds import feed_server
 from harness.processes import Bridge, Daemon, Peer, eventually, http_bytes
 from meetpass.adapters.files.area import read_area
 from meetpass.adapters.files.folder import write_new
-from meetpass.adapters.gtfs.archive import open_archive
 from meetpass.adapters.gtfs.draft import draft
-from meetpass.adapters.gtfs.feed import FeedSelection, read_feed
+from meetpass.adapters.gtfs.feed import read_feed
 from meetpass.adapters.gtfs.layout import layout_of
+from meetpass.adapters.gtfs.opening import open_feeds
 from meetpass.adapters.gtfs.realtime.translator import Translator
+from meetpass.adapters.gtfs.routes import FeedSelection
 from meetpass.daemon.replay import RecordedMessage
 
 
 def imported(source, folder, *, is_double=False, guesses_turnarounds=True, **choice):
-    with open_archive(source) as archive:
-        feed = read_feed(archive, FeedSelection(**choice))
+    with open_feeds(source) as archives:
+        feed = read_feed(archives, FeedSelection(**choice))
     write_new(
         folder,
         draft(

@@ -10,10 +10,11 @@ from typing import Annotated, TypeVar
 import typer
 
 from meetpass.adapters.files.folder import check_free, write_new
-from meetpass.adapters.gtfs.archive import open_archive
 from meetpass.adapters.gtfs.draft import FILES, draft
-from meetpass.adapters.gtfs.feed import Feed, FeedSelection, read_feed
+from meetpass.adapters.gtfs.feed import Feed, read_feed
 from meetpass.adapters.gtfs.layout import layout_of
+from meetpass.adapters.gtfs.opening import open_feeds
+from meetpass.adapters.gtfs.routes import FeedSelection
 from meetpass.adapters.gtfs.stations import tidy
 from meetpass.config.settings import known_encoding
 from meetpass.errors import InputError, PlacedError
@@ -51,8 +52,8 @@ def gtfs(
     """Draft an area from a GTFS feed. Options that take a route or a type can be repeated."""
     choice = FeedSelection(_option("--date", as_date, date), route or (), route_type or ())
     check_free(folder, FILES)
-    with open_archive(source, _option("--encoding", known_encoding, encoding)) as archive:
-        feed = read_feed(archive, choice)
+    with open_feeds(source, _option("--encoding", known_encoding, encoding)) as archives:
+        feed = read_feed(archives, choice)
     try:
         layout = layout_of(feed, is_double=double_track, guesses_turnarounds=not no_guessed_turnarounds)
     except PlacedError as error:
@@ -62,15 +63,17 @@ def gtfs(
     for warning in _warnings(feed):
         print(f"warning: {warning}", file=sys.stderr)
     print(f"{name}: {len(feed.points)} stations, {len(layout.sections)} sections, {len(feed.trains)} trains")
-    single = sum(section.is_single for section in layout.sections)
+    single = sum(each.section.is_single for each in layout.sections)
     print(f"Tracks are guessed, with {single} single sections. Correct them in {folder / 'railway.toml'}")
     if guessed := sum(turnaround.is_guessed for turnaround in layout.turnarounds.values()):
         print(f"{guessed} turnarounds are guessed. Correct them under forms in {folder / 'timetable.csv'}")
+    if feed.merged:
+        print(f"{feed.merged} trips run as a part of another train, which has them under gtfs_through")
     print(f"Next: meetpass check {folder / 'area.toml'}")
 
 
 def _warnings(feed: Feed) -> Iterator[str]:
-    for what, mistakes in (("trip", feed.left_out), ("transfer", feed.unread_transfers)):
+    for what, mistakes in feed.left_out.items():
         for mistake in mistakes[:_MOST_WARNINGS]:
             yield f"a {what} is left out: {mistake}"
         if len(mistakes) > _MOST_WARNINGS:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-_DEGREE_M = 111_195
+DEGREE_M = 111_195
 
 Lengths = dict[str, dict[str, float]]
 """The metres from each station to each of its neighbours."""
@@ -23,7 +23,7 @@ class Point(NamedTuple):
     def offset_m(self, other: "Point") -> complex:
         """Return how far east and north the other point is."""
         east = ((other.lon - self.lon + 180) % 360 - 180) * math.cos(math.radians((self.lat + other.lat) / 2))
-        return _DEGREE_M * complex(east, other.lat - self.lat)
+        return DEGREE_M * complex(east, other.lat - self.lat)
 
     def distance_m(self, other: "Point") -> float:
         """Return the straight distance to the other point."""

@@ -70,6 +70,9 @@ class Service(NamedTuple):
     forms: tuple[str, ...] = ()  # the trains that its unit works next; several if it splits
     min_turn_s: int | None = None  # from its arrival to their departure
     put_away: bool = False  # whether the unit leaves its track meanwhile
+    gtfs_route: str | None = None
+    gtfs_direction: int | None = None
+    gtfs_through: tuple[str, ...] = ()  # the other trips that run as a part of this train
 
     def start_s(self, day: date, zone: ZoneInfo) -> int:
         """Return when the train takes its first track on `day`, in seconds since 1970.

@@ -1,5 +1,6 @@
 """The values in a table's cells. Each reader raises a mistake that names the line and the column."""
 
+import math
 import re
 from collections.abc import Collection
 from functools import lru_cache
@@ -52,6 +53,15 @@ def whole(row: TableRow, column: str, most: int, what: str = "a whole number") -
     if not match or int(match[1]) > most:
         raise row.mistake(column, f"expected {what} from 0 to {most}, found {quote(row.cells[column])}")
     return int(match[1])
+
+
+def decimal(row: TableRow, column: str) -> float | None:
+    """Read a cell as a number with a decimal point or comma, or return None if it holds no such number."""
+    try:
+        value = float(row.cells.get(column, "").replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None
 
 
 def needed(row: TableRow, column: str, most: int) -> int:

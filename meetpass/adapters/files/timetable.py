@@ -21,7 +21,8 @@ MAX_SEQUENCE = 2**32 - 1
 _REQUIRED = ("train", "station", "arrival", "departure")
 _OPTIONAL = ("class", "track", "min_run_s", "min_dwell_s")
 _UNIT = ("forms", "min_turn_s", "put_away")
-_GTFS = ("gtfs_trip", "gtfs_exact_times", "gtfs_stop", "gtfs_sequence")
+_GTFS_TRIP = ("gtfs_trip", "gtfs_exact_times", "gtfs_route", "gtfs_direction", "gtfs_through")
+_GTFS = (*_GTFS_TRIP, "gtfs_stop", "gtfs_sequence")
 _MOST_MISTAKES = 10
 
 _T = TypeVar("_T")
@@ -82,12 +83,12 @@ def read_rows(path: Path, railway: Railway, encoding: str | None = None) -> list
         "calendar": railway.calendars,
         "track": {track.id for station in railway.stations for track in station.tracks},
     }
-    unvouched = ("train", "station", "gtfs_trip", "gtfs_stop")
+    unvouched = ("train", "station", "gtfs_trip", "gtfs_stop", "gtfs_route")
     return read_table(path, _columns(railway), encoding, vouched, unvouched)
 
 
 def _service(train: str, rows: list[TableRow], railway: Railway) -> Service:
-    trip, exact = (_row_with(rows, column) for column in ("gtfs_trip", "gtfs_exact_times"))
+    trip, exact, route, direction, through = (_row_with(rows, column) for column in _GTFS_TRIP)
     train_class = _chosen(rows, "class", railway.classes, NO_CLASS)
     return Service(
         train=train,
@@ -98,6 +99,9 @@ def _service(train: str, rows: list[TableRow], railway: Railway) -> Service:
         gtfs_trip=_id(trip, "gtfs_trip") if trip else None,
         gtfs_exact_times=bool(cells.whole(exact, "gtfs_exact_times", 1)) if exact else None,
         label=_label(rows),
+        gtfs_route=_id(route, "gtfs_route") if route else None,
+        gtfs_direction=cells.whole(direction, "gtfs_direction", 1) if direction else None,
+        gtfs_through=tuple(unshielded(through.cells["gtfs_through"]).split(" + ")) if through else (),
     )
 
 

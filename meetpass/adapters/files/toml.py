@@ -69,8 +69,8 @@ class TomlFile:
         return lines
 
 
-def toml_value(value: str | list[str]) -> str:
-    """Write a value as TOML. JSON's strings and lists are TOML's too."""
+def toml_value(value: str | bool | list[str]) -> str:
+    """Write a value as TOML. JSON's strings, truths and lists are TOML's too."""
     return json.dumps(value, ensure_ascii=False)
 
 

@@ -4,44 +4,43 @@ import codecs
 import io
 import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path, PurePath
-from typing import IO
+from typing import IO, Protocol
 
 from meetpass.adapters.files.table import Columns, TableRow, csv_rows
 from meetpass.adapters.files.text import MEBIBYTE, encodings
 from meetpass.errors import InputError
 
-ZIP_LIMIT_MIB = 512
 TABLE_LIMIT_MIB = 2048
 LONGEST_LINE = 2**16
+KEY_TABLE = "stop_times.txt"
+READ_ERRORS = (OSError, EOFError, RuntimeError, UnicodeError, zipfile.BadZipFile, zlib.error)
 
-_KEY_TABLE = "stop_times.txt"
+
+class Tables(Protocol):
+    """The tables of one feed, or of several that are read as one."""
+
+    path: Path
+
+    def has(self, table: str) -> bool:
+        """Say whether there is such a table."""
+
+    def rows(self, table: str, *required: str, may_lack: bool = False) -> Iterator[TableRow]:
+        """Yield a table's rows, which must have the `required` columns."""
 
 
 class Archive:
-    """The tables of one GTFS feed."""
+    """The tables of one GTFS feed. `sizes` has its files, by their names in the zip or the folder."""
 
-    def __init__(self, path: Path, packed: zipfile.ZipFile | None, encoding: str | None) -> None:
+    def __init__(
+        self, path: Path, packed: zipfile.ZipFile | None, sizes: Mapping[str, int], encoding: str | None
+    ) -> None:
         self.path, self._zip, self._encoding = path, packed, encoding
-        if packed:
-            sizes = {member.filename: member.file_size for member in packed.infolist()}
-        else:
-            files = (file for depth in ("*", "*/*") for file in path.glob(depth) if file.is_file())
-            sizes = {str(file.relative_to(path)): file.stat().st_size for file in files}
-        folders = {PurePath(name).parent for name in sizes if PurePath(name).name.lower() == _KEY_TABLE}
-        if not folders:
-            raise InputError(f"{path}: has no {_KEY_TABLE}; expected a GTFS feed")
-        if len(folders) > 1 and PurePath() not in folders:
-            raise InputError(f"{path}: has feeds in several folders; name one of them, unpacked")
-        self._members = {
-            PurePath(name).name.lower(): (name, size)
-            for name, size in sizes.items()
-            if PurePath(name).parent == min(folders)
-        }
-        self._check_size(_KEY_TABLE)
+        self._members = {PurePath(name).name.lower(): (name, size) for name, size in sizes.items()}
+        self._check_size(KEY_TABLE)
 
     def has(self, table: str) -> bool:
         """Say whether the feed has a table."""
@@ -95,22 +94,5 @@ class Archive:
         try:
             with self._zip.open(name) if self._zip else (self.path / name).open("rb") as file:
                 yield file
-        except (OSError, EOFError, RuntimeError, UnicodeError, zipfile.BadZipFile, zlib.error) as error:
+        except READ_ERRORS as error:
             raise InputError(f"{self.path}/{name}: cannot be read: {error}") from None
-
-
-@contextmanager
-def open_archive(path: Path, encoding: str | None = None) -> Iterator[Archive]:
-    """Open a feed in a zip or a folder, for as long as the block runs."""
-    with ExitStack() as stack:
-        try:
-            if not path.is_dir() and path.stat().st_size > ZIP_LIMIT_MIB * MEBIBYTE:
-                raise InputError(f"{path}: is larger than the limit of {ZIP_LIMIT_MIB} MiB")
-            archive = Archive(
-                path, None if path.is_dir() else stack.enter_context(zipfile.ZipFile(path)), encoding
-            )
-        except OSError as error:
-            raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-        except (zipfile.BadZipFile, NotImplementedError, UnicodeError):
-            raise InputError(f"{path}: is not a whole zip file; expected a GTFS zip or its folder") from None
-        yield archive

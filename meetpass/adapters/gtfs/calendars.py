@@ -7,12 +7,12 @@ from typing import Any
 
 from meetpass.adapters.files import cells
 from meetpass.adapters.files.table import TableRow
-from meetpass.adapters.gtfs.archive import Archive
+from meetpass.adapters.gtfs.archive import Tables
 from meetpass.errors import InputError, quote
 from meetpass.model.calendar import FIRST_DAY, LAST_DAY, WEEKDAYS, Calendar
 
 
-def read_calendars(archive: Archive, used: Collection[str]) -> dict[str, Calendar]:
+def read_calendars(archive: Tables, used: Collection[str]) -> dict[str, Calendar]:
     """Return the calendars of the services in use that the feed defines."""
     if not (archive.has("calendar.txt") or archive.has("calendar_dates.txt")):
         raise InputError(f"{archive.path}: has neither calendar.txt nor calendar_dates.txt")

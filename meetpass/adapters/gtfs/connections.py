@@ -1,4 +1,4 @@
-"""The connections that a feed's timed transfers stand for."""
+"""The connections that a feed's timed transfers and through cars stand for."""
 
 from bisect import bisect_left
 from collections import defaultdict
@@ -6,13 +6,17 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
-from meetpass.adapters.gtfs.feed import Feed, GtfsTrip
+from meetpass.adapters.gtfs.feed import Feed
 from meetpass.adapters.gtfs.transfers import SAME_VEHICLE, TIMED, Transfer, TransferEnd
+from meetpass.adapters.gtfs.trips import GtfsTrip
+from meetpass.model.railway import DAY_S
 from meetpass.model.timetable import Call, Connection
 
 _MISS_COST = 180
 _TRANSFER_S = 60
 _LONGEST_WAIT_S = 180
+_THROUGH_CARS_COST = 86_400
+_SHUNTING_S = 600
 
 
 class GuessedConnection(NamedTuple):
@@ -36,7 +40,7 @@ class _Stop(NamedTuple):
 
 
 def connections_of(feed: Feed) -> list[GuessedConnection]:
-    """Return the connections of the timed transfers that lie within one station."""
+    """Return the connections of through cars, and of the timed transfers that lie within one station."""
     rules = defaultdict(list)
     for rule in (rule for rule in feed.transfers if rule.kind not in SAME_VEHICLE):
         rules[rule.arriving.trip, rule.leaving.trip].append(rule)
@@ -49,7 +53,20 @@ def connections_of(feed: Feed) -> list[GuessedConnection]:
             if _can_connect(feed, feeder, train) and not _is_overruled(rule, feeder, train, rules):
                 own = _connection(rule, feeder, train, is_named=is_named)
                 found[own.connection[:3]] = own
+    found |= {own.connection[:3]: own for own in _handovers(feed)}
     return [found[key] for key in sorted(found)]
+
+
+def _handovers(feed: Feed) -> Iterator[GuessedConnection]:
+    """A train waits for its through cars as it would for passengers, but at almost any price."""
+    for station, first, second in feed.handovers:
+        arrivals_s = [call.arrival_s for call in feed.trains[first].calls[1:] if call.station == station]
+        departures_s = [c.departure_s for c in feed.trains[second].calls[:-1] if c.station == station]
+        if len(arrivals_s) == len(departures_s) == 1 and first != second:
+            gap_s = (departures_s[0] - arrivals_s[0]) % DAY_S
+            if gap_s < DAY_S // 2:
+                connection = Connection(station, first, second, min(gap_s, _SHUNTING_S), _THROUGH_CARS_COST)
+                yield GuessedConnection(connection, ["through cars", "the cost", "the time"])
 
 
 def _stops(feed: Feed, *, to_alight: bool) -> dict[tuple[str | None, str | None], list[_Stop]]:

@@ -1,24 +1,27 @@
 """The text of an area's files, from a feed and its layout. Each guess says so where it stands."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 from itertools import compress
 
 from meetpass.adapters.files.table import csv_text, shielded
 from meetpass.adapters.files.toml import toml_value
 from meetpass.adapters.gtfs.connections import GuessedConnection, connections_of
-from meetpass.adapters.gtfs.feed import Feed, GtfsTrip
-from meetpass.adapters.gtfs.layout import Guess, GuessedLayout
+from meetpass.adapters.gtfs.feed import Feed
+from meetpass.adapters.gtfs.layout import GuessedLayout
+from meetpass.adapters.gtfs.shapes import hop_of
+from meetpass.adapters.gtfs.trips import GtfsTrip
 from meetpass.model.calendar import EVERY_DAY, WEEKDAYS, Calendar, busiest_day
-from meetpass.model.railway import DAY_S
+from meetpass.model.railway import DAY_S, Section, SectionTrack, Track
 from meetpass.model.timetable import Connection, clock_text
 
 FILES = ("area.toml", "railway.toml", "timetable.csv")
 
 _CONNECTIONS = "connections.csv"
 _COLUMNS = (
-    *("train", "station", "arrival", "departure", "gtfs_stop", "gtfs_sequence"),
-    *("calendar", "gtfs_trip", "gtfs_exact_times", "forms", "min_turn_s", "put_away", "note"),
+    *("train", "station", "arrival", "departure", "track", "gtfs_stop", "gtfs_sequence"),
+    *("class", "calendar", "gtfs_trip", "gtfs_exact_times", "gtfs_route", "gtfs_direction", "gtfs_through"),
+    *("forms", "min_turn_s", "put_away", "note"),
 )
 _HORIZONS_S = (4 * 3600, 2 * 3600, 3600, 1800, 900)
 _MOST_PLANNED = 200
@@ -82,20 +85,36 @@ def _railway(feed: Feed, layout: GuessedLayout) -> Iterator[str]:
         yield f"\n[[stations]]\nid = {toml_value(name)}\nkm = {km}"
         if point := feed.points[name]:
             yield f"lat = {point.lat:.6f}\nlon = {point.lon:.6f}"
-        yield _guessed("tracks", layout.station_tracks[name])
-    for section in layout.sections:
-        measure = "a straight line" if all(map(feed.points.get, section.between)) else "by running time"
+        station = layout.stations[name]
+        yield _tracks(station.tracks, station.reason, is_counted=not station.tracks[0].platform)
+    for section, for_tracks, for_blocks in layout.sections:
         yield f"\n[[sections]]\nbetween = {toml_value(list(section.between))}"
-        yield f"length_km = {section.length_km}  # guess: {measure}"
-        yield _guessed("tracks", layout.section_tracks[section.between])
-        yield _guessed("blocks", layout.blocks[section.between])
+        yield f"length_km = {section.length_km}  # {_measure(feed, section)}"
+        numbered = Section.model_validate({"between": section.between, "tracks": len(section.tracks)})
+        yield _tracks(section.tracks, for_tracks, is_counted=numbered.tracks == section.tracks)
+        yield f"blocks = {section.blocks}  # guess: {for_blocks}"
+    for route in dict.fromkeys(trip.route for trip in feed.trains.values()):
+        yield f"\n[classes.{toml_value(feed.classes[route])}]"
     for name, calendar in feed.calendars.items():
         yield f"\n[calendars.{toml_value(name)}]"
         yield from _calendar(calendar)
 
 
-def _guessed(key: str, guess: Guess) -> str:
-    return f"{key} = {guess.value}  # guess: {guess.reason}"
+def _measure(feed: Feed, section: Section) -> str:
+    if hop_of(*section.between) in feed.courses:
+        return "from the feed"
+    return (
+        "guess: a straight line" if all(map(feed.points.get, section.between)) else "guess: by running time"
+    )
+
+
+def _tracks(tracks: Sequence[Track | SectionTrack], reason: str, *, is_counted: bool) -> str:
+    """The key `tracks`: a number if that says all, or else a line for each track."""
+    if is_counted:
+        return f"tracks = {len(tracks)}  # guess: {reason}"
+    fields = (track.model_dump(mode="json", exclude_defaults=True).items() for track in tracks)
+    lines = (", ".join(f"{key} = {toml_value(value)}" for key, value in own) for own in fields)
+    return f"tracks = [  # guess: {reason}\n" + "".join(f"    {{ {line} }},\n" for line in lines) + "]"
 
 
 def _calendar(calendar: Calendar) -> Iterator[str]:
@@ -108,21 +127,31 @@ def _calendar(calendar: Calendar) -> Iterator[str]:
 
 
 def _timetable(feed: Feed, layout: GuessedLayout) -> str:
-    rows = [row for name, trip in feed.trains.items() for row in _rows(name, trip, layout)]
+    rows = [row for name, trip in feed.trains.items() for row in _rows(name, trip, feed, layout)]
     used = [any(row[column] for row in rows) for column in range(len(_COLUMNS))]
     return csv_text(compress(row, used) for row in (_COLUMNS, *rows))
 
 
-def _rows(name: str, trip: GtfsTrip, layout: GuessedLayout) -> Iterator[tuple[str, ...]]:
+def _rows(name: str, trip: GtfsTrip, feed: Feed, layout: GuessedLayout) -> Iterator[tuple[str, ...]]:
     """What holds for the whole train stands on its first row, and what its unit does next on its last."""
     exact = "" if trip.is_exact is None else str(int(trip.is_exact))
-    whole = (shielded(trip.calendar or ""), "" if trip.id == name else shielded(trip.id), exact)
+    ids = (
+        "" if trip.id == name else trip.id,
+        exact,
+        trip.route,
+        trip.direction or "",
+        " + ".join(trip.through),
+    )
+    whole = tuple(map(shielded, (feed.classes[trip.route], trip.calendar or "", *ids)))
     for index, call in enumerate(trip.calls):
         passed = layout.passes.get((trip.calls[index - 1].station, call.station)) if index else None
         notes = ["the times"] * (index in trip.guessed) + [
             f"it came through {', '.join(passed or ())}"
         ] * bool(passed)
-        unit = ("", "", "")
+        unit, track = ("", "", ""), feed.platforms.get(call.station, {}).get(call.gtfs_stop or "", "")
+        if name in layout.stations[call.station].displaced:
+            track = ""
+            notes.append("another train has its platform")
         if index == len(trip.calls) - 1 and (turn := layout.turnarounds.get(name)):
             unit = shielded(" + ".join(turn.forms)), str(turn.min_turn_s), "yes" * turn.put_away
             notes.append("the turnaround" if turn.is_guessed else "the time to turn")
@@ -133,8 +162,8 @@ def _rows(name: str, trip: GtfsTrip, layout: GuessedLayout) -> Iterator[tuple[st
                 clock_text(call.arrival_s),
                 clock_text(call.departure_s),
             ),
-            *(shielded(call.gtfs_stop or ""), str(call.gtfs_sequence)),
-            *(("", "", "") if index else whole),
+            *(shielded(track), shielded(call.gtfs_stop or ""), str(call.gtfs_sequence)),
+            *(("",) * len(whole) if index else whole),
             *unit,
             f"guess: {'; '.join(notes)}" if notes else "",
         )

@@ -1,7 +1,7 @@
 """Work out which stations are neighbours. A feed says only where a train stops next, and not what it passes.
 
 Every hop from one stop to the next begins as a section. From the longest down, each is taken away again if
-the others give a way that a train would plausibly take.
+the others give a way that its shape follows, or with no shape, one that a train would plausibly take.
 """
 
 from collections import defaultdict
@@ -9,7 +9,8 @@ from collections.abc import Collection, Iterable, Mapping
 from itertools import combinations, pairwise, takewhile
 from typing import NamedTuple
 
-from meetpass.adapters.gtfs.feed import GtfsTrip
+from meetpass.adapters.gtfs.shapes import USUAL_M_PER_S, Hop, HopCourse, hop_of
+from meetpass.adapters.gtfs.trips import GtfsTrip
 from meetpass.model.geography import Lengths, Point, shortest_ways
 
 _SERVED_DETOUR = 2.0
@@ -18,10 +19,10 @@ _SERVED_DETOUR = 2.0
 _DETOUR = 1.3
 """The same where none does. That way must also pass two stations, as a triangle may well be real."""
 
-_USUAL_M_PER_S = 15  # for a length where the feed has no coordinates
-_LEAST_M = 10
+_SHAPED_DETOUR = 1.15
+"""How much longer than a hop's shape a way may be that runs along it."""
 
-_Hop = tuple[str, str]
+_LEAST_M = 10
 
 
 class FeedNetwork(NamedTuple):
@@ -31,52 +32,69 @@ class FeedNetwork(NamedTuple):
     km: dict[str, float]  # in the order of a walk along each line
 
 
-def network_of(points: Mapping[str, Point | None], trips: Iterable[GtfsTrip]) -> FeedNetwork:
+def network_of(
+    points: Mapping[str, Point | None], trips: Iterable[GtfsTrip], courses: Mapping[Hop, HopCourse]
+) -> FeedNetwork:
     """Return the sections that the trips need."""
-    runs_s: dict[_Hop, int] = {}
+    runs_s: dict[Hop, int] = {}
     routes = set()
     for trip in trips:
         routes.add(tuple(call.station for call in trip.calls))
         for before, call in pairwise(trip.calls):
-            hop = _hop(before.station, call.station)
+            hop = hop_of(before.station, call.station)
             runs_s[hop] = min(call.min_run_s, runs_s.get(hop, call.min_run_s))
-    direct_m = {hop: _length_m(points[hop[0]], points[hop[1]], runs_s[hop]) for hop in sorted(runs_s)}
+    direct_m = {hop: _length_m(hop, points, courses, runs_s[hop]) for hop in sorted(runs_s)}
     lengths_m: Lengths = {station: {} for station in sorted(points)}
     for (one, other), length_m in direct_m.items():
         lengths_m[one][other] = lengths_m[other][one] = length_m
-    served = _served_between(routes, direct_m)
-    for one, other in sorted(direct_m, key=lambda hop: (bool(served[hop]), direct_m[hop]), reverse=True):
+    served, elsewhere = _served_between(routes, direct_m), _called_elsewhere(routes)
+    for hop in sorted(direct_m, key=lambda hop: (bool(served[hop]), direct_m[hop]), reverse=True):
+        (one, other), passes = hop, courses[hop].passes if hop in courses else None
         del lengths_m[one][other], lengths_m[other][one]
-        if not _has_way_round(lengths_m, (one, other), direct_m[one, other], served[one, other]):
-            lengths_m[one][other] = lengths_m[other][one] = direct_m[one, other]
+        length_m, between = _way_round(lengths_m, hop, _SERVED_DETOUR * direct_m[hop])
+        detour, is_served = length_m / direct_m[hop], not served[hop].isdisjoint(between)
+        if passes is not None:
+            is_taken = passes.issuperset(between) and (is_served or detour <= _SHAPED_DETOUR)
+        else:
+            is_plausible = is_served or (len(between) > 1 and detour <= _DETOUR)
+            is_taken = is_plausible and elsewhere[hop].isdisjoint(between)
+        if not (between and is_taken):
+            lengths_m[one][other] = lengths_m[other][one] = direct_m[hop]
     return FeedNetwork(lengths_m, _kilometres(lengths_m))
 
 
-def _hop(one: str, other: str) -> _Hop:
-    return min(one, other), max(one, other)
+def _length_m(
+    hop: Hop, points: Mapping[str, Point | None], courses: Mapping[Hop, HopCourse], run_s: int
+) -> float:
+    one, other = points[hop[0]], points[hop[1]]
+    guessed_m = one.distance_m(other) if one and other else run_s * USUAL_M_PER_S
+    return max(_LEAST_M, round(courses[hop].length_m if hop in courses else guessed_m, -1))
 
 
-def _length_m(one: Point | None, other: Point | None, run_s: int) -> float:
-    return max(_LEAST_M, round(one.distance_m(other) if one and other else run_s * _USUAL_M_PER_S, -1))
-
-
-def _served_between(routes: Iterable[tuple[str, ...]], hops: Collection[_Hop]) -> dict[_Hop, set[str]]:
-    """Where trains stop between each hop's ends. One that also makes the hop runs in a ring, or turns."""
-    served: dict[_Hop, set[str]] = defaultdict(set)
+def _called_elsewhere(routes: Iterable[tuple[str, ...]]) -> dict[Hop, set[str]]:
+    """The stops of the trips that make each hop. A way through one of them leads back round a ring."""
+    stops: dict[Hop, set[str]] = defaultdict(set)
     for route in routes:
-        own = {_hop(*pair) for pair in pairwise(route)}
+        for pair in pairwise(route):
+            stops[hop_of(*pair)].update(route)
+    return stops
+
+
+def _served_between(routes: Iterable[tuple[str, ...]], hops: Collection[Hop]) -> dict[Hop, set[str]]:
+    """Where trains stop between each hop's ends. One that also makes the hop runs in a ring, or turns."""
+    served: dict[Hop, set[str]] = defaultdict(set)
+    for route in routes:
+        own = {hop_of(*pair) for pair in pairwise(route)}
         for first, last in combinations(range(len(route)), 2):
-            if (hop := _hop(route[first], route[last])) in hops and hop not in own:
+            if (hop := hop_of(route[first], route[last])) in hops and hop not in own:
                 served[hop].update(route[first + 1 : last])
     return served
 
 
-def _has_way_round(lengths_m: Lengths, hop: _Hop, direct_m: float, served: set[str]) -> bool:
-    most_m = direct_m * (_SERVED_DETOUR if served else _DETOUR)
-    for length_m, way in takewhile(lambda found: found[0] <= most_m, shortest_ways(lengths_m, hop[0])):
-        if way[-1] == hop[1]:
-            return not served.isdisjoint(way[1:-1]) or (len(way) > 3 and length_m <= direct_m * _DETOUR)
-    return False
+def _way_round(lengths_m: Lengths, hop: Hop, most_m: float) -> tuple[float, list[str]]:
+    """The length of the shortest way between a hop's ends, and the stations on it. None if it is too long."""
+    ways = takewhile(lambda found: found[0] <= most_m, shortest_ways(lengths_m, hop[0]))
+    return next(((length_m, way[1:-1]) for length_m, way in ways if way[-1] == hop[1]), (most_m, []))
 
 
 def _kilometres(lengths_m: Lengths) -> dict[str, float]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from meetpass.adapters.files import cells
 from meetpass.adapters.files.table import TableRow
-from meetpass.adapters.gtfs.archive import Archive
+from meetpass.adapters.gtfs.archive import Tables
 from meetpass.errors import InputError
 from meetpass.model.railway import DAY_S
 
@@ -42,7 +42,7 @@ class Transfer(NamedTuple):
 
 
 def read_transfers(
-    archive: Archive, stops: Mapping[str, TableRow], trips: Collection[str], unread: list[str]
+    archive: Tables, stops: Mapping[str, TableRow], trips: Collection[str], unread: list[str]
 ) -> list[Transfer]:
     """Read the rules for these stops and trips. A mistake is added to `unread`, and ends nothing."""
     within = defaultdict(set)

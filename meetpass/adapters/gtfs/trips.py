@@ -1,7 +1,7 @@
 """One trip of a feed as trains: its calls with every time filled in, and a train for each of its starts."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate, groupby, pairwise
 from typing import NamedTuple
 
 from meetpass.adapters.files import cells
@@ -14,12 +14,29 @@ from meetpass.model.timetable import LAST_HOUR, Call
 
 TIMES = ("arrival_time", "departure_time")
 
+_MOST_ROUNDED_S = 59
+
 
 class Pattern(NamedTuple):
     """A trip's calls, and which of their times were guessed."""
 
     calls: tuple[Call, ...]  # only where it stops
-    guessed: frozenset[int]  # the calls for which the feed has no time
+    guessed: frozenset[int]  # the calls for which the feed has no time, or none that can be run
+    distances: tuple[float | None, ...]  # each call's shape_dist_traveled
+
+
+class GtfsTrip(NamedTuple):
+    """One train of a feed, with its days and its calls."""
+
+    id: str
+    calendar: str | None  # None for every day
+    calls: tuple[Call, ...]
+    guessed: frozenset[int]
+    is_exact: bool | None = None  # None unless it repeats
+    route: str = ""
+    block: str | None = None
+    direction: str | None = None
+    through: tuple[str, ...] = ()  # the other trips that run as a part of this train
 
 
 class Period(NamedTuple):
@@ -29,9 +46,8 @@ class Period(NamedTuple):
     is_exact: bool
 
 
-def pattern_of(trip: TableRow, rows: Sequence[TableRow], places: Mapping[str, FeedStation]) -> Pattern:
+def pattern_of(trip: TableRow, ordered: Mapping[int, TableRow], places: Mapping[str, FeedStation]) -> Pattern:
     """Read a trip from its row in trips.txt and its stop times. Raise `InputError` if it cannot run."""
-    ordered = _in_order(rows)
     for row in ordered.values():
         if (stop := row.cells.get("stop_id", "")) not in places:
             raise row.mistake("stop_id", unknown("stop", stop, ()))
@@ -39,9 +55,11 @@ def pattern_of(trip: TableRow, rows: Sequence[TableRow], places: Mapping[str, Fe
     if len(set(at)) < 2:
         raise trip.mistake("trip_id", f"{quote(trip.cells['trip_id'])} stops at fewer than two stations")
     given = _given_times_s(list(ordered.values()))
-    times_s = given | dict(_times_between(given, at))
+    distances = [cells.decimal(row, "shape_dist_traveled") for row in ordered.values()]
+    reached = _reached(at, distances)
+    times_s = given | dict(_times_between(given, reached))
     calls: list[Call] = []
-    guessed = set()
+    indices = []
     for index, (sequence, row) in enumerate(ordered.items()):
         (arrival_s, departure_s), station = times_s[index], at[index].name
         if calls and calls[-1].station == station:  # two platforms of one station
@@ -49,13 +67,15 @@ def pattern_of(trip: TableRow, rows: Sequence[TableRow], places: Mapping[str, Fe
                 departure_s=departure_s, min_dwell_s=departure_s - calls[-1].arrival_s
             )
             continue
-        guessed |= set() if index in given else {len(calls)}
+        indices.append(index)
         run_s, dwell_s = arrival_s - calls[-1].departure_s if calls else 0, departure_s - arrival_s
         stop = row.cells["stop_id"]
         calls.append(
             Call(station, arrival_s, departure_s, run_s, dwell_s, gtfs_stop=stop, gtfs_sequence=sequence)
         )
-    return Pattern(tuple(calls), frozenset(guessed))
+    runnable = _without_empty_runs(calls, [reached[index] for index in indices])
+    guessed = (n for n, index in enumerate(indices) if index not in given or runnable[n][:3] != calls[n][:3])
+    return Pattern(runnable, frozenset(guessed), tuple(distances[index] for index in indices))
 
 
 def period_of(row: TableRow, calls: Sequence[Call]) -> Period:
@@ -78,7 +98,8 @@ def starting_at(calls: Sequence[Call], start_s: int) -> tuple[Call, ...]:
     return tuple(Call(c.station, max(0, c.arrival_s + by_s), c.departure_s + by_s, *c[3:]) for c in calls)
 
 
-def _in_order(rows: Sequence[TableRow]) -> dict[int, TableRow]:
+def in_order(rows: Sequence[TableRow]) -> dict[int, TableRow]:
+    """Return a trip's stop times by their sequence numbers, or raise `InputError`."""
     by_sequence: dict[int, TableRow] = {}
     for row in rows:
         sequence = cells.needed(row, "stop_sequence", MAX_SEQUENCE)
@@ -97,16 +118,45 @@ def _given_times_s(rows: Sequence[TableRow]) -> dict[int, tuple[int, int]]:
     return given
 
 
+def _reached(at: Sequence[FeedStation], distances: Sequence[float | None]) -> list[float]:
+    """How far the train has come at each stop: as the feed says, in a straight line, or in hops."""
+    given = [distance for distance in distances if distance is not None]
+    if len(given) == len(at) and all(one < other for one, other in pairwise(given)):
+        return given
+    hops_m = [a.distance_m(b) if a and b else None for a, b in pairwise(place.point for place in at)]
+    return list(accumulate(((m or 0) + 1 if None not in hops_m else 1 for m in hops_m), initial=0))
+
+
 def _times_between(
-    given: Mapping[int, tuple[int, int]], at: Sequence[FeedStation]
+    given: Mapping[int, tuple[int, int]], reached: Sequence[float]
 ) -> Iterator[tuple[int, tuple[int, int]]]:
-    """Share the time out by distance, or evenly where that is not known."""
+    """Share the time out by distance."""
     for first, last in pairwise(given):
-        if last > first + 1:
-            points = [place.point for place in at[first : last + 1]]
-            hops_m = [a.distance_m(b) if a and b else None for a, b in pairwise(points)]
-            reached = list(accumulate((m or 0) + 1 if None not in hops_m else 1 for m in hops_m))
-            left_s, due_s = given[first][1], given[last][0]
-            for index, way in zip(range(first + 1, last), reached, strict=False):
-                time_s = left_s + round((due_s - left_s) * way / reached[-1])
-                yield index, (time_s, time_s)
+        left_s, due_s = given[first][1], given[last][0]
+        for index in range(first + 1, last):
+            share = (reached[index] - reached[first]) / (reached[last] - reached[first])
+            yield index, (time_s := left_s + round((due_s - left_s) * share), time_s)
+
+
+def _without_empty_runs(calls: Sequence[Call], reached: Sequence[float]) -> tuple[Call, ...]:
+    """Where times are rounded so that a run takes none, have the train arrive later within that minute."""
+    if all(call.min_run_s for call in calls[1:]):
+        return tuple(calls)
+    arrivals_s = [call.arrival_s for call in calls]
+    empty = (n for n in range(1, len(calls)) if not calls[n].min_run_s)
+    for time_s, group in groupby(empty, lambda n: calls[n].arrival_s):
+        own = list(group)
+        origin, last = reached[own[0] - 1], own[-1]
+        span_s: float = _MOST_ROUNDED_S
+        if last + 1 < len(calls):
+            share = (reached[last] - origin) / (reached[last + 1] - origin)
+            span_s = min(span_s, share * (calls[last + 1].arrival_s - time_s))
+        for n in own:
+            arrivals_s[n] += round(span_s * (reached[n] - origin) / (reached[last] - origin))
+    runnable = [calls[0]]
+    for call, wanted_s in zip(calls[1:], arrivals_s[1:], strict=True):
+        arrival_s = max(wanted_s, runnable[-1].departure_s + 1)
+        departure_s = max(arrival_s, call.departure_s)
+        times_s = (arrival_s, departure_s, arrival_s - runnable[-1].departure_s, departure_s - arrival_s)
+        runnable.append(Call(call.station, *times_s, *call[5:]))
+    return tuple(runnable)

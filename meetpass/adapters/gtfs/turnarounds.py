@@ -5,8 +5,9 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from itertools import product
 from typing import NamedTuple
 
-from meetpass.adapters.gtfs.feed import Feed, GtfsTrip
+from meetpass.adapters.gtfs.feed import Feed
 from meetpass.adapters.gtfs.transfers import SAME_VEHICLE
+from meetpass.adapters.gtfs.trips import GtfsTrip
 from meetpass.model.calendar import FOREVER
 from meetpass.model.railway import DAY_S
 

@@ -20,6 +20,8 @@ class Track(Entry):
     electrified: bool = True
     links: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
     """The neighbours from which it is reached, such as `Aas`, or `Aas:2` for one track. None for all."""
+    gtfs_stop: str | None = None
+    """The `stop_id` of its platform in a GTFS feed."""
 
 
 class ThroatRoute(Entry):

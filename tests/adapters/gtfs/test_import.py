@@ -9,9 +9,12 @@ from harness.gtfs_feeds import TABLES, with_trips, write_zip
 from harness.recorded_days import imported
 from meetpass import InputError
 from meetpass.adapters.gtfs import archive, feed
+from meetpass.adapters.gtfs.opening import open_feeds
+from meetpass.adapters.gtfs.routes import FeedSelection
 from meetpass.model.conflicts import conflicts_of
 from meetpass.model.run import RunKey
 
+STOPS = "stop_id,stop_name,stop_lat,stop_lon\na,Aas,60.0,10.0\nb1,Berg,60.1,10.0\n"
 FREQUENCIES = "trip_id,start_time,end_time,headway_secs,exact_times\n"
 
 
@@ -21,8 +24,8 @@ def changed(table, old, new):
 
 
 def read(path, encoding=None):
-    with archive.open_archive(path, encoding) as tables:
-        return feed.read_feed(tables, feed.FeedSelection())
+    with open_feeds(path, encoding) as archives:
+        return feed.read_feed(archives, FeedSelection())
 
 
 def sections(area):
@@ -40,7 +43,7 @@ def way(area, train):
 def test_rail_routes_become_the_least_railway_that_runs_them(drafted):
     area = drafted()
     assert list(area.services) == ["E", "W", "X", "B", "N"]
-    assert tracks(area) == {"Aas": 1, "Berg": 2, "Dal": 1, "Eik": 1, "Foss": 1}
+    assert tracks(area) == {"Aas": 1, "Berg": 2, "Dal": 2, "Eik": 1, "Foss": 1}
     assert sections(area) == dict.fromkeys(["Aas-Berg", "Berg-Dal", "Dal-Eik", "Dal-Foss"], (1, 1))
     assert area.railway.section["Aas"]["Berg"].length_km == 11.12
     assert conflicts_of(area.railway, list(area.services.values())) == []
@@ -75,12 +78,17 @@ def test_each_guess_is_marked_where_it_stands(drafted, tmp_path):
         ({"Q": "a 08:10, b1 08:20"}, (1, 1), 1),
         ({"Q": "a 08:05, b1 08:15"}, (1, 2), 1),
         ({"Q": "a 08:04, b1 08:14"}, (1, 3), 1),
+        ({"Q": "a 08:02, b1 08:08"}, (3, 1), 2),
+        ({"Q": "a 08:00, b1 08:10"}, (3, 1), 2),
+        ({"Q": "a 08:00, b1 08:10", "R": "a 08:01, b1 08:09"}, (4, 1), 2),
+        ({"Q": "a 08:02, b1 08:08", "R": "b2 09:00, a 09:10", "S": "b2 09:02, a 09:08"}, (4, 1), 2),
         ({"Q": "b2 32:05, a 32:15"}, (2, 1), 2),
         ({"Q": "a 07:40, b1 07:50 08:20", "R": "a 07:50, b1 08:00 08:20"}, (1, 1), 3),
     ],
 )
 def test_tracks_and_blocks_are_what_the_timetable_needs(drafted, trips, section, at_berg):
-    area = drafted(with_trips(P="a 08:00, b1 08:10", **trips))
+    one_stop = {name: calls.replace("b2", "b1") for name, calls in trips.items()}
+    area = drafted({"stops.txt": STOPS} | with_trips(P="a 08:00, b1 08:10", **one_stop))
     assert (sections(area)["Aas-Berg"], tracks(area)["Berg"]) == (section, at_berg)
     assert conflicts_of(area.railway, list(area.services.values())) == []
 
@@ -207,6 +215,40 @@ def test_a_feed_reads_the_same_however_it_was_saved(tmp_path, save):
     assert read(saved, "cp1252") == read(write_zip(tmp_path / "clean.zip", tables))
 
 
+def zipped(tmp_path, **feeds):
+    with zipfile.ZipFile(tmp_path / "all.zip", "w", zipfile.ZIP_DEFLATED) as packed:
+        for name, tables in feeds.items():
+            packed.write(write_zip(tmp_path / "one.zip", tables), f"{name}/google_transit.zip")
+        packed.writestr("__MACOSX/rail/._google_transit.zip", "attributes")
+    return tmp_path / "all.zip"
+
+
+def test_of_the_zips_in_a_zip_the_one_with_trains_is_read(tmp_path):
+    buses = {"routes.txt": "route_id,route_type\nr,3\n", "stop_times.txt": "not even a table"}
+    assert read(zipped(tmp_path, bus=buses, rail={})) == read(write_zip(tmp_path / "feed.zip"))
+
+
+def test_feeds_in_one_zip_share_their_stops_and_keep_their_trips_apart(tmp_path):
+    stops = "stop_id,stop_name,stop_lat,stop_lon\ne,Eik,60.3,10.0\na,Gran,60.4,10.0\n"
+    calendar = TABLES["calendar.txt"].replace("week,1,1,1,1,1,0,0", "week,0,0,0,0,0,0,1")
+    north = with_trips(E="e 12:00, a 12:10", Z="a 13:00, e 13:10") | {
+        "stops.txt": stops,
+        "calendar.txt": calendar,
+    }
+    area = imported(zipped(tmp_path, first={}, second=north), tmp_path / "area").area
+    assert list(area.services) == ["E", "W", "X", "B", "N", "E (2)", "Z"]
+    assert way(area, "E (2)") == [("Eik", 720), ("Gran", 730)]
+    assert [area.has_run(RunKey(train, "2026-03-15")) for train in ("E", "E (2)")] == [False, True]
+
+
+def test_feeds_of_different_time_zones_are_not_joined(tmp_path):
+    path = zipped(tmp_path, first={}, second=changed("agency.txt", "Oslo", "Rome"))
+    with pytest.raises(
+        InputError, match=r"all\.zip/second/google_transit\.zip/agency\.txt, line 2.*Europe/Oslo"
+    ):
+        read(path)
+
+
 def test_a_folder_is_read_like_its_zip(tmp_path):
     path = write_zip(tmp_path / "feed.zip", {"frequencies.txt": "", "desktop.ini": b"\xff"})
     with zipfile.ZipFile(path) as packed:
@@ -235,7 +277,7 @@ def test_a_folder_is_read_like_its_zip(tmp_path):
 )
 def test_a_trip_that_cannot_run_is_left_out_and_named(tmp_path, tables, message):
     found = read(write_zip(tmp_path / "feed.zip", tables))
-    (mistake,) = found.left_out
+    (mistake,) = found.left_out["trip"]
     assert (list(found.trains), message in mistake) == (["E", "W", "B", "N"], True)
 
 

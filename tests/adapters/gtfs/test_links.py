@@ -37,7 +37,10 @@ def notes(folder):
 def test_the_trips_of_a_block_form_each_other(drafted, tmp_path):
     area = drafted(in_blocks(SHUTTLE, A="week 1", B="week 1", C="week 1"))
     assert forms(area) == {"A": "B", "B": "C"}
-    assert [area.services[name][-2:] for name in "AB"] == [(120, False), (180, True)]
+    assert [(area.services[name].min_turn_s, area.services[name].put_away) for name in "AB"] == [
+        (120, False),
+        (180, True),
+    ]
     assert notes(tmp_path) == dict.fromkeys("AB", "guess: the time to turn")
 
 
@@ -109,5 +112,5 @@ def test_a_timed_transfer_connects_trains_that_go_different_ways(drafted, rows, 
 )
 def test_a_bad_transfer_is_named_and_left_out(tmp_path, table, mistake):
     feed = read(write_zip(tmp_path / "feed.zip", {"transfers.txt": table}))
-    assert (len(feed.trains), feed.transfers, len(feed.unread_transfers)) == (5, [], 1)
-    assert mistake in feed.unread_transfers[0]
+    assert (len(feed.trains), feed.transfers, len(feed.left_out["transfer"])) == (5, [], 1)
+    assert mistake in feed.left_out["transfer"][0]
