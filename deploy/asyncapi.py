@@ -8,6 +8,7 @@ from pydantic import TypeAdapter
 
 from meetpass.daemon.messages import outgoing as out
 from meetpass.daemon.messages import responses
+from meetpass.daemon.messages.extra_trains import AddedTrain
 from meetpass.daemon.messages.incoming import Disturbance, Position
 from meetpass.daemon.requests.options import OptionsRequest
 from meetpass.daemon.requests.path_messages import Acceptance, PathRequest
@@ -27,7 +28,7 @@ class Channel(NamedTuple):
 
 CHANNELS = {
     "position": Channel("in/position", "receive", (Position,)),
-    "disturbance": Channel("in/disturbance", "receive", get_args(Disturbance)),
+    "disturbance": Channel("in/disturbance", "receive", (*get_args(Disturbance), AddedTrain)),
     "whatIfRequest": Channel("request/what_if", "receive", (WhatIfRequest,)),
     "whatIfResponse": Channel("response/what_if", "send", (responses.WhatIfResponse,)),
     "optionsRequest": Channel("request/options", "receive", (OptionsRequest,)),

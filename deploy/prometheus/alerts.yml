@@ -64,6 +64,13 @@ groups:
         annotations:
           summary: "Source {{ $labels.source }} of {{ $labels.instance }} gives nothing new"
 
+      - alert: MeetpassFeedUnmatched
+        expr: meetpass_bridge_unmatched == 1
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "No trip of source {{ $labels.source }} of {{ $labels.instance }} is in the timetable"
+
       # A store's loss is found at a start, before Prometheus has seen the counter at 0.
       - alert: MeetpassWarning
         expr: >-

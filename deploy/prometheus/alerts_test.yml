@@ -179,3 +179,15 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, instance: a, cause: session_lost }
             exp_annotations: { summary: "a has warned of session_lost" }
+
+  - name: a feed of another edition
+    interval: 1m
+    input_series:
+      - { series: 'meetpass_bridge_unmatched{instance="b", source="1"}', values: 0 1 0 1 1 1 1 }
+    alert_rule_test:
+      - { alertname: MeetpassFeedUnmatched, eval_time: 2m }
+      - alertname: MeetpassFeedUnmatched
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: b, source: "1" }
+            exp_annotations: { summary: "No trip of source 1 of b is in the timetable" }

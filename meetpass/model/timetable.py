@@ -6,8 +6,10 @@ from collections.abc import Collection, Mapping, Sequence
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
+
+from pydantic import BaseModel, ConfigDict
 
 from meetpass.model.calendar import EVERY_DAY, Calendar
 from meetpass.model.railway import DAY_S, Railway, TrainClass
@@ -56,6 +58,20 @@ class Connection(NamedTuple):
         return train.calls[train.stop_at(self.station, to_alight=False) or 0].departure_s - arrival.arrival_s
 
 
+class GtfsDescriptor(BaseModel):
+    """How a GTFS Realtime feed names a trip that it has added, so that it can be served back by that name."""
+
+    model_config = ConfigDict(frozen=True)
+
+    schedule_relationship: Literal["ADDED", "NEW", "DUPLICATED", "REPLACEMENT"]
+    trip_id: str
+    route_id: str | None = None
+    direction_id: Literal[0, 1] | None = None
+    start_date: str | None = None
+    start_time: str | None = None
+    duplicate_id: str | None = None
+
+
 class Service(NamedTuple):
     """A train on all its days. Each call is at a neighbour of the one before."""
 
@@ -73,6 +89,7 @@ class Service(NamedTuple):
     gtfs_route: str | None = None
     gtfs_direction: int | None = None
     gtfs_through: tuple[str, ...] = ()  # the other trips that run as a part of this train
+    gtfs_added: GtfsDescriptor | None = None
 
     def start_s(self, day: date, zone: ZoneInfo) -> int:
         """Return when the train takes its first track on `day`, in seconds since 1970.

@@ -93,7 +93,8 @@ def stored_moves(plan):
 def test_a_store_of_every_format_resumes_with_the_same_plan(tmp_path, version, edition):
     path, desk = fixture_store(tmp_path, version), Desk(railway_area(tmp_path))
     extras = {"X": "19:00", "Y": "21:00"} if version >= 3 else {}
-    count = 2 + len(extras) + 2 * (version >= 4) + 2 * (version >= 5)
+    extras |= {"Z": "20:00"} if version >= 7 else {}
+    count = 2 + len(extras) + 2 * (version >= 4) + 2 * (version >= 5) + (version >= 7)
     with closing(SqliteStore(path, "line", edition)) as store:
         digests = [
             (decode(e.channel, e.payload.encode(), is_own=True).digest(), e.digest) for e in store.entries()

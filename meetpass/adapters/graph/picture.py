@@ -6,7 +6,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from meetpass.daemon.areas import RailwayArea, RunSpan
-from meetpass.daemon.messages.incoming import ExtraTrain
+from meetpass.daemon.messages.extra_trains import ExtraTrain
 from meetpass.daemon.messages.json_text import seconds_of
 from meetpass.daemon.messages.outgoing import PublishedCall, PublishedHold, PublishedTrain
 from meetpass.daemon.publishing.history import FinishedTrain, PlanHistory

@@ -85,6 +85,8 @@ def _railway(feed: Feed, layout: GuessedLayout) -> Iterator[str]:
         yield f"\n[[stations]]\nid = {toml_value(name)}\nkm = {km}"
         if point := feed.points[name]:
             yield f"lat = {point.lat:.6f}\nlon = {point.lon:.6f}"
+        if name in feed.parents:
+            yield f"gtfs_stop = {toml_value(feed.parents[name])}"
         station = layout.stations[name]
         yield _tracks(station.tracks, station.reason, is_counted=not station.tracks[0].platform)
     for section, for_tracks, for_blocks in layout.sections:

@@ -12,7 +12,14 @@ from meetpass.adapters.gtfs.calendars import read_calendars
 from meetpass.adapters.gtfs.joining import JoinedFeeds
 from meetpass.adapters.gtfs.routes import FeedSelection, chosen_feeds, read_routes
 from meetpass.adapters.gtfs.shapes import Hop, HopCourse, TripCourse, hop_courses
-from meetpass.adapters.gtfs.stations import FeedStation, places_of, platforms_of, read_stops, unique_names
+from meetpass.adapters.gtfs.stations import (
+    FeedStation,
+    parents_of,
+    places_of,
+    platforms_of,
+    read_stops,
+    unique_names,
+)
 from meetpass.adapters.gtfs.through_cars import without_through_cars
 from meetpass.adapters.gtfs.transfers import Transfer, read_transfers
 from meetpass.adapters.gtfs.trips import (
@@ -39,6 +46,7 @@ class Feed(NamedTuple):
 
     timezone: str
     points: dict[str, Point | None]  # by station
+    parents: dict[str, str]  # by station, its stop_id
     platforms: dict[str, dict[str, str]]  # by station, the name of a track for each stop
     courses: dict[Hop, HopCourse]
     classes: dict[str, str]  # by route
@@ -86,6 +94,7 @@ def read_feed(archives: Sequence[Archive], choice: FeedSelection) -> Feed:
     return Feed(
         timezone=timezone,
         points=points,
+        parents=parents_of(stops, places),
         platforms=platforms_of(stops, places, of_others),
         courses=hop_courses(
             archive, [e for e in courses if served >= set(e.stations)], points, left_out["shape"]

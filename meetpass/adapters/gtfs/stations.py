@@ -81,6 +81,11 @@ def platforms_of(
     }
 
 
+def parents_of(stops: Mapping[str, TableRow], places: Mapping[str, FeedStation]) -> dict[str, str]:
+    """Return the id of each station that the feed has as a parent station."""
+    return {place.name: top for stop, place in places.items() if (top := _topmost(stop, stops)) != stop}
+
+
 def _track_names(codes: Mapping[str, str | None]) -> dict[str, str]:
     """A platform is named by its code, or where that does not tell it apart, by its stop."""
     count = Counter(codes.values())

@@ -29,6 +29,7 @@ _STEPS = (
     (),  # They may hold a dispatcher's tracks, meets, holds and priorities, and the last plan has advice.
     # A large area's last plan is in groups. The checkpoint has the one that holds its time.
     ("CREATE TABLE plan_groups (name TEXT PRIMARY KEY, plan TEXT NOT NULL, digest BLOB NOT NULL)",),
+    (),  # The journal and the snapshot may hold alerts, and extra trains that a feed has added.
 )
 
 FORMAT_VERSION = len(_STEPS)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.estimation.turn_progress import TurnProgress
-from meetpass.daemon.state.situation import CancelEffect, Situation, TurnEffect
+from meetpass.daemon.state.situation import CancelEffect, EstimateEffect, Situation, TurnEffect
 from meetpass.model.calendar import FOREVER
 from meetpass.model.run import RunKey
 from meetpass.model.timetable import LONGEST_ON_TRACK_S
@@ -44,12 +44,16 @@ class Circulation:
         """The index in the timetable of a run's first call, where a turn has it start later on its way."""
         self.last_call: dict[RunKey, int] = {}
         self.ignored: list[IgnoredDecision] = []
-        self._turns = self._in_force([e for e in situation.effects if isinstance(e, TurnEffect)])
+        skips = self._skips(situation)
+        turns = [e for e in situation.effects if isinstance(e, TurnEffect)]
+        self._turns = self._in_force([*self._early_ends(skips), *turns])
         for key, cancel in self._cancelled.items():
             self._broken.update((key, second) for second in area.links.formed(key))
             self._broken.update((first, key) for first in area.links.forming(key) if not cancel.stays)
         for turn, second in [pair for each in self._turns for pair in self._cut(each)]:
             self._link(turn, second)
+        for key, (_, first, _) in skips.items():
+            self._start_late(key, first)
         self.without_unit = self._rematched()
         """The runs that no unit is left for. They are planned as if a spare one were there."""
 
@@ -98,6 +102,30 @@ class Circulation:
             service.turn_s(self._area.services[second.train]) if turn_s is None else turn_s,
             at == origin and departure_s - arrival_s <= LONGEST_ON_TRACK_S and not put_away,
         )
+
+    def _skips(self, situation: Situation) -> dict[RunKey, tuple[str, int, int]]:
+        """The runs whose newest estimates skip stops, each with that one's id and the first and last left."""
+        pairs = zip(situation.ids, situation.effects, strict=False)
+        newest, skips = {e.run: (name, e.skipped) for name, e in pairs if isinstance(e, EstimateEffect)}, {}
+        for key, (name, skipped) in newest.items():
+            calls = self._area.services[key.train].calls if skipped and key not in self._cancelled else ()
+            if len(left := [n for n, call in enumerate(calls) if call.listed and n not in skipped]) > 1:
+                skips[key] = name, left[0], left[-1]
+        return skips
+
+    def _early_ends(self, skips: dict[RunKey, tuple[str, int, int]]) -> Iterator[TurnEffect]:
+        """A train that skips its last stops ends before them, and its unit is put away."""
+        for key, (name, _, last) in skips.items():
+            stations = self._area.services[key.train].stations
+            if last < len(stations) - 1 and stations.index(stations[last], 1) == last:
+                yield TurnEffect(name, key, stations[last], (), None, put_away=True)
+
+    def _start_late(self, key: RunKey, first: int) -> None:
+        """A train that skips its first stops starts after them, unless it has set off."""
+        is_cut = 0 < first < self.last_call.get(key, FOREVER)
+        if is_cut and key not in self.first_call and not self._progress.has_set_off(key, first):
+            self.first_call[key] = first
+            self._broken.update((other, key) for other in self._area.links.forming(key))
 
     def _in_force(self, turns: list[TurnEffect]) -> list[TurnEffect]:
         """One turn for each run: those that were made before they ended, and then the newest first."""

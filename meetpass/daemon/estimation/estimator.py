@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from meetpass.config.settings import Settings
-from meetpass.daemon.areas import Area
+from meetpass.daemon.areas import Area, require_railway
 from meetpass.daemon.clock import STEP_S
 from meetpass.daemon.estimation.assumed_moves import progresses_of
 from meetpass.daemon.estimation.conditions import Conditions
@@ -65,10 +65,18 @@ class StateEstimator:
         self.deadlocks = lru_cache(2)(lambda runs: Deadlocks(problem_of(runs)))
         """Gives the deadlock search for some runs."""
 
-    def admit_extras(self, situation: Situation) -> None:
-        """Take note of the situation's extra trains."""
-        if (area := self.area.with_extras(situation.extras)) is not self.area:
-            self.area, self.horizon = area, Horizon(area, self.settings)
+    def admit_extras(self, situation: Situation) -> bool:
+        """Take note of the situation's extra trains. Say whether one replaces another of its name.
+
+        Plans must then be read from their stored form again, as after an edit of the area's files.
+        """
+        if (area := self.area.with_extras(situation.extras)) is self.area:
+            return False
+        known = require_railway(self.area).services
+        self.area, self.horizon = area, Horizon(area, self.settings)
+        if is_replaced := any(known.get(extra.train, extra) != extra for extra in situation.extras):
+            self._written.clear()
+        return is_replaced
 
     def usable(self, request: SolveRequest) -> StoredPlan:
         """Return the request's last published plan, and take note of its extra trains.

@@ -3,6 +3,7 @@
 from meetpass.daemon.estimation.train_progress import TrainProgress
 from meetpass.daemon.state.situation import EstimateEffect, Situation
 from meetpass.model.calendar import FOREVER
+from meetpass.model.run import RunKey
 
 
 class Silence:
@@ -11,6 +12,10 @@ class Silence:
     def __init__(self, situation: Situation, silent_s: int) -> None:
         self._estimates_s = {e.run: e.time_s for e in situation.effects if isinstance(e, EstimateEffect)}
         self._silent_s, self._has_reports = silent_s, bool(situation.reports)
+
+    def has_estimate(self, key: RunKey) -> bool:
+        """Say whether a feed has told what it expects of a run."""
+        return key in self._estimates_s
 
     def begins_s(self, progress: TrainProgress) -> int:
         """Return from when the train is silent if it makes no more moves, or `FOREVER`.

@@ -13,16 +13,9 @@ from meetpass.daemon.clock import Clock
 from meetpass.daemon.health import Health
 from meetpass.daemon.intake.quota import DisturbanceQuota
 from meetpass.daemon.messages.decoding import claimed_id, decode_with_fields
+from meetpass.daemon.messages.extra_trains import ExtraTrain
 from meetpass.daemon.messages.fields import digest_of
-from meetpass.daemon.messages.incoming import (
-    Clear,
-    ExtraTrain,
-    Message,
-    Position,
-    RefusalError,
-    channel_of,
-    is_routine,
-)
+from meetpass.daemon.messages.incoming import Clear, Message, Position, RefusalError, channel_of, is_routine
 from meetpass.daemon.messages.spelling import misspellings
 from meetpass.daemon.ports import Delivery, JournalEntry, MessageSink, MetricsSink, Store
 from meetpass.daemon.state.state import State
@@ -74,14 +67,15 @@ class Intake:
             accepted: list[tuple[Delivery, Message]] = []
             refused: list[tuple[Delivery, RefusalError]] = []
             doubtful: list[tuple[Delivery, Message, str]] = []
-            latest_s = self._state.latest_s
+            state, latest_s = self._state, self._state.latest_s
             quota = DisturbanceQuota(self._state, self._most_live, self._clock.now_s(latest_s))
             for delivery in deliveries:
                 try:
                     message, fields = decode_with_fields(
                         delivery.channel, delivery.payload, is_own=delivery.is_own
                     )
-                    self._vet(message, latest_s)
+                    self._check_time(message, latest_s)
+                    state.vet(message)
                     quota.admit(message)
                 except RefusalError as error:
                     refused.append((delivery, error))
@@ -90,6 +84,8 @@ class Intake:
                     if slips := misspellings(type(message), fields):
                         doubtful.append((delivery, message, " ".join(slips)))
                     latest_s = max(latest_s or 0, message.time)
+                    if isinstance(message, ExtraTrain):  # the rest of the batch may be about it
+                        (state := state.copy()).apply(message)
             count = await self._journal(accepted)
             for delivery, refusal in refused:
                 self._reject(delivery, refusal)
@@ -119,7 +115,7 @@ class Intake:
             self._metrics.message(channel, result, count)
         return sum(map(bool, numbers))
 
-    def _vet(self, message: Message, latest_s: int | None) -> None:
+    def _check_time(self, message: Message, latest_s: int | None) -> None:
         now_s = self._clock.now_s(latest_s)
         if message.time > now_s + self._max_ahead_s:
             text = f"time: {message.time - now_s} s in the future, and the limit is {self._max_ahead_s} s"
@@ -130,12 +126,14 @@ class Intake:
             and self._clock.has_started(latest_s)
         ):
             raise RefusalError("too_old", "time: more than a year ago; a number counts seconds since 1970")
-        self._state.vet(message)
 
     def _apply(self, message: Message, number: int, received: float) -> None:
         if isinstance(message, Clear) and not self._state.knows(message.id):
             log.warning("a clear names no known disturbance", id=message.id)
-        self._state.apply(message, number)
+        try:
+            self._state.apply(message, number)
+        except RefusalError as error:  # it was vetted with an extra train that proved a duplicate
+            log.warning("a message no longer fits", id=message.id, reason=str(error))
         if isinstance(message, ExtraTrain):
             log.info("extra train", id=message.id, train=message.train, time=message.time)
         elif not is_routine(message):

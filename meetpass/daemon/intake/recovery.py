@@ -30,10 +30,8 @@ def recovered(area: Area, records: ReadableStore, unknown_train_s: int | None = 
             state.apply(decode(entry.channel, entry.payload.encode(), is_own=True), entry.number)
         except RefusalError as error:
             skipped += 1
-            if entry.channel == EXTRA_TRAIN:
-                log.error(
-                    "an extra train is dropped", train=json.loads(entry.payload)["train"], reason=str(error)
-                )
+            if EXTRA_TRAIN in (entry.channel, (fields := json.loads(entry.payload)).get("kind")):
+                log.error("an extra train is dropped", train=fields["train"], reason=str(error))
     if skipped:
         log.warning("the journal has messages that the area's files no longer fit", skipped=skipped)
     return state

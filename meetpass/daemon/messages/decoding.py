@@ -16,8 +16,10 @@ from meetpass.daemon.messages.decisions import (
     ShortTurn,
     Turnaround,
 )
+from meetpass.daemon.messages.extra_trains import AddedTrain, ExtraTrain
 from meetpass.daemon.messages.incoming import (
     EXTRA_TRAIN,
+    Alert,
     Blockage,
     Breakdown,
     Cancel,
@@ -25,7 +27,6 @@ from meetpass.daemon.messages.incoming import (
     Delay,
     Disturbance,
     Estimate,
-    ExtraTrain,
     Message,
     Position,
     RefusalError,
@@ -38,7 +39,7 @@ from meetpass.model.names import as_name
 MAX_PAYLOAD_BYTES = 65_536
 MAX_DEPTH = 100
 
-_KINDS: dict[str, type[Disturbance]] = {
+_KINDS: dict[str, type[Disturbance | AddedTrain]] = {
     "delay": Delay,
     "blockage": Blockage,
     "slowdown": Slowdown,
@@ -55,6 +56,8 @@ _KINDS: dict[str, type[Disturbance]] = {
     "meet": Meet,
     "hold": Hold,
     "priority": Priority,
+    "alert": Alert,
+    "extra_train": AddedTrain,
 }
 _CHANNELS: dict[str, type[Message]] = {"position": Position, EXTRA_TRAIN: ExtraTrain}
 
@@ -114,7 +117,7 @@ def _is_too_deep(fields: dict[str, Any]) -> bool:
     return bool(level)
 
 
-def disturbance_model(kind: object) -> type[Disturbance]:
+def disturbance_model(kind: object) -> type[Disturbance | AddedTrain]:
     """Return the model of this kind of disturbance, or raise `RefusalError`."""
     if not isinstance(kind, str):
         raise RefusalError(

@@ -15,6 +15,7 @@ from meetpass.daemon.messages.decisions import (
     ShortTurn,
     Turnaround,
 )
+from meetpass.daemon.messages.extra_trains import ExtraTrain
 from meetpass.daemon.messages.fields import (
     BaseDisturbance,
     BaseMessage,
@@ -27,6 +28,8 @@ from meetpass.daemon.messages.fields import (
 )
 from meetpass.model.calendar import FOREVER
 from meetpass.model.names import Name
+
+MAX_ALERT_TEXT = 300
 
 Cause = Literal[
     "too_large",
@@ -127,6 +130,13 @@ class Blockage(_Lasting, Placed):
     kind: Literal["blockage"]
 
 
+class Alert(_Lasting, Placed):
+    """A feed says that there is no service at a place. The dispatcher is offered that as a blockage."""
+
+    kind: Literal["alert"]
+    text: Annotated[str, Field(max_length=MAX_ALERT_TEXT)] | None = None
+
+
 class Slowdown(_Lasting, Placed):
     """Running takes longer at a place."""
 
@@ -212,28 +222,6 @@ class Clear(BaseDisturbance):
     kind: Literal["clear"]
 
 
-class ExtraCall(BaseModel):
-    """An extra train's stay at one station, with its least running and dwell times."""
-
-    model_config = ConfigDict(frozen=True)
-
-    at: Name
-    track: Name | None = None
-    arrival: Time
-    departure: Time
-    min_run_s: int
-    min_dwell_s: int
-
-
-class ExtraTrain(BaseMessage):
-    """An offer that was accepted. It comes from the daemon itself, and on no topic."""
-
-    id: Name
-    train: Name
-    label: Name | None = None
-    calls: tuple[ExtraCall, ...]
-
-
 Disturbance = (
     Delay
     | Blockage
@@ -251,6 +239,7 @@ Disturbance = (
     | Meet
     | Hold
     | Priority
+    | Alert
 )
 Message = Position | Disturbance | ExtraTrain
 
@@ -259,7 +248,7 @@ EXTRA_TRAIN = "extra_train"
 
 def channel_of(message: Message) -> str:
     """Return the level under `in/` that a message belongs to. The journal stores it too."""
-    if isinstance(message, ExtraTrain):
+    if type(message) is ExtraTrain:
         return EXTRA_TRAIN
     return "position" if isinstance(message, Position) else "disturbance"
 

@@ -149,6 +149,8 @@ class PublishedTrain(PublishedRun):
     """Only if it is diverted or turned short: the timetabled stops that it leaves out."""
     silent: NotRequired[_FalseIfAbsent]
     """A report of it is long overdue."""
+    estimated: NotRequired[_FalseIfAbsent]
+    """A feed has given an estimate for it, if only that it runs as timetabled."""
     waits: NotRequired[list[PublishedWait]]
     calls: list[PublishedCall]
 
@@ -176,7 +178,7 @@ class PublishedChange(OutgoingMessage):
 
 
 class PublishedAdvice(PublishedChange):
-    """A change of order or track, or a hold, on which the dispatcher can still decide."""
+    """A change of order or track, a hold or an offered blockage, on which the dispatcher can still decide."""
 
     id: str
     tentative: bool

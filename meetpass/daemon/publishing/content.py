@@ -14,6 +14,7 @@ from meetpass.daemon.messages.outgoing import (
     PublishedTrain,
     PublishedYard,
 )
+from meetpass.daemon.publishing.alerts import offered_blockages
 from meetpass.daemon.publishing.changes import PlanChange
 from meetpass.daemon.solver_messages import Proposal, StoredPlan
 from meetpass.daemon.state.situation import Situation
@@ -87,6 +88,7 @@ class PlanContent:
         """Return the plan to publish. Its changes and finished trains are in no later one."""
         cost, bound = sum(self.costs.values()), sum(self.least_costs.values()) + report.proved
         changes = sorted(self.changes, key=lambda change: change.decide_by_s)
+        advice = (each.entry for each in sorted(self.advice, key=lambda each: each.rank))
         plan = PlanBody(
             time=area.stamp(situation.now_s),
             applied=situation.applied,
@@ -99,7 +101,7 @@ class PlanContent:
             method=report.method,
             solve_ms=report.solve_ms,
             changes=[change.published(area) for change in changes],
-            advice=[each.entry for each in sorted(self.advice, key=lambda each: each.rank)[:MOST_ADVICE]],
+            advice=[*offered_blockages(area, situation), *advice][:MOST_ADVICE],
             ignored=list(self.ignored),
             cancelled=[{"id": key.train, "date": key.day or None} for key in self.cancelled],
             connections=[connection for _, connection in self.connections],

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from meetpass.daemon.messages.incoming import ExtraTrain
+from meetpass.daemon.messages.extra_trains import ExtraTrain
 from meetpass.planning.extra.search import ExtraPath
 
 MOST_OFFERS = 100

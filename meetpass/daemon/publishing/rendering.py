@@ -37,6 +37,7 @@ def published_train(
     progress: TrainProgress | None = None,
     *,
     is_silent: bool = False,
+    has_estimate: bool = False,
 ) -> PublishedTrain:
     """Return the train's entry. Plans share an entry that has not changed, so nobody may alter it.
 
@@ -56,12 +57,20 @@ def published_train(
     reported = frozenset(progress.reports.times_s if progress else ())
     restarts = tuple([n for n, move in enumerate(journey.moves) if move.from_stop]) if run.has_timings else ()
     summary = TrainSummary(overdue_s, cancelled, halted, made, restarts, *unit, reported)
-    return _entry(area, run, moves, summary, operating_plan.advice.waits.get(key, ()), is_silent)
+    return _entry(
+        area, run, moves, summary, operating_plan.advice.waits.get(key, ()), is_silent, has_estimate
+    )
 
 
 @lru_cache(_CACHED_TRAINS)
 def _entry(
-    area: Area, run: Run, moves: TimedMoves, summary: TrainSummary, waits: tuple[Wait, ...], is_silent: bool
+    area: Area,
+    run: Run,
+    moves: TimedMoves,
+    summary: TrainSummary,
+    waits: tuple[Wait, ...],
+    is_silent: bool,
+    has_estimate: bool,
 ) -> PublishedTrain:
     entry = area.describe_train(
         run, moves, summary._replace(delay_s=max(run.delay_s(moves), summary.delay_s))
@@ -70,4 +79,6 @@ def _entry(
         entry["waits"] = published
     if is_silent:
         entry["silent"] = True
+    if has_estimate:
+        entry["estimated"] = True
     return entry

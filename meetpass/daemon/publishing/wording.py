@@ -3,6 +3,7 @@
 from meetpass.daemon.areas import Area
 from meetpass.daemon.publishing.connections import in_minutes
 from meetpass.daemon.state.situation import (
+    AlertEffect,
     BlockageEffect,
     CancelEffect,
     DelayEffect,
@@ -61,6 +62,9 @@ def in_words(area: Area, effect: Effect, now_s: int) -> str:
             return f"{_places(effect.zones)} is {state}{_times(area, effect, now_s)}"
         case EstimateEffect():
             return f"the feed expects {effect.run.train} later"
+        case AlertEffect():
+            state = f"{_places(effect.zones)} has no service{_times(area, effect, now_s)}"
+            return f"an alert says that {state}" + f": {effect.text}" * bool(effect.text)
 
 
 def _ruling(ruling: OrderEffect | TrackEffect) -> str:
@@ -77,7 +81,7 @@ def _places(zones: frozenset[Zone]) -> str:
     )
 
 
-def _times(area: Area, restriction: LastingEffect, now_s: int) -> str:
+def _times(area: Area, restriction: LastingEffect | AlertEffect, now_s: int) -> str:
     start = f" from {area.clock_text(restriction.from_s, now_s)}" if restriction.from_s > now_s else ""
     return start + (
         ", with no known end"

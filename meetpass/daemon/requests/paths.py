@@ -11,8 +11,9 @@ from meetpass.daemon.areas import RailwayArea, require_railway
 from meetpass.daemon.estimation.horizon import cancelled_in
 from meetpass.daemon.loop import Daemon
 from meetpass.daemon.messages.decoding import MAX_PAYLOAD_BYTES
+from meetpass.daemon.messages.extra_trains import ExtraCall, ExtraTrain
 from meetpass.daemon.messages.fields import digest_of
-from meetpass.daemon.messages.incoming import EXTRA_TRAIN, ExtraCall, ExtraTrain, RefusalError
+from meetpass.daemon.messages.incoming import EXTRA_TRAIN, RefusalError
 from meetpass.daemon.messages.json_text import Json
 from meetpass.daemon.ports import Delivery, NoAnswerError, StoreError
 from meetpass.daemon.publishing.offers import PathOffer

@@ -141,7 +141,9 @@ class ProposalBuilder:
         least.update({own.run.key: cost for own, cost in zip(self._journeys, least_costs, strict=False)})
         for journey, progress in zip(self._journeys, estimated.progresses, strict=True):
             run, is_silent = journey.run, silence.begins_s(progress) <= situation.now_s
-            entry = published_train(area, journey, plan, progress, is_silent=is_silent)
+            entry = published_train(
+                area, journey, plan, progress, is_silent=is_silent, has_estimate=silence.has_estimate(run.key)
+            )
             if self._horizon.is_shown(progress):
                 content.entries[run.key] = entry
                 costs[run.key] += _cost(*journey) + run.missed_stop_cost

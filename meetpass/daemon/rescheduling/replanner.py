@@ -51,8 +51,9 @@ class Replanner:
         self._spare_time = SpareTime(self._solver)
 
     def _answers(self, resolve: Resolve) -> Iterator[SolveAnswer]:
+        if self._estimator.admit_extras(resolve.request.situation):
+            self._start_afresh()
         solver, request = self._solver, resolve.request
-        self._estimator.admit_extras(request.situation)
         drafted = delta(request.published or {}, request.draft).changed if request.draft else {}
         try:
             solver.repair(resolve, [self._estimator.recall(text) for text in drafted.values()])

@@ -1,5 +1,7 @@
 """Translates a disturbance, which names trains and places, into its effect on runs and zones."""
 
+import json
+
 from meetpass.daemon.areas import Area, RailwayArea, RunSpan, require_railway
 from meetpass.daemon.messages.decisions import (
     Divert,
@@ -12,6 +14,7 @@ from meetpass.daemon.messages.decisions import (
     Turnaround,
 )
 from meetpass.daemon.messages.incoming import (
+    Alert,
     Blockage,
     Breakdown,
     Cancel,
@@ -26,6 +29,7 @@ from meetpass.daemon.messages.incoming import (
 from meetpass.daemon.state.estimates import effect_of_estimate
 from meetpass.daemon.state.situation import (
     NO_POINTS,
+    AlertEffect,
     BlockageEffect,
     CancelEffect,
     DelayEffect,
@@ -80,6 +84,8 @@ def effect_of(area: Area, tables: StateTables, message: Disturbance) -> Effect |
             return _slowdown(area, message)
         case YardClosure():
             return _yard_closure(area, message)
+        case Alert():
+            return _alert(area, message)
         case Clear():
             return None
 
@@ -100,6 +106,14 @@ def _delay(area: Area, tables: StateTables, delay: Delay) -> DelayEffect | Laten
     return DelayEffect(
         key, delay.time, delay.time + round(delay.seconds or 0) if delay.until is None else delay.until
     )
+
+
+def _alert(area: Area, alert: Alert) -> AlertEffect:
+    place_and_times = alert.model_dump(
+        by_alias=True, exclude_none=True, exclude={"id", "time", "kind", "text"}
+    )
+    zones = frozenset(area.zones(alert))
+    return AlertEffect(zones, alert.from_s, alert.until_s, alert.text, json.dumps(place_and_times))
 
 
 def _slowdown(area: Area, message: Slowdown) -> SlowdownEffect:
@@ -250,14 +264,14 @@ def runs_named(effect: Effect | None) -> list[RunKey]:
     """Return the runs that an effect is about."""
     if isinstance(effect, OrderEffect):
         return [effect.first, effect.second]
-    if effect is None or isinstance(effect, BlockageEffect | SlowdownEffect):
+    if effect is None or isinstance(effect, BlockageEffect | SlowdownEffect | AlertEffect):
         return []
     return [effect.run, *(effect.forms if isinstance(effect, TurnEffect) else ())]
 
 
 def due_s(area: Area, tables: StateTables, effect: Effect) -> int:
     """Return when an effect should be over, so that it no longer counts as live."""
-    if isinstance(effect, LastingEffect | HoldEffect):
+    if isinstance(effect, LastingEffect | HoldEffect | AlertEffect):
         return effect.until_s
     if isinstance(effect, CancelEffect) and effect.stays:
         return relevant_until_s(area, effect)
@@ -270,7 +284,7 @@ def relevant_until_s(area: Area, effect: Effect) -> int:
     """Return until when an effect can bear on a plan."""
     if isinstance(effect, EstimateEffect):
         return max((area.span(effect.run).end_s, *(max(call[1:]) for call in effect.calls)))
-    if not isinstance(effect, LastingEffect):
+    if not isinstance(effect, LastingEffect | AlertEffect):
         return area.span(runs_named(effect)[-1]).end_s + KEPT_S
     if isinstance(effect, BlockageEffect) and effect.terms:
         return effect.until_s + (effect.terms.recovery_s or KEPT_S)

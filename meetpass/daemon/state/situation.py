@@ -182,6 +182,16 @@ class PriorityEffect(NamedTuple):
     weight: int
 
 
+class AlertEffect(NamedTuple):
+    """An `alert`, which bears on no plan. `blockage` is the JSON of the disturbance that it stands for."""
+
+    zones: frozenset[Zone]
+    from_s: int
+    until_s: int
+    text: str | None
+    blockage: str
+
+
 LastingEffect = DelayEffect | BlockageEffect | SlowdownEffect
 """Those that hold for a stretch of time."""
 Ruling = OrderEffect | TrackEffect
@@ -196,6 +206,7 @@ Effect = (
     | DivertEffect
     | HoldEffect
     | PriorityEffect
+    | AlertEffect
 )
 
 

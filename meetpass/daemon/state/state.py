@@ -4,7 +4,8 @@ from copy import copy
 from typing import Any
 
 from meetpass.daemon.areas import Area, require_railway
-from meetpass.daemon.messages.incoming import Disturbance, Estimate, ExtraTrain, Message, Position
+from meetpass.daemon.messages.extra_trains import AddedTrain, ExtraTrain
+from meetpass.daemon.messages.incoming import Disturbance, Estimate, Message, Position, RefusalError
 from meetpass.daemon.state.effects import (
     KEPT_S,
     STILL_MEANT_S,
@@ -14,7 +15,7 @@ from meetpass.daemon.state.effects import (
     runs_named,
 )
 from meetpass.daemon.state.estimates import retracted
-from meetpass.daemon.state.extra_trains import service_of
+from meetpass.daemon.state.extra_trains import MOST_EXTRAS, service_of
 from meetpass.daemon.state.report_matching import match_report
 from meetpass.daemon.state.situation import (
     NO_POINTS,
@@ -30,7 +31,6 @@ from meetpass.daemon.state.unknown_trains import occupation_id, occupation_of
 from meetpass.daemon.state.versions import MOST_PAST, DisturbanceVersions
 from meetpass.model.calendar import FOREVER
 from meetpass.model.run import RunKey
-from meetpass.model.timetable import Service
 
 
 class State:
@@ -40,11 +40,11 @@ class State:
         self, area: Area, tables: StateTables | None = None, unknown_train_s: int | None = None
     ) -> None:
         """With `unknown_train_s`, a train outside the timetable occupies its reported place that long."""
-        self.area, self.tables, self._unknown_train_s = area, tables or StateTables(), unknown_train_s
+        self.tables, self._unknown_train_s = tables or StateTables(), unknown_train_s
         self.max_ahead_s = FOREVER
         """A report that is further ahead was taken in while the clock was wrong, and does not count."""
-        self._extras: tuple[Service, ...] = ()
-        self._admit_extras()
+        self._extras = self.tables.extra_services(area)
+        self.area = area.with_extras(self._extras)
 
     @property
     def applied(self) -> int:
@@ -70,6 +70,9 @@ class State:
             match_report(self.area, self.tables, message)
         elif isinstance(message, ExtraTrain):
             service_of(message, require_railway(self.area))
+            others = self.extras(message.time).keys() - {message.train}
+            if isinstance(message, AddedTrain) and len(others) >= MOST_EXTRAS:
+                raise RefusalError("too_many", f"there are {MOST_EXTRAS} extra trains, which is the limit")
         else:
             effect_of(self.area, self.tables, message)
 
@@ -157,14 +160,32 @@ class State:
         return {key: own for key, own in kept if own.times_s}
 
     def _add(self, extra: ExtraTrain) -> None:
-        day = service_of(extra, require_railway(self.area)).calendar.last_day
-        self.tables.extras[extra.train] = self.applied, extra
-        self.tables.mentioned[RunKey(extra.train, day.isoformat())] = self.applied
-        self._admit_extras()
-
-    def _admit_extras(self) -> None:
-        self._extras = self.tables.extra_services(self.area)
+        """One that replaces another keeps what was said of that, if it has the same day and stations."""
+        service, tables = service_of(extra, require_railway(self.area)), self.tables
+        key = RunKey(extra.train, service.calendar.last_day.isoformat())
+        if old := next((own for own in self._extras if own.train == extra.train), None):
+            if extra.time < tables.extras[extra.train][1].time:
+                return
+            if (old.calendar, old.stations) != (service.calendar, service.stations):
+                self._forget_train(extra.train)
+        tables.extras.pop(extra.train, None)
+        tables.extras[extra.train] = self.applied, extra
+        tables.mentioned[key] = self.applied
+        self._extras = (*(own for own in self._extras if own is not old), service)
         self.area = self.area.with_extras(self._extras)
+
+    def _forget_train(self, train: str) -> None:
+        tables = self.tables
+        for key in [key for key in tables.mentioned if key.train == train]:
+            self._forget_run(key)
+        for name, versions in list(tables.disturbances.items()):
+            if any(key.train == train for effect in versions.effects for key in runs_named(effect)):
+                del tables.disturbances[name], tables.disturbance_numbers[name]
+
+    def _forget_run(self, key: RunKey) -> None:
+        tables = self.tables
+        for table in (tables.mentioned, tables.reports, tables.late_s, tables.report_numbers):
+            table.pop(key, None)
 
     def _report(self, position: Position) -> None:
         span, reported_move = match_report(self.area, self.tables, position)
@@ -215,8 +236,7 @@ class State:
     def _forget_before(self, time_s: int) -> None:
         tables = self.tables
         for key in [key for key in tables.mentioned if self.area.span(key).end_s < time_s]:
-            for table in (tables.mentioned, tables.reports, tables.late_s, tables.report_numbers):
-                table.pop(key, None)
+            self._forget_run(key)
         for name, versions in list(tables.disturbances.items()):
             if (
                 max((versions.time_s, *(relevant_until_s(self.area, each) for each in versions.effects)))

@@ -12,9 +12,10 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from meetpass.daemon.areas import Area, require_railway
-from meetpass.daemon.messages.incoming import ExtraTrain
+from meetpass.daemon.messages.extra_trains import AddedTrain, ExtraTrain
 from meetpass.daemon.state.extra_trains import service_of
 from meetpass.daemon.state.situation import (
+    AlertEffect,
     BlockageEffect,
     CancelEffect,
     DelayEffect,
@@ -47,6 +48,7 @@ _TAGS: dict[type, str] = {
     TrackEffect: "Track",
     HoldEffect: "StationHold",
     PriorityEffect: "Priority",
+    AlertEffect: "Alert",
 }
 """What each kind of effect is called in a snapshot. Users' stores hold these tags, so they never change."""
 
@@ -109,7 +111,10 @@ class StateTables:
             for name, own in self.disturbances.items()
         ]
         head = [self.applied, self.last_id, self.latest_s, self.swept_s]
-        extras = [[number, extra.model_dump()] for number, extra in self.extras.values()]
+        extras = [
+            [number, extra.model_dump(by_alias=True, exclude_unset=True)]
+            for number, extra in self.extras.values()
+        ]
         fields = {"head": head, "runs": runs, "disturbances": disturbances, "extras": extras}
         return json.dumps(fields, separators=(",", ":"))
 
@@ -119,7 +124,10 @@ class StateTables:
         fields = json.loads(text)
         tables = StateTables(*fields["head"])
         for number, extra in fields.get("extras", ()):
-            tables.extras[extra["train"]] = number, ExtraTrain.model_validate(extra)
+            tables.extras[extra["train"]] = (
+                number,
+                (AddedTrain if "kind" in extra else ExtraTrain).model_validate(extra),
+            )
         area = area.with_extras(tables.extra_services(area))
         for run, number, late_s, reports, numbers in fields["runs"]:
             tables.mentioned[key := RunKey(*run)] = number

@@ -49,6 +49,8 @@ class Station(Entry):
     """Whether trains can be turned short here."""
     lat: Annotated[float, Field(ge=-90, le=90)] | None = None
     lon: Annotated[float, Field(ge=-180, le=180)] | None = None
+    gtfs_stop: str | None = None
+    """The `stop_id` of its parent station in a GTFS feed."""
 
     @field_validator("tracks", mode="before")
     @classmethod

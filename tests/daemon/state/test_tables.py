@@ -16,12 +16,13 @@ def test_a_snapshot_with_every_kind_of_disturbance_is_read_and_written_unchanged
     area = desk_of(
         tmp_path, train("D", "Aas Berg Dal Eik", "08:00"), train("W", "Eik Dal", "09:00"), railway=LOOP
     ).area
-    tables = StateTables.from_text(snapshot(5), area)
+    tables = StateTables.from_text(snapshot(7), area)
     assert {type(versions.live) for versions in tables.disturbances.values()} == set(get_args(Effect))
-    assert tables.to_text() == snapshot(5)
-    older = StateTables.from_text(snapshot(4), area)
-    assert (older.reports, len(older.disturbances)) == (tables.reports, 11)
-    assert older.disturbances.items() <= tables.disturbances.items()
+    assert tables.to_text() == snapshot(7)
+    for version, count in ((4, 11), (5, len(tables.disturbances) - 1)):
+        older = StateTables.from_text(snapshot(version), area)
+        assert (older.reports, len(older.disturbances)) == (tables.reports, count)
+        assert older.disturbances.items() <= tables.disturbances.items()
 
 
 def test_a_snapshot_of_format_3_keeps_its_disturbances(tmp_path):

@@ -13,8 +13,8 @@ import aiohttp
 import structlog
 
 from meetpass.adapters.gtfs.realtime.meter import BridgeMeter
-from meetpass.adapters.gtfs.realtime.sources import PollError, Result, Source
-from meetpass.adapters.gtfs.realtime.translator import Translator
+from meetpass.adapters.gtfs.realtime.sources import NO_ENTITIES, PollError, Result, Source
+from meetpass.adapters.gtfs.realtime.translator import Translation, Translator
 from meetpass.adapters.mqtt import Connection, MqttError, Publication, RefusedError, connect
 from meetpass.adapters.mqtt.topics import Topics
 from meetpass.config.settings import Settings
@@ -24,6 +24,8 @@ from meetpass.daemon.messages.json_text import Json, encode
 MOST_WAITING = 100_000
 
 _RETRY_S = 1.0
+_MOST_DOUBTS = 5
+_MISMATCH = "no trip of the feed is in the timetable"
 
 log = structlog.get_logger()
 
@@ -38,6 +40,7 @@ class Bridge:
         self._unconfirmed: Json | None = None
         self._refusal: str | None = None
         self._results: dict[int, Result] = {}
+        self._warned: dict[int, set[str]] = {}  # of each source's last snapshot
         self.meter = BridgeMeter(sources)
 
     async def keep_polling(self) -> None:
@@ -118,23 +121,44 @@ class Bridge:
             snapshot = await source.poll(session)
             translation = self._translator.translate(*snapshot, feed) if snapshot else None
         except PollError as error:
-            if self._results.get(number) != error.result:
-                log.warning("source gives nothing", source=number, at=source.name, reason=str(error))
-            self._note(number, error.result)
+            self._fail(number, error)
             return
         except Exception:
             log.error("snapshot failed", source=number, traceback=traceback.format_exc())
             self._note(number, "invalid")
             return
-        self._note(number, "ok" if snapshot else "unchanged")
-        if snapshot and translation:
-            self.meter.translation(translation)
-            count = len(translation.messages)
-            log.info(
-                "snapshot", source=number, time=snapshot.time_s, messages=count, entities=translation.fates
-            )
+        if snapshot and not snapshot.feed.entity:  # which still ends its alerts
+            self._fail(number, PollError("empty", NO_ENTITIES))
+        else:
+            self._note(number, "ok" if snapshot else "unchanged")
+        if translation:
+            self._log(number, translation)
+            self.meter.translation(number, translation)
             for message in translation.messages:
                 await self._queue.put(message)
+
+    def _fail(self, number: int, error: PollError) -> None:
+        if self._results.get(number) != error.result:
+            log.warning(
+                "source gives nothing", source=number, at=self._sources[number - 1].name, reason=str(error)
+            )
+        self._note(number, error.result)
+
+    def _log(self, number: int, translation: Translation) -> None:
+        """Each warning is logged when it is new, and only the first few of a snapshot."""
+        if translation.fates:
+            count, fates = len(translation.messages), translation.fates
+            log.info("snapshot", source=number, time=translation.time_s, messages=count, entities=fates)
+        known = self._warned.get(number, set())
+        self._warned[number] = {*translation.doubts, *[_MISMATCH] * bool(translation.mismatch)}
+        if translation.mismatch and _MISMATCH not in known:
+            log.warning(_MISMATCH, source=number, reason=translation.mismatch)
+        for doubt in [doubt for doubt in translation.doubts if doubt not in known][:_MOST_DOUBTS]:
+            log.warning("an entity is odd", source=number, reason=doubt)
+        for alert in (message for message in translation.messages if message.get("kind") == "alert"):
+            log.warning(
+                "an alert is offered as a blockage", source=number, id=alert["id"], section=alert["section"]
+            )
 
     def _note(self, number: int, result: Result) -> None:
         self._results[number] = result

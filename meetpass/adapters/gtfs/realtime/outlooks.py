@@ -1,9 +1,11 @@
 """What one TripUpdate or VehiclePosition says of a run, as times for its events."""
 
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 from meetpass.adapters.gtfs.realtime.matching import MatchedRun, Matcher, Proto
+from meetpass.errors import quote
 from meetpass.model.geography import Point
 
 _NEAR_STATION_M = 200
@@ -20,6 +22,8 @@ class TripPrediction(NamedTuple):
     skipped: frozenset[int] = frozenset()  # stops
     unknown_stops: int = 0
     has_times: bool = True  # a vehicle has none: it only shows by when something had happened
+    tracks: Mapping[int, str | None] = {}  # of the stops that it names: None where that is the timetable's
+    doubts: Sequence[str] = ()  # what is odd about it, in words
 
 
 def trip_outlook(update: Proto, course: MatchedRun, matcher: Matcher) -> TripPrediction:
@@ -27,21 +31,20 @@ def trip_outlook(update: Proto, course: MatchedRun, matcher: Matcher) -> TripPre
 
     A time counts before a delay, and a delay holds for later stops up to one with no data.
     """
-    stated_s, skipped, blank, first, unknown = {}, set(), set(), 0, 0
-    for part in update.stop_time_update:
-        sequence = part.stop_sequence if part.HasField("stop_sequence") else None
-        if (stop := matcher.stop(course, part.stop_id, sequence, first)) is None:
-            unknown += 1
-            continue
-        first = stop + 1
-        if part.schedule_relationship == part.SKIPPED:
-            skipped.add(stop)
-        elif part.schedule_relationship == part.NO_DATA:
-            blank.add(stop)
-        else:
+    parts, doubts = _by_stop(update, course, matcher)
+    unknown = len(update.stop_time_update) - sum(map(len, parts.values()))
+    stated_s, tracks, skipped, blank = dict[int, int](), dict[int, str | None](), set(), set()
+    for stop, own in parts.items():
+        for part in own:
+            tracks |= _track(stop_id_of(part), stop, course, matcher)
             for event, given in enumerate((part.arrival, part.departure), 2 * stop):
-                if (time_s := _time_s(given, course.due_s[event])) is not None:
-                    stated_s[event] = time_s
+                has_times = part.schedule_relationship not in (part.SKIPPED, part.NO_DATA)
+                if has_times and (time_s := _time_s(given, course.due_s[event])) is not None:
+                    stated_s[event] = max(time_s, stated_s.get(event, 0))
+        if not {2 * stop, 2 * stop + 1} & stated_s.keys():
+            kinds = {part.schedule_relationship for part in own}
+            skipped |= {stop} if own[0].SKIPPED in kinds else set()
+            blank |= {stop} if kinds == {own[0].NO_DATA} else set()
     implied_s = {}
     delay_s = update.delay if update.HasField("delay") and abs(update.delay) <= _MOST_LATE_S else None
     for event, due_s in enumerate(course.due_s):
@@ -51,7 +54,37 @@ def trip_outlook(update: Proto, course: MatchedRun, matcher: Matcher) -> TripPre
             delay_s = None
         elif delay_s is not None and event // 2 not in skipped:
             implied_s[event] = due_s + delay_s
-    return TripPrediction(stated_s, implied_s, frozenset(skipped), unknown)
+    return TripPrediction(stated_s, implied_s, frozenset(skipped), unknown, tracks=tracks, doubts=doubts)
+
+
+def stop_id_of(part: Proto) -> str:
+    """Return the stop that a StopTimeUpdate is about, which is the assigned one if it has that."""
+    return str(part.stop_time_properties.assigned_stop_id or part.stop_id)
+
+
+def _by_stop(update: Proto, course: MatchedRun, matcher: Matcher) -> tuple[dict[int, list[Proto]], list[str]]:
+    """An update's parts by the run's stops, and what is odd about them. They should come in order, once."""
+    parts: dict[int, list[Proto]] = {}
+    first, doubts = 0, []
+    for part in update.stop_time_update:
+        named = stop_id_of(part), part.stop_sequence if part.HasField("stop_sequence") else None
+        stops = (matcher.stop(course, *named, start) for start in (first, max(0, first - 1), 0))
+        if (stop := next((stop for stop in stops if stop is not None), None)) is None:
+            doubts.append(f"names a stop that the trip does not have, {quote(named[0] or named[1])}")
+            continue
+        if stop in parts:
+            doubts.append(f"lists {course.stops[stop].station} twice, and the latest time counts")
+        parts.setdefault(stop, []).append(part)
+        first = max(first, stop + 1)
+    return parts, doubts
+
+
+def _track(stop_id: str, stop: int, course: MatchedRun, matcher: Matcher) -> dict[int, str | None]:
+    """The stop's track, if the feed names a platform there."""
+    call = course.stops[stop]
+    if stop_id not in matcher.tracks or matcher.stations[stop_id] != call.station:
+        return {}
+    return {stop: None if stop_id == call.gtfs_stop else matcher.tracks[stop_id]}
 
 
 def _time_s(event: Proto, due_s: int) -> int | None:
@@ -80,7 +113,8 @@ def vehicle_outlook(
     if late_s > _MOST_LATE_S or (event > 1 and early_s > _MOST_EARLY_S):
         return None
     implied_s = {e: due_s + max(0, late_s) for e, due_s in enumerate(course.due_s) if e >= event}
-    return TripPrediction(stated_s, implied_s, has_times=False)
+    tracks = {} if stop is None else _track(vehicle.stop_id, stop, course, matcher)
+    return TripPrediction(stated_s, implied_s, has_times=False, tracks=tracks)
 
 
 def _place(

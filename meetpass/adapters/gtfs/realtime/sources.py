@@ -1,8 +1,11 @@
 """Where snapshots come from: a URL or a file. A URL may hold a key, so only its host is ever told."""
 
 import asyncio
+import gzip
+import io
 import re
 import time
+import zlib
 from pathlib import Path
 from typing import Literal, NamedTuple
 from urllib.parse import urlsplit
@@ -18,11 +21,13 @@ from meetpass.daemon.messages.fields import LAST_TIME_S
 from meetpass.errors import InputError
 
 LIMIT_MIB = 32
+NO_ENTITIES = "it has no entities"
 
 Result = Literal["ok", "unchanged", "empty", "stale", "http_error", "timeout", "unreachable", "invalid"]
 
 _FIRST_TIME_S = 366 * 86_400
 _MOST_AHEAD_S = 600
+_GZIP = b"\x1f\x8b"
 
 
 class PollError(Exception):
@@ -59,7 +64,7 @@ class Source:
 
     async def poll(self, session: aiohttp.ClientSession) -> FeedSnapshot | None:
         """Return the new snapshot, or None if nothing has changed. Raise `PollError` if the poll fails."""
-        data = await self._read(session)
+        data = _unpacked(await self._read(session))
         feed = _parsed(data)
         if is_new := data != self._last:
             time_s = feed.header.timestamp or int(time.time())
@@ -74,8 +79,8 @@ class Source:
             raise PollError(
                 "stale", f"it is {self.age_s:.0f} s old, and bridge.stale_s is {self._settings.stale_s}"
             )
-        if not feed.entity:
-            raise PollError("empty", "it has no entities")
+        if not (feed.entity or is_new):
+            raise PollError("empty", NO_ENTITIES)
         return FeedSnapshot(feed, self._time_s) if is_new else None
 
     async def _read(self, session: aiohttp.ClientSession) -> bytes:
@@ -124,6 +129,20 @@ def located(source: str, folder: Path) -> str | Path:
 def _without_secrets(url: str) -> str:
     parts = urlsplit(url)
     return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
+
+
+def _unpacked(data: bytes) -> bytes:
+    """A snapshot may be gzipped without its server saying so."""
+    if not data.startswith(_GZIP):
+        return data
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
+            data = file.read(LIMIT_MIB * MEBIBYTE + 1)
+    except (OSError, EOFError, zlib.error):
+        raise PollError("invalid", "it is gzipped, but damaged or cut short") from None
+    if len(data) > LIMIT_MIB * MEBIBYTE:
+        raise PollError("invalid", f"unpacked, it is larger than the limit of {LIMIT_MIB} MiB")
+    return data
 
 
 def _parsed(data: bytes) -> Proto:

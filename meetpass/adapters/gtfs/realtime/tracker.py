@@ -5,12 +5,10 @@ that is no fact is sent as an estimate. Later ones are left to the plan, unless 
 """
 
 from collections.abc import Iterator
-from hashlib import blake2b
 
-from meetpass.adapters.gtfs.realtime.matching import MatchedRun
+from meetpass.adapters.gtfs.realtime.matching import MatchedRun, short_id
 from meetpass.adapters.gtfs.realtime.outlooks import TripPrediction
 from meetpass.daemon.messages.json_text import Json
-from meetpass.model.names import MAX_NAME
 
 _EVENTS = ("arrival", "departure")
 _AS_TIMETABLED = {"kind": "estimate"}
@@ -24,7 +22,7 @@ _LONGEST_GAP_S = 300
 _JUMP_S = 120
 """A later stop is passed on if its delay is this much above all before it."""
 
-_REPEAT_S = 300
+REPEAT_S = 300
 """What still holds is said again this often, for a daemon that was not there to hear it."""
 
 _DROPPED_EARLY_S, _ENDED_EARLY_S = 300, 60
@@ -35,9 +33,11 @@ class Tracker:
     """Remembers what has been sent about one run, so that only news is sent."""
 
     def __init__(self, course: MatchedRun) -> None:
-        self._course = course
+        self.course = course
         self._facts_s: dict[int, int] = {}
         self._pending_s: dict[int, int] = {}  # the events at the next stop, as last expected
+        self._tracks: dict[int, str] = {}  # by stop, where that is not the timetable's
+        self._skipped: frozenset[int] = frozenset()
         self._sent: Json = {}
         self._sent_s = self._seen_s = self.heard_s = 0
 
@@ -54,6 +54,12 @@ class Tracker:
         self.heard_s = now_s
         if seen_s < self._seen_s:
             return []
+        # A skipped stop stays so when the feed drops it, as it does those that are behind the train.
+        listed = min((*(event // 2 for event in outlook.stated_s), *outlook.skipped), default=0)
+        self._skipped = outlook.skipped.union(stop for stop in self._skipped if stop < listed)
+        if len(self.course.stops) - len(self._skipped) < 2:
+            return self.cancel(now_s)
+        outlook, changes = outlook._replace(skipped=self._skipped), list(self._track_changes(outlook, now_s))
         retracts = self._retract(outlook, seen_s)
         times_s = outlook.implied_s | outlook.stated_s
         past_s = {event: time_s for event, time_s in outlook.stated_s.items() if time_s <= seen_s}
@@ -67,14 +73,39 @@ class Tracker:
         stop = next(iter(ahead_s), -1) // 2
         self._seen_s, self._pending_s = seen_s, {e: t for e, t in ahead_s.items() if e // 2 == stop}
         estimate = self._estimate(outlook, ahead_s, is_under_way=bool(self._facts_s) or retracts)
-        return self._disturbance(estimate | ({"retracts": True} if retracts else {}), now_s) + positions
+        return (
+            self._disturbance(estimate | ({"retracts": True} if retracts else {}), now_s)
+            + changes
+            + positions
+        )
 
     def vanish(self, now_s: int) -> list[Json]:
         """Return the last messages of a run that the feed has dropped, as feeds do when a trip has ended."""
-        end = len(self._course.due_s)
-        dropped_s = self._dropped_s(end, now_s, _ENDED_EARLY_S) if end - 2 in self._pending_s else {}
+        last = max(set(range(len(self.course.stops))) - self._skipped, default=0)
+        is_ending = 2 * last in self._pending_s
+        dropped_s = self._dropped_s(2 * last + 1, now_s, _ENDED_EARLY_S) if is_ending else {}
         self._pending_s = {}
         return list(self._positions(dropped_s, frozenset()))
+
+    @property
+    def has_begun(self) -> bool:
+        """Say whether any of the run's events is a fact."""
+        return bool(self._facts_s)
+
+    def _track_changes(self, outlook: TripPrediction, now_s: int) -> Iterator[Json]:
+        """A new platform fixes the train's track. At a stop that it has reached, that is reported too."""
+        for stop, track in outlook.tracks.items():
+            if track == self._tracks.get(stop):
+                continue
+            head, station = {"id": self._id(f"/{stop}"), "time": now_s}, self.course.stops[stop].station
+            if track is None:
+                del self._tracks[stop]
+                yield head | {"kind": "clear"}
+                continue
+            self._tracks[stop] = track
+            yield head | self._run() | {"kind": "track", "station": station, "track": track}
+            for event in self._facts_s.keys() & {2 * stop, 2 * stop + 1}:
+                yield self._position(event)
 
     def _retract(self, outlook: TripPrediction, seen_s: int) -> bool:
         """Forget the facts that were only overdue predictions, as the feed expects them again."""
@@ -98,14 +129,18 @@ class Tracker:
         """A run begins with its first departure, and ends with its last arrival."""
         for event, time_s in sorted(times_s.items()):
             is_new = event not in self._facts_s or abs(time_s - self._facts_s[event]) >= _NOTABLE_S
-            if is_new and 0 < event < len(self._course.due_s) - 1 and event // 2 not in skipped:
+            if is_new and 0 < event < len(self.course.due_s) - 1 and event // 2 not in skipped:
                 self._facts_s[event] = time_s
-                at = self._course.stops[event // 2].station
-                yield {"time": time_s, **self._run(), "event": _EVENTS[event % 2], "at": at}
+                yield self._position(event)
+
+    def _position(self, event: int) -> Json:
+        at, track = self.course.stops[event // 2].station, self._tracks.get(event // 2)
+        position = {"time": self._facts_s[event], **self._run(), "event": _EVENTS[event % 2], "at": at}
+        return position | ({"track": track} if track else {})
 
     def _estimate(self, outlook: TripPrediction, ahead_s: dict[int, int], *, is_under_way: bool) -> Json:
         """Of a train that has yet to start, only a delay is news."""
-        stops, due_s = self._course.stops, self._course.due_s
+        stops, due_s = self.course.stops, self.course.due_s
         late_s = max((time_s - due_s[event] for event, time_s in self._pending_s.items()), default=0)
         estimate: Json = dict(_AS_TIMETABLED)
         if self._pending_s and (is_under_way or late_s > 0):
@@ -121,10 +156,10 @@ class Tracker:
 
     def _times(self, stop: int, ahead_s: dict[int, int], outlook: TripPrediction) -> Json:
         """Where a feed has only departures, the train comes in just in time."""
-        call = self._course.stops[stop]
+        call = self.course.stops[stop]
         arrival_s = ahead_s.get(2 * stop)
         departure_s = ahead_s.get(2 * stop + 1)
-        is_last = stop == len(self._course.stops) - 1
+        is_last = stop == len(self.course.stops) - 1
         if departure_s and not arrival_s and stop and 2 * stop not in self._facts_s and outlook.has_times:
             arrival_s = departure_s - call.min_dwell_s
         times = {"arrival": arrival_s, "departure": None if is_last and arrival_s else departure_s}
@@ -132,17 +167,20 @@ class Tracker:
 
     def _disturbance(self, news: Json, now_s: int) -> list[Json]:
         """All of a run's have one id, so each replaces the last, even one from before a restart."""
-        if _is_alike(news, self._sent) and (news == _AS_TIMETABLED or now_s < self._sent_s + _REPEAT_S):
+        if _is_alike(news, self._sent) and (news == _AS_TIMETABLED or now_s < self._sent_s + REPEAT_S):
             return []
         self._sent = {key: value for key, value in news.items() if key != "retracts"}
         self._sent_s = max(self._sent_s, now_s)
-        train, day = self._course.key
-        if len(name := f"gtfs/{day}/{train}") > MAX_NAME:
-            name = f"gtfs/{day}/{blake2b(train.encode(), digest_size=16).hexdigest()}"
-        return [{"id": name, "time": self._sent_s, **self._run(), **news}]
+        return [{"id": self._id(), "time": self._sent_s, **self._run(), **news}]
+
+    def _id(self, suffix: str = "") -> str:
+        train, day = self.course.key
+        return short_id(f"gtfs/{day or 'added'}/", train, suffix)
 
     def _run(self) -> Json:
-        return {"train": self._course.key.train, "date": self._course.key.day}
+        """An extra train has only one run, and needs no date."""
+        train, day = self.course.key
+        return {"train": train, "date": day} if day else {"train": train}
 
 
 def _is_alike(one: object, other: object) -> bool:

@@ -25,6 +25,7 @@ async function answer(id, verdict) {
 function explain(id) {
   const advice = latest.get(id);
   if (!advice) return;
+  if (!advice.trains.length) return canDecide && preview([advice.accept], `If you ${advice.text}:`, "advice-note", "Accept it");
   choose(advice.kind === "hold" ? advice.trains[0] : advice.trains.at(-1), null, { isBrief: true });
   if (canDecide && advice.refuse) preview([advice.refuse], `If you refuse that ${advice.text}:`, "advice-note", "Refuse it");
 }
@@ -33,7 +34,7 @@ const secondsOf = (stamp) => (typeof stamp === "string" ? Date.parse(stamp) / 10
 
 function item({ id, text, trains, hasAnswers, isMarked }, row) {
   Object.assign(row, { tabIndex: 0, className: "advice" });
-  Object.assign(row.dataset, { train: trains[0], advice: id });
+  Object.assign(row.dataset, { train: trains[0] ?? "", advice: id });
   const answers = hasAnswers && canDecide
     ? [button("Accept", () => answer(id, "accept"), { className: "main" }), button("Refuse", () => answer(id, "refuse"))]
     : [];

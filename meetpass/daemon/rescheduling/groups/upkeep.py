@@ -88,7 +88,12 @@ class Upkeep:
                 continue
             is_silent = self._note_progress(progress, silence, situation.now_s)
             content.entries[key] = published_train(
-                area, plan.journeys[key], plan, progress, is_silent=is_silent
+                area,
+                plan.journeys[key],
+                plan,
+                progress,
+                is_silent=is_silent,
+                has_estimate=silence.has_estimate(key),
             )
             if progress.occupied and key not in plan.held:
                 content.running.add(key)

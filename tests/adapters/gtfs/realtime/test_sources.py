@@ -1,3 +1,4 @@
+import gzip
 import time
 
 import aiohttp
@@ -32,7 +33,8 @@ async def polled(where, times=1, *, is_live=True, **settings):
     [
         (lambda: (503, b""), "http_error", "status 503"),
         (lambda: (200, b""), "empty", "no content"),
-        (lambda: (200, body(trips="")), "empty", "no entities"),
+        (lambda: (200, gzip.compress(body())[:-9]), "invalid", "gzipped, but damaged"),
+        (lambda: (200, gzip.compress(bytes(32 * 2**20 + 1), 1)), "invalid", "unpacked, it is larger"),
         (lambda: (200, body(3600)), "stale", "bridge.stale_s is 300"),
         (lambda: (200, body(-3600)), "invalid", "not a recent time"),
         (lambda: (200, body()[:-3]), "invalid", "not GTFS-Realtime"),
@@ -59,6 +61,12 @@ async def test_a_snapshot_is_used_once_and_never_after_a_newer_one():
     answers = iter([first, first, body(120), body()])
     with feed_server(lambda _: (200, next(answers))) as url:
         assert (await polled(url, 4))[0] == ["ok", "unchanged", "stale", "ok"]
+
+
+async def test_a_snapshot_may_be_gzipped_though_its_server_does_not_say_so(tmp_path):
+    (tmp_path / "feed.pb.gz").write_bytes(packed := gzip.compress(body()))
+    with feed_server(lambda _: (200, packed)) as url:
+        assert [(await polled(where))[0] for where in (url, tmp_path / "feed.pb.gz")] == [["ok"], ["ok"]]
 
 
 async def test_a_recording_may_be_of_any_age(tmp_path):

@@ -21,9 +21,8 @@ class Feed:
         self._area, self._translator = area, Translator(area, stale_s=300)
 
     def __call__(self, time, *entities):
-        self.messages, self.fates, self.unknown_stops = self._translator.translate(
-            snapshot(time, *entities), seconds(time)
-        )
+        self.last = last = self._translator.translate(snapshot(time, *entities), seconds(time))
+        self.messages, self.fates, self.unknown_stops = last.messages, last.fates, last.unknown_stops
         return [self._told(message) for message in self.messages]
 
     def _told(self, message):
@@ -31,7 +30,9 @@ class Feed:
             return f"{message['train']} {message['event']} {message['at']} {self._clock(message['time'])}"
         times = [f"{key} {self._clock(message[key])}" for key in ("arrival", "departure") if key in message]
         skips = [f"skips {name}" for name in message.get("skips", ())]
-        return " ".join(filter(None, [message["train"], message["kind"], message.get("at"), *times, *skips]))
+        return " ".join(
+            filter(None, [message.get("train"), message["kind"], message.get("at"), *times, *skips])
+        )
 
     def _clock(self, time_s):
         return f"{datetime.fromtimestamp(time_s, self._area.zone):%H:%M:%S}".removesuffix(":00")
@@ -52,7 +53,7 @@ def vehicle(trip, lat=None, **fields):
     [
         update("E", stop("b1", "08:26", "08:27")),
         update("E", stop("b1", 300)),
-        update("E", stop("b2", 300)),
+        update("E", stop("b", 300)),
         update("E", stop("", 300, stop_sequence=2)),
         update("E", stop("b1", 300, stop_sequence=5)),
         update("E", {"stop_id": "b1", "arrival": {"time": seconds("08:26"), "delay": 7}}),
@@ -205,12 +206,13 @@ def test_every_message_from_any_feed_is_one_that_the_daemon_accepts(drafted):
     times = st.integers(start_s - 900, start_s + 900) | st.sampled_from([0, 1, 1000 * start_s, 2**63 - 1])
     some = lambda **fields: st.fixed_dictionaries({}, optional=fields)  # noqa: E731
     event = some(time=times, delay=st.integers(-900, 900) | st.sampled_from([-(2**31), 2**31 - 1]))
-    stops, kinds = st.sampled_from(["a", "b1", "d2", "e", "z"]), st.sampled_from([0, 0, 1, 2, 3])
+    stops, kinds = st.sampled_from(["a", "b1", "b2", "d2", "e", "z"]), st.sampled_from([0, 0, 1, 2, 3])
     trip = st.fixed_dictionaries(
-        {"trip_id": st.sampled_from("EEWN")},
+        {"trip_id": st.sampled_from("EEWNZ")},
         optional={
             "start_date": st.sampled_from(["20260312", "20260401", "99991231"]),
-            "schedule_relationship": kinds,
+            "schedule_relationship": st.sampled_from([0, 0, 1, 2, 3, 5, 6, 8]),
+            "start_time": st.sampled_from(["08:30:00", "99:00:00"]),
         },
     )
     part = some(

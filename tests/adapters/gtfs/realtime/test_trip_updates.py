@@ -32,6 +32,23 @@ def test_a_plan_has_the_feeds_trips_and_stops_with_times_and_delays(drafted):
     )
 
 
+def test_a_train_that_nobody_has_told_of_is_served_with_no_data(drafted):
+    def with_times(train):
+        stops = served(desk)[train].stop_time_update
+        assert all((stop.schedule_relationship == STOP.NO_DATA) != stop.HasField("arrival") for stop in stops)
+        return [stop.stop_id for stop in stops if stop.HasField("arrival")]
+
+    desk = Desk(drafted(), "07:55")
+    assert [with_times(train) for train in "EWX"] == [[], [], []]
+    desk.report("08:00", "W", "departure", "Eik")
+    desk.disturb("08:00", "estimate", train="X")
+    assert [with_times(train) for train in "EWX"] == [[], ["e", "d2", "b2", "a"], ["a", "e"]]
+    desk.now_s = seconds("08:20")
+    assert (with_times("W"), desk.train("W")["silent"]) == (["e"], True)
+    desk.disturb("08:20", "delay", id="w", train="W", until="08:40")
+    assert with_times("E") == ["a", "b1", "d1", "e"]
+
+
 def test_cancelled_trips_and_skipped_stops_are_told(drafted):
     desk = Desk(drafted(), "07:00")
     desk.disturb("07:00", "cancel", train="W")
@@ -59,7 +76,8 @@ def test_nothing_is_promised_beyond_a_safe_place(tmp_path):
 
 def test_a_trip_that_repeats_is_named_by_its_start(drafted):
     area = drafted({"frequencies.txt": "trip_id,start_time,end_time,headway_secs\nX,13:00:00,13:10:00,900\n"})
-    update = served(Desk(area, "12:00"))["X"]
+    (desk := Desk(area, "12:00")).disturb("12:00", "estimate", train="X@13:00:00")
+    update = served(desk)["X"]
     first = update.stop_time_update[0]
     assert (update.trip.start_time, update.trip.schedule_relationship) == (
         "13:00:00",
@@ -80,6 +98,7 @@ def test_the_stops_that_a_short_turn_cuts_off_are_skipped(tmp_path):
         tmp_path, train("E", "Aas Berg Dal Eik", "08:00", "W"), train("W", "Eik Dal Berg Aas", "08:40")
     )
     desk.disturb("07:40", "short_turn", train="E", at="Dal")
+    desk.disturb("07:40", "estimate", id="e", train="E")
     trips = served(desk)
     assert stops_of(trips["E"]) == [("Aas", 0), ("Berg", 0), ("Dal", -60), ("Eik", "skipped")]
     assert stops_of(trips["W"]) == [("Eik", "skipped"), ("Dal", 0), ("Berg", 0), ("Aas", 0)]
