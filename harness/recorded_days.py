@@ -3,8 +3,10 @@
 import csv
 import json
 import zipfile
+from bisect import bisect
 from collections import defaultdict
 from itertools import pairwise
+from typing import NamedTuple
 
 from google.transit import gtfs_realtime_pb2 as gtfs
 
@@ -14,12 +16,14 @@ from harness.gtfs_feeds import feed_server
 from harness.processes import Bridge, Daemon, Peer, eventually, http_bytes
 from meetpass.adapters.files.area import read_area
 from meetpass.adapters.files.folder import write_new
+from meetpass.adapters.files.learnt import learnt_text
 from meetpass.adapters.gtfs.draft import draft
 from meetpass.adapters.gtfs.feed import read_feed
 from meetpass.adapters.gtfs.layout import layout_of
 from meetpass.adapters.gtfs.opening import open_feeds
 from meetpass.adapters.gtfs.realtime.translator import Translator
 from meetpass.adapters.gtfs.routes import FeedSelection
+from meetpass.daemon.learning import Record, learn
 from meetpass.daemon.replay import RecordedMessage
 
 
@@ -122,6 +126,48 @@ def actual_times(snapshots):
                 is_end = train not in after  # the feed keeps a train for a while after it has arrived
                 found[train, stop].append(min(time_s if is_end else max(time_s, before_s), after_s))
     return found
+
+
+def with_learnt(folder, recordings):
+    """The area of a folder, with the times that these recordings give as `learnt.csv` there."""
+    record = Record(read_area(folder, {}, uses_learnt=False).area)
+    for own in recordings:
+        record.add(own)
+    learnt, _, forecasts = learn(record)
+    (folder / "learnt.csv").write_text(learnt_text(learnt, forecasts, record.area.railway))
+    return read_area(folder, {}, ["area.learnt=learnt.csv"])
+
+
+class Score(NamedTuple):
+    lead_s: int
+    delay_s: int  # when the prediction was made
+    ours_s: int  # predicted less actual
+    theirs_s: int
+
+
+def scores(area, snapshots, plans):
+    """The plans' errors beside those of the same delay. A train that a plan has dropped is there already."""
+    actual_s, times_s = actual_times(snapshots), [seconds(plan["time"]) for plan in plans]
+    for now_s, trains in snapshots:
+        plan = plans[max(0, bisect(times_s, now_s) - 1)]
+        for train, (next_stop, expected_s) in trains.items():
+            calls = area.services[train].calls
+            span = min(area.spans_near(train, now_s), key=lambda span: abs(span.start_s - now_s))
+            due_s = {c.gtfs_stop: span.start_s + c.arrival_s - calls[0].arrival_s for c in calls if c.listed}
+            planned = next(
+                (own["calls"] for own in plan["trains"] if (own["id"], own["date"]) == span.key), []
+            )
+            planned_s = {
+                c.gtfs_stop: p["arrival"] for c, p in zip(calls, planned, strict=False) if p["arrival"]
+            }
+            delay_s = expected_s - due_s[next_stop]
+            ahead = {stop: own_s + delay_s for stop, own_s in due_s.items() if own_s >= due_s[next_stop]}
+            for lead_s in (600, 1800) if next_stop != calls[0].gtfs_stop else ():
+                off_s, stop = min((abs(own_s - now_s - lead_s), stop) for stop, own_s in ahead.items())
+                time_s = min(actual_s[train, stop], key=lambda own_s: abs(own_s - now_s), default=0)
+                if off_s <= 150 and abs(time_s - now_s) < 6 * 3600:
+                    ours_s = seconds(planned_s.get(stop, now_s))
+                    yield Score(lead_s, delay_s, ours_s - time_s, ahead[stop] - time_s)
 
 
 def faults(area, plan):

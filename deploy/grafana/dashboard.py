@@ -22,6 +22,7 @@ SILENT = -1
 def query(expression: str, legend: str = "", number: int = 0) -> prometheus.Dataquery:
     """Every metric in the expression is narrowed to the chosen daemon."""
     narrowed = re.sub(r"\b(meetpass|process)_\w+", r'\g<0>{instance="$instance"}', expression)
+    narrowed = narrowed.replace("}{", ", ")
     return prometheus.Dataquery().expr(narrowed).legend_format(legend).ref_id(chr(ord("A") + number))
 
 
@@ -78,6 +79,27 @@ def quantiles(histogram: str) -> dict[str, str]:
     }
 
 
+def forecast_error(lead_s: int) -> timeseries.Panel:
+    """The mean error over the last hour. A model that has drifted nears the other, or errs to one side."""
+
+    def total(part: str, labels: str) -> str:
+        return f'sum(increase(meetpass_forecast_error_seconds_{part}{{lead_s="{lead_s}", {labels}}}[1h]))'
+
+    def mean(labels: str, of: str | None = None) -> str:
+        return f"{total('sum', labels)} / {total('count', of or labels)}"
+
+    plan = 'method="plan"'
+    return chart(
+        f"Mean error {lead_s // 60} min ahead",
+        "s",
+        {
+            "plan": mean(plan),
+            "if the delay stays": mean('method="same_delay"'),
+            "plan, from trains that came later": mean(f'{plan}, side="late"', plan),
+        },
+    ).span(12)
+
+
 ROWS = {
     "Now": [
         verdict(),
@@ -101,6 +123,7 @@ ROWS = {
         ),
         chart("Live disturbances", "none", {"disturbances": "meetpass_live_disturbances"}),
     ],
+    "Forecasts": [forecast_error(600), forecast_error(1800)],
     "Planning": [
         chart("Cost", "none", {"plan": "meetpass_plan_cost", "lower bound": "meetpass_plan_lower_bound"}),
         chart("From a message to its plan", "s", quantiles("meetpass_message_to_plan_seconds")),

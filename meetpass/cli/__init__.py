@@ -11,6 +11,7 @@ from meetpass.cli.bridge import bridge
 from meetpass.cli.check import check
 from meetpass.cli.daemon import demo, init, run
 from meetpass.cli.importing import formats
+from meetpass.cli.learn import learn
 from meetpass.cli.plan import planners
 from meetpass.cli.plot import plot
 from meetpass.cli.replay import day_report, replay
@@ -21,7 +22,7 @@ from meetpass.errors import InputError
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (demo, init, run, bridge, replay, simulate, plot, solve, check):
+for command in (demo, init, run, bridge, replay, learn, simulate, plot, solve, check):
     app.command()(command)
 app.command("report")(day_report)
 app.add_typer(formats, name="import")

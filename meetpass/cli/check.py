@@ -56,6 +56,9 @@ def _check_area(path: Path, most: int | None) -> bool:
     area, solver, name = files.area, files.settings.solver, files.settings.area.name
     if railway := area.as_railway:
         keys = _survey(name, railway, files.ignored, most)
+        _warn([f"{text}, so the row is not used" for text in files.unused], most)
+        # Whether the timetable can be kept is a matter of the least times.
+        area = RailwayArea(railway.railway, list(railway.timetable.values()), (), railway.links.connections)
         start = Situation(min(railway.span(key).start_s for key in keys) if keys else 0)
         runs, links, *_ = Horizon(area, files.settings).traffic(start, OperatingPlan(), keys)
         builder = ProblemBuilder.for_runs(runs, links)

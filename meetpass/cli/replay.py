@@ -48,7 +48,7 @@ def replay(
     from meetpass.daemon.replay_report import ReplayReport
 
     files = read_area(area, os.environ, assignments or ())
-    review = ReplayReport()
+    review = ReplayReport(files.area)
     with ExitStack() as stack:
         out = stack.enter_context(new_file(plans)) if plans else None
         with Console(stderr=True).status(LOADING):
@@ -139,5 +139,8 @@ def _lines(report: Json) -> Iterator[str]:
     yield from (f"  {train['id']}: {train['delay_s']} s" for train in report["latest_trains"])
     yield f"Changes      {listed(report['changes'])}"
     yield f"Taken back   {listed(report['taken_back'])}"
+    for lead_s, errors_s in report["forecast_error_s"].items():
+        others = f"{errors_s['same_delay']} s if the delay is taken to stay"
+        yield f"Forecast     {int(lead_s) // 60} min ahead: {errors_s['plan']} s off on average, or {others}"
     yield f"First plan   {spread(report['first_plan_ms'], 'ms')}"
     yield f"Re-solve     {spread(report['resolve_ms'], 'ms')}"

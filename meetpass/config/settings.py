@@ -58,6 +58,7 @@ class AreaSettings(_Table):
     railway: Path | None = None
     timetable: Path | None = None
     connections: Path | None = None
+    learnt: Path | None = None
     problem: Path | None = None
     encoding: Annotated[str, AfterValidator(known_encoding)] | None = None
     clock: Literal["wall", "events"] = "wall"
@@ -85,6 +86,8 @@ class AreaSettings(_Table):
             raise ValueError("expected either railway and timetable, or else problem")
         if self.connections and self.problem:
             raise ValueError("connections need a railway and a timetable")
+        if self.learnt and self.problem:
+            raise ValueError("learnt needs a railway and a timetable")
         return self
 
     @property

@@ -16,6 +16,7 @@ from meetpass.daemon.intake.intake import Intake, Receipt
 from meetpass.daemon.intake.recovery import Compactor, recovered
 from meetpass.daemon.messages.incoming import Message, is_routine
 from meetpass.daemon.ports import Delivery, MessageSink, MetricsSink, NoAnswerError, Solver, Store, StoreError
+from meetpass.daemon.publishing.accuracy import ForecastAccuracy
 from meetpass.daemon.publishing.offers import OpenOffers
 from meetpass.daemon.publishing.publisher import Publisher
 from meetpass.daemon.rescheduling.cycle import PlanningCycle
@@ -53,6 +54,7 @@ class Daemon:
         self._cycle = PlanningCycle(solver, self, metrics.cluster)
         self._overhead = OverheadAllowance(area, settings.area.horizon_s)
         self._watchdog = Watchdog(state, clock, settings.solver, health, self._overhead)
+        self._accuracy = ForecastAccuracy()
         self._last_urgent = state.applied  # its number
         self._published = asyncio.Event()
         self._refused = 0.0  # when the store last failed to take messages
@@ -95,7 +97,7 @@ class Daemon:
     async def publish(self, proposal: Proposal, time_s: int) -> None:
         """Publish the plan that was made for this time, or raise `StoreError`."""
         try:
-            await self.publisher.publish(proposal, time_s)
+            update = await self.publisher.publish(proposal, time_s)
         except StoreError as error:
             self.health.report(store=str(error))
             raise
@@ -106,6 +108,11 @@ class Daemon:
         self._metrics.plan(proposal)
         for wait_s in self._watchdog.note_plan(proposal.plan["applied"]):
             self._metrics.latency(wait_s)
+        if railway := self.state.area.as_railway:
+            for measured in self._accuracy.errors(railway, (*update["trains"], *proposal.finished), time_s):
+                self._metrics.forecast(*measured)
+            if update["gone"] or proposal.finished:
+                self._accuracy.keep_only(self.publisher.history.trains)
         self._published.set()
         self._published = asyncio.Event()
 

@@ -217,6 +217,9 @@ class MetricsSink(Protocol):
     def plan(self, proposal: Proposal) -> None:
         """Note a plan that has been published."""
 
+    def forecast(self, lead_s: int, method: str, error_s: int) -> None:
+        """Note how much later than it happened something was forecast, so far ahead and by this method."""
+
     def faults(self, causes: Collection[str]) -> None:
         """Set the reasons why subscribers may have no current plan."""
 

@@ -1,11 +1,14 @@
 """Sums up a series of plans: their delays, changes and solve times."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from statistics import fmean
 
+from meetpass.daemon.areas import Area
 from meetpass.daemon.messages.json_text import Json
 from meetpass.daemon.messages.outgoing import PublishedPlan
+from meetpass.daemon.publishing.accuracy import ForecastAccuracy
 from meetpass.daemon.publishing.tally import ChangeTally
 from meetpass.daemon.replay import ReplayedResolve
 from meetpass.daemon.solver_messages import LATE_S
@@ -18,7 +21,10 @@ _Run = tuple[str, str | None]
 class ReplayReport:
     """Collects the figures that `meetpass replay` reports."""
 
-    def __init__(self) -> None:
+    def __init__(self, area: Area | None = None) -> None:
+        """With an area that is a railway, it measures the forecasts too."""
+        self._railway, self._accuracy = area.as_railway if area else None, ForecastAccuracy()
+        self._errors_s: dict[int, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
         self._times: list[str | int] = []
         self._delays_s: dict[_Run, int] = {}
         self._cancelled: set[_Run] = set()
@@ -33,6 +39,13 @@ class ReplayReport:
         self._resolve_s.append(resolve.seconds)
         for plan in resolve.plans:
             self._add_plan(plan)
+        if self._railway:
+            trains = resolve.plans[-1]["trains"]
+            for lead_s, method, error_s in self._accuracy.errors(
+                self._railway, (*trains, *resolve.finished), resolve.situation.now_s
+            ):
+                self._errors_s[lead_s][method].append(abs(error_s))
+            self._accuracy.keep_only({train["id"]: train for train in reversed(trains)})
 
     def as_json(self) -> Json:
         """Return the report. A train's delay is that in the last plan that has it."""
@@ -51,6 +64,10 @@ class ReplayReport:
             "changes": dict(self._tally.kinds.most_common()),
             "orders_taken_back": self._tally.taken_back["order"],
             "taken_back": self._tally.taken_back,
+            "forecast_error_s": {
+                str(lead_s): {method: round(fmean(errors_s)) for method, errors_s in own.items()}
+                for lead_s, own in sorted(self._errors_s.items())
+            },
             "first_plan_ms": _spread([1000 * seconds for seconds in self._first_plan_s]),
             "resolve_ms": _spread([1000 * seconds for seconds in self._resolve_s]),
         }

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 from meetpass.model.compiler import regular_tracks
@@ -91,10 +91,10 @@ def tracks_out_of_reach(railway: Railway, services: Sequence[Service]) -> Iterat
 
 def _on_section(section: Section, stays: list[Stay], headway_s: int) -> Iterator[_Found]:
     """Two trains conflict only if they have one track between them. Three on two tracks are not counted."""
-    tracks = {end: set(section.tracks_towards(end)) for end in section.between}
+    shared = {ends for ends in product(section.between, repeat=2) if section.is_shared(*ends)}
     for stay, others in encounters(stays, headway_s):
         for other in others:
-            if len(tracks[stay.towards or ""] | tracks[other.towards or ""]) > 1:
+            if (stay.towards, other.towards) not in shared:
                 continue
             if other.towards != stay.towards:
                 if not overlap(other, stay, headway_s):

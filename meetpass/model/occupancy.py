@@ -128,6 +128,11 @@ def keeps_behind(leader: Stay, follower: Stay, signals: Sequence[float], headway
 
     `signals` has the share of the way at which each block begins, and then 1.
     """
+    return gap_behind_s(leader, follower, signals) >= headway_s
+
+
+def gap_behind_s(leader: Stay, follower: Stay, signals: Sequence[float]) -> int:
+    """Return the least time from the leader leaving a block to the follower entering it."""
     leader_s, follower_s = leader.leave_s - leader.enter_s, follower.leave_s - follower.enter_s
-    gap_s = follower.enter_s - leader.enter_s - headway_s
-    return all(part_s(leader_s, end) - part_s(follower_s, begin) <= gap_s for begin, end in pairwise(signals))
+    needed_s = max(part_s(leader_s, end) - part_s(follower_s, begin) for begin, end in pairwise(signals))
+    return follower.enter_s - leader.enter_s - needed_s

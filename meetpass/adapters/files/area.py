@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from meetpass.adapters.files.connections import read_connections
 from meetpass.adapters.files.displib import read_problem
+from meetpass.adapters.files.learnt import read_learnt
 from meetpass.adapters.files.timetable import read_timetable
 from meetpass.adapters.files.toml import TomlFile
 from meetpass.config.settings import Settings
@@ -26,9 +27,12 @@ class AreaFiles(NamedTuple):
     folder: Path = Path()
     ignored: Sequence[str] = ()  # columns of the timetable
     edition: str = ""  # it changes with the railway, the timetable or the problem
+    unused: Sequence[str] = ()  # the rows of the learnt times that are about no train, in words
 
 
-def read_area(path: Path, environment: Mapping[str, str], assignments: Sequence[str] = ()) -> AreaFiles:
+def read_area(
+    path: Path, environment: Mapping[str, str], assignments: Sequence[str] = (), *, uses_learnt: bool = True
+) -> AreaFiles:
     """Read an area.
 
     `assignments`, such as `solver.budget_s=1`, override the environment, which overrides the file.
@@ -49,9 +53,12 @@ def read_area(path: Path, environment: Mapping[str, str], assignments: Sequence[
     connections = named.connections and read_connections(
         folder / named.connections, railway, by_train, named.encoding
     )
-    return AreaFiles(
-        settings, RailwayArea(railway, services, (), connections or ()), store, folder, ignored, edition
-    )
+    learnt, unused = None, list[str]()
+    if named.learnt and uses_learnt:
+        learnt, unused = read_learnt(folder / named.learnt, railway, services, named.encoding)
+        railway, services = learnt.railway(railway), tuple(learnt.services(services))
+    railway_area = RailwayArea(railway, services, (), connections or (), learnt)
+    return AreaFiles(settings, railway_area, store, folder, ignored, edition, unused)
 
 
 def _edition(*paths: Path) -> str:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Collection
+from itertools import product
 from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
@@ -9,10 +10,13 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from meetpass.daemon.health import FAULT_CAUSES
 from meetpass.daemon.messages.incoming import Cause
 from meetpass.daemon.messages.outgoing import WarningCause
+from meetpass.daemon.publishing.accuracy import Method
 from meetpass.daemon.requests.router import REQUEST_RESULTS, REQUESTS
 from meetpass.daemon.solver_messages import FALLBACK_CAUSES, LATE_S, YARD_RULES, ClusterStatistics, Proposal
+from meetpass.model.forecast import LEADS_S
 
 _BUCKETS_S = (0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
+_ERROR_BUCKETS_S = (15, 30, 60, 120, 300, 600, 1800)
 
 
 class Metrics:
@@ -67,6 +71,15 @@ class Metrics:
         self._workers = Gauge("cluster_workers", "Dask workers at the last re-solve", **where)
         self._searches = Counter("cluster_searches", "Searches on Dask workers that gave a plan", **where)
         self._gains = Counter("cluster_gains", "Those whose plan was the best so far", **where)
+        self._errors = Histogram(
+            "forecast_error_seconds",
+            "How far a forecast was from what was then reported",
+            ["lead_s", "method", "side"],
+            buckets=_ERROR_BUCKETS_S,
+            **where,
+        )
+        for labels in product(LEADS_S, get_args(Method), ("early", "late")):
+            self._errors.labels(*labels)
         # A counter that is there from the start shows its first increase too.
         for cause in get_args(Cause):
             self._rejections.labels(cause)
@@ -137,6 +150,10 @@ class Metrics:
             self._relaxed.labels(rule).set(relaxed_s.get(rule, 0))
         if plan["fallback"]:
             self._fallbacks.labels(plan["fallback"]["cause"]).inc()
+
+    def forecast(self, lead_s: int, method: str, error_s: int) -> None:
+        """Record a forecast's error. Its side says whether the train came earlier than that, or later."""
+        self._errors.labels(lead_s, method, "early" if error_s > 0 else "late").observe(abs(error_s))
 
     def faults(self, causes: Collection[str]) -> None:
         """Record the causes for which subscribers now lack a current plan."""

@@ -25,6 +25,7 @@ from meetpass.errors import quote, unknown
 from meetpass.model.bypasses import LayoutBypasses
 from meetpass.model.compiler import compile_service
 from meetpass.model.itineraries import Itinerary, missed_stops
+from meetpass.model.learnt import Learnt
 from meetpass.model.railway import DAY_S, Railway, Section, TrainClass
 from meetpass.model.run import Run, RunKey, TimingPoint, Zone
 from meetpass.model.timetable import LAST_HOUR, Call, Connection, Service
@@ -45,8 +46,10 @@ class RailwayArea:
         services: Sequence[Service],
         extras: Sequence[Service] = (),
         connections: Sequence[Connection] = (),
+        learnt: Learnt | None = None,
     ) -> None:
-        self.railway = railway
+        """With `learnt`, the railway and the trains are to have its least times already."""
+        self.railway, self.learnt = railway, learnt
         self.timetable = {service.train: service for service in services}
         self._extras = {service.train: service for service in extras}
         self.services = self.timetable | self._extras
@@ -69,6 +72,7 @@ class RailwayArea:
             tuple(self.timetable.values()),
             tuple(self._extras.values()),
             self.links.connections,
+            self.learnt,
         )
 
     @property
@@ -94,6 +98,7 @@ class RailwayArea:
             tuple(self.timetable.values()),
             (*kept.values(), *new.values()),
             self.links.connections,
+            self.learnt,
         )
         area.bypasses, area._alike = self.bypasses, self._alike
         area._patterns = {

@@ -7,11 +7,13 @@ from functools import lru_cache
 from meetpass.config.settings import Settings
 from meetpass.daemon.areas import Area, require_railway
 from meetpass.daemon.estimation.circulation import IgnoredDecision
+from meetpass.daemon.estimation.forecasts import Forecaster
 from meetpass.daemon.estimation.operating_plan import OperatingPlan
 from meetpass.daemon.estimation.reported_tracks import on_reported_tracks
 from meetpass.daemon.state.effects import KEPT_S
 from meetpass.daemon.state.estimates import ReportedEnds, as_expected, first_and_last, on_itinerary
 from meetpass.daemon.state.situation import (
+    NO_POINTS,
     BlockageEffect,
     CancelEffect,
     EstimateEffect,
@@ -41,6 +43,8 @@ class RunCache:
         self.cut_short = lru_cache(_CACHED_RUNS)(Run.cut_short)
         self.staying = lru_cache(_CACHED_ESTIMATES)(_staying)
         self.spaced = lru_cache(_CACHED_ESTIMATES)(_spaced)
+        railway = area.as_railway
+        self.forecaster = Forecaster(railway, railway.learnt) if railway and railway.learnt else None
         self.weighted = lru_cache(_CACHED_ESTIMATES)(self._weighted_run)
 
     def _weighted_run(self, run: Run, weight: int) -> Run:
@@ -76,6 +80,8 @@ class AmendedRuns:
     ) -> None:
         self._area, self._cache, self._situation, self._plan = area, cache, situation, operating_plan
         self._assumes, self._yard = settings.reports.missing == "assume", settings.yard
+        if cache.forecaster:
+            cache.forecaster.follow(situation)
         effects = situation.effects
         self.cancelled = {effect.run: effect for effect in effects if isinstance(effect, CancelEffect)}
         self._expected = {effect.run: effect for effect in effects if isinstance(effect, EstimateEffect)}
@@ -90,6 +96,9 @@ class AmendedRuns:
         """Return the run on an itinerary, or None if it is cancelled and need not be planned."""
         cache, run = self._cache, self._cache.run(key, itinerary)
         reports = self._situation.reports_on(run)
+        if cache.forecaster:
+            points = self._situation.reports.get(key, NO_POINTS)
+            run = cache.forecaster.expected(run, points, self._expected.get(key))
         if reports.tracks:
             run = cache.on_tracks(run, tuple(reports.tracks.items()))
         if cancel := self.cancelled.get(key):

@@ -14,7 +14,7 @@ from meetpass.daemon.estimation.conditions import Conditions
 from meetpass.daemon.estimation.links import Links
 from meetpass.daemon.estimation.operating_plan import Move, OperatingPlan
 from meetpass.daemon.estimation.train_progress import PASSING_S, TrainProgress, likeliest_moves, start_loss_s
-from meetpass.daemon.state.situation import Reports, Situation
+from meetpass.daemon.state.situation import EstimateEffect, Reports, Situation
 from meetpass.model.calendar import FOREVER
 from meetpass.model.run import Run
 
@@ -30,6 +30,10 @@ def progresses_of(
     """Return the moves that each run has made by now: the reported ones, and those that are assumed."""
     entered = _entered(runs, situation.now_s)
     walks = [_RunPlayback(run, run in entered, situation, operating_plan, conditions, policy) for run in runs]
+    estimates = {effect.run: effect for effect in situation.effects if isinstance(effect, EstimateEffect)}
+    for walk in walks:
+        if (estimate := estimates.get(walk.run.key)) and estimate.calls and not walk.run.itinerary:
+            walk.keep_up_with(estimate)
     _link(walks, links, operating_plan)
     _play([walk for walk in walks if walk.run.key in operating_plan.journeys], situation.now_s)
     for walk in walks:
@@ -123,6 +127,18 @@ class _RunPlayback:
         self.certain = max(reported, default=1 + has_entered)
         self._limits_s = self._limits()
         self._awaited = awaited_events(run, reports, situation.now_s, conditions, policy)
+
+    def keep_up_with(self, estimate: EstimateEffect) -> None:
+        """A train that is now expected sooner than it was planned has not lost that time on its way."""
+        run, (number, arrival_s, _) = self.run, estimate.calls[0]
+        for index in range(self.certain, len(self.route)) if arrival_s and self.reports.times_s else ():
+            move = self.route[index]
+            earliest_s = run.operations[move.op].earliest_s
+            if (
+                run.spots[move.op].stage <= run.station_stages[number]
+                and 0 < earliest_s < move.time_s < FOREVER
+            ):
+                self.route = [*self.route[:index], move._replace(time_s=earliest_s), *self.route[index + 1 :]]
 
     def next_time_s(self, free_from_s: int) -> int:
         """Return when the next move was made if the way was free from `free_from_s`, or `FOREVER`."""

@@ -58,6 +58,11 @@ class Horizon:
         """Return the run, or None if an edit of the area's files has removed it since it was stored."""
         return self._cache.run(key, itinerary) if self._area.has_run(key, itinerary) else None
 
+    def undisturbed(self, run: Run) -> Run:
+        """Return a run as it would be with no message: at its usual times, if those are known."""
+        own = self.find(run.key, run.itinerary)
+        return self._cache.forecaster.usual(own) if own and self._cache.forecaster else own or run
+
     def traffic(
         self,
         situation: Situation,

@@ -5,7 +5,7 @@ from collections import deque
 import structlog
 
 from meetpass.daemon.clock import STEP_S
-from meetpass.daemon.messages.outgoing import PlanBody, PublishedPlan
+from meetpass.daemon.messages.outgoing import PlanBody, PublishedPlan, PublishedUpdate
 from meetpass.daemon.ports import Checkpoint, MessageSink, Store
 from meetpass.daemon.publishing.history import PlanHistory
 from meetpass.daemon.publishing.updates import update_of
@@ -43,8 +43,8 @@ class Publisher:
                 self._time_s, self.operating_plan = self._earlier.pop()
             self.history = self.history._replace(finished=(), revisions=(), before={})
 
-    async def publish(self, proposal: Proposal, time_s: int) -> None:
-        """Publish the plan that was made for this time, or raise `StoreError`."""
+    async def publish(self, proposal: Proposal, time_s: int) -> PublishedUpdate:
+        """Publish the plan that was made for this time and return its update, or raise `StoreError`."""
         old, new = self.history, self.history.after(proposal.plan, self.history.seq + 1, proposal.finished)
         retained = sorted(self._retained | new.trains.keys())
         await self._store.save(Checkpoint(new.seq, proposal.operating_plan, retained))
@@ -61,6 +61,7 @@ class Publisher:
         left = self._retained - new.trains.keys()
         self._retained = new.trains.keys() | {t for t in left if self._sink.is_pending(["trains", t])}
         _log(proposal, new.seq, old.plan)
+        return update
 
 
 def _log(proposal: Proposal, seq: int, before: PlanBody | None) -> None:

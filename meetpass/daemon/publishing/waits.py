@@ -34,7 +34,7 @@ def waits_in(
     for journey, progress in zip(journeys, estimated.progresses, strict=True):
         key = journey.run.key
         if key in held or not _is_undisturbed(journey, before):
-            timetabled = estimator.horizon.find(key, journey.run.itinerary) or journey.run
+            timetabled = estimator.horizon.undisturbed(journey.run)
             waits = _waits_of(journey, progress, timetabled, constraints, estimated.situation.now_s)
             if waits := (*waits, _held_wait(journey, constraints)) if key in held else waits:
                 yield key, waits
@@ -56,7 +56,7 @@ def _waits_of(
     for index in range(1, len(moves)):
         before, move = moves[index - 1], moves[index]
         if run.spots[move.op].kind != "outside":
-            least_s = min(own.operations[before.op].min_duration_s for own in (run, timetabled))
+            least_s = run.operations[before.op].min_duration_s
             ready_s = max(before.time_s + least_s, timetabled.operations[move.op].earliest_s)
             is_on_time = move.time_s == timetabled.operations[move.op].earliest_s
             walk.add(index, min(ready_s, move.time_s), is_on_time=is_on_time)

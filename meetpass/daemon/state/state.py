@@ -82,9 +82,10 @@ class State:
         One that no longer fits the area is counted, and raises `RefusalError`.
         """
         tables = self.tables
+        is_sweep_due = self.would_forget(message)
         tables.applied, tables.last_id = number or tables.applied + 1, message.id
         tables.latest_s = max(message.time, tables.latest_s or 0)
-        if tables.latest_s > tables.swept_s + 3600:
+        if is_sweep_due:
             self._forget_before(tables.latest_s - KEPT_S)
             tables.swept_s = tables.latest_s
         if isinstance(message, Position) and (name := self.disturbance_id(message)):
@@ -95,6 +96,10 @@ class State:
             self._add(message)
         else:
             self._disturb(message)
+
+    def would_forget(self, message: Message) -> bool:
+        """Say whether old runs and disturbances are forgotten when this message is applied."""
+        return max(message.time, self.tables.latest_s or 0) > self.tables.swept_s + 3600
 
     def disturbance_id(self, message: Message) -> str | None:
         """Return the id under which a disturbance, or an unknown train's report, is kept."""

@@ -133,6 +133,10 @@ class Section(Entry):
         own = [track for track in self.tracks if track.towards == station]
         return own + [track for track in self.tracks if track.towards is None]
 
+    def is_shared(self, one: str, other: str) -> bool:
+        """Say whether two trains, each to one of the ends, have only one track between them."""
+        return len({*self.tracks_towards(one), *self.tracks_towards(other)}) <= 1
+
     def blocks_towards(self, station: str) -> range:
         """Return the blocks' indices in the order in which a train to that end passes them."""
         return range(self.block_count)[:: 1 if station == self.between[1] else -1]
