@@ -111,7 +111,8 @@ def mismatches(served, stops):
     found = []
     for update in (entity.trip_update for entity in served.entity):
         ours = [(stop.stop_sequence, stop.stop_id) for stop in update.stop_time_update]
-        times_s = [event.time for stop in update.stop_time_update for event in (stop.arrival, stop.departure)]
+        known = [stop for stop in update.stop_time_update if stop.schedule_relationship != stop.NO_DATA]
+        times_s = [event.time for stop in known for event in (stop.arrival, stop.departure)]
         if ours != stops.get(update.trip.trip_id) or times_s != sorted(times_s) or not all(times_s):
             found.append(update.trip.trip_id)
     return found

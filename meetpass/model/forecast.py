@@ -29,9 +29,9 @@ LEADS_S = (600, 1800)
 _NOISE_S = 240
 """Of a larger difference from the forecast, the rest is believed in full."""
 _TREND_S, _TREND_MEMORY = 60, 0.8
-_USUAL_EXCESS_S, _USUAL_EXCESS_SHARE = 90, 0.2
+_USUAL_EXCESS_S, _USUAL_EXCESS_SHARE = 120, 0.2
 """What a train loses on a run beyond both is its own mishap, and says nothing of the next train."""
-_RECENT_S, _RECENT_TRAINS, _PRIOR_TRAINS = 7200, 12, 3
+_RECENT_S, _RECENT_TRAINS, _PRIOR_TRAINS = 7200, 12, 2
 
 
 class UsualStop(NamedTuple):

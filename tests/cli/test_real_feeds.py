@@ -1,16 +1,32 @@
 """Public feeds, and parts of Caltrain's recorded days. `benchmarks/` runs the days whole."""
 
 import json
+from datetime import date
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
 from google.transit import gtfs_realtime_pb2 as gtfs
 
 from harness.desk import Desk, seconds
-from harness.recorded_days import digests, faults, feed_stops, imported, mismatches, over_mosquitto, recording
+from harness.recorded_days import (
+    digests,
+    faults,
+    feed_stops,
+    imported,
+    mismatches,
+    over_mosquitto,
+    recording,
+    scores,
+    with_learnt,
+)
 from meetpass.adapters.files.area import read_area
+from meetpass.adapters.files.recording import read_recording
+from meetpass.adapters.gtfs.realtime.translator import Translator
 from meetpass.adapters.gtfs.realtime.trip_updates import trip_updates
+from meetpass.daemon.messages.decoding import decode
 from meetpass.daemon.replay import Replay
+from meetpass.daemon.state.state import State
 from meetpass.solvers.loading import load
 
 
@@ -30,12 +46,15 @@ def between(feeds, begins, ends):
         ("caltrain", "", "30 stations, 29 sections, 257 trains"),
         ("bart", "--date 2019-08-11", "48 stations, 48 sections, 729 trains"),
         ("cdmx", "--route ROUTE_14243 --date 2019-08-11", "20 stations, 19 sections, 680 trains"),
+        ("amtrak", "--route 75 --route 87 --route 36930 --route 71", "110 stations, 110 sections, 53 trains"),
     ],
 )
-def test_a_feed_imports_and_passes_check(feeds, meetpass, name, options, size):
+def test_a_feed_imports_to_a_timetable_that_runs_as_written(feeds, meetpass, name, options, size):
     status, output, errors = meetpass(f"import gtfs {feeds / name}.zip {name} {options}")
     assert (status, output.splitlines()[0], "left out" in errors) == (0, f"{name}: {size}", False)
-    assert meetpass(f"check {name}/area.toml")[0] == 0
+    status, output, _ = meetpass(f"check {name}/area.toml")
+    warnings = [line for line in output.splitlines() if "warning" in line and "no train runs" not in line]
+    assert (status, warnings, "The timetable runs without delay." in output) == (0, [], True)
 
 
 @pytest.mark.parametrize(
@@ -53,9 +72,44 @@ def test_real_snapshots_give_a_valid_plan_and_matching_trip_updates(feeds, meetp
     settings = "--set area.horizon_s=3600 --set solver.budget_s=5"
     report = json.loads(meetpass(f"replay {name} day.ndjson --json --plans plans.ndjson {settings}")[1])
     area, text = read_area(Path(name), {}).area, Path("plans.ndjson").read_text().splitlines()[-1]
-    plan, served = json.loads(text), gtfs.FeedMessage.FromString(trip_updates(area, json.loads(text)))
+    state = State(area)
+    for message in read_recording(Path("day.ndjson"), name):
+        state.apply(decode(message.channel, message.payload))
+    plan, area = json.loads(text), state.area
+    served = gtfs.FeedMessage.FromString(trip_updates(area, plan))
     assert (report["rejections"], plan["fallback"], faults(area, plan)) == ([], None, [])
-    assert (len(served.entity) > 10, mismatches(served, feed_stops(feeds / f"{name}.zip"))) == (True, [])
+    added = [
+        e.trip_update.trip.trip_id for e in served.entity if e.trip_update.trip.schedule_relationship == 1
+    ]
+    assert (len(served.entity) > 10, mismatches(served, feed_stops(feeds / f"{name}.zip"))) == (True, added)
+    assert len(added) == 7 * (name == "bart")
+
+
+def test_on_bart_the_first_plan_after_news_of_very_late_trains_is_within_twice_its_bound(feeds, tmp_path):
+    area = imported(feeds / "bart.zip", tmp_path / "bart", day=date(2019, 8, 7)).area
+    feed = gtfs.FeedMessage.FromString((feeds / "bart-tripupdates.pb").read_bytes())
+    desk = Desk(area, feed.header.timestamp - 20, horizon_s=3600)
+    desk.replan()
+    for message in Translator(area, 300).translate(feed, feed.header.timestamp).messages:
+        desk.send("disturbance" if "kind" in message else "position", message)
+    plan = desk.replan()
+    assert (plan["cost"] <= 2 * plan["lower_bound"], desk.train("1150915WKDY")["delay_s"] < 2400) == (
+        True,
+        True,
+    )
+    assert sum(train["id"] not in area.timetable for train in plan["trains"]) == 7
+    assert ("San Bruno", "Millbrae") in pairwise(area.services["4491057WKDY"].stations)
+
+
+def test_times_learnt_from_one_day_forecast_the_next_morning_better_than_the_same_delay(feeds, tmp_path):
+    plain = imported(feeds / "caltrain.zip", tmp_path / "caltrain").area
+    earlier = recording(plain, digests(feeds / "caltrain-2026-03-09.ndjson"))
+    settings, area, *_ = with_learnt(tmp_path / "caltrain", [earlier])
+    snapshots = between(feeds, "2026-03-10T06:00:00-07:00", "2026-03-10T08:00:00-07:00")
+    settings = settings.model_copy(update={"area": settings.area.model_copy(update={"horizon_s": 1800})})
+    resolves = Replay(area, settings, step_s=10, speed=10**6).run(recording(area, snapshots))
+    found = list(scores(area, snapshots, [plan for resolve in resolves for plan in resolve.plans]))
+    assert sum(abs(score.ours_s) for score in found) < 0.9 * sum(abs(score.theirs_s) for score in found)
 
 
 def test_on_bart_a_late_trains_delay_carries_over_to_its_next_trip(feeds, meetpass):

@@ -62,7 +62,7 @@ def read_learnt(
         kind = "_".join(cells.name(row, "kind").casefold().replace("-", " ").split())
         if kind in Weights._fields:
             key: object = kind
-            value: object = (percent := cells.needed(row, "percent", _MOST_PERCENT))
+            value: object = (percent := _percent(row))
             weights[kind] = percent
         elif kind in _KINDS:
             times.append(time := _time(row, cast(Kind, kind), railway, trains, labels))
@@ -74,6 +74,12 @@ def read_learnt(
         if first != value:
             raise row.mistake("kind", f"line {line} is about the same thing, with other values")
     return Learnt(times, Weights(**weights)), unused
+
+
+def _percent(row: TableRow) -> int:
+    """A spreadsheet may add the sign."""
+    cell = {"percent": row.cells["percent"].removesuffix("%").strip()} if "percent" in row.cells else {}
+    return cells.needed(row._replace(cells=cell), "percent", _MOST_PERCENT)
 
 
 def _time(

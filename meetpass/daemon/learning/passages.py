@@ -102,6 +102,8 @@ def _passages(area: RailwayArea, key: RunKey, reported_s: Mapping[int, int]) -> 
         times_s |= {
             e: known_s[first] + round(pace * (due_s[e] - due_s[first])) for e in range(first + 1, last)
         }
+    if (last := max(known_s, default=0)) % 2 and last + 1 < len(due_s):  # it has left, to no known arrival
+        times_s[last + 1] = known_s[last] + due_s[last + 1] - due_s[last]
     for number, call in enumerate(calls[1:]):
         enters, leaves = 2 * number + 1, 2 * number + 2
         if enters in times_s and leaves in times_s:

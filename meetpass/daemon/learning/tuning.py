@@ -16,15 +16,18 @@ _LEAST_CASES, _MOST_CASES = 200, 4000
 _LEAST_GAIN = 0.0005
 _NO_STEP = Weights._make([0] * len(Weights._fields))
 _STEPS = (
-    _NO_STEP._replace(report_weight=10),
-    _NO_STEP._replace(estimate_weight=10),
+    _NO_STEP._replace(recovery=32),
     _NO_STEP._replace(recovery=4),
     _NO_STEP._replace(pace=1),
-    _NO_STEP._replace(recovery=4, pace=1),  # the one makes up for the other
+    # If late trains are quicker than usual, punctual ones are slower.
+    _NO_STEP._replace(recovery=32, pace=1),
+    _NO_STEP._replace(recovery=4, pace=1),
+    _NO_STEP._replace(estimate_weight=10),
+    _NO_STEP._replace(report_weight=10),
     _NO_STEP._replace(own_trend=10),
     _NO_STEP._replace(recent_trains=20),
 )
-_LOWEST, _HIGHEST = Weights(10, 0, 0, 80, 0, 0), Weights(100, 100, 100, 120, 100, 160)
+_LOWEST, _HIGHEST = Weights(10, 0, 0, 80, 0, 0), Weights(100, 100, 200, 120, 100, 160)
 _MISHAP_S = 180
 """A larger error counts as this. No weights foresee it, and a few would outweigh all other cases."""
 

@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 
 from meetpass.daemon.estimation.estimator import EstimatedState, StateEstimator
 from meetpass.daemon.estimation.horizon import Traffic
+from meetpass.daemon.estimation.late_starts import has_wrong_past, without_late_starts
 from meetpass.daemon.estimation.operating_plan import Journey, OperatingPlan
 from meetpass.daemon.messages.outgoing import PublishedYard
 from meetpass.daemon.publishing.advice import Notice
@@ -71,9 +72,8 @@ class ScopeSolve:
         self._estimator, self._start, self.situation = estimator, start, start.situation
         self._settings, began = estimator.settings.solver, time.perf_counter()
         estimated = estimator.estimated(start.situation, start.traffic, self._caught_up(deadline))
-        self._solving = solving = self._first_plan(
-            estimated._replace(guide=start.draft or estimated.guide), deadline
-        )
+        guide = without_late_starts(start.draft or estimated.guide, start.traffic.runs, start.situation)
+        self._solving = solving = self._first_plan(estimated._replace(guide=guide), deadline)
         published = start.published
         self._known = KnownPlan(published.as_if_announced() if start.is_hypothetical else published)
         self._pins = solving.problem_builder.committed(
@@ -177,9 +177,12 @@ class ScopeSolve:
     def _caught_up(self, deadline: float) -> OperatingPlan:
         """The plan to assume moves from: the published one, unless some train started without being in it.
 
-        That happens at a cold start or after a pause. The plan that would have been made then stands in.
+        That happens at a cold start, after a pause, or when a feed first tells of a train that is far
+        behind. The plan that would have been made then stands in.
         """
         situation, traffic, published, *_ = self._start
+        if has_wrong_past(published, traffic.runs, situation):
+            published = OperatingPlan(gone=published.gone)
         unplanned = [
             run.start_s
             for run in traffic.runs

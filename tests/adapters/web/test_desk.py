@@ -77,3 +77,17 @@ def test_a_dispatcher_decides_by_keyboard_and_sees_why(area, page):
         peer.send("position", {"time": stamp("08:31"), "train": "W", "event": "arrival", "at": "Dal"})
         expect(page.locator("#tracks .silent")).to_contain_text("E +10 ?")
         assert (errors, sum(url.endswith("page/events") for url in asked)) == ([], 1)
+
+
+def test_an_alert_is_offered_as_a_blockage_that_can_be_tried_and_accepted(area, page):
+    with Daemon(area, http__token=TOKEN) as daemon, Peer(daemon.port, "line") as peer:
+        peer.plan(0)
+        page.goto(f"http://127.0.0.1:{daemon.http_port}/")
+        page.fill("#token", TOKEN)
+        alert = {"kind": "alert", "section": ["Dal", "Eik"], "until": stamp("08:05"), "text": "<b>A tree"}
+        peer.send("disturbance", {"id": "a", "time": stamp("07:40")} | alert)
+        expect(page.locator("#advice")).to_contain_text("Dal-Eik has no service until 08:05: <b>A tree")
+        page.locator("#advice").get_by_role("button", name="Why").click()
+        expect(page.locator("#outcome")).to_contain_text("W ends 5 min late (now on time)")
+        page.locator("#advice").get_by_role("button", name="Accept").click()
+        expect(page.locator("#disturbances")).to_contain_text("Dal-Eik is blocked until 08:05")
