@@ -93,7 +93,7 @@ def test_every_metric_of_the_bridge_is_documented():
     names = [
         family.name for family in BridgeMeter([]).registry.collect() if family.name.startswith("meetpass_")
     ]
-    page = (DOCS / "gtfs.md").read_text()
+    page = (DOCS / "gtfs-realtime.md").read_text()
     assert [name for name in names if f"`{name.removeprefix('meetpass_bridge_')}" not in page] == []
 
 
