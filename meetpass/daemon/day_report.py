@@ -90,7 +90,7 @@ class DayRecorder:
         self._trains, self._planned = self._trains | entries, set(entries)
         self._cancelled = self._cancelled - self._planned | set(map(run_key, plan["cancelled"]))
         earliest = {key.train: key for key in reversed(entries)}
-        for advice in plan["advice"]:
+        for advice in (each for each in plan["advice"] if each["trains"]):
             if (wish := advice.get("accept")) and not advice["tentative"] and "resources" not in wish:
                 runs = [earliest[wish[key]] for key in ("first", "second", "train") if key in wish]
                 if advice["id"] not in self._refused:

@@ -26,12 +26,12 @@ class LearntTime(NamedTuple):
     """A least and a usual time, for one train, for a class, or with neither for the whole line."""
 
     subject: Subject
-    least_s: int
-    usual_s: int
+    least_s: int | None  # None for the timetable's
+    usual_s: int | None
     samples: int | None = None
     label: str | None = None
     train: str | None = None
-    timetable_s: int | None = None  # what the timetable gave the trains that it was learnt from
+    timetable_s: int | None = None  # the least that the timetable gave the trains that it was learnt from
 
 
 class Weights(NamedTuple):
@@ -65,7 +65,7 @@ class Learnt:
     ) -> tuple[int, int] | None:
         """Return the least and the usual time: the train's own, or its class's, or else the line's.
 
-        The line's is for trains of any speed, so it gives each the same difference from its timetable.
+        A train whose timetable gives it another time than the row's gets the same difference from that.
         """
         train, label = (service.train, service.label) if service else (None, None)
         fitting = [
@@ -79,9 +79,13 @@ class Learnt:
 
         if not (best := min(fitting, key=distance, default=None)):
             return None
-        is_line = not (best.train or best.label or best.timetable_s is None)
-        by_s, lowest_s = timetable_s - (best.timetable_s or 0) if is_line else 0, int(subject.kind == "run")
-        return max(lowest_s, best.least_s + by_s), max(lowest_s, best.usual_s + by_s)
+        by_s = 0 if best.timetable_s is None else timetable_s - best.timetable_s
+        least_s, usual_s = (
+            timetable_s if own_s is None else own_s + by_s for own_s in (best.least_s, best.usual_s)
+        )
+        lowest_s = int(subject.kind == "run")
+        least_s = min(least_s, usual_s) if best.least_s is None else least_s
+        return max(lowest_s, least_s), max(lowest_s, least_s, usual_s)
 
     def railway(self, railway: Railway) -> Railway:
         """Return the railway with the learnt headways, where those are longer than its own."""
@@ -109,7 +113,9 @@ class Learnt:
         calls = service.calls
         yield calls[0]
         for first, last in pairwise(listed_calls(service)):
-            *passed, end = calls[first + 1 : last + 1]
+            *passed, end = (
+                call._replace(unlearnt_s=_unlearnt_s(call)) for call in calls[first + 1 : last + 1]
+            )
             if run := self.of(*run_subject(service, first, last)):
                 runs_s = shared_out(run[0], [call.min_run_s for call in (*passed, end)])
                 *passed, end = (c._replace(min_run_s=s) for c, s in zip((*passed, end), runs_s, strict=True))
@@ -131,14 +137,19 @@ def has_dwell(service: Service, index: int) -> bool:
 
 def run_subject(service: Service, first: int, last: int) -> tuple[Subject, Service, int]:
     """Return what to look up for the run between two of a train's calls."""
-    origin, end = service.calls[first], service.calls[last]
-    return Subject("run", origin.station, end.station), service, end.arrival_s - origin.departure_s
+    origin, *rest = service.calls[first : last + 1]
+    subject = Subject("run", origin.station, service.calls[last].station)
+    return subject, service, sum(_unlearnt_s(call)[0] for call in rest)
 
 
 def dwell_subject(service: Service, index: int) -> tuple[Subject, Service, int]:
     """Return what to look up for one of a train's stops."""
     call = service.calls[index]
-    return Subject("dwell", call.station), service, call.departure_s - call.arrival_s
+    return Subject("dwell", call.station), service, _unlearnt_s(call)[1]
+
+
+def _unlearnt_s(call: Call) -> tuple[int, int]:
+    return call.unlearnt_s or (call.min_run_s, call.min_dwell_s)
 
 
 def shared_out(total_s: int, weights: Sequence[int]) -> list[int]:

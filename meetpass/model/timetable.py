@@ -35,6 +35,9 @@ class Call(NamedTuple):
     listed: bool = True  # False where the train passes without a row in the timetable
     gtfs_stop: str | None = None
     gtfs_sequence: int | None = None
+    unlearnt_s: tuple[int, int] | None = (
+        None  # the timetable's least run and dwell, if learnt ones replace them
+    )
 
     @property
     def is_stop(self) -> bool:

@@ -81,3 +81,12 @@ def test_a_mistake_is_named_and_no_file_is_harmed(meetpass, line_files, argument
     status, _, errors = meetpass(f"report area.toml day.ndjson {arguments}")
     assert (status, reason in errors, Path("day.html").exists()) == (2, True, False)
     assert (Path("railway.toml").read_text(), Path("timetable.csv").read_text()) == (LINE, MEET)
+
+
+def test_a_record_with_an_alert_has_a_report(line_files, meetpass):
+    alert = {"id": "a", "time": "2026-03-12T08:01:00+01:00", "kind": "alert", "section": ["Aas", "Berg"]}
+    Path("alert.ndjson").write_text(json.dumps(alert))
+    assert meetpass("report area.toml alert.ndjson --out day.html")[:2] == (
+        0,
+        "Wrote day.html: 2 trains on 2026-03-12\n",
+    )

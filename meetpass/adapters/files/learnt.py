@@ -1,6 +1,7 @@
 """Read and write the learnt times: a table with a row for each time, and for each weight of the forecast."""
 
 from collections.abc import Collection, Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import cast, get_args
 
@@ -53,9 +54,10 @@ def read_rows(path: Path, railway: Railway, encoding: str | None = None) -> list
 def read_learnt(
     path: Path, railway: Railway, services: Collection[Service], encoding: str | None = None
 ) -> tuple[Learnt, list[str]]:
-    """Read learnt times. Also return, in words, the rows whose train or class the timetable does not have."""
+    """Read learnt times. Also return, in words, the rows that are about no train of the timetable."""
     trains, labels = {own.train for own in services}, {own.label for own in services if own.label}
     labels.update(railway.classes)
+    hops = {pair for own in services for pair in pairwise(call.station for call in own.calls if call.listed)}
     times, weights, unused = list[LearntTime](), dict[str, int](), list[str]()
     seen: dict[object, tuple[int, object]] = {}
     for row in read_rows(path, railway, encoding):
@@ -68,6 +70,8 @@ def read_learnt(
             times.append(time := _time(row, cast(Kind, kind), railway, trains, labels))
             key, value = (time.subject, *time[4:]), time[1:3]
             unused += _unknown_names(row, time, trains, labels)
+            if kind == "run" and time.subject[1:] not in hops:
+                unused.append(str(row.mistake("to", "no train has these two stations in a row")))
         else:
             raise row.mistake("kind", unknown("kind", kind, (*_KINDS, *Weights._fields)))
         line, first = seen.setdefault(key, (row.line, value))
@@ -103,11 +107,12 @@ def _time(
     )
     if least_s is None and usual_s is None:
         raise row.mistake("usual_s", "expected least_s, usual_s or both")
-    least_s, usual_s = (
-        (usual_s or 0 if least_s is None else least_s),
-        (least_s or 0 if usual_s is None else usual_s),
-    )
-    if usual_s < least_s:
+    if kind not in ("run", "dwell"):  # the timetable has no such time to stand in
+        least_s, usual_s = (
+            (usual_s if least_s is None else least_s),
+            (least_s if usual_s is None else usual_s),
+        )
+    if least_s is not None and usual_s is not None and usual_s < least_s:
         raise row.mistake("usual_s", f"is below least_s, {least_s}")
     samples = cells.whole(row, "count", 10**9)
     return LearntTime(

@@ -138,7 +138,7 @@ def _rows(name: str, trip: GtfsTrip, feed: Feed, layout: GuessedLayout) -> Itera
     """What holds for the whole train stands on its first row, and what its unit does next on its last."""
     exact = "" if trip.is_exact is None else str(int(trip.is_exact))
     ids = (
-        "" if trip.id == name else trip.id,
+        trip.live_id or ("" if trip.id == name else trip.id),
         exact,
         trip.route,
         trip.direction or "",

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from meetpass.adapters.files.table import TableRow
 from meetpass.adapters.gtfs.archive import Archive, Tables
 from meetpass.adapters.gtfs.calendars import read_calendars
-from meetpass.adapters.gtfs.joining import JoinedFeeds
+from meetpass.adapters.gtfs.joining import OWN_TRIP_ID, JoinedFeeds
 from meetpass.adapters.gtfs.routes import FeedSelection, chosen_feeds, read_routes
 from meetpass.adapters.gtfs.shapes import Hop, HopCourse, TripCourse, hop_courses
 from meetpass.adapters.gtfs.stations import (
@@ -223,6 +223,7 @@ def _trains(row: TableRow, pattern: Pattern, periods: list[Period]) -> list[Gtfs
         guessed=pattern.guessed,
         route=row.cells.get("route_id", ""),
         block=row.cells.get("block_id"),
+        live_id=row.cells.get(OWN_TRIP_ID),
         direction={"0": "0", "1": "1"}.get(row.cells.get("direction_id", "").removesuffix(".0")),
     )
     starts = {start_s: period.is_exact for period in periods for start_s in period.starts_s}

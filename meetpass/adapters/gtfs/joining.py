@@ -6,6 +6,9 @@ from collections.abc import Iterator, Sequence
 from meetpass.adapters.files.table import TableRow
 from meetpass.adapters.gtfs.archive import Archive
 
+OWN_TRIP_ID = "trip_id in its own feed"
+"""A further column of trips.txt, for the trips that have got another id."""
+
 _LISTED_IN = {
     "routes.txt": ("route_id",),
     "trips.txt": ("trip_id", "service_id", "shape_id", "block_id"),
@@ -44,6 +47,8 @@ class JoinedFeeds:
                     clashes[column].add(name)
             for row in archive.rows(table, *required, may_lack=may_lack):
                 if table != "stops.txt" or row.cells.get("stop_id") not in self._known_stops[number]:
+                    if row.cells.get("trip_id") in clashes["trip_id"] and table == "trips.txt":
+                        row.cells[OWN_TRIP_ID] = row.cells["trip_id"]
                     row.cells.update(
                         (column, f"{cell} ({number + 1})")
                         for column, names in clashes.items()

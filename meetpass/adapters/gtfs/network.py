@@ -22,6 +22,7 @@ _DETOUR = 1.3
 _SHAPED_DETOUR = 1.15
 """How much longer than a hop's shape a way may be that runs along it."""
 
+_STRAIGHT = 1.05
 _LEAST_M = 10
 
 
@@ -47,7 +48,7 @@ def network_of(
     lengths_m: Lengths = {station: {} for station in sorted(points)}
     for (one, other), length_m in direct_m.items():
         lengths_m[one][other] = lengths_m[other][one] = length_m
-    served, elsewhere = _served_between(routes, direct_m), _called_elsewhere(routes)
+    served, making = _served_between(routes, direct_m), _routes_by_hop(routes)
     for hop in sorted(direct_m, key=lambda hop: (bool(served[hop]), direct_m[hop]), reverse=True):
         (one, other), passes = hop, courses[hop].passes if hop in courses else None
         del lengths_m[one][other], lengths_m[other][one]
@@ -57,7 +58,10 @@ def network_of(
             is_taken = passes.issuperset(between) and (is_served or detour <= _SHAPED_DETOUR)
         else:
             is_plausible = is_served or (len(between) > 1 and detour <= _DETOUR)
-            is_taken = is_plausible and elsewhere[hop].isdisjoint(between)
+            # A trip that makes the hop and calls on this way runs in a ring, unless an express runs here too.
+            on_ring = [not set(route).isdisjoint(between) for route in making[hop]]
+            is_ring = any(on_ring) and (all(on_ring) or detour > _STRAIGHT)
+            is_taken = is_plausible and not is_ring
         if not (between and is_taken):
             lengths_m[one][other] = lengths_m[other][one] = direct_m[hop]
     return FeedNetwork(lengths_m, _kilometres(lengths_m))
@@ -71,13 +75,12 @@ def _length_m(
     return max(_LEAST_M, round(courses[hop].length_m if hop in courses else guessed_m, -1))
 
 
-def _called_elsewhere(routes: Iterable[tuple[str, ...]]) -> dict[Hop, set[str]]:
-    """The stops of the trips that make each hop. A way through one of them leads back round a ring."""
-    stops: dict[Hop, set[str]] = defaultdict(set)
+def _routes_by_hop(routes: Iterable[tuple[str, ...]]) -> dict[Hop, list[tuple[str, ...]]]:
+    making = defaultdict(list)
     for route in routes:
         for pair in pairwise(route):
-            stops[hop_of(*pair)].update(route)
-    return stops
+            making[hop_of(*pair)].append(route)
+    return making
 
 
 def _served_between(routes: Iterable[tuple[str, ...]], hops: Collection[Hop]) -> dict[Hop, set[str]]:

@@ -36,6 +36,7 @@ class GtfsTrip(NamedTuple):
     route: str = ""
     block: str | None = None
     direction: str | None = None
+    live_id: str | None = None  # its feed's own id, where that is not `id` as another feed has it too
     through: tuple[str, ...] = ()  # the other trips that run as a part of this train
 
 
@@ -139,24 +140,36 @@ def _times_between(
 
 
 def _without_empty_runs(calls: Sequence[Call], reached: Sequence[float]) -> tuple[Call, ...]:
-    """Where times are rounded so that a run takes none, have the train arrive later within that minute."""
+    """Where times are rounded so that a run takes none, move its arrival within that minute.
+
+    At the trip's end, its departure moves instead, as the unit may leave again in the same minute.
+    """
     if all(call.min_run_s for call in calls[1:]):
         return tuple(calls)
-    arrivals_s = [call.arrival_s for call in calls]
+    times_s = [[call.arrival_s, call.departure_s] for call in calls]
     empty = (n for n in range(1, len(calls)) if not calls[n].min_run_s)
     for time_s, group in groupby(empty, lambda n: calls[n].arrival_s):
         own = list(group)
-        origin, last = reached[own[0] - 1], own[-1]
-        span_s: float = _MOST_ROUNDED_S
-        if last + 1 < len(calls):
-            share = (reached[last] - origin) / (reached[last + 1] - origin)
-            span_s = min(span_s, share * (calls[last + 1].arrival_s - time_s))
-        for n in own:
-            arrivals_s[n] += round(span_s * (reached[n] - origin) / (reached[last] - origin))
+        first, last = own[0] - 1, own[-1]
+        fixed, moved, beyond, room_s = first, own, last, _MOST_ROUNDED_S
+        if last < len(calls) - 1:
+            beyond, room_s = last + 1, calls[last + 1].arrival_s - time_s
+        elif first:
+            fixed, moved, beyond = last, [first, *own[:-1]], first - 1
+            room_s = max(times_s[first - 1]) - time_s
+        shifts_s = {
+            n: room_s * (reached[n] - reached[fixed]) / (reached[beyond] - reached[fixed]) for n in moved
+        }
+        scale = min(1, _MOST_ROUNDED_S / max(1, *map(abs, shifts_s.values())))
+        for n, shift_s in shifts_s.items():
+            moved_s = time_s + round(scale * shift_s)
+            times_s[n] = [min(times_s[n][0], moved_s), moved_s] if room_s < 0 else [moved_s, times_s[n][1]]
     runnable = [calls[0]]
-    for call, wanted_s in zip(calls[1:], arrivals_s[1:], strict=True):
+    for call, (wanted_s, leaves_s) in zip(calls[1:], times_s[1:], strict=True):
         arrival_s = max(wanted_s, runnable[-1].departure_s + 1)
-        departure_s = max(arrival_s, call.departure_s)
-        times_s = (arrival_s, departure_s, arrival_s - runnable[-1].departure_s, departure_s - arrival_s)
-        runnable.append(Call(call.station, *times_s, *call[5:]))
+        departure_s = max(arrival_s, leaves_s)
+        run_s, dwell_s = arrival_s - runnable[-1].departure_s, departure_s - arrival_s
+        runnable.append(
+            call._replace(arrival_s=arrival_s, departure_s=departure_s, min_run_s=run_s, min_dwell_s=dwell_s)
+        )
     return tuple(runnable)

@@ -45,6 +45,8 @@ class Forecaster:
 
         Other trains count until the last news of this one, so their news does not change its plan.
         """
+        if run.key.train not in self._area.timetable and not self._area.services[run.key.train].gtfs_added:
+            return run  # its path was found for its own times
         stops, zero_s = self._stops(run.key.train, run.itinerary), self._area.zero_s(run.key)
         if estimate and run.itinerary:
             estimate = on_itinerary(estimate, call_numbers(self._area.services[run.key.train], run.itinerary))

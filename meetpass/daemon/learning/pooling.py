@@ -49,8 +49,7 @@ def _levels(subject: Subject, samples: list[Sample]) -> Iterator[LearntTime]:
     classes = _grouped(samples, lambda sample: (sample.service.label, sample.timetable_s))
     noise_s = _noise_s(classes.values())
     line = _estimate(samples, _Estimate(0, 0), noise_s / _LINE_S if subject.kind != "turn" else 0)
-    usual_s = median_low(sample.timetable_s for sample in samples)
-    yield _time(subject, line, usual_s, len(samples))
+    yield _time(subject, line, median_low(sample.timetable_s for sample in samples), len(samples))
     for (label, timetable_s), members in sorted(classes.items(), key=lambda e: (e[0][0] or "", e[0][1])):
         own = line
         if len(classes) > 1 and len(members) >= LEAST_SAMPLES:

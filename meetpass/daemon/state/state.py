@@ -1,6 +1,7 @@
 """What the accepted messages add up to. It is a pure function of the journal, so a restart replays it."""
 
 from copy import copy
+from types import UnionType
 from typing import Any
 
 from meetpass.daemon.areas import Area, require_railway
@@ -25,6 +26,7 @@ from meetpass.daemon.state.situation import (
     ReportedPoints,
     Ruling,
     Situation,
+    TurnEffect,
 )
 from meetpass.daemon.state.tables import StateTables
 from meetpass.daemon.state.unknown_trains import occupation_id, occupation_of
@@ -165,26 +167,34 @@ class State:
         return {key: own for key, own in kept if own.times_s}
 
     def _add(self, extra: ExtraTrain) -> None:
-        """One that replaces another keeps what was said of that, if it has the same day and stations."""
+        """One that replaces another of the same day keeps what was said of that, as far as it still fits."""
         service, tables = service_of(extra, require_railway(self.area)), self.tables
         key = RunKey(extra.train, service.calendar.last_day.isoformat())
         if old := next((own for own in self._extras if own.train == extra.train), None):
             if extra.time < tables.extras[extra.train][1].time:
                 return
-            if (old.calendar, old.stations) != (service.calendar, service.stations):
-                self._forget_train(extra.train)
+            if old.calendar != service.calendar:
+                self._forget_run(RunKey(old.train, old.calendar.last_day.isoformat()))
+                self._forget_disturbances(old.train, object)
+            elif old.stations != service.stations:
+                self._forget_disturbances(old.train, EstimateEffect | TurnEffect)
         tables.extras.pop(extra.train, None)
         tables.extras[extra.train] = self.applied, extra
         tables.mentioned[key] = self.applied
         self._extras = (*(own for own in self._extras if own is not old), service)
         self.area = self.area.with_extras(self._extras)
+        if old and (reports := tables.reports.get(key)):
+            on_way = self.area.pattern(key.train).stage_at
+            tables.reports[key] = ReportedPoints(
+                {point: time_s for point, time_s in reports.times_s.items() if point in on_way},
+                {point: track for point, track in reports.tracks.items() if point in on_way},
+            )
 
-    def _forget_train(self, train: str) -> None:
+    def _forget_disturbances(self, train: str, kinds: type | UnionType) -> None:
         tables = self.tables
-        for key in [key for key in tables.mentioned if key.train == train]:
-            self._forget_run(key)
         for name, versions in list(tables.disturbances.items()):
-            if any(key.train == train for effect in versions.effects for key in runs_named(effect)):
+            effects = (effect for effect in versions.effects if isinstance(effect, kinds))
+            if any(key.train == train for effect in effects for key in runs_named(effect)):
                 del tables.disturbances[name], tables.disturbance_numbers[name]
 
     def _forget_run(self, key: RunKey) -> None:

@@ -237,6 +237,7 @@ def test_feeds_in_one_zip_share_their_stops_and_keep_their_trips_apart(tmp_path)
     }
     area = imported(zipped(tmp_path, first={}, second=north), tmp_path / "area").area
     assert list(area.services) == ["E", "W", "X", "B", "N", "E (2)", "Z"]
+    assert area.services["E (2)"].gtfs_trip == "E"
     assert way(area, "E (2)") == [("Eik", 720), ("Gran", 730)]
     assert [area.has_run(RunKey(train, "2026-03-15")) for train in ("E", "E (2)")] == [False, True]
 

@@ -155,13 +155,19 @@ def test_a_ring_closes_by_a_section_of_its_own(drafted, short_working):
         ("a 08:00, b1 08:00, d1 08:01", [0, 30, 60]),
         ("a 08:00, b1 08:00, d1 08:00, e 08:01", [0, 20, 40, 60]),
         ("a 08:00, b1 08:00, d1 08:10", [0, 59, 600]),
-        ("a 08:00, b1 08:10, d1 08:10", [0, 600, 659]),
+        ("a 08:00, b1 08:10, d1 08:10", [0, 541, 600]),
+        ("a 08:00, b1 08:00", [0, 59]),
         ("a 08:00, b1 08:00 08:01, d1 08:01, e 08:02", [0, 30, 90, 120]),
     ],
 )
 def test_a_run_that_is_rounded_to_nothing_gets_a_part_of_the_minute(drafted, calls, after_s):
     arrivals = way(drafted(with_trips(P=calls)), "P")
     assert [round(60 * minutes) - 8 * 3600 for _, minutes in arrivals] == after_s
+
+
+def test_a_trip_that_comes_back_non_stop_on_an_express_line_makes_no_ring(drafted):
+    area = drafted(with_trips(P="a 08:00, b1 08:10, d1 08:20, e 08:30, a 08:55", X="a 10:00, e 10:24"))
+    assert sorted(sections(area)) == ["Aas-Berg", "Berg-Dal", "Dal-Eik"]
 
 
 def random_trips(seed):

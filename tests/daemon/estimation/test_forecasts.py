@@ -9,7 +9,7 @@ from meetpass.daemon.areas import RailwayArea
 from meetpass.daemon.publishing.accuracy import ForecastAccuracy
 
 ALONE = MEET[: MEET.index("W,")]
-HEADER = "kind,from,to,least_s,usual_s,percent\n"
+HEADER = "kind,from,to,least_s,usual_s,percent,timetable_s\n"
 RUNS = "run,Aas,Berg,540,630\nrun,Berg,Dal,540,630\nrun,Dal,Eik,540,630\n"
 
 
@@ -52,6 +52,21 @@ def test_a_train_that_is_held_goes_on_at_its_usual_pace(desk_with):
 def test_a_late_train_recovers_but_never_beats_its_least_time(desk_with, recovery, expected):
     (desk := desk_with(f"{RUNS}recovery,,,,,{recovery}\n")).report("08:21", "E", "departure", "Aas")
     assert arrivals(desk) == expected
+
+
+def test_a_long_wait_in_the_timetable_does_not_become_a_least_time(desk_with):
+    timetable = (
+        "train,station,arrival,departure,min_dwell_s\nE,Aas,,08:00,\nE,Berg,08:10,08:30,0\nE,Eik,08:50,,\n"
+    )
+    desk = desk_with("dwell,Berg,,40,45,,60\n", timetable)
+    desk.report("08:28", "E", "arrival", "Berg")
+    assert arrivals(desk)[-1] == "08:50"
+
+
+def test_a_row_with_one_time_leaves_the_other_to_the_timetable(desk_with):
+    desk = desk_with("run,Aas,Berg,,700\nrun,Berg,Dal,500,\n")
+    assert [call.min_run_s for call in desk.area.services["E"].calls[1:3]] == [600, 500]
+    assert arrivals(desk)[:2] == ["08:22:40", "08:33:40"]
 
 
 def test_the_speed_limit_goes_before_a_learnt_time(desk_with):

@@ -1,11 +1,13 @@
 """Turns the trips that a feed adds, duplicates or replaces into extra trains.
 
 A train's timetable is that of the first update. Later ones are estimates and positions, as for any other
-train, unless they name other stops: then it is defined anew.
+train, unless it is to leave sooner or to take other stops: then it is defined anew.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from datetime import datetime, time
+from itertools import count
 from typing import NamedTuple
 
 from pydantic import ValidationError
@@ -27,19 +29,38 @@ from meetpass.model.timetable import Call, Service
 RELATIONSHIPS = {1: "ADDED", 5: "REPLACEMENT", 6: "DUPLICATED", 8: "NEW"}
 """By their numbers, as older bindings lack some of the names."""
 
-_OTHER_RUN_S = 12 * 3600
-"""A trip that is so much later than the one known by its id is the next day's."""
+_OTHER_RUN_S = 3600
+"""A trip that starts so long after the one with its id was last told of, and due to end, is another."""
+_FREE_NAME_S = 12 * 3600
+_SOONER_S = 10
 
 
 class UnusableTripError(Exception):
     """An added trip cannot become a train. The text says why."""
 
 
-class AddedRun(NamedTuple):
+class _Identity(NamedTuple):
+    """What tells added trips apart. A feed may leave out all but one."""
+
+    trip_id: str
+    start_date: str
+    start_time: str
+
+
+@dataclass
+class AddedRun:
     """An extra train, and the message that defines it. Its calls' times count from 1970."""
 
     course: MatchedRun
     definition: Json
+    heard_s: int
+    replaced: MatchedRun | None = None
+    sent_s: int = 0
+
+    @property
+    def over_s(self) -> int:
+        """Return when the train was last told of, or is due to end if that is later."""
+        return max(self.heard_s, self.course.due_s[-1])
 
 
 class AddedTrips:
@@ -47,40 +68,70 @@ class AddedTrips:
 
     def __init__(self, matcher: Matcher) -> None:
         self._matcher, self._area = matcher, matcher.area
-        self.runs: dict[str, AddedRun] = {}
-        """By the train's name."""
+        self._keys: dict[_Identity, RunKey] = {}
+        self.runs: dict[RunKey, AddedRun] = {}
 
-    def name(self, trip: Proto, properties: Proto | None = None) -> str:
-        """Return the name of a trip's train. It is the trip's id, unless the timetable has that."""
-        name = tidy(str(properties.trip_id if properties and properties.trip_id else trip.trip_id))
-        if name in self._area.services or self._matcher.pattern(name) or not name:
-            start = (properties and properties.start_time) or trip.start_time
-            is_replacement = RELATIONSHIPS.get(trip.schedule_relationship) == "REPLACEMENT"
-            name = (
-                f"{name} (replacement)" if is_replacement else f"{name or trip.route_id}@{start or 'added'}"
-            )
-        name = tidy(name) + " (added)" * (name in self._area.services)
-        return name if len(name) <= MAX_NAME else short_id("added ", name)
+    def find(self, trip: Proto) -> AddedRun | None:
+        """Return the latest train that a TripDescriptor can mean."""
+        wanted = _identity(trip)
+        keys = (
+            key
+            for known, key in reversed(self._keys.items())
+            if known.trip_id == wanted.trip_id
+            and all(one == other or not (one and other) for one, other in zip(known, wanted, strict=True))
+        )
+        return next(map(self.runs.get, keys), None)
 
-    def run(self, update: Proto, now_s: int) -> AddedRun:
+    def run(self, update: Proto, replaced: MatchedRun | None, now_s: int) -> AddedRun:
         """Return the train of a TripUpdate, or raise `UnusableTripError`."""
-        trip, properties = update.trip, update.trip_properties
-        name, pattern = self.name(trip, properties), self._matcher.pattern(trip.trip_id)
-        kind, start_s = RELATIONSHIPS[trip.schedule_relationship], start_of(trip)
-        if kind == "DUPLICATED":
-            calls = self._copied(pattern, properties, now_s)
-        elif kind == "ADDED" and pattern and start_s is not None:  # how duplicates used to be told
-            calls = self._copied(pattern, trip, now_s)
-        else:
-            calls = list(self._listed(update))
-        known = self.runs.get(name)
-        if known and not (calls and calls[0].arrival_s > known.course.due_s[-1] + _OTHER_RUN_S):
-            stations = iter([call.station for call in known.course.stops])
-            if all(call.station in stations for call in calls):
+        trip, kind = update.trip, RELATIONSHIPS[update.trip.schedule_relationship]
+        start = update.trip_properties if kind == "DUPLICATED" else trip
+        pattern, identity = self._matcher.pattern(trip.trip_id), _identity(start, trip.trip_id)
+        # An added trip with a timetabled id is how duplicates used to be told.
+        is_copy = kind == "DUPLICATED" or (kind == "ADDED" and pattern and start_of(trip) is not None)
+        calls = self._copied(pattern, start, now_s) if is_copy else list(self._listed(update))
+        ahead = [call for call in calls if call.departure_s >= now_s]
+        known = self.runs[self._keys[identity]] if identity in self._keys else None
+        if known and not (calls and calls[0].arrival_s > known.over_s + _OTHER_RUN_S):
+            known.heard_s = now_s
+            if is_copy or _fits(known.course, ahead):
                 return known
-            calls = _continued(known.course.stops, calls)
-        self.runs[name] = run = self._defined(name, update, _in_order(calls), pattern, now_s)
+            name, calls = known.course.key.train, _continued(known.course.stops, ahead, now_s)
+        else:
+            name = self._free_name(identity, trip, calls[0].arrival_s if calls else now_s, now_s)
+            # The train that it replaces still runs to its next station.
+            calls = ahead if replaced and replaced.due_s[1] < now_s else calls
+        course, definition = self._defined(name, update, _in_order(calls), pattern, now_s)
+        self._keys = {other: key for other, key in self._keys.items() if key != course.key} | {
+            identity: course.key
+        }
+        self.runs[course.key] = run = AddedRun(course, definition, now_s, replaced)
         return run
+
+    def forget_before(self, time_s: int) -> None:
+        """Forget the trains that were over by then."""
+        self.runs = {key: run for key, run in self.runs.items() if run.over_s >= time_s}
+        self._keys = {identity: key for identity, key in self._keys.items() if key in self.runs}
+
+    def _free_name(self, identity: _Identity, trip: Proto, start_s: int, now_s: int) -> str:
+        """The trip's id, unless the timetable or another added trip has that."""
+        name = tidy(identity.trip_id)
+        if name in self._area.services or self._matcher.pattern(name) or not name:
+            is_replacement = RELATIONSHIPS[trip.schedule_relationship] == "REPLACEMENT"
+            start = identity.start_time or "added"
+            name = tidy(f"{name} (replacement)" if is_replacement else f"{name or trip.route_id}@{start}")
+
+        def is_free(name: str) -> bool:
+            holder = self.runs.get(RunKey(name))
+            is_gone = not holder or (
+                holder.over_s + _FREE_NAME_S < start_s and holder.heard_s + _OTHER_RUN_S < now_s
+            )
+            return is_gone and name not in self._area.services
+
+        names = (name + f" ({number})" * (number > 1) for number in count(1))
+        return next(
+            filter(is_free, (own if len(own) <= MAX_NAME else short_id("added ", own) for own in names))
+        )
 
     def _copied(self, pattern: Service | None, start: Proto, now_s: int) -> list[Call]:
         if not pattern or (start_s := start_of(start)) is None:
@@ -106,7 +157,7 @@ class AddedTrips:
 
     def _defined(
         self, name: str, update: Proto, calls: Sequence[Call], pattern: Service | None, now_s: int
-    ) -> AddedRun:
+    ) -> tuple[MatchedRun, Json]:
         route, routes = update.trip.route_id, self._matcher.routes
         if route and routes and route not in routes:
             raise UnusableTripError(f"its route, {quote(route)}, has no trains in the timetable")
@@ -129,15 +180,32 @@ class AddedTrips:
             raise UnusableTripError(str(error)) from None
         due_s = [time_s for call in calls for time_s in (call.arrival_s, call.departure_s)]
         fields = message.model_dump(mode="json", by_alias=True, exclude_none=True)
-        return AddedRun(MatchedRun(RunKey(name), list(calls), due_s), fields)
+        return MatchedRun(RunKey(name), list(calls), due_s), fields
 
 
-def _continued(known: Sequence[Call], listed: Sequence[Call]) -> list[Call]:
-    """The stops that a feed has dropped, and then those that it lists."""
-    stations = [call.station for call in known]
-    first = listed[0]
-    behind = known[: stations.index(first.station)] if first.station in stations else known
-    return [*(call for call in behind if call.departure_s < first.arrival_s), *listed]
+def _identity(start: Proto, trip_id: str = "") -> _Identity:
+    return _Identity(str(start.trip_id or trip_id), str(start.start_date), str(start.start_time))
+
+
+def _fits(course: MatchedRun, ahead: Sequence[Call]) -> bool:
+    """Whether a train as it is defined can make the calls that it has ahead."""
+    if not ahead:
+        return True
+    first, stations = ahead[0], [call.station for call in course.stops]
+    is_sooner = len(ahead) == len(stations) and first.departure_s <= course.due_s[1] - _SOONER_S
+    rest = iter(stations)
+    return all(call.station in rest for call in ahead) and ahead[-1].station == stations[-1] and not is_sooner
+
+
+def _continued(known: Sequence[Call], ahead: Sequence[Call], now_s: int) -> list[Call]:
+    """The stops that lie behind the train, and then those ahead."""
+    stations, first = [call.station for call in known], ahead[0]
+    if first.station in stations:
+        return [
+            *(c for c in known[: stations.index(first.station)] if c.departure_s < first.arrival_s),
+            *ahead,
+        ]
+    return [*(call for call in known if call.departure_s < min(now_s, first.arrival_s)), *ahead]
 
 
 def _in_order(calls: Sequence[Call]) -> list[Call]:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from itertools import combinations, pairwise
 
 from meetpass.adapters.gtfs.realtime.matching import Matcher, Proto, short_id
+from meetpass.adapters.gtfs.realtime.tracker import REPEAT_S
 from meetpass.adapters.gtfs.stations import tidy
 from meetpass.daemon.messages.fields import LAST_TIME_S, MAX_STATIONS
 from meetpass.daemon.messages.incoming import MAX_ALERT_TEXT
@@ -16,7 +17,8 @@ class Alerts:
 
     def __init__(self, matcher: Matcher) -> None:
         self._matcher = matcher
-        self._sent: dict[int, dict[str, Json]] = {}
+        self._sent: dict[int, dict[str, tuple[Json, int]]] = {}  # by source and id, each with its time
+        self._repeated_s: dict[int, int] = {}
 
     def read(self, entity: Proto, now_s: int) -> dict[str, Json]:
         """Return an entity's messages by their ids. An alert about one trip or station gives none."""
@@ -31,8 +33,8 @@ class Alerts:
         named = {
             stations[own.stop_id]
             for own in alert.informed_entity
-            if own.stop_id in stations and not own.HasField("trip")
-            if not (own.route_id and routes) or own.route_id in routes
+            if own.stop_id in stations and not (own.trip.trip_id or own.trip.start_time)
+            if not routes or (own.route_id or own.trip.route_id) in ("", *routes)
         }
         text = next((tidy(str(own.text))[:MAX_ALERT_TEXT] for own in alert.header_text.translation), None)
         fields = {"from": from_s, "until": until_s if until_s < LAST_TIME_S else None, "text": text}
@@ -44,11 +46,16 @@ class Alerts:
 
     def news(self, alerts: dict[str, Json], source: int, now_s: int, *, is_whole: bool) -> list[Json]:
         """Return the messages for a snapshot's alerts. With `is_whole`, those that it lacks are over."""
-        sent = self._sent.get(source, {})
-        self._sent[source] = alerts if is_whole else sent | alerts
-        news = {name: {"kind": "clear"} for name in sent if name not in self._sent[source]}
-        news |= {name: fields for name, fields in alerts.items() if sent.get(name) != fields}
-        return [{"id": name, "time": now_s, **fields} for name, fields in news.items()]
+        old = self._sent.get(source, {})
+        self._sent[source] = sent = {} if is_whole else dict(old)
+        for name, fields in alerts.items():
+            sent[name] = old[name] if name in old and old[name][0] == fields else (fields, now_s)
+        # A repeat keeps its time, so it does not bring back an alert that the dispatcher has refused.
+        if is_due := now_s >= self._repeated_s.get(source, 0) + REPEAT_S:
+            self._repeated_s[source] = now_s
+        news = [{"id": name, "time": now_s, "kind": "clear"} for name in old if name not in sent]
+        due = ((name, own) for name, own in sent.items() if is_due or own is not old.get(name))
+        return news + [{"id": name, "time": time_s, **fields} for name, (fields, time_s) in due]
 
 
 def _stretches(railway: Railway, stations: Collection[str]) -> Iterator[list[str]]:

@@ -155,7 +155,11 @@ class Bridge:
             log.warning(_MISMATCH, source=number, reason=translation.mismatch)
         for doubt in [doubt for doubt in translation.doubts if doubt not in known][:_MOST_DOUBTS]:
             log.warning("an entity is odd", source=number, reason=doubt)
-        for alert in (message for message in translation.messages if message.get("kind") == "alert"):
+        for alert in (
+            message
+            for message in translation.messages
+            if message.get("kind") == "alert" and message["time"] == translation.time_s
+        ):
             log.warning(
                 "an alert is offered as a blockage", source=number, id=alert["id"], section=alert["section"]
             )

@@ -65,22 +65,34 @@ class Matcher:
     def course(self, trip: Proto, now_s: int, expected_s: int | None = None) -> MatchedRun | None:
         """Return the run that a TripDescriptor means. `expected_s` is a time that the feed gives for it.
 
-        It is found by its `trip_id`, or else as through cars, or else by its route, direction and start.
+        It is found by its `trip_id`, or as through cars. Its route, direction and start count before an id
+        that is unknown, or that is of a train with another start.
         """
         try:
             day = as_date(trip.start_date).isoformat() if trip.start_date else None
         except ValueError:
             return None
         near_s, start_s = expected_s or now_s, start_of(trip)
-        own, carriers = self._trips.get(trip.trip_id, []), self.carriers.get(trip.trip_id, [])
+        own = self._trips.get(trip.trip_id, [])
         if any(service.gtfs_exact_times is not None for service in own):
             own = _starting(own, start_s)
-        if spans := self._running(own, near_s, day, expected_s):
-            return self._matched(spans[0].key)
-        if spans := self._running(carriers, near_s, None, None):
-            return self._matched(spans[0].key)._replace(is_carrier=True)
-        spans = self._running(self._on_route(trip, start_s, day), near_s, day, expected_s)
-        return self._matched(spans[0].key) if len(spans) == 1 else None
+        by_id = self._running(own, near_s, day, expected_s)
+        if agreeing := [span for span in by_id if _starts_at(self.area.services[span.key.train], start_s)]:
+            return self._matched(agreeing[0].key)
+        if trip.trip_id in self.carriers:
+            found = [*(self._matched(span.key) for span in by_id), *self.carriers_of(trip, near_s)]
+            return found[0] if found else None
+        is_described = start_s is not None and trip.route_id
+        by_route = (
+            self._running(self._on_route(trip, start_s, day), near_s, day, expected_s) if is_described else []
+        )
+        spans = by_route if len(by_route) == 1 else by_id
+        return self._matched(spans[0].key) if spans else None
+
+    def carriers_of(self, trip: Proto, near_s: int) -> list[MatchedRun]:
+        """Return the runs that carry a trip as through cars, the nearest first."""
+        spans = self._running(self.carriers.get(trip.trip_id, ()), near_s, None, None)
+        return [self._matched(span.key)._replace(is_carrier=True) for span in spans]
 
     def stop(self, course: MatchedRun, stop_id: str, sequence: int | None, first: int = 0) -> int | None:
         """Return which of the stops from `first` on is meant.
@@ -126,8 +138,7 @@ class Matcher:
             for service in self.routes.get(trip.route_id, ())
             if None in (direction, service.gtfs_direction) or direction == service.gtfs_direction
         ]
-        # A train's first arrival and its departure are both given as its start.
-        exact = [s for s in services if start_s in (s.calls[0].arrival_s, s.calls[0].departure_s)]
+        exact = [service for service in services if _starts_at(service, start_s)]
         repeating = (s for s in services if s.gtfs_exact_times is False)
         return exact or _starting([s for s in repeating if not day or as_date(day) in s.calendar], start_s)
 
@@ -143,6 +154,11 @@ def short_id(prefix: str, name: str, suffix: str = "") -> str:
 def start_of(trip: Proto) -> int | None:
     """Return the `start_time` of a trip, if it has one. Text that is not UTF-8 comes as bytes."""
     return parsed_clock_s(trip.start_time) if isinstance(trip.start_time, str) else None
+
+
+def _starts_at(service: Service, start_s: int | None) -> bool:
+    """A train's first arrival and its departure are both given as its start."""
+    return start_s in (service.calls[0].arrival_s, service.calls[0].departure_s)
 
 
 def _starting(services: Sequence[Service], start_s: int | None) -> list[Service]:

@@ -11,7 +11,7 @@ from meetpass.adapters.gtfs.realtime.outlooks import TripPrediction
 from meetpass.daemon.messages.json_text import Json
 
 _EVENTS = ("arrival", "departure")
-_AS_TIMETABLED = {"kind": "estimate"}
+_AS_TIMETABLED, _NO_DATA = {"kind": "estimate"}, {"kind": "clear"}
 
 _NOTABLE_S = 10
 """A time that moves by less is not sent again."""
@@ -37,6 +37,8 @@ class Tracker:
         self._facts_s: dict[int, int] = {}
         self._pending_s: dict[int, int] = {}  # the events at the next stop, as last expected
         self._tracks: dict[int, str] = {}  # by stop, where that is not the timetable's
+        self._track_messages: dict[int, Json] = {}
+        self._repeated_s = 0
         self._skipped: frozenset[int] = frozenset()
         self._sent: Json = {}
         self._sent_s = self._seen_s = self.heard_s = 0
@@ -45,6 +47,10 @@ class Tracker:
         """Return the message that cancels the run, if that is news."""
         self.heard_s, self._pending_s = now_s, {}
         return self._disturbance({"kind": "cancel"}, now_s)
+
+    def clear(self, now_s: int) -> list[Json]:
+        """Return the message that takes back the run's estimate or cancellation, if that is news."""
+        return self._disturbance(_NO_DATA, now_s)
 
     def update(self, outlook: TripPrediction, seen_s: int, now_s: int) -> list[Json]:
         """Return the messages for a prediction that was measured at `seen_s`.
@@ -73,8 +79,9 @@ class Tracker:
         stop = next(iter(ahead_s), -1) // 2
         self._seen_s, self._pending_s = seen_s, {e: t for e, t in ahead_s.items() if e // 2 == stop}
         estimate = self._estimate(outlook, ahead_s, is_under_way=bool(self._facts_s) or retracts)
+        estimate |= {"retracts": True} if retracts else {}
         return (
-            self._disturbance(estimate | ({"retracts": True} if retracts else {}), now_s)
+            self._disturbance(estimate if times_s or outlook.skipped else _NO_DATA, now_s)
             + changes
             + positions
         )
@@ -94,6 +101,9 @@ class Tracker:
 
     def _track_changes(self, outlook: TripPrediction, now_s: int) -> Iterator[Json]:
         """A new platform fixes the train's track. At a stop that it has reached, that is reported too."""
+        if now_s >= self._repeated_s + REPEAT_S:
+            self._repeated_s = now_s
+            yield from (self._track_messages[stop] for stop in self._tracks)
         for stop, track in outlook.tracks.items():
             if track == self._tracks.get(stop):
                 continue
@@ -103,7 +113,10 @@ class Tracker:
                 yield head | {"kind": "clear"}
                 continue
             self._tracks[stop] = track
-            yield head | self._run() | {"kind": "track", "station": station, "track": track}
+            self._track_messages[stop] = (
+                head | self._run() | {"kind": "track", "station": station, "track": track}
+            )
+            yield self._track_messages[stop]
             for event in self._facts_s.keys() & {2 * stop, 2 * stop + 1}:
                 yield self._position(event)
 
@@ -167,7 +180,9 @@ class Tracker:
 
     def _disturbance(self, news: Json, now_s: int) -> list[Json]:
         """All of a run's have one id, so each replaces the last, even one from before a restart."""
-        if _is_alike(news, self._sent) and (news == _AS_TIMETABLED or now_s < self._sent_s + REPEAT_S):
+        if _is_alike(news, self._sent) and (
+            news in (_AS_TIMETABLED, _NO_DATA) or now_s < self._sent_s + REPEAT_S
+        ):
             return []
         self._sent = {key: value for key, value in news.items() if key != "retracts"}
         self._sent_s = max(self._sent_s, now_s)

@@ -18,6 +18,7 @@ from meetpass.model.run import RunKey
 
 Fate = Literal["used", "cancelled", "added", "alert", "unknown", "stale", "unplaced", "other"]
 
+_MATCHED = frozenset({"used", "cancelled", "stale", "unplaced"})
 _CANCELLED = (3, 7)  # CANCELED and DELETED
 
 _UPDATE_RULES_S = 300
@@ -47,7 +48,6 @@ class Translator:
         self._added, self._alerts = AddedTrips(self._matcher), Alerts(self._matcher)
         self._trackers: dict[RunKey, Tracker] = {}
         self._updated_s: dict[RunKey, int] = {}
-        self._defined_s: dict[RunKey, int] = {}
         self._listed: dict[int, set[RunKey]] = {}  # the runs in each source's last TripUpdates
 
     def translate(self, feed: Proto, now_s: int, source: int = 0) -> Translation:
@@ -68,16 +68,11 @@ class Translator:
             result.fates[fate] += 1
         is_whole = feed.header.incrementality == feed.header.FULL_DATASET
         result.messages += self._alerts.news(alerts, source, now_s, is_whole=is_whole)
-        if result.listed and is_whole:
+        if is_whole and (result.listed or not feed.entity):
             for key in sorted((self._listed.get(source, set()) - result.listed) & self._trackers.keys()):
-                result.messages += self._vanished(key, now_s)
+                result.messages += self._vanished(key, result)
             self._listed[source] = result.listed
-        if result.unknown_trip is not None and not result.fates.keys() - {
-            "unknown",
-            "added",
-            "alert",
-            "other",
-        }:
+        if result.unknown_trip is not None and _MATCHED.isdisjoint(result.fates):
             ours = self._matcher.example(now_s)
             result.mismatch = f"the feed has {quote(result.unknown_trip)}, and the timetable {quote(ours)}"
         self._forget_before(now_s - DAY_S)
@@ -94,51 +89,56 @@ class Translator:
         kind, course = _relationship(trip), None
         if kind in (None, "REPLACEMENT"):
             course = self._course(trip, now_s, _first_time_s(update))
-        if kind and not (course and self._keeps_its_stops(update, course)):
+        if kind and not (course and self._keeps_its_stops(update, course, now_s)):
             self._add(update, course, result)
             return "added"
         if course is None:
             return _unknown(trip, result)
-        if course.key in result.listed or (course.is_carrier and trip.schedule_relationship in _CANCELLED):
+        is_cancelled = trip.schedule_relationship in _CANCELLED
+        if course.is_carrier and (is_cancelled or course.key in result.listed):
             return "other"
-        if trip.schedule_relationship in _CANCELLED:
+        if course.key in result.listed:
+            result.doubts.append(f"trip {quote(trip.trip_id)} has a second update, which is ignored")
+            return "other"
+        if is_cancelled:
             self._cancel(course, result)
             return "cancelled"
         self._follow(update, course, result)
+        for carrier in self._matcher.carriers_of(trip, _first_time_s(update) or now_s):
+            if carrier.key not in result.listed and trip_outlook(update, carrier, self._matcher).stated_s:
+                self._follow(update, carrier, result)
         return "used"
 
     def _course(self, trip: Proto, now_s: int, expected_s: int | None = None) -> MatchedRun | None:
         """A trip that was added may later be named as if it were the timetable's."""
         is_added = _relationship(trip) not in (None, "REPLACEMENT")
-        added = self._added.runs.get(self._added.name(trip)) if self._added.runs else None
-        if added and (is_added or not self._matcher.pattern(trip.trip_id)):
+        if (is_added or not self._matcher.pattern(trip.trip_id)) and (added := self._added.find(trip)):
             return added.course
         return None if is_added else self._matcher.course(trip, now_s, expected_s)
 
-    def _keeps_its_stops(self, update: Proto, course: MatchedRun) -> bool:
-        """Whether a replacement has the timetable's last stops, and so is only an update of its times."""
-        stations = [self._matcher.stations.get(stop_id_of(part)) for part in update.stop_time_update]
-        own = [stop.station for stop in course.stops]
-        is_under_way = course.due_s[0] < (_first_time_s(update) or 0) and course.key in self._trackers
-        return None in stations or stations == (own[len(own) - len(stations) :] if is_under_way else own)
+    def _keeps_its_stops(self, update: Proto, course: MatchedRun, now_s: int) -> bool:
+        """Whether a replacement has the timetable's stops, and so is only an update of its times."""
+        named = (self._matcher.stations.get(stop_id_of(part)) for part in update.stop_time_update)
+        stations, own = list(filter(None, named)), [stop.station for stop in course.stops]
+        return not stations or stations == (own[-len(stations) :] if course.due_s[1] < now_s else own)
 
     def _add(self, update: Proto, replaced: MatchedRun | None, result: Translation) -> None:
+        now_s = result.time_s
         try:
-            course, definition = self._added.run(update, result.time_s)
+            run = self._added.run(update, None if replaced and replaced.is_carrier else replaced, now_s)
         except UnusableTripError as error:
             result.doubts.append(f"trip {quote(update.trip.trip_id)} cannot be added: {error}")
             return
-        if course.key in result.listed:
+        if run.course.key in result.listed:
             return
-        if replaced and not replaced.is_carrier:
-            self._cancel(replaced, result)
-        tracker = self._trackers.get(course.key)
-        if not tracker or tracker.course is not course:
-            self._trackers[course.key], self._defined_s[course.key] = Tracker(course), 0
-        if result.time_s >= self._defined_s.get(course.key, 0) + REPEAT_S:
-            self._defined_s[course.key] = result.time_s
-            result.messages.append(definition)
-        self._follow(update, course, result)
+        if run.replaced:
+            self._cancel(run.replaced, result)
+        if not run.sent_s:
+            self._trackers[run.course.key] = Tracker(run.course)
+        if now_s >= run.sent_s + REPEAT_S:
+            run.sent_s = now_s
+            result.messages.append(run.definition)
+        self._follow(update, run.course, result)
 
     def _tracker(self, course: MatchedRun) -> Tracker:
         return self._trackers.setdefault(course.key, Tracker(course))
@@ -151,7 +151,9 @@ class Translator:
     def _follow(self, update: Proto, course: MatchedRun, result: Translation) -> None:
         outlook, now_s = trip_outlook(update, course, self._matcher), result.time_s
         if course.is_carrier:  # the cars may end where the train goes on
-            outlook = outlook._replace(skipped=frozenset(), unknown_stops=0, doubts=())
+            outlook = outlook._replace(skipped=frozenset())
+        if course.key in self._added.runs or update.trip.trip_id in self._matcher.carriers:
+            outlook = outlook._replace(unknown_stops=0, doubts=())  # the train has only a part of the trip
         result.listed.add(course.key)
         result.unknown_stops += outlook.unknown_stops
         result.doubts += [
@@ -179,17 +181,19 @@ class Translator:
         result.messages += self._tracker(course).update(outlook, seen_s, now_s)
         return "used"
 
-    def _vanished(self, key: RunKey, now_s: int) -> list[Json]:
-        """An added trip that is dropped before its start will not run."""
-        tracker = self._trackers[key]
-        is_withdrawn = key in self._defined_s and not tracker.has_begun and now_s < tracker.course.due_s[0]
-        return tracker.cancel(now_s) if is_withdrawn else tracker.vanish(now_s)
+    def _vanished(self, key: RunKey, result: Translation) -> list[Json]:
+        """An added trip that is dropped before its start will not run, and one that it replaced will."""
+        tracker, added, now_s = self._trackers[key], self._added.runs.get(key), result.time_s
+        if not added or tracker.has_begun or now_s >= added.course.due_s[0]:
+            return tracker.vanish(now_s)
+        if (old := added.replaced) and old.key not in result.listed and now_s < old.due_s[0]:
+            return tracker.cancel(now_s) + self._tracker(old).clear(now_s)
+        return tracker.cancel(now_s)
 
     def _forget_before(self, time_s: int) -> None:
         self._trackers = {key: own for key, own in self._trackers.items() if own.heard_s >= time_s}
         self._updated_s = {key: own_s for key, own_s in self._updated_s.items() if own_s >= time_s}
-        for key in self._defined_s.keys() - self._trackers.keys():
-            del self._defined_s[key], self._added.runs[key.train]
+        self._added.forget_before(time_s)
 
 
 def _relationship(trip: Proto) -> str | None:

@@ -94,6 +94,62 @@ def test_an_added_trip_that_is_dropped_before_its_start_does_not_run(railway):
     )
 
 
+@pytest.mark.parametrize(
+    ("stops", "expected"),
+    [
+        ({"a": "09:00", "b1": "09:10", "e": "09:30"}, ("Eik", "09:30")),
+        ({"a": "09:30", "b1": "09:40"}, ("Berg", "09:40")),
+    ],
+    ids=["sooner", "shorter"],
+)
+def test_an_added_trip_is_defined_anew_when_it_changes(railway, stops, expected):
+    railway("08:50", update(trip("Z", "NEW"), stop("a", "09:30"), stop("b1", "09:40"), stop("e", "10:00")))
+    desk = railway("08:51", update(trip("Z", "NEW"), *(stop(*each) for each in stops.items())))
+    assert (last := railway.stations("Z")[-1], desk.times("Z", last)[0]) == expected
+
+
+def test_an_added_trip_that_gains_a_stop_keeps_its_delay(railway):
+    stops = [stop("a", "09:00"), stop("b1", "09:10"), stop("d1", "09:20")]
+    railway("08:50", update(trip("Z", "NEW"), *stops[:2])).disturb("08:50", "delay", train="Z", until="09:20")
+    assert railway("08:51", update(trip("Z", "NEW"), *stops)).times("Z", "Dal")[0] == "09:40"
+
+
+def test_added_trips_with_one_id_are_told_apart_by_their_starts(railway):
+    def added(hour, **start):
+        return update(trip("Z", "ADDED", **start), stop("f", f"{hour}:00"), stop("d1", f"{hour}:10"))
+
+    desk = railway("08:50", added("09", start_time="09:00:00"), added("10", start_time="10:00:00"))
+    assert [desk.times(name, "Dal")[0] for name in ("Z", "Z (2)")] == ["09:10", "10:10"]
+    railway("10:50", added(11))
+    assert railway("14:50", added(15)).train("Z (4)")["delay_s"] == 0
+
+
+def test_a_replacement_of_a_train_under_way_takes_over_at_its_next_stop(railway):
+    railway("08:12", update("E", stop("a", None, "08:11"), stop("b1", 0)))
+    stops = stop("a", None, "08:11"), stop("b1", "08:21", "08:22"), stop("f", "08:42")
+    desk = railway("08:15", update(trip("E", "REPLACEMENT"), stop("elsewhere", "08:00"), *stops))
+    assert (railway.stations("E"), railway.stations("E (replacement)")) == (
+        ["Aas", "Berg"],
+        ["Berg", "Dal", "Foss"],
+    )
+    assert desk.plan["cost"] == 0
+
+
+def test_a_trip_whose_replacement_is_dropped_before_its_start_runs_after_all(railway):
+    railway("09:00", update(trip("X", "REPLACEMENT"), stop("a", None, "09:50"), stop("f", "10:20")))
+    assert [name for name in railway("09:01").trains if name.startswith("X")] == ["X"]
+
+
+def test_todays_and_tomorrows_replacement_are_two_trains(railway):
+    def replacement(day):
+        times = (f"2026-03-{day}T{clock}:00+01:00" for clock in ("09:50", "10:20"))
+        return update(trip("X", "REPLACEMENT", start_date=f"202603{day}"), *map(stop, "af", times))
+
+    for time in ("09:00", "09:01"):
+        desk = railway(time, replacement(12), replacement(13))
+        assert [name for name in desk.trains if name.startswith("X")] == ["X (replacement)"]
+
+
 def test_a_duplicate_has_the_stops_of_its_trip_at_another_time_and_is_one_train_however_it_is_told(railway):
     start = {"start_date": "20260312", "start_time": "09:00:00"}
     desk = railway(
@@ -136,10 +192,10 @@ def test_a_trip_that_cannot_be_added_is_named_with_the_reason(drafted, entity, r
 
 
 DIRECTED = {
-    "trips.txt": "route_id,service_id,trip_id,direction_id\nr,week,E,0\nr,week,W,1\nr,sat,S,0\n",
-    "stop_times.txt": with_trips(E="a 8:00, b1 8:10", W="e 8:00, d2 8:10", S="a 8:00, b1 8:10")[
-        "stop_times.txt"
-    ],
+    "trips.txt": "route_id,service_id,trip_id,direction_id\nr,week,E,0\nr,week,W,1\nr,sat,S,0\nr,week,L,0\n",
+    "stop_times.txt": with_trips(
+        E="a 8:00, b1 8:10", W="e 8:00, d2 8:10", S="a 8:00, b1 8:10", L="a 9:00, b1 9:10"
+    )["stop_times.txt"],
 }
 
 
@@ -150,6 +206,7 @@ DIRECTED = {
         ({"direction_id": 1}, "W"),
         ({"direction_id": 0, "trip_id": "stale"}, "E"),
         ({"direction_id": 0, "trip_id": "S"}, "E"),
+        ({"direction_id": 0, "trip_id": "L"}, "E"),
         ({"direction_id": 0, "start_date": "20260314"}, "S"),
         ({"direction_id": 0, "start_time": "08:01:00"}, None),
         ({}, None),
@@ -178,6 +235,29 @@ def test_an_update_of_through_cars_is_one_of_their_train_but_cancels_nothing(dra
     assert feed("07:50", update(trip("Cars", "CANCELED"))) == []
     assert feed("07:51", update("Cars", delay=60)) == ["Main estimate Aas arrival 08:01 departure 08:01"]
     assert feed("07:52", update("Cars", delay=60), update("Main", delay=120))[0].endswith("departure 08:02")
+
+
+def test_through_cars_that_are_late_before_the_split_delay_both_trains(drafted):
+    calls = "a 08:00, b1 08:10, d1 08:20 08:21"
+    railway = Railway(drafted(with_trips(Main=f"{calls}, e 08:30", Portion=f"{calls}, f 08:30")))
+    desk = railway("08:05", update("Portion", stop("b1", 600)))
+    assert ([desk.train(name)["delay_s"] for name in ("Main", "Portion")], railway.feed.last.doubts) == (
+        [600, 600],
+        [],
+    )
+
+
+def test_a_second_update_of_a_trip_is_warned_of(drafted):
+    (feed := Feed(drafted()))("08:00", update("E", delay=0), update("E", delay=600))
+    assert feed.last.doubts == ["trip 'E' has a second update, which is ignored"]
+
+
+def test_alerts_and_platforms_are_repeated_as_the_same_messages(drafted):
+    feed, heard = Feed(drafted()), []
+    for time in ("08:00", "08:01", "08:05"):
+        feed(time, alert("a", "b1"), update("E", stop("b2", 0)))
+        heard.append([message for message in feed.messages if message["kind"] != "estimate"])
+    assert (len(heard[0]), heard[1:]) == (2, [[], heard[0]])
 
 
 @pytest.mark.parametrize("order", [1, -1])

@@ -117,6 +117,10 @@ def test_a_delay_carries_over_a_skipped_stop_but_not_one_with_no_data(feed):
     assert feed("08:21", update("E", stop("a", None, 120), stop("b1", **NO_DATA))) == ["E estimate"]
 
 
+def test_an_update_with_no_data_takes_the_estimate_back_and_says_nothing_of_punctuality(feed):
+    assert [feed(time, update("E", stop("a", **NO_DATA))) for time in ("08:00", "08:10")] == [["E clear"], []]
+
+
 def test_a_stop_that_is_dropped_at_its_time_has_been_left(feed):
     feed("08:22", update("E", stop("b1", "08:23", "08:25")))
     assert feed("08:24", update("E", stop("d1", "08:34")))[1:] == [
@@ -158,7 +162,7 @@ def test_what_is_not_in_the_timetable_is_counted(feed):
         {"alert": {}},
     )
     assert feed.fates == {"unknown": 3, "added": 1, "used": 1, "unplaced": 1, "stale": 1, "other": 1}
-    assert (news, feed.unknown_stops) == (["X estimate"], 1)
+    assert (news, feed.unknown_stops) == (["X clear"], 1)
 
 
 def test_a_trip_after_midnight_belongs_to_the_day_before(feed):
