@@ -13,6 +13,7 @@ from meetpass.daemon.messages.incoming import Disturbance, Position
 from meetpass.daemon.requests.options import OptionsRequest
 from meetpass.daemon.requests.path_messages import Acceptance, PathRequest
 from meetpass.daemon.requests.planners import FleetRequest, ShuntingRequest
+from meetpass.daemon.requests.reload import ReloadRequest
 from meetpass.daemon.requests.what_if import WhatIfRequest
 from meetpass.daemon.requests.why import WhyRequest
 
@@ -43,6 +44,8 @@ CHANNELS = {
     "shuntingResponse": Channel("response/shunting", "send", (responses.ShuntingResponse,)),
     "fleetRequest": Channel("request/fleet", "receive", (FleetRequest,)),
     "fleetResponse": Channel("response/fleet", "send", (responses.FleetResponse,)),
+    "reloadRequest": Channel("request/reload", "receive", (ReloadRequest,)),
+    "reloadResponse": Channel("response/reload", "send", (responses.ReloadResponse,)),
     "plan": Channel("plan", "send", (out.PublishedPlan,), is_retained=True),
     "updates": Channel("updates", "send", (out.PublishedUpdate,)),
     "train": Channel("trains/{train}", "send", (out.PublishedTrain,), is_retained=True),

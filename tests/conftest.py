@@ -12,8 +12,10 @@ from hypothesis import HealthCheck, settings
 from harness.browser import CHROMIUM, new_page
 from harness.desk import LINE, MEET, stamp
 from harness.gtfs_feeds import write_zip
+from harness.postgres import POSTGRES, Postgres
 from harness.processes import MOSQUITTO, Mosquitto
 from harness.recorded_days import imported
+from meetpass.config.addresses import DatabaseUrl
 from meetpass.solvers.loading import load
 
 settings.register_profile(
@@ -24,7 +26,7 @@ settings.load_profile("quick")
 
 def pytest_collection_modifyitems(items):
     """Begin with the longest tests, or the run ends with one of them alone on one core."""
-    items.sort(key=lambda item: item.path.name not in ("test_day.py", "test_options.py"))
+    items.sort(key=lambda item: item.path.name not in ("test_day.py", "test_options.py", "test_failover.py"))
 
 
 def pytest_collection_finish():
@@ -60,6 +62,27 @@ def mosquitto(tmp_path):
     _need(MOSQUITTO, "mosquitto")
     with Mosquitto(tmp_path) as broker:
         yield broker
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    _need(POSTGRES, "postgresql")
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture
+def database(postgres):
+    """The URL of an empty database."""
+    return postgres.new_database()
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def location(request, tmp_path):
+    """Where the four-station line has its store, in each of the databases."""
+    if request.param == "sqlite":
+        return tmp_path / "line.db"
+    return DatabaseUrl(request.getfixturevalue("database"), "line")
 
 
 @pytest.fixture

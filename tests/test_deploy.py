@@ -70,6 +70,18 @@ def test_compose_names_files_and_settings_that_exist_and_only_loopback():
     assert read_area(EXAMPLE, environment).settings.mqtt.broker.username == "daemon"
 
 
+def test_the_standbys_compose_file_names_files_and_settings_that_exist():
+    pair = yaml.safe_load((DEPLOY / "compose.standby.yaml").read_text().replace("!override", ""))
+    services = pair["services"]
+    for name in ("meetpass", "meetpass-b"):
+        assert read_area(EXAMPLE, services[name]["environment"]).settings.store.url.endswith(
+            "@postgres/meetpass"
+        )
+    targets = yaml.safe_load((DEPLOY / services["prometheus"]["volumes"][0].split(":")[0]).read_text())
+    assert targets == [{"targets": ["meetpass-b:8080"]}]
+    assert all(name in (DEPLOY / "make-secrets.sh").read_text() for name in pair["secrets"])
+
+
 def colour(panel, result):
     """Grafana's rule: the last threshold that the value reaches, and with no value, the first."""
     first, *steps = panel["fieldConfig"]["defaults"]["thresholds"]["steps"]
@@ -113,7 +125,8 @@ def test_every_query_has_data_while_the_demo_runs_and_nothing_is_green_after_it(
             queries = [target["expr"] for panel in panels for target in panel.get("targets", ())]
             alerts = re.findall(r"meetpass_(?!bridge)\w+", (DEPLOY / "prometheus" / "alerts.yml").read_text())
             assert len(queries) > 20
-            for expression in queries + alerts:
+            # Without PostgreSQL the count of standbys is NaN, so only its series can be looked for.
+            for expression in queries + [f"count({name})" if "standbys" in name else name for name in alerts]:
                 eventually(lambda expression=expression: values(expression), expression)
 
             now = [panel for panel in panels if panel["type"] == "stat"]

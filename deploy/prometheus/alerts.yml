@@ -10,7 +10,7 @@ groups:
           summary: "{{ $labels.instance }} does not answer"
 
       - alert: MeetpassPlanStale
-        expr: meetpass_plan_age_seconds > 60 or meetpass_plan_error == 1
+        expr: (meetpass_plan_age_seconds > 60 or meetpass_plan_error == 1) unless meetpass_standby == 1
         for: 30s
         labels: { severity: critical }
         annotations:
@@ -85,3 +85,25 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} is rejecting messages as {{ $labels.reason }}"
+
+      # Only a leader on PostgreSQL has a number here.
+      - alert: MeetpassNoStandby
+        expr: meetpass_standbys == 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} has no standby that could take over"
+
+      - alert: MeetpassStandbyLags
+        expr: meetpass_standby_lag_seconds > 30
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} is a standby, and is behind the journal"
+
+      - alert: MeetpassFilesDiffer
+        expr: meetpass_files_differ == 1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} has files on disk that are not in force"

@@ -191,3 +191,39 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, instance: b, source: "1" }
             exp_annotations: { summary: "No trip of source 1 of b is in the timetable" }
+
+  - name: a standby that falls behind, beside its leader and a daemon on SQLite
+    interval: 1m
+    input_series:
+      - { series: 'meetpass_standbys{instance="a"}', values: 1 1 0 0 0 1 }
+      - { series: 'meetpass_standbys{instance="b"}', values: NaN NaN NaN NaN NaN NaN }
+      - { series: 'meetpass_standby{instance="b"}', values: 1x5 }
+      - { series: 'meetpass_plan_error{instance="b"}', values: 1x5 }
+      - { series: 'meetpass_plan_age_seconds{instance="b"}', values: 0+60x5 }
+      - { series: 'meetpass_standby_lag_seconds{instance="b"}', values: 0 0 40 100 160 0 }
+    alert_rule_test:
+      - { alertname: MeetpassPlanStale, eval_time: 4m }
+      - { alertname: MeetpassNoStandby, eval_time: 3m }
+      - { alertname: MeetpassStandbyLags, eval_time: 2m }
+      - alertname: MeetpassNoStandby
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a }
+            exp_annotations: { summary: "a has no standby that could take over" }
+      - alertname: MeetpassStandbyLags
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: b }
+            exp_annotations: { summary: "b is a standby, and is behind the journal" }
+
+  - name: an edit that nobody reloads
+    interval: 1m
+    input_series:
+      - { series: 'meetpass_files_differ{instance="a"}', values: 0 1x20 }
+    alert_rule_test:
+      - { alertname: MeetpassFilesDiffer, eval_time: 10m }
+      - alertname: MeetpassFilesDiffer
+        eval_time: 17m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a }
+            exp_annotations: { summary: "a has files on disk that are not in force" }

@@ -9,3 +9,5 @@ scrape_configs:
   - job_name: meetpass
     static_configs:
       - targets: ["meetpass:8080"]
+    file_sd_configs:
+      - files: [/etc/targets/*.yml]

@@ -17,6 +17,7 @@ from meetpass.cli.plot import plot
 from meetpass.cli.replay import day_report, replay
 from meetpass.cli.simulate import simulate
 from meetpass.cli.solve import solve
+from meetpass.cli.store import store_commands
 from meetpass.errors import InputError
 
 app = typer.Typer(
@@ -27,6 +28,7 @@ for command in (demo, init, run, bridge, replay, learn, simulate, plot, solve, c
 app.command("report")(day_report)
 app.add_typer(formats, name="import")
 app.add_typer(planners, name="plan")
+app.add_typer(store_commands, name="store")
 
 
 def _show_version(wanted: bool) -> None:

@@ -53,7 +53,7 @@ def run(
     area: Annotated[Path, typer.Argument(help="The area's TOML file.")],
     log_level: Annotated[LogLevel, typer.Option(help="The least that is logged.")] = LogLevel.INFO,
 ) -> None:
-    """Run the daemon, until SIGTERM or Ctrl-C."""
+    """Run the daemon, until SIGTERM or Ctrl-C. SIGHUP has it read the area's files again."""
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # also before the daemon has its own handlers
     from meetpass.app.service import serve
 

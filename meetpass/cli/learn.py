@@ -13,7 +13,9 @@ from rich.console import Console
 from meetpass.adapters.files.area import read_area
 from meetpass.adapters.files.learnt import learnt_text, read_rows
 from meetpass.adapters.files.recording import read_recording
+from meetpass.adapters.files.secrets import store_of
 from meetpass.adapters.files.text import write_text
+from meetpass.adapters.store import location_of
 from meetpass.errors import InputError
 from meetpass.model.railway import Railway
 
@@ -22,7 +24,7 @@ def learn(
     area: Annotated[Path, typer.Argument(help="The area's TOML file.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The table to write, as CSV.")],
     sources: Annotated[
-        list[Path] | None,
+        list[str] | None,
         typer.Argument(
             metavar="[SOURCE]...", help="Stores, or files of messages. By default the area's store."
         ),
@@ -36,8 +38,9 @@ def learn(
         raise InputError(f"{area}: is a DISPLIB problem, which has no running times to learn")
     is_replaced, record = _is_learnt_already(out, railway.railway), learning.Record(railway)
     with Console(stderr=True).status("Learning"):
-        for source in sources or [files.store]:
-            record.add(read_recording(source, files.settings.area.name))
+        name = files.settings.area.name
+        for source in [location_of(each, name) for each in sources or ()] or [store_of(files)]:
+            record.add(read_recording(source, name))
         learnt, left_out, forecasts = learning.learn(record)
     if rejected := record.messages["rejected"]:
         print(
@@ -59,7 +62,7 @@ def learn(
     print(f"Wrote {out} from {len(runs)} runs on {len({key.day for key in runs})} days. Its rows: {kinds}")
     print(f"{left_out} times were left out, as another train or a disturbance may explain them")
     if not files.settings.area.learnt:
-        print("Next: name the file as learnt under [area], and start the daemon again")
+        print("Next: name the file as learnt under [area], and have the daemon reload")
 
 
 def _is_learnt_already(out: Path, railway: Railway) -> bool:

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from meetpass.adapters.files.area import AreaFiles, read_area
+from meetpass.adapters.files.secrets import store_of
 from meetpass.adapters.files.text import write_text
 from meetpass.adapters.graph import Frame, Line, Picture, draw, lines_of, picture_of
 from meetpass.adapters.store import reading
@@ -59,9 +60,9 @@ def _line(area: RailwayArea, wanted: str | None) -> Line:
 
 def _stored(files: AreaFiles, area: RailwayArea) -> tuple[RailwayArea, Picture]:
     """Return the area with the store's extra trains, and the picture of its last plan."""
-    if not files.store.exists():
+    if isinstance(location := store_of(files), Path) and not location.exists():
         return area, Picture(None)
-    with reading(files.store, files.edition) as store:
+    with reading(location, files.edition) as store:
         store.verify(files.settings.area.name)
         state, checkpoint = recovered(area, store, files.settings.reports.unknown_train_s), store.checkpoint()
     area = require_railway(state.area)

@@ -14,8 +14,10 @@ from rich.console import Console
 
 from meetpass.adapters.files.area import AreaFiles, read_area
 from meetpass.adapters.files.recording import read_recording
+from meetpass.adapters.files.secrets import store_of
 from meetpass.adapters.files.text import new_file, write_text
 from meetpass.adapters.observability.logs import configure_logs
+from meetpass.adapters.store import location_of
 from meetpass.daemon.messages.json_text import Json, encode
 from meetpass.daemon.solver_messages import LATE_S
 from meetpass.errors import InputError
@@ -28,7 +30,7 @@ if TYPE_CHECKING:
 _STEP_S, _SPEED = 10, 600
 _Area = Annotated[Path, typer.Argument(help="The area's TOML file.")]
 _Source = Annotated[
-    Path | None, typer.Argument(help="A store, or a file of messages. By default the area's store.")
+    str | None, typer.Argument(help="A store, or a file of messages. By default the area's store.")
 ]
 
 
@@ -41,6 +43,9 @@ def replay(
     speed: Annotated[float, typer.Option(min=1, help="Improvement ends as if time ran this fast.")] = _SPEED,
     step: Annotated[int, typer.Option(min=1, help="Messages within so many seconds share a plan.")] = _STEP_S,
     plans: Annotated[Path | None, typer.Option(help="Write every plan to this new file.")] = None,
+    given_files: Annotated[
+        bool, typer.Option("--given-files", help="Use the area's files throughout, and not a store's own.")
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
 ) -> None:
     """Run recorded messages through the daemon's state and solver, and report."""
@@ -53,7 +58,7 @@ def replay(
         out = stack.enter_context(new_file(plans)) if plans else None
         with Console(stderr=True).status(LOADING):
             replaying, began = Replay(files.area, files.settings, step, speed), time.perf_counter()
-        for resolve in _resolves(replaying, files, source):
+        for resolve in _resolves(replaying, files, source, given_files=given_files):
             review.add(resolve)
             if out:
                 out.writelines(f"{encode(plan)}\n" for plan in resolve.plans)
@@ -79,7 +84,7 @@ def day_report(
     from meetpass.daemon.replay import Replay
 
     files, recorder = read_area(area, os.environ), DayRecorder()
-    if out.resolve() in {path.resolve() for path in (area, source or area, files.store)} or (
+    if out.resolve() in {path.resolve() for path in (area, Path(source or area), files.store)} or (
         out.exists() and out.suffix.lower() not in (".html", ".htm")
     ):
         raise InputError(f"{out}: exists, and is no page; give a name that ends in .html")
@@ -106,13 +111,19 @@ def day_report(
 
 
 def _resolves(
-    replaying: "Replay", files: AreaFiles, source: Path | None, *, plans_first: bool = False
+    replaying: "Replay",
+    files: AreaFiles,
+    given: str | None,
+    *,
+    plans_first: bool = False,
+    given_files: bool = False,
 ) -> Iterator["ReplayedResolve"]:
-    source, has_plans = source or files.store, False
+    name, has_plans = files.settings.area.name, False
+    source = location_of(given, name) if given else store_of(files)
     configure_logs(logging.ERROR)
     with Console(stderr=True).status("Replaying") as status:
         for resolve in replaying.run(
-            read_recording(source, files.settings.area.name), plans_first=plans_first
+            read_recording(source, name, with_areas=not given_files), plans_first=plans_first
         ):
             has_plans = True
             status.update(f"Replaying {resolve.plans[-1]['time']}")

@@ -1,5 +1,7 @@
 """The addresses at which to listen and to connect. A URL may hold a password, so no message repeats one."""
 
+import re
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Literal, NamedTuple
 from urllib.parse import unquote, urlsplit
@@ -29,6 +31,26 @@ class Broker(NamedTuple):
 
     def __repr__(self) -> str:
         return f"{self.address.host}:{self.address.port}"
+
+
+class DatabaseUrl(NamedTuple):
+    """A database in PostgreSQL, and the area whose store in it is meant."""
+
+    text: str
+    area: str | None = None
+    password: str | None = None  # it counts before the URL's
+
+    def __repr__(self) -> str:
+        return re.sub("//.*@", "//", re.sub("[?&](ssl)?password=[^&]*", "?", self.text)).partition("?")[0]
+
+
+def database_at(url: str, area_name: str | None = None) -> DatabaseUrl:
+    """Read the URL of a database, or raise `ValueError`."""
+    if not url.startswith(("postgresql://", "postgres://")):
+        raise ValueError("expected postgresql://USER@HOST:PORT/DATABASE")
+    if not find_spec("psycopg"):
+        raise ValueError("needs psycopg: install meetpass with its postgres extra")
+    return DatabaseUrl(url, area_name)
 
 
 def broker_at(url: str) -> Broker:

@@ -17,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from meetpass.config.addresses import Address, Broker, MqttVersion, address_of, broker_at
+from meetpass.config.addresses import Address, Broker, MqttVersion, address_of, broker_at, database_at
 from meetpass.errors import quote
 from meetpass.model.names import Name
 
@@ -188,7 +188,14 @@ class StoreSettings(_Table):
     """The table `[store]`: where the journal is kept, and for how long."""
 
     path: Path | None = None
+    url: Annotated[_Secret | None, Field(repr=False)] = None
+    password_file: Path | None = None
     retention_s: Annotated[int, Field(ge=0, le=100 * 366 * 86_400)] = 2 * 86_400
+
+    @field_validator("url")
+    @classmethod
+    def _is_usable(cls, url: str | None) -> str | None:
+        return database_at(url).text if url else None
 
 
 class PlanningSettings(_Table):

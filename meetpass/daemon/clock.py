@@ -12,12 +12,16 @@ class Clock:
     """The area's time. It follows the system clock, or on the events clock the latest message."""
 
     def __init__(self, area: AreaSettings, created_s: int) -> None:
-        """On the wall clock, a DISPLIB problem's time 0 is `start`, or else when the store was made."""
-        self.follows_events = area.clock == "events"
+        self._area, self.follows_events = area, area.clock == "events"
         self._start_s = 0 if area.problem else area.start_s
-        self._zero_s = (created_s if area.start_s is None else area.start_s) if area.problem else 0
+        self.count_from(created_s)
         self._shown_s = 0
         self._offset_s = time.time() - time.monotonic()
+
+    def count_from(self, created_s: int) -> None:
+        """On the wall clock, a DISPLIB problem's time 0 is `start`, or else when the store was made."""
+        area = self._area
+        self._zero_s = (created_s if area.start_s is None else area.start_s) if area.problem else 0
 
     def has_started(self, latest_message_s: int | None) -> bool:
         """Say whether the time means anything yet.

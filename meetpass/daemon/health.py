@@ -16,6 +16,7 @@ from meetpass.daemon.ports import MessageSink, MetricsSink
 
 FAULT_CAUSES: tuple[FaultCause, ...] = get_args(FaultCause)
 NO_PLAN_YET, NO_BROKER = "there is no plan yet", "there is no connection to the broker"
+STANDBY = "this daemon is a standby, and plans only once it leads"
 SHOWN_S = 3600.0
 """How long `status` shows the warning of an event."""
 
@@ -70,6 +71,10 @@ class Health:
             self._faults = merged
             self._meter.faults(merged.keys())
             self._publish_status()
+
+    def start_over(self, **faults: str | None) -> None:
+        """Set these faults and clear all others, as the parts that have reported those are gone."""
+        self.report(**dict.fromkeys(FAULT_CAUSES) | faults)
 
     def warn(self, cause: WarningCause, text: str, shown_s: float = SHOWN_S) -> None:
         """Announce something about the daemon itself, and show it in `status`, with its cause's last."""
@@ -126,5 +131,5 @@ class Health:
         if fault is None:
             log.info("ready")
         else:
-            is_usual = fault.text.endswith(" yet") or fault.text == NO_BROKER
+            is_usual = fault.text.endswith(" yet") or fault.text in (NO_BROKER, STANDBY)
             (log.info if is_usual else log.error)("not ready", cause=fault.cause, reason=fault.text)

@@ -2,8 +2,8 @@
 
 import asyncio
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import AsyncIterator, Collection, Sequence
+from contextlib import asynccontextmanager, suppress
 
 import structlog
 
@@ -11,16 +11,28 @@ from meetpass.config.settings import Settings
 from meetpass.daemon.areas import Area
 from meetpass.daemon.areas.overhead import OverheadAllowance
 from meetpass.daemon.clock import Clock
-from meetpass.daemon.health import NO_PLAN_YET, Health
+from meetpass.daemon.dated_caches import dated_caches
+from meetpass.daemon.health import NO_BROKER, NO_PLAN_YET, STANDBY, Health
 from meetpass.daemon.intake.intake import Intake, Receipt
-from meetpass.daemon.intake.recovery import Compactor, recovered
+from meetpass.daemon.intake.recovery import Compactor, applied_to
 from meetpass.daemon.messages.incoming import Message, is_routine
-from meetpass.daemon.ports import Delivery, MessageSink, MetricsSink, NoAnswerError, Solver, Store, StoreError
+from meetpass.daemon.ports import (
+    Checkpoint,
+    Delivery,
+    JournalEntry,
+    MessageSink,
+    MetricsSink,
+    NoAnswerError,
+    Solver,
+    Store,
+    StoreError,
+)
 from meetpass.daemon.publishing.accuracy import ForecastAccuracy
 from meetpass.daemon.publishing.offers import OpenOffers
 from meetpass.daemon.publishing.publisher import Publisher
 from meetpass.daemon.rescheduling.cycle import PlanningCycle
 from meetpass.daemon.solver_messages import SOLVER_FAULTS, Proposal, SolveFailure, StoredPlan
+from meetpass.daemon.state.state import State
 from meetpass.daemon.watchdog import Watchdog
 
 _RETRY_S = 1.0
@@ -42,8 +54,9 @@ class Daemon:
         solver: Solver,
         metrics: MetricsSink,
     ) -> None:
-        self._settings, self._solver, self._metrics = settings.solver, solver, metrics
-        self.state = state = recovered(area, store, settings.reports.unknown_train_s)
+        """It knows nothing of what the store holds until `adopt` and `lead` are called."""
+        self._settings, self._solver, self._metrics, self._store = settings.solver, solver, metrics, store
+        self.state = state = State(area, None, settings.reports.unknown_train_s)
         state.max_ahead_s = settings.max_ahead_s
         self.health = health = Health(sink, metrics)
         self.compactor = Compactor(state, store, settings.store.retention_s)
@@ -56,7 +69,7 @@ class Daemon:
         self._watchdog = Watchdog(state, clock, settings.solver, health, self._overhead)
         self._accuracy = ForecastAccuracy()
         self._last_urgent = state.applied  # its number
-        self._published = asyncio.Event()
+        self._published, self._resolving = asyncio.Event(), asyncio.Lock()
         self._refused = 0.0  # when the store last failed to take messages
 
     @property
@@ -69,16 +82,66 @@ class Daemon:
         """Return the operating plan that was published last, in its stored form."""
         return self.publisher.operating_plan
 
+    @property
+    def edition(self) -> str:
+        """Return the id of the area's files that are in force."""
+        return self._store.edition
+
+    @asynccontextmanager
+    async def paused(self) -> AsyncIterator[None]:
+        """Run a block between two plans, with no message being taken in. A re-solve follows it."""
+        self._solver.interrupt(is_urgent=True)
+        try:
+            async with self._resolving, self._intake.turn:
+                yield
+        finally:
+            self._cycle.is_due.set()
+
+    def adopt(self, state: State, changed_trains: Collection[str] = ()) -> None:
+        """Go on from a state that was read from the store, perhaps for other files. It must be paused."""
+        self.state.replace_with(state)
+        self._clock.count_from(self._store.created_s)
+        self._overhead.use(state.area)
+        self.offers, self._accuracy = OpenOffers(), ForecastAccuracy()
+        self.publisher.outdated = frozenset(changed_trains).union(self.publisher.outdated or ())
+
+    def lead(self, checkpoint: Checkpoint | None) -> None:
+        """Get ready to `run` from the store's last plan."""
+        self.publisher.resume(checkpoint)
+        self._cycle = PlanningCycle(self._solver, self, self._metrics.cluster)
+        self._last_urgent, self._refused = self.state.applied, 0.0
+        self.health.start_over(no_plan=NO_PLAN_YET, broker=NO_BROKER)
+        self._metrics.role(is_standby=False)
+
+    def stand_by(self, store_fault: str | None = None) -> None:
+        """Show no plan and take no message, until `lead` is called."""
+        self._solver.interrupt(is_urgent=True)
+        self.publisher.resume(None)
+        self.health.start_over(store=store_fault, standby=STANDBY, no_plan=STANDBY)
+        self._metrics.role(is_standby=True)
+
+    async def follow(self, entries: Sequence[JournalEntry]) -> None:
+        """Count in the messages that the leader has journaled."""
+        async with self._intake.turn:
+            applied_to(self.state, entries)
+        if entries:
+            self._metrics.heard()
+            dated_caches.empty_daily(self.now_s)
+
     async def run(self) -> None:
         """Keep a plan published, until cancelled."""
         await self._solver.prepare()
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._watchdog.run(self._cycle.interrupt))
             while True:
-                await self._pause(after_fault=await self._resolve() in SOLVER_FAULTS)
+                async with self._resolving:
+                    outcome = await self._resolve()
+                await self._pause(after_fault=outcome in SOLVER_FAULTS)
 
     async def take(self, deliveries: Sequence[Delivery]) -> Receipt:
         """Take in a batch of messages. If that raises `StoreError`, none of them is acknowledged."""
+        if self.health.text_of("standby"):
+            raise StoreError(STANDBY)
         try:
             receipt = await self._intake.take(deliveries)
         except StoreError as error:
@@ -113,6 +176,7 @@ class Daemon:
                 self._metrics.forecast(*measured)
             if update["gone"] or proposal.finished:
                 self._accuracy.keep_only(self.publisher.history.trains)
+        dated_caches.empty_daily(time_s)
         self._published.set()
         self._published = asyncio.Event()
 
@@ -127,6 +191,13 @@ class Daemon:
         """Wait until another plan has been published."""
         await self._published.wait()
 
+    async def in_step_with_files(self) -> None:
+        """Wait briefly for a plan if the last one was made for other files of the area."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(self._settings.budget_s + self._overhead.at(self.now_s)):
+                while self.publisher.outdated is not None and self.publisher.history.plan:
+                    await self.next_plan()
+
     async def settled(self) -> StoredPlan:
         """Wait for a published plan that knows the disturbances so far, and return its operating plan.
 
@@ -135,7 +206,11 @@ class Daemon:
         wanted, solve_s = self._last_urgent, self._settings.budget_s + self._overhead.at(self.now_s)
         with suppress(TimeoutError):
             async with asyncio.timeout(2 * solve_s + _RETRY_S):
-                while self.health.text_of("no_plan") or self.publisher.history.applied < wanted:
+                while (
+                    self.health.text_of("no_plan")
+                    or self.publisher.history.applied < wanted
+                    or self.publisher.outdated is not None
+                ):
                     await self.next_plan()
                 return self.operating_plan or {}
         raise NoAnswerError(self.health.text_of("no_plan") or NO_PLAN_YET)

@@ -16,7 +16,7 @@ from meetpass.daemon.solver_messages import (
 
 
 class StoreError(Exception):
-    """The store could not be written. Nothing of that write is in it."""
+    """The store could not be written. It has all of that write, or nothing of it."""
 
 
 class NoAnswerError(Exception):
@@ -67,13 +67,22 @@ class Compaction(NamedTuple):
     latest_s: int
     text: str
     needed: list[int]  # the messages that must stay in the journal, however old
+    edition: str  # the id of the files that the snapshot is for
+
+
+class Edition(NamedTuple):
+    """An area's files as they were at one time."""
+
+    id: str  # a digest of their contents
+    files: bytes  # as a zip
 
 
 class StoreHistory(NamedTuple):
     """What the link to the broker must know of the store, to tell whether anything was lost."""
 
-    id: str = ""  # when it was made, a hyphen, and the number of its file
-    is_used: bool = False  # it held a plan or a message when it was opened
+    id: str = ""  # when it was made, a hyphen, and the number of its file or schema
+    is_used: bool = False  # it held a plan or a message when this daemon began to write it
+    is_shared: bool = False  # it elects one of several daemons to lead
 
     def is_same_as(self, other_id: str) -> bool:
         """Say whether another id is this store's. A store stays the same when it is copied or moved."""
@@ -98,6 +107,9 @@ class ReadableStore(Protocol):
 class Store(ReadableStore, Protocol):
     """Keeps the journal, a snapshot and the last plan. A write is durable when it returns."""
 
+    edition: str
+    """The id of the area's files that are in force."""
+
     forgotten_s: int
     """A message up to this time may have been in the journal, and be gone from it."""
 
@@ -106,6 +118,9 @@ class Store(ReadableStore, Protocol):
 
     async def save(self, checkpoint: Checkpoint) -> None:
         """Replace the stored plan."""
+
+    async def put_in_force(self, edition: Edition, number: int, snapshot: str) -> None:
+        """Keep the files that hold after the message of this number, with the state that they give."""
 
     async def compact(self, compaction: Compaction, before_s: int) -> None:
         """Keep the snapshot, and drop the messages that had come by `before_s` and are not needed."""
@@ -171,6 +186,9 @@ class SolverProcess(Protocol):
     async def start(self) -> None:
         """Start it anew. That can fail."""
 
+    def stop(self) -> None:
+        """End it."""
+
     def replan(self, request: SolveRequest, is_interrupted: bool) -> AsyncIterator[SolveAnswer]:
         """Yield the answers to a request. If they do not come to an end, it is no longer ready."""
 
@@ -225,6 +243,9 @@ class MetricsSink(Protocol):
 
     def warning(self, cause: str) -> None:
         """Count a warning by its cause."""
+
+    def role(self, *, is_standby: bool) -> None:
+        """Note that the daemon has become a standby, or the leader."""
 
     def connection(self, connected: bool) -> None:
         """Note that the connection to the broker has been made or lost."""

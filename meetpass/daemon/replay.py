@@ -15,10 +15,12 @@ import structlog
 
 from meetpass.config.settings import Settings
 from meetpass.daemon.areas import Area
+from meetpass.daemon.intake.recovery import carried_over
 from meetpass.daemon.messages.decoding import decode_with_fields
-from meetpass.daemon.messages.incoming import Message, RefusalError
+from meetpass.daemon.messages.incoming import Message, RefusalError, channel_of
 from meetpass.daemon.messages.outgoing import PublishedPlan, PublishedTrain
 from meetpass.daemon.messages.spelling import misspellings
+from meetpass.daemon.ports import JournalEntry
 from meetpass.daemon.rescheduling.cycle import PlanningCycle
 from meetpass.daemon.rescheduling.fallback import FallbackPlanner, warm_up_fallback
 from meetpass.daemon.rescheduling.replanner import Replanner
@@ -40,6 +42,7 @@ class RecordedMessage(NamedTuple):
     channel: str
     payload: bytes
     is_accepted: bool = False  # a journal's message has been, so its time is not doubted
+    area: Area | None = None  # if other files came into force just before it
 
 
 class ReplayedResolve(NamedTuple):
@@ -50,6 +53,7 @@ class ReplayedResolve(NamedTuple):
     seconds: float
     finished: list[PublishedTrain]  # the trains that have just ended their runs
     situation: Situation
+    area: Area | None = None
 
 
 class LocalSolver:
@@ -89,11 +93,10 @@ class Replay:
         load(settings.solver.method, settings.solver.backend)
         warm_up_fallback()
         self._settings, self._step_s, self._speed = settings, step_s, speed
-        self._state, self._solver = (
-            State(area, None, settings.reports.unknown_train_s),
-            LocalSolver(area, settings),
-        )
-        self._cycle = PlanningCycle(self._solver, self)
+        self._state = State(area, None, settings.reports.unknown_train_s)
+        self._plan_for(area)
+        self._journal: dict[int, JournalEntry] = {}  # what a change of files would carry over, and some more
+        self._unfit: set[int] = set()
         self._digests: set[bytes] = set()
         self._plans: list[tuple[PublishedPlan, float]] = []  # of this re-solve, and when each came
         self._finished: list[PublishedTrain] = []
@@ -123,16 +126,42 @@ class Replay:
         """
         since_s: int | None = None  # the clock at the first message that no plan covers
         for recorded in recording:
+            if recorded.area:
+                if since_s is not None:
+                    yield self._resolve(self._step_s / self._speed)
+                since_s = None
+                self._switch_to(recorded.area)
             if message := self._vetted(recorded):
                 if plans_first and not self.operating_plan:
                     yield self._resolve(self._settings.solver.budget_s, message.time)
                 if since_s is not None and message.time >= since_s + self._step_s:
                     yield self._resolve((message.time - since_s) / self._speed)
                     since_s = None
-                self._state.apply(message)
+                self._apply(message)
                 since_s = self._state.latest_s if since_s is None else since_s
         if since_s is not None:
             yield self._resolve(self._settings.solver.budget_s)
+
+    def _plan_for(self, area: Area) -> None:
+        self._area, self._solver = area, LocalSolver(area, self._settings)
+        self._cycle = PlanningCycle(self._solver, self)
+
+    def _switch_to(self, area: Area) -> None:
+        entries, unknown_train_s = self._needed().values(), self._settings.reports.unknown_train_s
+        self._state, unfit = carried_over(self._state.tables, entries, area, unknown_train_s)
+        self._unfit = {entry.number for entry, _ in unfit}
+        self._plan_for(area)
+
+    def _apply(self, message: Message) -> None:
+        if self._state.would_forget(message):
+            self._journal = self._needed()
+        self._state.apply(message)
+        number = self._state.applied
+        self._journal[number] = JournalEntry(channel_of(message), message.canonical(), b"", number)
+
+    def _needed(self) -> dict[int, JournalEntry]:
+        numbers = self._unfit.union(self._state.tables.needed())
+        return {number: entry for number, entry in self._journal.items() if number in numbers}
 
     def _vetted(self, recorded: RecordedMessage) -> Message | None:
         try:
@@ -164,5 +193,5 @@ class Replay:
         asyncio.run(self._cycle.resolve(situation := self._state.situation(self._state.latest_s or start_s)))
         plans, times = zip(*self._plans, strict=True)
         return ReplayedResolve(
-            list(plans), times[0] - began, time.perf_counter() - began, self._finished, situation
+            list(plans), times[0] - began, time.perf_counter() - began, self._finished, situation, self._area
         )

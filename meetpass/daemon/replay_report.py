@@ -35,6 +35,8 @@ class ReplayReport:
 
     def add(self, resolve: ReplayedResolve) -> None:
         """Count in one re-solve and its plans."""
+        if self._railway and resolve.area and resolve.area is not self._railway:
+            self._railway, self._accuracy = resolve.area.as_railway, ForecastAccuracy()
         self._first_plan_s.append(resolve.first_plan_s)
         self._resolve_s.append(resolve.seconds)
         for plan in resolve.plans:

@@ -7,35 +7,70 @@ from pathlib import Path
 import pytest
 
 from harness.desk import Desk, railway_area
+from harness.stores import leading, restored_in_postgres
 from meetpass import InputError
+from meetpass.adapters.files.area import area_of
 from meetpass.adapters.store import FORMAT_VERSION, SqliteStore
+from meetpass.adapters.store.copying import copy_store
+from meetpass.adapters.store.schema import TABLES
 from meetpass.daemon.intake.recovery import recovered
 from meetpass.daemon.messages.decoding import decode
 from meetpass.daemon.messages.fields import digest_of
-from meetpass.daemon.ports import Checkpoint, JournalEntry, StoreError
+from meetpass.daemon.ports import Checkpoint, Compaction, Edition, JournalEntry, StoreError
+
+ONE, TWO = (
+    JournalEntry("position", "1", digest_of("1"), 2),
+    JournalEntry("disturbance", "2", digest_of("2"), 1),
+)
 
 
-async def test_entries_and_the_checkpoint_are_there_after_reopening(tmp_path):
-    one, two = (
-        JournalEntry("position", "1", digest_of("1"), 2),
-        JournalEntry("disturbance", "2", digest_of("2"), 1),
-    )
-    with closing(SqliteStore(tmp_path / "new" / "a.db", "a")) as store:
-        assert await store.append([two, one, two]) == [1, 2, 0]
+def numbered(first, last):
+    return [JournalEntry("position", str(n), digest_of(str(n)), n) for n in range(first, last + 1)]
+
+
+async def test_entries_and_the_checkpoint_are_there_after_reopening(location):
+    async with leading(location) as store:
+        assert await store.append([TWO, ONE, TWO]) == [1, 2, 0]
         await store.save(Checkpoint(7, {"": "{}"}, ["R1"]))
-    with closing(SqliteStore(tmp_path / "new" / "a.db", "a")) as store:
-        assert await store.append([one]) == [0]
-        assert (list(store.entries()), store.checkpoint()) == ([two, one], (7, {"": "{}"}, ["R1"]))
+    async with leading(location) as store:
+        assert await store.append([ONE]) == [0]
+        assert (list(store.entries()), store.checkpoint()) == ([TWO, ONE], (7, {"": "{}"}, ["R1"]))
+        assert await store.append(numbered(1, 600)) == [0, 0, *range(3, 601)]
+        assert list(store.numbered(range(3, 900, 2))) == numbered(3, 600)[::2]
 
 
-async def test_a_plan_in_groups_is_read_back_as_it_was_saved_last(tmp_path):
+async def test_a_plan_in_groups_is_read_back_as_it_was_saved_last(location):
     many = {"": "{}"} | {f"group {number}": f"[{number}]" for number in range(600)}
-    plans = [many, {"": "[]", "group 1": "[1]", "group 2": "[]", "new": "[3]"}, {"": "{}"}, many]
+    plans = [many, {"": "[]", "group 1": "[1]", "group 2": "[]", "Ås ' ? %s": "[3]"}, {"": "{}"}, many]
     for these in (plans[:2], plans[2:], plans[1:2]):
-        with closing(SqliteStore(tmp_path / "a.db", "a")) as store:
+        async with leading(location) as store:
             for plan in these:
                 await store.save(Checkpoint(7, plan, []))
                 assert store.checkpoint().operating_plan == plan
+
+
+async def test_a_snapshot_that_was_begun_under_other_files_does_not_replace_the_newer_one(location):
+    async with leading(location, "old") as store:
+        await store.append(numbered(1, 2))
+        await store.put_in_force(Edition("new", b"zip"), 2, "new state")
+        await store.compact(Compaction(2, 0, "old state", [], "old"), 0)
+        assert (store.snapshot(), store.files("new")) == ("new state", ("new", b"zip"))
+
+
+async def test_files_are_kept_for_as_long_as_the_messages_that_came_under_them(location):
+    async with leading(location) as store:
+        for number, name in enumerate("abc"):
+            await store.put_in_force(Edition(name, b"zip"), 1000 * number, "{}")
+            await store.append(numbered(1000 * number + 1, 1000 * number + 1000))
+        await store.compact(Compaction(2500, 0, "{}", [7], "c"), 0)
+        assert [entry.number for entry in store.entries()] == [7, *range(1501, 3001)]
+        assert store.editions() == [(1000, "b"), (2000, "c")]
+
+
+def test_both_databases_have_the_same_columns(tmp_path):
+    with closing(SqliteStore(tmp_path / "a.db", "a")) as store:
+        query = "SELECT own.name, info.name FROM sqlite_schema AS own, pragma_table_info(own.name) AS info"
+        assert sorted(store.db.execute(query)) == sorted((t, c) for t, own in TABLES.items() for c in own)
 
 
 def execute(path, script):
@@ -90,12 +125,35 @@ def stored_moves(plan):
 
 @pytest.mark.parametrize("edition", ["fixture", "edited"])
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_a_store_of_every_format_resumes_with_the_same_plan(tmp_path, version, edition):
-    path, desk = fixture_store(tmp_path, version), Desk(railway_area(tmp_path))
+async def test_a_store_of_every_format_resumes_with_the_same_plan(tmp_path, version, edition):
+    await assert_resumes(tmp_path, fixture_store(tmp_path, version), version, edition)
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+async def test_a_copy_of_every_format_resumes_too_and_leaves_the_original(tmp_path, location, version):
+    before = (path := fixture_store(tmp_path, version)).read_bytes()
+    copy_store(path, location)
+    copy_store(location, tmp_path / "back.db")
+    for copy in (location, tmp_path / "back.db"):
+        await assert_resumes(tmp_path, copy, version, "fixture")
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("version", range(8, FORMAT_VERSION + 1))
+async def test_a_dump_of_every_format_in_postgresql_resumes(tmp_path, database, version):
+    url = restored_in_postgres(database, Path(__file__).parent / f"store_format_{version}.postgresql.sql")
+    await assert_resumes(tmp_path, url, version, "fixture")
+
+
+async def assert_resumes(folder, location, version, edition):
+    desk = Desk(railway_area(folder))
     extras = {"X": "19:00", "Y": "21:00"} if version >= 3 else {}
     extras |= {"Z": "20:00"} if version >= 7 else {}
     count = 2 + len(extras) + 2 * (version >= 4) + 2 * (version >= 5) + (version >= 7)
-    with closing(SqliteStore(path, "line", edition)) as store:
+    async with leading(location, edition) as store:
+        for _, name in store.editions():
+            assert area_of(store.files(name)).timetable == desk.area.timetable
+        assert len(store.editions()) == (version >= 8)
         digests = [
             (decode(e.channel, e.payload.encode(), is_own=True).digest(), e.digest) for e in store.entries()
         ]

@@ -125,7 +125,7 @@ async def test_a_failure_publishes_no_plan_and_says_so(rig):
 
 
 async def test_a_message_that_cannot_be_journaled_is_neither_acknowledged_nor_applied(rig):
-    rig.store._db.execute("PRAGMA query_only = ON")
+    rig.store.db.execute("PRAGMA query_only = ON")
     with pytest.raises(StoreError):
         await rig.send("disturbance", id="1", kind="cancel", train="W")
     assert (rig.acknowledged, rig.daemon.state.applied) == ([], 0)
@@ -133,7 +133,7 @@ async def test_a_message_that_cannot_be_journaled_is_neither_acknowledged_nor_ap
 
 
 async def test_a_plan_that_cannot_be_stored_is_not_published(rig):
-    rig.store._db.execute("PRAGMA query_only = ON")
+    rig.store.db.execute("PRAGMA query_only = ON")
     await rig.answer(proposal(9), DONE)
     assert rig.daemon.publisher.plan is None
 
@@ -156,10 +156,10 @@ def test_the_wall_clock_waits_for_a_small_step_back_and_follows_a_large_one(monk
 async def test_a_plan_that_is_stored_ends_a_refusal_only_once_the_messages_would_have_come_again(
     rig, monkeypatch
 ):
-    rig.store._db.execute("PRAGMA query_only = ON")
+    rig.store.db.execute("PRAGMA query_only = ON")
     with pytest.raises(StoreError):
         await rig.send("disturbance", id="1", kind="cancel", train="W")
-    rig.store._db.execute("PRAGMA query_only = OFF")
+    rig.store.db.execute("PRAGMA query_only = OFF")
     await rig.answer(proposal(9))
     assert rig.daemon.health.fault.cause == "store"
     monkeypatch.setattr("meetpass.daemon.loop._REDELIVERED_S", 0)

@@ -2,12 +2,15 @@
 
 import json
 import re
+from bisect import bisect
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from meetpass.adapters.files.area import area_of
 from meetpass.adapters.files.text import read_text
-from meetpass.adapters.store import is_database, reading
+from meetpass.adapters.store import StoreLocation, is_database, reading
+from meetpass.config.addresses import DatabaseUrl
 from meetpass.daemon.replay import RecordedMessage
 from meetpass.errors import InputError
 
@@ -16,14 +19,15 @@ LIMIT_MIB = 512
 _TOPIC = re.compile(r"(meetpass/v1/[^/]+/.*?)\s+(?=[{])")  # as `mosquitto_sub -v` prints it
 
 
-def read_recording(path: Path, area_name: str) -> Iterator[RecordedMessage]:
-    """Yield the recorded messages in order."""
-    if is_database(path):
-        with reading(path) as store:
-            for channel, payload, _, number in store.entries():
-                yield RecordedMessage(
-                    f"{path}, message {number}", channel, payload.encode(), is_accepted=True
-                )
+def read_recording(
+    path: StoreLocation, area_name: str, *, with_areas: bool = False
+) -> Iterator[RecordedMessage]:
+    """Yield the recorded messages in order.
+
+    With `with_areas`, those of a store whose files have changed come with the area of each moment.
+    """
+    if isinstance(path, DatabaseUrl) or is_database(path):
+        yield from _journaled(path, with_areas=with_areas)
         return
     text = read_text(path, LIMIT_MIB)
     if text.lstrip().startswith("["):
@@ -37,6 +41,19 @@ def read_recording(path: Path, area_name: str) -> Iterator[RecordedMessage]:
             yield RecordedMessage(
                 f"{path}, {place}", topic.removeprefix("in/"), payload.encode(errors="replace")
             )
+
+
+def _journaled(location: StoreLocation, *, with_areas: bool) -> Iterator[RecordedMessage]:
+    """The oldest edition that the store still has stands in for any before it."""
+    with reading(location) as store:
+        editions, in_force = store.editions() if with_areas else [], None
+        for channel, payload, _, number in store.entries():
+            area = None
+            if editions[1:]:
+                _, edition = editions[max(0, bisect(editions, (number,)) - 1)]
+                if edition != in_force and (files := store.files(edition)):
+                    area, in_force = area_of(files), edition
+            yield RecordedMessage(f"{location}, message {number}", channel, payload.encode(), True, area)
 
 
 def _items(path: Path, text: str) -> list[object]:

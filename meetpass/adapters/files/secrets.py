@@ -3,7 +3,9 @@
 import re
 from pathlib import Path
 
+from meetpass.adapters.files.area import AreaFiles
 from meetpass.adapters.files.text import read_text
+from meetpass.config.addresses import DatabaseUrl
 from meetpass.config.settings import Settings
 from meetpass.errors import InputError
 
@@ -21,6 +23,15 @@ def with_secrets(settings: Settings, folder: Path) -> Settings:
     mqtt = mqtt.model_copy(update={**paths, "password": password})
     http = http.model_copy(update={"token": token})
     return settings.model_copy(update={"mqtt": mqtt, "http": http})
+
+
+def store_of(files: AreaFiles) -> Path | DatabaseUrl:
+    """Return where the area's store is, with the password that it takes."""
+    store = files.settings.store
+    if not store.url:
+        return files.store
+    password = _secret("store.password", None, store.password_file, files.folder)
+    return DatabaseUrl(store.url, files.settings.area.name, password)
 
 
 def _secret(key: str, given: str | None, file: Path | None, folder: Path) -> str | None:

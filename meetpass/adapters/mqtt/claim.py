@@ -2,7 +2,8 @@
 
 All daemons of an area have one client id, so the broker lets only one be connected. The rest is to keep them
 from taking turns. The one that is connected beats on the retained topic `owner`. Before each connection, a
-daemon listens as a guest, and gives up if it hears another.
+daemon listens as a guest, and gives up if it hears another. Daemons that share a store need none of this
+among themselves, as the store elects one of them.
 """
 
 import asyncio
@@ -19,6 +20,7 @@ from meetpass.daemon.messages.decoding import fields_of
 from meetpass.daemon.messages.incoming import RefusalError
 from meetpass.daemon.messages.json_text import Json
 from meetpass.daemon.messages.outgoing import Owner
+from meetpass.daemon.ports import StoreHistory
 from meetpass.errors import InputError, quote
 
 BEAT_S = 2.0
@@ -32,12 +34,13 @@ _ANSWER_S = 10.0
 class Claim:
     """Finds out from the topic `owner` whether another daemon is at work on the area."""
 
-    def __init__(self, guest: Guest, topics: Topics, store_id: str, health: Health) -> None:
+    def __init__(self, guest: Guest, topics: Topics, store: StoreHistory, health: Health) -> None:
         self._health = health
-        self._guest, self._topics, self._store_id = guest, topics, store_id
+        self._guest, self._topics, self._store_id = guest, topics, store.id
+        self._is_shared = store.is_shared
         self._instance = secrets.token_hex(8)
         self._owner: Json = {}
-        self.message = Owner(instance=self._instance, store=store_id, host=socket.gethostname())
+        self.message = Owner(instance=self._instance, store=store.id, host=socket.gethostname())
 
     @property
     def last_store_id(self) -> str | None:
@@ -58,7 +61,11 @@ class Claim:
             raise MqttError("the broker does not answer a subscription") from None
         except NotAdmittedError:
             pass  # a broker may let in only the daemon's own id
-        return self._owner.get("instance") == self._instance
+        return "instance" in self._owner and not self._is_another()
+
+    def _is_another(self) -> bool:
+        is_partner = self._is_shared and self.last_store_id == self._store_id
+        return not is_partner and self._owner.get("instance", self._instance) != self._instance
 
     async def _listen(self, guest: Connection) -> None:
         status: Json = {}
@@ -67,7 +74,7 @@ class Claim:
             """One that was lost may be on its way back, unless we have its store, and so succeed it."""
             is_lost = status.get("state") == "lost" and self.last_store_id != self._store_id
             is_there = status.get("state") == "online" or is_lost
-            return is_there and self._owner.get("instance", self._instance) != self._instance
+            return is_there and self._is_another()
 
         with suppress(TimeoutError):
             async with asyncio.timeout(PATIENCE_S):

@@ -19,6 +19,7 @@ KEEP_ALIVE_S = 15
 _MOST_QUEUED, _MOST_QUEUED_BYTES = 5000, 16 * 2**20
 _LARGEST_PACKET_BYTES = 2**28  # that the protocol can express
 _HOUSEKEEPING_S = 1.0
+_BRIEFLY_SILENT_S, _USUAL_BYTES_PER_S = 2.0, 250_000
 _MOST_SILENT_S, _LEAST_BYTES_PER_S = 15.0, 10_000
 """A broker may be gone, or answer pings and nothing else. The connection ends if an awaited answer takes so
 long, beyond the time that a slow link needs for what was sent."""
@@ -71,6 +72,12 @@ class Connection(asyncio.Protocol):
     def is_behind(self) -> bool:
         """Say whether the socket is left unread, or was just now. The broker's answers are then late."""
         return self._is_full or self._loop.time() - self._paused < _HOUSEKEEPING_S
+
+    @property
+    def is_silent(self) -> bool:
+        """Say whether the broker has sent nothing for a few seconds, though an answer is awaited."""
+        most_s = _BRIEFLY_SILENT_S + self._unconfirmed_bytes / _USUAL_BYTES_PER_S
+        return bool(self._answers) and self._loop.time() - max(self._heard, self._answered) > most_s
 
     @property
     def is_writing(self) -> bool:

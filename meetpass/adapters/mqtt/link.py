@@ -3,13 +3,13 @@
 import asyncio
 import random
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 
 import structlog
 
 from meetpass.adapters.mqtt.claim import BEAT_S, Claim
-from meetpass.adapters.mqtt.connecting import check_tls, connect
+from meetpass.adapters.mqtt.connecting import connect
 from meetpass.adapters.mqtt.connection import Connection, MqttError, RefusedError
 from meetpass.adapters.mqtt.outbox import Outbox
 from meetpass.adapters.mqtt.packets import Publication, Session
@@ -42,17 +42,25 @@ class Link:
         health: Health,
         meter: MetricsSink,
         store: StoreHistory,
+        confirm_lead: Callable[[], Awaitable[None]],
     ) -> None:
-        check_tls(broker)
+        """`confirm_lead` raises `StoreError` if the broker's session is no longer this daemon's to take."""
+        self._confirm_lead = confirm_lead
         self._broker, self._outbox, self._receiver = broker, outbox, receiver
         self._health, self._meter, self._store = health, meter, store
         self._topics, self._known_broker = outbox.topics, broker
-        self._claim = Claim(self._guest, self._topics, store.id, health)
+        self._claim = Claim(self._guest, self._topics, store, health)
         self._read_back = ReadBack(outbox, health, self._guest)
         self._sender = Sender(outbox, health, self._guest, self._read_back)
         self._stopping = asyncio.Event()
         self._log = log.bind(broker=repr(broker))
-        self.connected = self._has_connected = False
+        self.connected = self._has_connected = self._has_failed = False
+        self._connection: Connection | None = None
+
+    @property
+    def is_lost(self) -> bool:
+        """Say whether the connection has failed or fallen silent, and there is no new one yet."""
+        return self._connection.is_silent if self.connected and self._connection else self._has_failed
 
     async def run(self) -> None:
         """Stay connected until `stop` is called, and then say `offline`. Raise if the area has a daemon."""
@@ -67,7 +75,9 @@ class Link:
                     pause_s = _FIRST_PAUSE_S
                 self._log.error("no connection to the broker", reason=str(_first(errors)), retry_s=pause_s)
                 self._health.report(broker=f"{NO_BROKER}: {_first(errors)}")
-            self._set_connected(False)
+                self._has_failed = True
+            finally:
+                self._set_connected(False)
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._stopping.wait(), pause_s * random.uniform(0.5, 1))
             pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
@@ -88,6 +98,7 @@ class Link:
 
     async def _connect_once(self) -> None:
         is_ours = await self._claim.is_ours_already()
+        await self._confirm_lead()
         will = Publication(self._topics.status, encode({"state": "lost"}), retain=True)
         async with (
             connect(self._known_broker, Session(self._topics.client_id, will)) as connection,
@@ -107,6 +118,7 @@ class Link:
                 claims = filter(None, map(self._outbox.retained, (self._topics.owner, self._topics.status)))
                 running += [tasks.create_task(_publish(connection, message)) for message in claims]
                 await asyncio.sleep(_SETTLE_S)
+            self._connection = connection
             self._set_connected(True)
             self._log.info("connected to the broker", mqtt=self._known_broker.version)
             works = [self._receiver.run(connection), self._sender.run(connection), self._beat()]

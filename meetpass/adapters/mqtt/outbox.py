@@ -97,6 +97,15 @@ class Outbox:
             self._retained[plan.topic] = plan._replace(expiry_s=0)
             self._enqueue(self._retained[plan.topic])
 
+    def forget_plans(self) -> None:
+        """Drop the plan, its updates and the trains, as another daemon may publish newer ones."""
+        status = self.topics.status
+        self._retained = {topic: own for topic, own in self._retained.items() if topic == status}
+        self._pending = {key: own for key, own in self._pending.items() if key == status}
+        self._pacer.take(at_once=True)
+        self._next_updates.clear()
+        self._update = None
+
     def any_train(self) -> str | None:
         """Return the topic of a train whose message the broker has answered."""
         return next((t for t in self._retained if t not in self.urgent and t not in self._pending), None)

@@ -1,5 +1,6 @@
 """Prometheus metrics. Every label has a fixed set of values, so no message can multiply the series."""
 
+import math
 import time
 from collections.abc import Collection
 from itertools import product
@@ -65,8 +66,18 @@ class Metrics:
         )
         silence.set_function(lambda: time.monotonic() - self._heard)
         self.disturbances = Gauge("live_disturbances", "Disturbances in force or yet to come", **where)
-        self.store_size = Gauge("store_bytes", "Size of the store's files", **where)
+        self.store_size = Gauge("store_bytes", "Size of the store", **where)
         self._store_error = Gauge("store_error", "1 while messages cannot be journaled", **where)
+        self._standby = Gauge("standby", "1 while this daemon is a standby", **where)
+        self.standbys = Gauge("standbys", "On a leader, the standbys that are ready to take over", **where)
+        self.standbys.set(math.nan)
+        self.standby_lag = Gauge(
+            "standby_lag_seconds", "Time since a standby last had the whole journal", **where
+        )
+        self.files_differ = Gauge("files_differ", "1 while the files on disk are not those in force", **where)
+        self.reloads = Counter("reloads", "Reloads of the area's files", ["result"], **where)
+        for result in ("changed", "unchanged", "refused"):
+            self.reloads.labels(result)
         self._requests = Counter("requests", "Requests answered", ["name", "result"], **where)
         self._workers = Gauge("cluster_workers", "Dask workers at the last re-solve", **where)
         self._searches = Counter("cluster_searches", "Searches on Dask workers that gave a plan", **where)
@@ -165,6 +176,15 @@ class Metrics:
     def warning(self, cause: str) -> None:
         """Count a warning by its cause."""
         self._warnings.labels(cause).inc()
+
+    def role(self, *, is_standby: bool) -> None:
+        """Record the daemon's role. A standby has no plan, so it shows nothing of its last one."""
+        self._standby.set(is_standby)
+        self.standbys.set(math.nan)
+        self._planned = time.monotonic()
+        trains = (self._trains, self._running, self._late, self._held, self._halted, self._affected)
+        for gauge in (*trains, self._safe, self._cost, self._bound, self._delay, self._max_delay):
+            gauge.set(0)
 
     def connection(self, connected: bool) -> None:
         """Record whether the broker is connected, and count each new connection."""

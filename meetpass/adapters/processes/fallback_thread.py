@@ -27,9 +27,12 @@ class ThreadFallbackSolver:
     """Works out safe places in a thread, one request at a time."""
 
     def __init__(self, area: Area, settings: Settings) -> None:
-        self._area, self._settings = area, settings
-        self._fallback, self._turn = FallbackPlanner(area, settings), threading.Lock()
-        self._is_uncompiled = False
+        self._settings, self._turn, self._is_uncompiled = settings, threading.Lock(), False
+        self.use(area)
+
+    def use(self, area: Area) -> None:
+        """Plan for this area from the next request on."""
+        self._area, self._fallback = area, FallbackPlanner(area, self._settings)
 
     async def prepare(self) -> None:
         """Load the kernels if they are cached. If not, they run uncompiled until the worker has them."""

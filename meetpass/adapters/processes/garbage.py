@@ -11,6 +11,7 @@ _TRIM_S = 1.0
 """So often, the memory that solves have freed is given back to the system."""
 
 _YOUNG_PER_FULL = 100
+_MALLOC_TRIM = getattr(ctypes.CDLL(None), "malloc_trim", None)  # only glibc has it
 
 
 def collect_only_on_demand() -> None:
@@ -25,12 +26,24 @@ def collect_fully_less_often() -> None:
     gc.set_threshold(*gc.get_threshold()[:2], _YOUNG_PER_FULL)
 
 
+def collect_frozen() -> None:
+    """Collect what has been left out of collections too, such as an area that is no longer in force."""
+    gc.unfreeze()
+    gc.collect()
+    gc.freeze()
+    _trim()
+
+
+def _trim() -> None:
+    if _MALLOC_TRIM:
+        _MALLOC_TRIM(0)
+
+
 class GarbageCollector:
     """Collects a worker's youngest objects after each request, and all of them now and then."""
 
     def __init__(self) -> None:
         self._requests, self._next_full, self._next_trim = 0, 0.0, 0.0
-        self._trim = getattr(ctypes.CDLL(None), "malloc_trim", None)  # only glibc has it
 
     def collect(self) -> None:
         """Collect after a request."""
@@ -40,6 +53,6 @@ class GarbageCollector:
         took_s = time.monotonic() - began
         if is_full:
             self._requests, self._next_full = 0, began + took_s / _FULL_SHARE
-        if self._trim and began >= self._next_trim:
-            self._trim(0)
+        if began >= self._next_trim:
+            _trim()
             self._next_trim = began + _TRIM_S

@@ -19,7 +19,7 @@ from meetpass.adapters.processes.child import ChildProcess, shared_flag
 from meetpass.adapters.processes.cluster import Cluster
 from meetpass.adapters.processes.garbage import GarbageCollector, collect_only_on_demand
 from meetpass.adapters.processes.plan_transfer import PlanTransfer, ShortMessage
-from meetpass.config.settings import BridgeSettings, HttpSettings, MqttSettings, Settings
+from meetpass.config.settings import BridgeSettings, HttpSettings, MqttSettings, Settings, StoreSettings
 from meetpass.daemon.areas import Area
 from meetpass.daemon.rescheduling.fallback import warm_up_fallback
 from meetpass.daemon.rescheduling.replanner import Replanner
@@ -52,7 +52,12 @@ class Worker:
 
     def __init__(self, area: Area, settings: Settings, *, is_live: bool = True) -> None:
         """One that is not for live planning yields the processor, and leaves the cluster alone."""
-        secrets = {"mqtt": MqttSettings(), "http": HttpSettings(), "bridge": BridgeSettings()}
+        secrets = {
+            "mqtt": MqttSettings(),
+            "http": HttpSettings(),
+            "bridge": BridgeSettings(),
+            "store": StoreSettings(),
+        }
         self._area, self._settings, self._is_live = area, settings.model_copy(update=secrets), is_live
         self._log = log if is_live else log.bind(purpose="requests")
         self._interrupted, self._urgent, self._compiled = shared_flag(), shared_flag(), shared_flag()

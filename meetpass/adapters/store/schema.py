@@ -1,7 +1,11 @@
-"""The store's tables, format by format. A new store is made by the same steps that upgrade an old one."""
+"""The store's tables, format by format. A new file is made by the same steps that upgrade an old one.
+
+PostgreSQL has the same tables, from format 8 on.
+"""
 
 import sqlite3
 import time
+from collections.abc import Iterator
 
 APPLICATION_ID = int.from_bytes(b"meet")
 
@@ -30,9 +34,38 @@ _STEPS = (
     # A large area's last plan is in groups. The checkpoint has the one that holds its time.
     ("CREATE TABLE plan_groups (name TEXT PRIMARY KEY, plan TEXT NOT NULL, digest BLOB NOT NULL)",),
     (),  # The journal and the snapshot may hold alerts, and extra trains that a feed has added.
+    # The area's files, each time that they changed, with the number of the last message before that.
+    ("CREATE TABLE editions (number INTEGER PRIMARY KEY, edition TEXT NOT NULL, files BLOB NOT NULL)",),
 )
 
 FORMAT_VERSION = len(_STEPS)
+
+_NUMBER, _TEXT, _BYTES = "bigint NOT NULL", "text NOT NULL", "bytea NOT NULL"
+_KEY, _ONLY = "bigint PRIMARY KEY", 'integer PRIMARY KEY CHECK ("only" = 1)'
+
+TABLES = {
+    "area": {"name": _TEXT, "created_s": _NUMBER, "forgotten_s": f"{_NUMBER} DEFAULT -1"},
+    "journal": {
+        "number": _KEY,
+        "received_s": "double precision NOT NULL",
+        "channel": _TEXT,
+        "payload": _TEXT,
+        "digest": f"{_BYTES} UNIQUE",
+    },
+    "checkpoint": {"only": _ONLY, "seq": _NUMBER, "memory": _TEXT, "retained": _TEXT, "digest": "bytea"},
+    "plan_groups": {"name": "text PRIMARY KEY", "plan": _TEXT, "digest": _BYTES},
+    "snapshot": {"only": _ONLY, "number": _NUMBER, "edition": _TEXT, "state": _TEXT, "digest": _BYTES},
+    "marks": {"number": _KEY, "latest_s": _NUMBER},
+    "editions": {"number": _KEY, "edition": _TEXT, "files": _BYTES},
+}
+"""The columns of the newest format, with their types in PostgreSQL."""
+
+
+def create_in_postgres() -> Iterator[str]:
+    """Yield the statements that make the tables in PostgreSQL, and one more for the format's number."""
+    for table, columns in (TABLES | {"format": {"version": _NUMBER}}).items():
+        listed = ", ".join(f'"{name}" {kind}' for name, kind in columns.items())
+        yield f"CREATE TABLE {table} ({listed})"
 
 
 def pragma(db: sqlite3.Connection, name: str) -> int:

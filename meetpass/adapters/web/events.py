@@ -56,6 +56,7 @@ class EventStreams:
         daemon, now_s = self._daemon, self._daemon.now_s
         history, fault = daemon.publisher.history, daemon.health.fault
         return {
+            "edition": daemon.edition,
             "now_s": now_s,
             "now": daemon.state.area.stamp(now_s),
             "age_s": round(time.monotonic() - history.published) if history.plan else None,

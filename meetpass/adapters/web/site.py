@@ -74,9 +74,13 @@ class Site:
                 for name in ("options", "what_if", "why")
             ),
             web.post("/page/adopt", self.control.adopt),
-            *(web.get(path, partial(_unless_refused, view)) for path, view in views.items()),
+            *(web.get(path, partial(self._view, view)) for path, view in views.items()),
             *(web.get(path, partial(_file, file)) for path, file in files.items()),
         ]
+
+    async def _view(self, view: _Handler, request: web.Request) -> web.Response:
+        await self._daemon.in_step_with_files()
+        return await _unless_refused(view, request)
 
     async def _readiness(self, _: web.Request) -> web.Response:
         health = self._daemon.health
@@ -107,6 +111,7 @@ class Site:
         stations = area.railway.stations if area else ()
         description = {
             "name": self._settings.area.name,
+            "edition": self._daemon.edition,
             "lines": [line.name for line in await self._views.lines()],
             "sections": [section.between for section in sections],
             "stations": [[each.id, [track.id for track in each.tracks]] for each in stations],

@@ -59,15 +59,13 @@ class Views:
     async def lines(self) -> list[Line]:
         """Return the lines that a graph can show."""
         area = self._daemon.state.area.as_railway
-        return await self._made("lines", None, lambda: lines_of(area)) if area else []
+        return await self._made("lines", self._daemon.edition, lambda: lines_of(area)) if area else []
 
     async def panel(self) -> Json:
         """Return the advice, the trains, the recent changes and the live disturbances."""
         daemon, now_s = self._daemon, self._daemon.now_s
-        history, live = daemon.publisher.history, daemon.state.live(now_s)
-        return await self._made(
-            "panel", self._version(), lambda: _panel(daemon.state.area, history, live, now_s)
-        )
+        area, history, live = daemon.state.area, daemon.publisher.history, daemon.state.live(now_s)
+        return await self._made("panel", self._version(), lambda: _panel(area, history, live, now_s))
 
     async def graph(
         self, area: RailwayArea, frame: Frame, station: str | None, preview: Preview | None
@@ -108,7 +106,8 @@ class Views:
     def _version(self) -> Hashable:
         daemon = self._daemon
         return (
-            daemon.publisher.history.seq,
+            daemon.edition,
+            daemon.publisher.history.published,
             daemon.state.applied,
             daemon.now_s // 10,
             *daemon.offers.open(daemon.now_s),

@@ -58,7 +58,7 @@ async def run_demo(console: Console, duration_s: float | None, speed: float, see
         traffic = SimulatedTraffic(
             area, DAY, draw_incidents(area.services.values(), seed), draw_disruptions(area, DAY, seed)
         )
-        async with running(files, is_demo=True) as (site, worker), connect(broker) as connection:
+        async with running(files, is_demo=True) as (site, solvers), connect(broker) as connection:
             console.print(
                 f"The valley line: {len(area.railway.stations)} stations and {len(area.services)} trains, "
                 f"at up to {speed:g} times real speed. Ctrl-C ends the day early.\n"
@@ -68,7 +68,7 @@ async def run_demo(console: Console, duration_s: float | None, speed: float, see
             client = DaemonClient(connection, files.settings.area.name, lambda: site.control.accepted)
             simulator = Simulator(client, traffic)
             with console.status(LOADING):
-                await _until(stop, compiled(worker))
+                await _until(stop, compiled(solvers.worker))
                 await _until(stop, client.connect())
             if not client.plan:
                 return

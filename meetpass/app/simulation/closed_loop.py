@@ -64,9 +64,11 @@ async def daemon_for(files: AreaFiles, area: RailwayArea, start_s: int) -> Async
         yard=own.yard,
     )
     with tempfile.TemporaryDirectory() as folder:
-        files = files._replace(settings=settings, area=area, store=Path(folder) / "simulation.db")
+        files = files._replace(
+            settings=settings, area=area, store=Path(folder) / "simulation.db", source=None
+        )
         async with running(files) as daemon, connect(settings.mqtt.broker) as connection:
-            await compiled(daemon.worker)
+            await compiled(daemon.solvers.worker)
             client = DaemonClient(connection, settings.area.name)
             await client.connect()
             yield client

@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date, timedelta
-from functools import lru_cache
 from typing import TYPE_CHECKING
 
+from meetpass.daemon.dated_caches import dated_caches
 from meetpass.model.railway import DAY_S
 from meetpass.model.run import RunKey
 from meetpass.model.timetable import Connection
@@ -30,10 +30,10 @@ class TimetableLinks:
         for connection in connections:
             self._connections[connection.to_train].append(connection)
             self._fed[connection.from_train].append(connection)
-        self.formed = lru_cache(_CACHED)(self._formed)
-        self.forming = lru_cache(_CACHED)(self._forming_runs)
-        self.connections_to = lru_cache(_CACHED)(self._connections_to)
-        self.fed_by = lru_cache(_CACHED)(self._fed_by)
+        self.formed = dated_caches.of(_CACHED)(self._formed)
+        self.forming = dated_caches.of(_CACHED)(self._forming_runs)
+        self.connections_to = dated_caches.of(_CACHED)(self._connections_to)
+        self.fed_by = dated_caches.of(_CACHED)(self._fed_by)
 
     def _formed(self, key: RunKey) -> list[RunKey]:
         """The runs that its unit works next: of each train it forms, the first to leave after it ends."""

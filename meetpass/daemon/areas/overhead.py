@@ -17,6 +17,12 @@ class OverheadAllowance:
     """Gives that time by the number of trains that the timetable has within the horizon."""
 
     def __init__(self, area: Area, horizon_s: int) -> None:
+        self._horizon_s = horizon_s
+        self.use(area)
+
+    def use(self, area: Area) -> None:
+        """Count the trains of this area from now on."""
+        horizon_s = self._horizon_s
         self._trains_from = lru_cache(1)(
             lambda from_s: sum(1 for _ in area.timetabled(from_s, from_s + _RECOUNT_S + horizon_s))
         )

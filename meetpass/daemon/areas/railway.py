@@ -18,6 +18,7 @@ from meetpass.daemon.areas.area import (
 from meetpass.daemon.areas.calls import calls_of
 from meetpass.daemon.areas.itineraries import Itineraries
 from meetpass.daemon.areas.links import TimetableLinks
+from meetpass.daemon.dated_caches import dated_caches
 from meetpass.daemon.messages.fields import Placed
 from meetpass.daemon.messages.incoming import Position, RefusalError, Slowdown
 from meetpass.daemon.messages.outgoing import PublishedHold, PublishedTrain
@@ -56,9 +57,9 @@ class RailwayArea:
         self.zone = ZoneInfo(railway.timezone)
         self._patterns: dict[str, Run] = {}
         self._alike: dict[tuple[TrainClass, tuple[Call, ...]], Run] = {}
-        self.span = lru_cache(_CACHED)(self._span)
-        self.stamp = lru_cache(_CACHED)(self._stamp)
-        self._spans_around = lru_cache(_CACHED)(self._spans_around_day)
+        self.span = dated_caches.of(_CACHED)(self._span)
+        self.stamp = dated_caches.of(_CACHED)(self._stamp)
+        self._spans_around = dated_caches.of(_CACHED)(self._spans_around_day)
         self._reported_moves = lru_cache(_CACHED)(self._reported_moves_at)
         self.bypasses = LayoutBypasses(railway)
         self.links = TimetableLinks(self, connections)

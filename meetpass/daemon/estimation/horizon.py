@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from meetpass.config.settings import Settings
 from meetpass.daemon.areas import Area, RailwayArea, require_railway
+from meetpass.daemon.dated_caches import dated_caches
 from meetpass.daemon.estimation.amended_runs import AmendedRuns, RunCache
 from meetpass.daemon.estimation.circulation import Circulation, IgnoredDecision
 from meetpass.daemon.estimation.itineraries import ItineraryChoice
@@ -76,6 +77,7 @@ class Horizon:
         """
         if self._day != (day := situation.now_s // DAY_S):  # or the cache fills with runs that are long over
             self._day, self._cache = day, RunCache(self._area)
+            dated_caches.empty_daily(situation.now_s)
         amended = AmendedRuns(self._area, self._settings, self._cache, situation, operating_plan)
         circulation = self.circulation(situation, operating_plan)
         if keys is None:

@@ -1,10 +1,10 @@
 """What ties the runs of a plan to each other: their units' turnarounds, and their passengers' connections."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 from meetpass.daemon.areas import RailwayArea
+from meetpass.daemon.dated_caches import dated_caches
 from meetpass.daemon.estimation.circulation import UnitLink
 from meetpass.daemon.estimation.operating_plan import ConnectionKey, Journey, Move, OperatingPlan
 from meetpass.daemon.estimation.train_progress import TrainProgress
@@ -13,7 +13,7 @@ from meetpass.daemon.state.situation import NO_POINTS, Situation
 from meetpass.model.run import Run, RunKey, TimingPoint
 from meetpass.model.timetable import Connection
 
-_tracks_in_reach = lru_cache(2048)(last_tracks)
+_tracks_in_reach = dated_caches.of(2048)(last_tracks)
 
 
 class Dependency(NamedTuple):

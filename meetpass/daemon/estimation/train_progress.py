@@ -1,10 +1,10 @@
 """How far a train has come, and the route that fits its reports and its last plan best."""
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
+from meetpass.daemon.dated_caches import dated_caches
 from meetpass.daemon.estimation.operating_plan import Move
 from meetpass.daemon.state.situation import NO_REPORTS, Reports
 from meetpass.model.run import Run, Spot
@@ -124,7 +124,7 @@ def likeliest_moves(run: Run, start: int, planned: list[Move], reports: Reports 
     return moves
 
 
-@lru_cache(_CACHED_ROUTES)
+@dated_caches.of(_CACHED_ROUTES)
 def _usual_route(run: Run, start: int) -> list[int]:
     return _best_route(run, start, set(), NO_REPORTS)
 

@@ -8,9 +8,9 @@ track. It takes a copy of the track's resource, which all other trains need too.
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
 from typing import NamedTuple
 
+from meetpass.daemon.dated_caches import dated_caches
 from meetpass.daemon.estimation.circulation import UnitLink
 from meetpass.daemon.state.situation import Situation
 from meetpass.model.problem import Use
@@ -126,7 +126,7 @@ def last_tracks(run: Run, op: int = 0) -> frozenset[str | None]:
     return frozenset(run.spots[each].track for each in run.ops_at[last_stage(run)] if each in reached)
 
 
-_usual_last_tracks = lru_cache(_CACHED_RUNS)(last_tracks)
+_usual_last_tracks = dated_caches.of(_CACHED_RUNS)(last_tracks)
 
 
 def _arrival_s(run: Run) -> int:
@@ -149,7 +149,7 @@ def _common_tracks(first: Run, second: Run, situation: Situation) -> frozenset[s
     return frozenset(filter(None, meant or tracks))
 
 
-@lru_cache(_CACHED_RUNS)
+@dated_caches.of(_CACHED_RUNS)
 def _waiting(run: Run, tracks: frozenset[str], least_s: int, until_s: int) -> Run:
     """The run of a unit that waits on one of these tracks for its next train. Other ways become spare."""
     stage = last_stage(run)
@@ -165,7 +165,7 @@ def _waiting(run: Run, tracks: frozenset[str], least_s: int, until_s: int) -> Ru
     return replace(run, operations=tuple(operations), spots=tuple(spots))
 
 
-@lru_cache(_CACHED_RUNS)
+@dated_caches.of(_CACHED_RUNS)
 def _formed(run: Run, tracks: frozenset[str]) -> Run:
     """The run of a train whose unit is already on one of these tracks, inside any blockage there."""
     run, first = run.with_stages({}, {FIRST_TRACK: 0}), run.ops_at[FIRST_TRACK]
@@ -176,7 +176,7 @@ def _formed(run: Run, tracks: frozenset[str]) -> Run:
     return replace(run, operations=operations, spots=(outside, *run.spots[1:]), starts_on_track=True)
 
 
-@lru_cache(_CACHED_RUNS)
+@dated_caches.of(_CACHED_RUNS)
 def _sharing(run: Run, portions: tuple[Portion, ...]) -> Run:
     """The run with the copies of tracks that these portions take."""
     operations = list(run.operations)

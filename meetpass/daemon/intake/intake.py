@@ -54,7 +54,9 @@ class Intake:
         self._state, self._clock, self._max_ahead_s = state, clock, settings.max_ahead_s
         self._most_live = settings.limits.disturbances
         self._store, self._sink, self._metrics, self._on_accepted = store, sink, metrics, on_accepted
-        self._health, self._turn = health, asyncio.Lock()
+        self._health = health
+        self.turn = asyncio.Lock()
+        """Whoever holds it has the journal and the state at the same message."""
         self._warned: dict[str, float] = {}  # when each was last said of a routine message
 
     async def take(self, deliveries: Sequence[Delivery]) -> Receipt:
@@ -63,7 +65,7 @@ class Intake:
         return await asyncio.shield(self._take(deliveries))
 
     async def _take(self, deliveries: Sequence[Delivery]) -> Receipt:
-        async with self._turn:
+        async with self.turn:
             accepted: list[tuple[Delivery, Message]] = []
             refused: list[tuple[Delivery, RefusalError]] = []
             doubtful: list[tuple[Delivery, Message, str]] = []

@@ -45,7 +45,7 @@ Cause = Literal[
 ]
 
 
-RequestCause = Literal["unknown_offer", "stale_offer"]
+RequestCause = Literal["unknown_offer", "stale_offer", "bad_files"]
 
 
 class RefusalError(Exception):

@@ -16,6 +16,7 @@ Stamp = str | int
 
 FaultCause = Literal[
     "store",
+    "standby",
     "no_plan",
     "stale_plan",
     "broker",
@@ -37,6 +38,8 @@ WarningCause = Literal[
     "qos_0",
     "plan_unverified",
     "updates_refused",
+    "reload_refused",
+    "reload_dropped",
 ]
 """What an operator should know of, though there is a current plan."""
 

@@ -214,3 +214,38 @@ class FleetResponse(OutgoingMessage):
     broken: NotRequired[list[BrokenLink] | None]
     swaps: NotRequired[list[DutySwap] | None]
     unmended: NotRequired[list[BrokenLink] | None]
+
+
+class ChangedNames(OutgoingMessage):
+    """How one list in the area's files differs from its last version."""
+
+    added: list[str]
+    removed: list[str]
+    changed: list[str]
+
+
+class DroppedMessage(OutgoingMessage):
+    """A report, a live disturbance or an extra train that the new files have no place for."""
+
+    id: str | None
+    train: str | None
+    kind: str
+    """That of a disturbance, or `position` or `extra_train`."""
+    reason: str
+
+
+class ReloadResponse(OutgoingMessage):
+    """What has changed now that the new files are in force, or else an error. Lists end at 100 items."""
+
+    id: str | None
+    error: Refusal | None
+    files: NotRequired[list[str] | None]
+    """The keys of `[area]` whose files have changed."""
+    trains: NotRequired[ChangedNames | None]
+    stations: NotRequired[ChangedNames | None]
+    sections: NotRequired[ChangedNames | None]
+    removed_under_way: NotRequired[list[str] | None]
+    """The trains that have set off, and that no plan will keep other trains clear of any more."""
+    dropped: NotRequired[list[DroppedMessage] | None]
+    needs_restart: NotRequired[list[str] | None]
+    """The settings that have been edited, and that only a start reads."""

@@ -6,10 +6,10 @@ and the plan announces them.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
+from meetpass.daemon.dated_caches import dated_caches
 from meetpass.daemon.estimation.advice_record import Choices, Subject
 from meetpass.daemon.estimation.conditions import Conditions
 from meetpass.daemon.estimation.estimator import EstimatedState
@@ -243,7 +243,7 @@ class KnownPlan:
         )
 
 
-@lru_cache(_CACHED_RUNS)
+@dated_caches.of(_CACHED_RUNS)
 def _way_of(run: Run, ops: tuple[int, ...]) -> _Way:
     way, places, visits = _Way({}, {}), _places_of(run), Counter[Zone]()
     for index, step in enumerate(pairwise(ops), 1):
@@ -254,7 +254,7 @@ def _way_of(run: Run, ops: tuple[int, ...]) -> _Way:
     return way
 
 
-@lru_cache(_CACHED_RUNS)
+@dated_caches.of(_CACHED_RUNS)
 def _places_of(run: Run) -> dict[tuple[int, int], tuple[Zone | None, tuple[Zone, ...]]]:
     """For each step: the place whose track it chooses, and the stretches of line that it enters."""
     places: dict[tuple[int, int], tuple[Zone | None, tuple[Zone, ...]]] = {}

@@ -4,15 +4,20 @@ It is kept only in memory, so a restart begins it anew.
 """
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from itertools import dropwhile
 from types import MappingProxyType
 from typing import NamedTuple
 
+from meetpass.daemon.messages.json_text import seconds_of
 from meetpass.daemon.messages.outgoing import PlanBody, PublishedChange, PublishedTrain, Stamp
 from meetpass.daemon.publishing.rendering import run_key
+from meetpass.daemon.state.effects import KEPT_S
 from meetpass.model.run import RunKey
 
 _MOST_FINISHED = 1000
+"""Of the last two days."""
+
 _MOST_REVISIONS = 30
 
 Trains = Mapping[str, PublishedTrain]
@@ -56,6 +61,13 @@ class PlanHistory(NamedTuple):
         planned = self.plan["trains"] if self.plan else ()
         return {run_key(own): own for own in (*(each.train for each in self.finished), *planned)}
 
+    def without_past_of(self, names: Collection[str]) -> "PlanHistory":
+        """Return the history without these trains' entries in earlier plans."""
+        return self._replace(
+            finished=tuple(each for each in self.finished if each.train["id"] not in names),
+            before={name: own for name, own in self.before.items() if name not in names},
+        )
+
     def after(self, plan: PlanBody, seq: int, ended: Sequence[PublishedTrain] = ()) -> "PlanHistory":
         """Return the history once this plan has been published too. The `ended` trains have left it."""
         trains = {train["id"]: train for train in reversed(plan["trains"])}
@@ -66,6 +78,8 @@ class PlanHistory(NamedTuple):
             before = self.trains
         finished = self.finished
         if left or ended:
-            latest = (*finished, *(FinishedTrain(own, plan["time"]) for own in (*left, *ended)))
+            oldest_s = seconds_of(plan["time"]) - KEPT_S
+            recent = dropwhile(lambda each: seconds_of(each.time) < oldest_s, finished)
+            latest = (*recent, *(FinishedTrain(own, plan["time"]) for own in (*left, *ended)))
             finished = tuple({run_key(each.train): each for each in latest}.values())[-_MOST_FINISHED:]
         return PlanHistory(plan, seq, time.monotonic(), trains, finished, revisions, before)

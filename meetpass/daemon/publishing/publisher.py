@@ -23,12 +23,19 @@ class Publisher:
 
     def __init__(self, area_name: str, store: Store, sink: MessageSink) -> None:
         self._area_name, self._store, self._sink = area_name, store, sink
-        checkpoint = store.checkpoint() or Checkpoint(0, {}, [])
-        self.operating_plan = checkpoint.operating_plan or None
-        self.history = PlanHistory(seq=checkpoint.seq)
-        self._retained = set(checkpoint.retained)  # the trains whose topics may hold a message
-        self._time_s = 0  # of `operating_plan`, if it was published since the start
+        self.history = PlanHistory()
+        self.resume(None)
+
+    def resume(self, checkpoint: Checkpoint | None) -> None:
+        """Go on from the plan that the store has, whichever daemon has published it."""
+        seq, operating_plan, retained = checkpoint or Checkpoint(0, {}, [])
+        self.operating_plan = operating_plan or None
+        self.history = PlanHistory(seq=max(seq, self.history.seq))  # a restored database may be behind
+        self._retained = set(retained)  # the trains whose topics may hold a message
+        self._time_s = 0  # of `operating_plan`, if it was published since then
         self._earlier: deque[tuple[int, StoredPlan]] = deque(maxlen=_EARLIER_PLANS)  # with their times
+        self.outdated: frozenset[str] | None = None
+        """If the area's files have changed since the last plan, the trains whose entries no longer fit."""
 
     @property
     def plan(self) -> PublishedPlan | None:
@@ -46,12 +53,15 @@ class Publisher:
     async def publish(self, proposal: Proposal, time_s: int) -> PublishedUpdate:
         """Publish the plan that was made for this time and return its update, or raise `StoreError`."""
         old, new = self.history, self.history.after(proposal.plan, self.history.seq + 1, proposal.finished)
+        if self.outdated:
+            new = new.without_past_of(self.outdated)
         retained = sorted(self._retained | new.trains.keys())
         await self._store.save(Checkpoint(new.seq, proposal.operating_plan, retained))
         if self.operating_plan and self._time_s and time_s // STEP_S > self._time_s // STEP_S:
             self._earlier.append((self._time_s, self.operating_plan))
         base, plan = self.plan, PublishedPlan(area=self._area_name, seq=new.seq, **proposal.plan)
         self.operating_plan, self._time_s, self.history = proposal.operating_plan, time_s, new
+        self.outdated = None
         self._sink.send_plan(plan, update := update_of(plan, base))
         for train in dict.fromkeys(entry["id"] for entry in update["trains"]):
             if new.trains[train] != old.trains.get(train):

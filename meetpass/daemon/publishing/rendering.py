@@ -1,9 +1,9 @@
 """Turns a train's journey into its entry in the published plan, and reads such an entry."""
 
 from bisect import bisect
-from functools import lru_cache
 
 from meetpass.daemon.areas import Area, TimedMoves, TrainSummary
+from meetpass.daemon.dated_caches import dated_caches
 from meetpass.daemon.estimation.advice_record import Wait
 from meetpass.daemon.estimation.operating_plan import Journey, OperatingPlan
 from meetpass.daemon.estimation.train_progress import TrainProgress
@@ -62,7 +62,7 @@ def published_train(
     )
 
 
-@lru_cache(_CACHED_TRAINS)
+@dated_caches.of(_CACHED_TRAINS)
 def _entry(
     area: Area,
     run: Run,

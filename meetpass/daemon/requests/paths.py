@@ -44,7 +44,7 @@ class PathRequestHandler:
     def __init__(self, daemon: Daemon) -> None:
         self._daemon = daemon
         self._usual_times = lru_cache(32)(
-            lambda label: running_times(self._area.railway, self._area.timetable.values(), label)
+            lambda _edition, label: running_times(self._area.railway, self._area.timetable.values(), label)
         )
 
     @property
@@ -184,7 +184,11 @@ class PathRequestHandler:
 
     def _query(self, request: PathRequest, now_s: int) -> PathQuery:
         speed_kmh, railway = request.speed_kmh, self._area.railway
-        times_s: Times = at_speed(railway, speed_kmh) if speed_kmh else self._usual_times(request.label)
+        times_s: Times = (
+            at_speed(railway, speed_kmh)
+            if speed_kmh
+            else self._usual_times(self._daemon.edition, request.label)
+        )
         return PathQuery(
             stations=tuple(stop.at for stop in request.stops),
             dwells_s=tuple(stop.dwell_s for stop in request.stops),

@@ -51,13 +51,13 @@ class PlannerRequestHandler:
         run_in_background: BackgroundRunner,
         budget_s: float,
     ) -> None:
-        self._daemon, self._cases = daemon, cases
+        self._daemon, self.cases = daemon, cases
         self._run_in_background, self._budget_s = run_in_background, budget_s
 
     async def shunting(self, fields: Json) -> Json:
         """Plan the yard with its trains at the times of the current plan."""
         parked = ShuntingRequest.model_validate(fields).parked
-        if not (yard := self._cases.yard):
+        if not (yard := self.cases.yard):
             raise RefusalError("unsupported", "the area has no yard; set planning.yard")
         delays, now_s = await self._delays(), self._daemon.now_s
         clock_s = self._clock_s(now_s, [train.time for train, _ in yard.events] or [0])
@@ -87,7 +87,7 @@ class PlannerRequestHandler:
 
     async def fleet(self, _: Json) -> Json:
         """Find the duties that the current plan breaks, and the swaps that mend them."""
-        if not (fleet := self._cases.fleet):
+        if not (fleet := self.cases.fleet):
             raise RefusalError(
                 "unsupported", "the area has no fleet; set planning.fleet and planning.rosters"
             )
@@ -102,7 +102,7 @@ class PlannerRequestHandler:
                 if leaves_s is None or comes_s is None
                 else (trip.departure + leaves_s, trip.arrival_s + comes_s)
             )
-        job = partial(mended, fleet, self._cases.rosters, times_s, clock_s)
+        job = partial(mended, fleet, self.cases.rosters, times_s, clock_s)
         return {"seq": delays.seq} | await self._run_in_background(job, self._budget_s)
 
     async def _delays(self) -> PlannedDelays:

@@ -18,7 +18,7 @@ from meetpass.errors import first_mistake, key_path, unknown
 from meetpass.model.names import Name, as_name
 
 MOST_WAITING = 10
-REQUESTS = ("what_if", "options", "why", "path", "accept_path", "shunting", "fleet")
+REQUESTS = ("what_if", "options", "why", "path", "accept_path", "shunting", "fleet", "reload")
 REQUEST_RESULTS = ("answered", "refused", "busy", "failed")
 
 

@@ -49,10 +49,22 @@ class HypotheticalSolver:
     def __init__(self, worker: SolverProcess, overhead_s: Callable[[int], float] = lambda _: 0) -> None:
         """`overhead_s` gives the time that a large area's first plan needs besides, by the area's clock."""
         self._worker, self._turn, self._overhead_s = worker, asyncio.Lock(), overhead_s
+        self._successor: SolverProcess | None = None
+
+    def use(self, worker: SolverProcess) -> None:
+        """Have this worker, which has not been started, take the next request."""
+        self._successor = worker
+
+    def close(self) -> None:
+        """End the worker."""
+        self._worker.stop()
 
     async def prepare(self) -> None:
         """Start the worker now, and not with the first request."""
         async with self._turn:
+            if self._successor:
+                self._worker.stop()
+                self._worker, self._successor = self._successor, None
             if not self._worker.is_ready:
                 await self._worker.start()
 

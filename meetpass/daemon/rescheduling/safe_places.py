@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 from meetpass.daemon.areas import Area
+from meetpass.daemon.dated_caches import dated_caches
 from meetpass.daemon.estimation.estimator import EstimatedState
 from meetpass.daemon.estimation.rulings import gates_of
 from meetpass.daemon.estimation.train_progress import TrainProgress, likeliest_moves
@@ -199,7 +199,7 @@ def _sharers(progresses: Sequence[TrainProgress]) -> tuple[list[list[int]], set[
     return pairs, {number[progress.run.key] for progress in shared.latecomers()}.union(*pairs)
 
 
-@lru_cache(_CACHED_RUNS)
+@dated_caches.of(_CACHED_RUNS)
 def _parked(run: Run, op: int) -> Run:
     """It pays for each second on the way to its place, or a solver would have no reason to get it there."""
     due_s = run.spots[op].due_s or run.start_s

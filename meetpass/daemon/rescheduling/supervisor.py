@@ -50,6 +50,7 @@ class SolverSupervisor:
         self._worker, self._fallback, self._settings = worker, fallback, settings
         self._overhead_s = overhead_s
         self._job: asyncio.Task[Any] | None = None  # what the worker is busy with
+        self._preparing: asyncio.Task[None] | None = None
         self._interrupt = asyncio.Event()
         self._owed: float | None = None  # since when a message has waited for the worker to stop
         self._allowance_s = settings.budget_s
@@ -58,18 +59,34 @@ class SolverSupervisor:
         self._late: StoredPlan | None = None
 
     async def prepare(self) -> None:
-        """Start the process and the fallback, and wait a limited time for both."""
-        if self._job is None:
-            self._job = asyncio.create_task(self._worker.start())
-            await asyncio.wait([self._job, asyncio.create_task(self._fallback.prepare())], timeout=_START_S)
-            if self._worker.is_ready and not self._worker.is_compiled:
-                self._allowance_s = max(self._allowance_s, _UNCOMPILED_S)
-                self._extra_s = self._allowance_s - self._settings.budget_s
+        """Start the process and the fallback once, and wait a limited time for both."""
+        self._preparing = self._preparing or asyncio.create_task(self._prepare())
+        await asyncio.shield(self._preparing)
 
-    def close(self) -> None:
-        """Stop waiting for the process."""
+    async def _prepare(self) -> None:
+        self._job = asyncio.create_task(self._worker.start())
+        await asyncio.wait([self._job, asyncio.create_task(self._fallback.prepare())], timeout=_START_S)
+        if self._worker.is_ready and not self._worker.is_compiled:
+            self._allowance_s = max(self._allowance_s, _UNCOMPILED_S)
+            self._extra_s = self._allowance_s - self._settings.budget_s
+
+    def use(self, worker: SolverProcess) -> None:
+        """Between two requests, end the process and go on with one that is ready."""
         if self._job:
             self._job.cancel()
+        self._worker.stop()
+        self._worker = worker
+        self.forget_requests()
+
+    def forget_requests(self) -> None:
+        """Let the next request owe nothing to those before it."""
+        self._owed = self._covered = self._late = None
+
+    def close(self) -> None:
+        """End the process."""
+        for task in filter(None, (self._job, self._preparing)):
+            task.cancel()
+        self._worker.stop()
 
     def interrupt(self, *, is_urgent: bool = False) -> None:
         """End the search for a better plan early."""

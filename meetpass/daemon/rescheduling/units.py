@@ -6,9 +6,9 @@ Safe places know no time, so a train that waits for its unit from elsewhere does
 from bisect import bisect
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import lru_cache
 from itertools import accumulate
 
+from meetpass.daemon.dated_caches import dated_caches
 from meetpass.daemon.estimation.estimator import EstimatedState
 from meetpass.daemon.estimation.turnarounds import FIRST_TRACK, last_stage
 from meetpass.daemon.rescheduling.problem.parts import units_of
@@ -85,7 +85,7 @@ class Units:
             yield number, op
 
 
-@lru_cache(_CACHED_RUNS)
+@dated_caches.of(_CACHED_RUNS)
 def _joined(runs: tuple[Run, ...]) -> Run:
     if len(runs) == 1:
         return runs[0]
@@ -104,7 +104,7 @@ def _joined(runs: tuple[Run, ...]) -> Run:
     )
 
 
-@lru_cache(_CACHED_RUNS)
+@dated_caches.of(_CACHED_RUNS)
 def _with_tokens(run: Run, tokens: tuple[tuple[str, frozenset[int], bool], ...]) -> Run:
     """The run with each token either held until it gets to some operations, or needed for them."""
     operations = list(run.operations)

@@ -64,6 +64,10 @@ class State:
         copied.tables = self.tables.copy()
         return copied
 
+    def replace_with(self, other: "State") -> None:
+        """Take another state's area and tables, so that all who hold this one see them."""
+        self.tables, self.area, self._extras = other.tables, other.area, other._extras
+
     def vet(self, message: Message) -> None:
         """Raise `RefusalError` if the message names something that the area does not have."""
         if isinstance(message, Position) and self.disturbance_id(message):

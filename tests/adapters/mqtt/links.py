@@ -40,7 +40,7 @@ async def linked(broker, take=acknowledge, plan=0, most_per_s=20_000, store_id="
     health.report(no_plan=None)
     outbox.retain(["plan"], plan)
     receiver = Receiver(outbox.topics, health, take, lambda _: None, most_per_s)
-    link = Link(broker, outbox, receiver, health, metrics, StoreHistory(store_id))
+    link = Link(broker, outbox, receiver, health, metrics, StoreHistory(store_id), lambda: asyncio.sleep(0))
     running = asyncio.create_task(link.run())
     try:
         yield Linked(link, running, outbox, health)

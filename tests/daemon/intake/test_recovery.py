@@ -1,16 +1,16 @@
 """Days of messages through the intake and a real store, with snapshots and compaction."""
 
 import json
-from contextlib import closing
 
 import pytest
 
 from harness.desk import railway_area, seconds
+from harness.stores import leading
 from meetpass.adapters.mqtt.outbox import Outbox
 from meetpass.adapters.observability.metrics import Metrics
-from meetpass.adapters.store import SqliteStore, writing
+from meetpass.adapters.store import reading, writing
 from meetpass.config.settings import Settings
-from meetpass.daemon.intake.recovery import recovered
+from meetpass.daemon.intake.recovery import carried_over, recovered
 from meetpass.daemon.loop import Daemon
 from meetpass.daemon.ports import Delivery
 from meetpass.daemon.state.tables import StateTables
@@ -42,11 +42,10 @@ def day_of(number):
 
 
 class Life:
-    def __init__(self, folder, retention_s):
-        self.area, self.path = railway_area(folder), folder / "t.db"
+    def __init__(self, folder, location, store, retention_s):
+        self.area, self.location, self.store = railway_area(folder), location, store
         named = {"name": "t", "railway": "r", "timetable": "t", "clock": "events", "start": seconds("05:00")}
         settings = Settings(area=named, store={"retention_s": retention_s})
-        self.store = SqliteStore(self.path, "t", "first")
         self.daemon = Daemon(self.area, settings, self.store, Outbox("t"), self, Metrics())
         self.state = self.daemon.state
 
@@ -72,17 +71,15 @@ class Life:
         return lengths
 
     def restarted(self, edition):
-        self.store.close()
-        with closing(SqliteStore(self.path, "t", edition)) as store:
+        with reading(self.location, edition) as store:
             return recovered(self.area, store)
 
 
 @pytest.fixture
-def life(tmp_path, monkeypatch, request):
+async def life(tmp_path, location, monkeypatch, request):
     monkeypatch.setattr(writing, "LEAST_KEPT", 1)
-    life = Life(tmp_path, getattr(request, "param", 0))
-    yield life
-    life.store.close()
+    async with leading(location, "first") as store:
+        yield Life(tmp_path, location, store, getattr(request, "param", 0))
 
 
 @pytest.mark.parametrize("life", [0, 5 * DAY_S], indirect=True)
@@ -113,3 +110,22 @@ async def test_a_retained_message_that_the_journal_has_dropped_is_not_applied_ag
     assert [entry for entry in life.store.entries() if "brief" in entry.payload] == []
     await life.send(BRIEF, CLOSED, is_retained=True)
     assert (life.state.applied, list(life.state.live(life.state.latest_s))) == (3 + 4 * 13, ["closed"])
+
+
+async def test_a_state_that_is_carried_over_to_the_same_files_stays_the_same(life):
+    calls = [
+        {"at": at, "arrival": seconds(t), "departure": seconds(t)}
+        for at, t in (("Aas", "12:00"), ("Berg", "12:10"))
+    ]
+    extra = {"id": "x", "time": seconds("11:00"), "kind": "extra_train", "train": "X", "calls": calls}
+    await life.run(1)
+    await life.send(
+        extra,
+        {"time": seconds("12:01"), "train": "X", "event": "departure", "at": "Aas"},
+        extra | {"time": seconds("12:02")},
+    )
+    old, now_s = life.state, life.state.latest_s
+    assert old.applied == 3 + 13 + 3
+    new, unfit = carried_over(old.tables, life.store.numbered(old.tables.needed()), life.area, None)
+    assert (unfit, new.applied, new.tables.reports) == ([], old.applied, old.tables.reports)
+    assert (new.live(now_s), new.situation(now_s).effects) == (old.live(now_s), old.situation(now_s).effects)

@@ -23,6 +23,8 @@ LOOP = LINE.replace("sections = [", 'sections = [{ between = ["Aas", "Eik"], len
 class Counter(Desk):
     """A desk that stands in for the daemon."""
 
+    edition = ""
+
     def __init__(self, area, *arguments, **settings):
         super().__init__(area, *arguments, **settings)
         self.offers, self._paths = OpenOffers(), PathRequestHandler(self)

@@ -36,17 +36,23 @@ function show(update, area) {
   showDrawings(update.now_s, `${panel.plan?.seq} ${update.offers}`);
 }
 
-// It ends when the stream breaks, or has been silent for too long.
+// It ends when the stream breaks or has been silent for too long, and with true when the area's files have changed.
 function follow(area) {
   return new Promise((resolve) => {
     const events = new EventSource("page/events");
-    const end = () => resolve(events.close());
+    const end = (isReloaded) => {
+      clearTimeout(timer);
+      events.close();
+      resolve(isReloaded === true);
+    };
     let timer = setTimeout(end, SILENT_MS);
     events.onerror = end;
     events.onmessage = ({ data }) => {
       clearTimeout(timer);
       timer = setTimeout(end, SILENT_MS);
-      show(JSON.parse(data), area);
+      const update = JSON.parse(data);
+      if (update.edition === area.edition) show(update, area);
+      else end(true);
     };
   });
 }
@@ -57,7 +63,7 @@ for (;;) {
     byId("area").textContent = area.name;
     setArea(area);
     setControl(area);
-    await follow(area);
+    if (await follow(area)) continue;
   }
   document.title = "No connection · meetpass";
   document.body.classList.add("lost");

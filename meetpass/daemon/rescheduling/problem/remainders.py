@@ -6,8 +6,9 @@ it still owes are kept.
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence, Set
-from functools import lru_cache, partial
+from functools import partial
 
+from meetpass.daemon.dated_caches import dated_caches
 from meetpass.daemon.estimation.conditions import Conditions, Window
 from meetpass.daemon.estimation.train_progress import TrainProgress
 from meetpass.daemon.rescheduling.problem.remaining_run import (
@@ -135,7 +136,7 @@ class Remainders:
         return windows
 
 
-@lru_cache(_CACHED_REMAINDERS)
+@dated_caches.of(_CACHED_REMAINDERS)
 def _undisturbed_with_timings(run: Run, start: int) -> RemainingRun:
     """Most runs are undisturbed, and in the same operation from one re-solve to the next."""
     return with_timings(run, undisturbed(run, start))

@@ -6,9 +6,9 @@ of time. The problem's clock is one second ahead, so that a train can be in its 
 
 from collections.abc import Callable, Mapping, Sequence
 from enum import IntEnum
-from functools import lru_cache
 from typing import NamedTuple
 
+from meetpass.daemon.dated_caches import dated_caches
 from meetpass.daemon.estimation.conditions import Conditions, Window
 from meetpass.daemon.estimation.train_progress import PASSING_S, TrainProgress
 from meetpass.model.calendar import FOREVER
@@ -133,7 +133,7 @@ def undisturbed(run: Run, start: int) -> RemainingRun:
     )
 
 
-@lru_cache(_CACHED_REMAINDERS)
+@dated_caches.of(_CACHED_REMAINDERS)
 def _undisturbed(run: Run, start: int) -> RemainingRun:
     def windows(_: Sequence[int], op: int) -> list[Window]:
         operation = run.operations[op]

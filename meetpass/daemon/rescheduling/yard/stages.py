@@ -1,8 +1,8 @@
 """A run stage by stage, as its timetable has it."""
 
 from collections.abc import Iterable
-from functools import lru_cache
 
+from meetpass.daemon.dated_caches import dated_caches
 from meetpass.model.run import Run, Spot
 
 ORIGIN, DEPARTURE = 1, 2
@@ -46,7 +46,7 @@ class Stages:
         return max([0, *(time_s - self.due_s.get(stage, time_s) for stage, time_s in times_s.items())])
 
 
-stages_of = lru_cache(_CACHED_RUNS)(Stages)
+stages_of = dated_caches.of(_CACHED_RUNS)(Stages)
 
 
 def is_siding(spot: Spot) -> bool:

@@ -7,9 +7,9 @@ import time
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from meetpass.adapters.store.reading import damaged, reading
 from meetpass.adapters.store.schema import pragma, upgrade
-from meetpass.adapters.store.watermark import Watermark
+from meetpass.adapters.store.sqlite.reading import FileReader, reading_file
+from meetpass.adapters.store.sqlite.watermark import Watermark
 
 _WAL_LIMIT_BYTES = 8 * 2**20
 _SETTINGS = ("journal_mode = WAL", "synchronous = FULL", f"journal_size_limit = {_WAL_LIMIT_BYTES}")
@@ -76,11 +76,11 @@ class OpenStore:
             with closing(sqlite3.connect(self._path)) as db:
                 pragma(db, "user_version")
         if self._path.stat().st_size:
-            with reading(self._path, edition) as reader:
+            with reading_file(self._path, edition) as reader:
                 reader.verify(area_name)
             return None
         if self._beside("-wal").exists():
-            raise damaged(self._path, "it is empty, but has a -wal file")
+            raise FileReader(self._path).damaged("it is empty, but has a -wal file")
         return None if is_unfinished else f"the store {self._path} was an empty file"
 
     def _set_remains_aside(self) -> str | None:

@@ -1,0 +1,1 @@
+"""The store in a schema of PostgreSQL, which a leader and its standbys share."""
