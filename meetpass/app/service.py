@@ -32,7 +32,6 @@ from meetpass.app.signals import stop_signal
 from meetpass.app.solvers import Solvers
 from meetpass.daemon.intake.recovery import recovered
 from meetpass.daemon.loop import Daemon
-from meetpass.daemon.ports import StoreError
 from meetpass.daemon.requests.reload import ReloadRequest
 from meetpass.daemon.requests.router import RequestKind, RequestRouter
 from meetpass.errors import InputError
@@ -117,7 +116,7 @@ class _Service:
     async def _lead(self, hangup: asyncio.Event) -> str | None:
         """Take the broker's session and plan, until the lead is lost. Return the store's fault, if any."""
         daemon, outbox, store, settings = self._daemon, self._outbox, self._store, self.settings
-        await self._record_files()
+        await self._reloader.record_files()
         kinds = self._handlers.kinds | {"reload": RequestKind(ReloadRequest, self._reloader.answer)}
         router = RequestRouter(kinds, outbox, self.metrics, daemon.health)
         receiver = Receiver(
@@ -139,18 +138,6 @@ class _Service:
                 raise
             finally:
                 await _cancel({*working, linking})
-
-    async def _record_files(self) -> None:
-        """Keep the files that the daemon has started with, for a replay and for the standbys."""
-        daemon, edition = self._daemon, self.solvers.edition
-        if self._store.last_edition != edition.id:
-            try:
-                async with daemon.paused():
-                    await self._store.put_in_force(
-                        edition, daemon.state.applied, daemon.state.tables.to_text()
-                    )
-            except StoreError as error:
-                log.error("the area's files are not in the store", reason=str(error))
 
 
 async def _cancel(tasks: set[asyncio.Task[None]]) -> None:

@@ -50,7 +50,7 @@ class Standby:
     ) -> None:
         self._url, self._store, self._daemon, self._solvers = url, store, daemon, solvers
         self._settings, self._metrics = settings, metrics
-        self._keeps_own_files = True  # only a daemon that starts with no leader does
+        self._keeps_own_files = True  # only a daemon that starts with no leader may
         self._has_broker = False
         self._caught_up: float | None = time.monotonic()  # None while it leads
         self._warming: asyncio.Task[None] | None = None
@@ -115,14 +115,21 @@ class Standby:
         recovered_at, is_elected, warmed = None, False, 0.0
         while True:
             news = await store.news(applied := daemon.state.applied, _BATCH)
-            self._keeps_own_files &= is_elected or not news.has_leader
+            ids, own = [edition for _, edition in news.editions], self._solvers.edition.id
+            is_superseded = own in ids and own != ids[-1]
+            self._keeps_own_files &= (is_elected or not news.has_leader) and not is_superseded
             has_gap = bool(news.entries) and news.entries[-1].number != applied + len(news.entries)
-            if (basis := (news.edition, news.version, self._keeps_own_files)) != recovered_at or has_gap:
+            if (
+                basis := (news.editions[-1:], news.version, self._keeps_own_files)
+            ) != recovered_at or has_gap:
                 await self._recover(news)
                 recovered_at = basis
                 continue
             await daemon.follow(news.entries)
-            daemon.health.report(store=None)
+            wait = news.leader_waits_for
+            daemon.health.report(
+                store=wait and f"the database holds up the leader's write, and waits for {wait}"
+            )
             if len(news.entries) == _BATCH:
                 continue
             if is_elected:
@@ -142,7 +149,7 @@ class Standby:
     async def _recover(self, news: StoreNews) -> None:
         """Read the state anew from the snapshot, under the files that are in force."""
         daemon, solvers, settings = self._daemon, self._solvers, self._settings
-        wanted = news.edition[1] if news.edition and not self._keeps_own_files else solvers.edition.id
+        wanted = news.editions[-1][1] if news.editions and not self._keeps_own_files else solvers.edition.id
 
         def read() -> tuple[Area, Edition, State, StoredPlan | None]:
             with reading(self._url, wanted) as reader:

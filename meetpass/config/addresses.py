@@ -39,6 +39,7 @@ class DatabaseUrl(NamedTuple):
     text: str
     area: str | None = None
     password: str | None = None  # it counts before the URL's
+    needs_primary: bool = False  # of its hosts, as a replica may be behind
 
     def __repr__(self) -> str:
         return re.sub("//.*@", "//", re.sub("[?&](ssl)?password=[^&]*", "?", self.text)).partition("?")[0]

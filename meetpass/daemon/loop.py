@@ -105,6 +105,11 @@ class Daemon:
         self.offers, self._accuracy = OpenOffers(), ForecastAccuracy()
         self.publisher.outdated = frozenset(changed_trains).union(self.publisher.outdated or ())
 
+    def carry_plan_over(self, operating_plan: StoredPlan | None) -> None:
+        """Go on from this form of the last plan, which is in the terms of new files. It must be paused."""
+        self.publisher.operating_plan = operating_plan
+        self._cycle.forget_draft()
+
     def lead(self, checkpoint: Checkpoint | None) -> None:
         """Get ready to `run` from the store's last plan."""
         self.publisher.resume(checkpoint)

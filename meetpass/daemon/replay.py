@@ -15,6 +15,7 @@ import structlog
 
 from meetpass.config.settings import Settings
 from meetpass.daemon.areas import Area
+from meetpass.daemon.estimation.plan_carry_over import plan_carried_over
 from meetpass.daemon.intake.recovery import carried_over
 from meetpass.daemon.messages.decoding import decode_with_fields
 from meetpass.daemon.messages.incoming import Message, RefusalError, channel_of
@@ -148,7 +149,11 @@ class Replay:
 
     def _switch_to(self, area: Area) -> None:
         entries, unknown_train_s = self._needed().values(), self._settings.reports.unknown_train_s
+        before = self._state.area
         self._state, unfit = carried_over(self._state.tables, entries, area, unknown_train_s)
+        self.operating_plan = self.operating_plan and plan_carried_over(
+            self.operating_plan, before, self._state.area
+        )
         self._unfit = {entry.number for entry, _ in unfit}
         self._plan_for(area)
 

@@ -3,10 +3,13 @@
 import asyncio
 from contextlib import closing
 
+import psycopg
 import pytest
 
 from harness.stores import leading
 from meetpass import InputError
+from meetpass.adapters.files.area import read_area
+from meetpass.adapters.files.secrets import store_of
 from meetpass.adapters.store import FORMAT_VERSION, reading
 from meetpass.adapters.store.postgres import store as postgres_store
 from meetpass.adapters.store.postgres.store import PostgresStore
@@ -28,7 +31,7 @@ async def test_only_the_leader_writes_and_a_silent_one_is_fenced(database, monke
             for is_ready in (True, False):
                 assert not await second.campaign(is_ready=is_ready)
                 assert await first.renew_lease() == is_ready
-            assert await second.news(0, 10) == ([ENTRY], None, FORMAT_VERSION, True)
+            assert await second.news(0, 10) == ([ENTRY], [], FORMAT_VERSION, True, None)
             with pytest.raises(StoreError, match="does not lead"):
                 await second.save(Checkpoint(1, {"": "{}"}, []))
 
@@ -42,6 +45,27 @@ async def test_only_the_leader_writes_and_a_silent_one_is_fenced(database, monke
                 with pytest.raises(StoreError, match="has failed"):
                     await write
             assert (list(second.entries()), second.checkpoint()) == ([ENTRY], None)
+
+
+async def test_a_standby_sees_what_holds_up_the_leaders_write(database, monkeypatch):
+    monkeypatch.setattr(postgres_store, "LEASE_S", 0.05)
+    async with leading(url := DatabaseUrl(database, "line")) as leader:
+        with closing(PostgresStore(url)) as standby, psycopg.connect(database) as other:
+            await standby.connect()
+            other.execute("LOCK TABLE meetpass_line.journal IN SHARE MODE")
+            write = asyncio.create_task(leader.append([ENTRY]))
+            while (await standby.news(0, 1)).leader_waits_for != "relation":
+                assert not write.done()
+            assert not await standby.campaign(is_ready=True)
+            other.rollback()
+            assert await write == [1]
+
+
+def test_a_daemon_reads_its_store_from_no_server_that_cannot_write(area, postgres, database):
+    postgres.execute(f"ALTER DATABASE {database.rpartition('/')[2]} SET default_transaction_read_only = on")
+    location = store_of(read_area(area, {"MEETPASS_STORE__URL": f"{database}?target_session_attrs=any"}))
+    with pytest.raises(InputError, match="read-only"), reading(location):
+        pass
 
 
 async def test_each_area_has_a_store_and_a_leader_of_its_own(database):
@@ -82,6 +106,7 @@ async def test_a_database_that_cannot_hold_every_name_is_refused(postgres):
         "postgresql://me:se%zzcret@127.0.0.1:1/trains",
         "postgresql://me:se/cret@127.0.0.1:1/trains",
         "postgresql://127.0.0.1:1/trains?password=se@cret&typo=1",
+        "postgresql://127.0.0.1:1/trains?password=s&e@cret",
     ],
 )
 def test_no_message_repeats_a_part_of_a_password(url):

@@ -26,15 +26,20 @@ def test_a_standby_takes_the_leaders_files_and_keeps_them_when_it_leads(area, mo
     with Peer(mosquitto.port, "line") as peer, Daemon(area, mosquitto.port, store__url=database) as leader:
         peer.plan(0)
         with Daemon(other, mosquitto.port, store__url=database) as standby:
+            peer.send("disturbance", {"id": "old", "time": stamp("07:30"), "kind": "clear"})
+            peer.plan(1)
             area.with_name("timetable.csv").write_text(MEET + "N,Aas,,09:00\nN,Berg,09:10,\n")
             assert peer.ask("reload", {"id": "r"})["error"] is None
             peer.send("disturbance", {"id": "n", "time": stamp("07:31"), "kind": "cancel", "train": "N"})
             eventually(lambda: standby.metric("live_disturbances") and standby.metric("files_differ"))
             assert (standby.readiness()["cause"], standby.get("/api/plan")[0]) == ("standby", 503)
-            seq = peer.plan(1)["seq"]
+            seq = peer.plan(2)["seq"]
             assert leader.terminate() == 0
             plan = peer.wait("plan", lambda plan: plan["seq"] > seq and standby.metric("plans_total"))
             assert [train["id"] for train in plan["cancelled"]] == ["N"]
+        with Daemon(other, mosquitto.port, store__url=database) as alone:
+            eventually(lambda: alone.readiness()["ready"])
+            assert [train["id"] for train in json.loads(alone.get("/api/plan")[1])["cancelled"]] == ["N"]
     assert "p%40ss" not in leader.log.read_text() + standby.log.read_text()
 
 

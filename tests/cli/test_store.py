@@ -49,6 +49,7 @@ def test_the_commands_that_read_a_store_read_one_in_postgresql(meetpass, databas
         ("area.toml new.db", "area.toml: cannot be opened as a store"),
         ("old.db nowhere/new.db", "nowhere/new.db: cannot be written"),
         ("old.db mysql://127.0.0.1/trains", "expected postgresql://"),
+        ("old.db password=secret", "a store's URL: expected postgresql://"),
     ],
 )
 @pytest.mark.usefixtures("old")

@@ -31,7 +31,7 @@ def store_of(files: AreaFiles) -> Path | DatabaseUrl:
     if not store.url:
         return files.store
     password = _secret("store.password", None, store.password_file, files.folder)
-    return DatabaseUrl(store.url, files.settings.area.name, password)
+    return DatabaseUrl(store.url, files.settings.area.name, password, needs_primary=True)
 
 
 def _secret(key: str, given: str | None, file: Path | None, folder: Path) -> str | None:

@@ -98,7 +98,7 @@ def _new_schema(url: DatabaseUrl, area_name: str) -> Iterator[Database]:
     from meetpass.adapters.store.postgres import session as postgres
 
     with (
-        postgres.connected(url._replace(area=area_name), writes=True) as session,
+        postgres.connected(url._replace(area=area_name, needs_primary=True)) as session,
         session.connection.transaction(),
     ):
         if not session.create_schema():

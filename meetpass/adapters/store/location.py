@@ -14,7 +14,7 @@ StoreLocation = Path | DatabaseUrl
 def location_of(text: str, area_name: str | None = None) -> StoreLocation:
     """Read a path or a URL from the command line."""
     try:
-        return database_at(text, area_name) if "://" in text else Path(text)
+        return database_at(text, area_name) if "://" in text or "password=" in text else Path(text)
     except ValueError as error:
         raise InputError(f"a store's URL: {error}") from None
 

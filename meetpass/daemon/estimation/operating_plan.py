@@ -64,7 +64,7 @@ class OperatingPlan:
         """
         if not (journey := self.journeys.get(run.key)):
             return []
-        return journey.moves if journey.run.itinerary == run.itinerary else list(_translated(journey, run))
+        return journey.moves if journey.run.itinerary == run.itinerary else list(translated(journey, run))
 
     def hold_stage(self, run: Run) -> int | None:
         """Return the stage at which the run was told to wait, if it was."""
@@ -150,8 +150,8 @@ class OperatingPlan:
         )
 
 
-def _translated(journey: Journey, run: Run) -> Iterator[Move]:
-    """Each move as the operation of `run` that has its place and track, and at best its way in too."""
+def translated(journey: Journey, run: Run) -> Iterator[Move]:
+    """Yield each move as the operation of `run` that has its place and track, and at best its way in too."""
     old = journey.run
     yield from journey.moves[:1]
     for move in journey.moves[1:]:

@@ -42,10 +42,12 @@ def outdated_trains(changes: Mapping[str, ChangedNames], old: Area, new: Area) -
     return names
 
 
-def removed_under_way(planned: Iterable[PublishedTrain], area: Area) -> list[str]:
-    """Return the trains of a plan that have set off, and whose runs the area does not have."""
-    started = (own for own in planned if any(call.get("departure_basis") for call in own.get("calls", ())))
-    return [own["id"] for own in started if not area.has_run(run_key(own))]
+def renumbered(old: Area, new: Area) -> list[str]:
+    """Return the trains of a DISPLIB problem whose numbers now stand for others of its trains."""
+    if old.as_railway:
+        return []
+    before, after = _parts(old)["trains"], _parts(new)["trains"]
+    return [name for name, own in after.items() if own != before.get(name, own) and own in before.values()]
 
 
 def dropped(
@@ -74,7 +76,7 @@ def _parts(area: Area) -> dict[str, Mapping[str, object]]:
         assert isinstance(area, ProblemArea)
         return {
             "trains": {
-                run.key.train: own
+                run.key.train: own.operations
                 for run, own in zip(runs_of(area.problem), area.problem.trains, strict=True)
             },
             "stations": {},

@@ -49,6 +49,10 @@ class PlanningCycle:
         self.is_due.set()
         self._solver.interrupt(is_urgent=is_urgent)
 
+    def forget_draft(self) -> None:
+        """Let the next re-solve start from the published plan alone."""
+        self._unpublished = None
+
     async def resolve(self, situation: Situation) -> CycleResult:
         """Re-solve for this situation, starting from the sink's last plan."""
         self.is_due.clear()

@@ -224,7 +224,12 @@ class State:
         return occupation_of(require_railway(self.area), position, known, self._unknown_train_s or 0)
 
     def _disturb(self, message: Disturbance) -> None:
-        effect = effect_of(self.area, self.tables, message)
+        try:
+            effect = effect_of(self.area, self.tables, message)
+        except RefusalError:
+            if self.knows(message.id):  # a version that no longer fits has still ended the one before it
+                self._replace(message.id, message.time, None)
+            raise
         is_new = self._replace(message.id, message.time, effect)
         if (
             is_new

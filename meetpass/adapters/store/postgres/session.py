@@ -37,10 +37,10 @@ _COMMIT_DURABLY = """SELECT set_config('synchronous_commit', 'on', false)
 class Session:
     """A connection on which each statement commits by itself, unless it is in a transaction."""
 
-    def __init__(self, url: DatabaseUrl, *, writes: bool = False) -> None:
-        """Of a URL's several hosts, one that writes takes the first that is no replica."""
-        options: dict[str, Any] = _DEFAULTS | {"target_session_attrs": "read-write" if writes else "any"}
-        options |= _options_of(url) | {"client_encoding": "UTF8"}
+    def __init__(self, url: DatabaseUrl) -> None:
+        options: dict[str, Any] = _DEFAULTS | _options_of(url) | {"client_encoding": "UTF8"}
+        if url.needs_primary:
+            options["target_session_attrs"] = "read-write"
         self.connection, self._url = psycopg.connect(autocommit=True, **options), url
         self._socket = socket.socket(fileno=os.dup(self.connection.fileno()))
         self.schema, self.schema_id = "", 0
@@ -95,10 +95,10 @@ class Session:
 
 
 @contextmanager
-def connected(url: DatabaseUrl, *, writes: bool = False) -> Iterator[Session]:
+def connected(url: DatabaseUrl) -> Iterator[Session]:
     """Stay connected while the block runs. The database's errors become `InputError`."""
     try:
-        with closing(Session(url, writes=writes)) as session:
+        with closing(Session(url)) as session:
             yield session
     except psycopg.Error as error:
         kind = UnreachableError if isinstance(error, psycopg.OperationalError) else InputError
@@ -131,7 +131,9 @@ def _options_of(url: DatabaseUrl) -> dict[str, Any]:
     with suppress(psycopg.Error, ValueError):
         options = dict(conninfo_to_dict(url.text))
     if options is None or any("@" in str(options.get(key)) for key in ("host", "port", "dbname")):
-        raise InputError(f"{url}: expected libpq's parameters, and @ / # ? % in a password percent-encoded")
+        raise InputError(
+            "the store's URL: expected libpq's form, with @ / # ? % & in a password percent-encoded"
+        )
     return options | ({"password": url.password} if url.password else {})
 
 

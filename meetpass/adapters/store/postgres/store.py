@@ -37,6 +37,7 @@ _SILENT = "state_change < clock_timestamp() - make_interval(secs => ?)"
 _END_SILENT_LEADER = (
     f"SELECT pg_terminate_backend(pid) {_HOLDERS} AND wait_event_type = 'Client' AND {_SILENT}"
 )
+_STUCK = f"CASE WHEN state = 'active' AND {_SILENT} THEN coalesce(wait_event, 'the processor') END"
 _APPEND = """INSERT INTO journal (number, received_s, channel, payload, digest)
     SELECT (SELECT coalesce(max(number), 0) FROM journal) + row_number() OVER (ORDER BY place),
         ?, channel, payload, digest
@@ -52,9 +53,10 @@ class StoreNews(NamedTuple):
     """What a standby finds in the store."""
 
     entries: list[JournalEntry]
-    edition: tuple[int, str] | None  # the last one's id, after the number of the message before it
+    editions: list[tuple[int, str]]  # each one's id, after the number of the message before it
     version: int
     has_leader: bool
+    leader_waits_for: str | None = None  # what the server has held up its write with, beyond the lease
 
 
 class PostgresStore(Writer):
@@ -65,7 +67,7 @@ class PostgresStore(Writer):
     def __init__(self, url: DatabaseUrl, edition: str = "") -> None:
         check_url(url)
         super().__init__(url, edition)
-        self._url, self._thread = url, ThreadPoolExecutor(1, "store")
+        self._url, self._thread = url._replace(needs_primary=True), ThreadPoolExecutor(1, "store")
         self._session: Session | None = None
         self._is_leader = self._is_counted = False
         self._failure = "there is no connection to the store"
@@ -75,7 +77,7 @@ class PostgresStore(Writer):
         """Make a new connection, and the area's store if there is none. Raise `StoreError` if that fails."""
         self.disconnect()
         try:
-            self._session = await in_daemon_thread(lambda: Session(self._url, writes=True))
+            self._session = await in_daemon_thread(lambda: Session(self._url))
         except psycopg.Error as error:
             raise StoreError(f"the store at {self._url} cannot be reached: {in_words(error)}") from None
 
@@ -104,12 +106,16 @@ class PostgresStore(Writer):
         return self._size_bytes
 
     async def news(self, after: int, most: int) -> StoreNews:
-        """Return the entries after a number. The edition is read last, so it is never older than they are."""
+        """Return the entries after a number. The editions are read last, so they are never older."""
 
         def read(session: Session) -> StoreNews:
             entries, editions = self.next_entries(after, most), self.editions()
-            holder = session.execute(f"SELECT 1 {_HOLDERS}", (_LEADER, session.schema_id)).fetchone()
-            return StoreNews(entries, editions[-1] if editions else None, session.version(), bool(holder))
+            holder = session.execute(
+                f"SELECT {_STUCK} {_HOLDERS}", (LEASE_S, _LEADER, session.schema_id)
+            ).fetchone()
+            return StoreNews(
+                entries, editions, session.version(), bool(holder), holder[0] if holder else None
+            )
 
         return await self._call(read)
 
