@@ -8,7 +8,7 @@ all the rest, and it ends the connection over a property that it dislikes. The t
 import asyncio
 import math
 from collections.abc import Callable, Sequence
-from itertools import cycle
+from itertools import count
 from typing import cast
 
 from meetpass.adapters.mqtt import packets
@@ -56,7 +56,7 @@ class Connection(asyncio.Protocol):
         self._messages: list[Received] = []
         self._queued_bytes = self._unconfirmed_bytes = 0
         self._answers: dict[int, asyncio.Future[bytes | None]] = {}  # by packet id; 0 is for the CONNACK
-        self._packet_ids = cycle(range(1, 2**16))
+        self._packet_ids = (1 + number % (2**16 - 1) for number in count())  # `cycle` would keep them all
         self._arrived, self._ended = asyncio.Event(), asyncio.Event()
         self._reason = "the connection was closed"
         self._keep_alive_s = KEEP_ALIVE_S
