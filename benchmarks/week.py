@@ -1,4 +1,4 @@
-"""A simulated week on Mosquitto: the memory, the store and the time to restart after each day.
+"""Simulated days on Mosquitto: the memory, the store and the time to restart after each day.
 
 Usage: python -m benchmarks.week [--days 7] [--repeats 10]
 
