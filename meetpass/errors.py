@@ -14,6 +14,11 @@ class InputError(ValueError):
     """An error in a file, setting or problem. The message says where it is, and what was expected."""
 
 
+def first_error(error: BaseException) -> BaseException:
+    """Return the first error of a group, however deeply groups are nested."""
+    return first_error(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error
+
+
 def quote(value: object) -> str:
     """Show a user's value in a message, on one line and never at length."""
     text = repr(value)

@@ -34,7 +34,7 @@ from meetpass.daemon.intake.recovery import recovered
 from meetpass.daemon.loop import Daemon
 from meetpass.daemon.requests.reload import ReloadRequest
 from meetpass.daemon.requests.router import RequestKind, RequestRouter
-from meetpass.errors import InputError
+from meetpass.errors import InputError, first_error
 
 if TYPE_CHECKING:
     from meetpass.app.standby import Standby
@@ -192,9 +192,7 @@ async def serve(files: AreaFiles) -> None:
             async with running(files, hangup):
                 await stop.wait()
         except* InputError as errors:
-            refusal: BaseException = errors
+            refusal = first_error(errors)
         else:
             return
-    while isinstance(refusal, BaseExceptionGroup):
-        refusal = refusal.exceptions[0]
     raise refusal

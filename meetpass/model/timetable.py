@@ -154,6 +154,11 @@ def turnarounds(services: Collection[Service]) -> list[tuple[Service, Service]]:
     return [(one, by_name[name]) for one in services for name in one.forms if name in by_name]
 
 
+def service_day_start_s(day: date, zone: ZoneInfo) -> int:
+    """Return noon less twelve hours, from which GTFS counts a day's times, also when the clocks change."""
+    return int(datetime.combine(day, time(12), zone).timestamp()) - DAY_S // 2
+
+
 def clock_text(clock_s: int) -> str:
     """Write seconds since midnight as HH:MM:SS."""
     return f"{clock_s // 3600:02}:{clock_s // 60 % 60:02}:{clock_s % 60:02}"

@@ -20,6 +20,7 @@ from meetpass.config.addresses import Broker
 from meetpass.daemon.health import NO_BROKER, Health
 from meetpass.daemon.messages.json_text import encode
 from meetpass.daemon.ports import MetricsSink, StoreError, StoreHistory
+from meetpass.errors import first_error
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 10.0
 _STEADY_S = 1.0  # after a connection this long, the pauses start over
@@ -73,8 +74,10 @@ class Link:
                 # After a failed write, a new connection is what makes the broker send the messages again.
                 if time.monotonic() - began > _STEADY_S and self.connected:
                     pause_s = _FIRST_PAUSE_S
-                self._log.error("no connection to the broker", reason=str(_first(errors)), retry_s=pause_s)
-                self._health.report(broker=f"{NO_BROKER}: {_first(errors)}")
+                self._log.error(
+                    "no connection to the broker", reason=str(first_error(errors)), retry_s=pause_s
+                )
+                self._health.report(broker=f"{NO_BROKER}: {first_error(errors)}")
                 self._has_failed = True
             finally:
                 self._set_connected(False)
@@ -166,7 +169,3 @@ class Link:
 async def _publish(connection: Connection, message: Publication) -> None:
     with suppress(RefusedError):  # the sender reports that
         await connection.publish(message)
-
-
-def _first(error: BaseException) -> BaseException:
-    return _first(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error

@@ -1,6 +1,6 @@
 """Turns an extra train into a train of the area, which runs on one day."""
 
-from datetime import datetime, time
+from datetime import datetime
 from itertools import pairwise
 
 from meetpass.daemon.areas import RailwayArea
@@ -9,8 +9,8 @@ from meetpass.daemon.messages.incoming import RefusalError
 from meetpass.errors import quote, unknown
 from meetpass.model.calendar import Calendar
 from meetpass.model.compiler import NoWayError, check_way
-from meetpass.model.railway import DAY_S, TrainClass
-from meetpass.model.timetable import Call, Service, calls_up_to
+from meetpass.model.railway import TrainClass
+from meetpass.model.timetable import Call, Service, calls_up_to, service_day_start_s
 
 MOST_EXTRAS = 1000
 
@@ -33,7 +33,7 @@ def service_of(extra: ExtraTrain, area: RailwayArea) -> Service:
     for call in extra.calls:
         area.check_station(call.at, call.track)
     day = datetime.fromtimestamp(extra.calls[0].departure, area.zone).date()
-    zero_s = int(datetime.combine(day, time(12), area.zone).timestamp()) - DAY_S // 2
+    zero_s = service_day_start_s(day, area.zone)
     train_class = class_of(area, extra.label)
     calls = [_call(extra.calls[0], extra.calls[0].arrival, zero_s)]
     for before, call in pairwise(extra.calls):

@@ -6,7 +6,7 @@ train, unless it is to leave sooner or to take other stops: then it is defined a
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime, time
+from datetime import datetime
 from itertools import count
 from typing import NamedTuple
 
@@ -22,9 +22,8 @@ from meetpass.daemon.state.extra_trains import service_of
 from meetpass.errors import first_mistake, quote
 from meetpass.model.calendar import as_date
 from meetpass.model.names import MAX_NAME
-from meetpass.model.railway import DAY_S
 from meetpass.model.run import RunKey
-from meetpass.model.timetable import Call, Service
+from meetpass.model.timetable import Call, Service, service_day_start_s
 
 RELATIONSHIPS = {1: "ADDED", 5: "REPLACEMENT", 6: "DUPLICATED", 8: "NEW"}
 """By their numbers, as older bindings lack some of the names."""
@@ -140,8 +139,7 @@ class AddedTrips:
             day = as_date(start.start_date or datetime.fromtimestamp(now_s, self._area.zone).date())
         except ValueError as error:
             raise UnusableTripError(f"start_date: {error}") from None
-        noon_s = int(datetime.combine(day, time(12), self._area.zone).timestamp())
-        by_s = noon_s - DAY_S // 2 + start_s - pattern.calls[0].departure_s
+        by_s = service_day_start_s(day, self._area.zone) + start_s - pattern.calls[0].departure_s
         stops = (call for call in pattern.calls if call.listed)
         return [c._replace(arrival_s=c.arrival_s + by_s, departure_s=c.departure_s + by_s) for c in stops]
 
