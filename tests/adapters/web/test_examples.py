@@ -24,6 +24,7 @@ def test_the_page_draws_an_example_with_its_trains_on_time(tmp_path, page, examp
         expect(page.locator("#status")).to_have_text("optimal", timeout=30_000)
         expect(page.locator("#graph")).to_contain_text(station)
         expect(page.locator("#late")).to_contain_text("No train is a minute late")
+        expect(page.locator("#graph .train").nth(5)).to_be_attached()  # it is drawn after the status
         assert page.locator("#graph .train").count() > 5
         expect(page.locator("#tracks .train").first).to_be_visible()
 
