@@ -10,8 +10,7 @@ from meetpass.planning.budget import Budget
 from meetpass.planning.capacity.planner import plan_capacity
 from meetpass.planning.capacity.terminal import Terminal
 from meetpass.planning.fleet.fleet import Fleet
-from meetpass.planning.fleet.planner import plan_fleet
-from meetpass.planning.fleet.search import load
+from meetpass.planning.fleet.planner import load, plan_fleet
 from meetpass.planning.shunting.planner import plan_shunting
 from meetpass.planning.shunting.yard import Shunting, Yard
 

@@ -1,6 +1,8 @@
 """A yard like Marzaglia, with the tracks and the arrival times that Russo Russo and others give for two days.
 
-The paper gives no durations, departures or number of reach stackers, so these are invented.
+The paper gives no durations, departures or number of reach stackers, so these are invented. Only the
+stackers' work can be inferred: 12 trains a day take 83% of them in its scenario 1, which is 100 minutes of
+all stackers for each train, or 200 minutes of one of two.
 """
 
 import random
@@ -17,7 +19,7 @@ OPERATIONS = {
     "shunt": (20, ["connection"], 0),
     "stable": (30, ["side"], None),
     "stand": (0, ["transshipment"], None),
-    "transship": (210, ["transshipment", "stackers"], 0),
+    "transship": (200, ["transshipment", "stackers"], 0),
     "dispatch": (60, ["reception"], None),
 }
 """Minutes, resources, and the most minutes of waiting after it."""

@@ -80,14 +80,12 @@ def fleet(
     out: OutOption = None,
     seed: SeedOption = 0,
 ) -> None:
-    """Cover each trip's seats with the cheapest units, in rosters that space their maintenance."""
-    from meetpass.adapters.plans.fleet import FILES, fleet_fields, report_of
-    from meetpass.planning.fleet.fleet import Fleet
-    from meetpass.planning.fleet.planner import plan_fleet
-    from meetpass.planning.fleet.search import load
+    """Cover each trip's seats with the cheapest units, keeping their maintenance and running little empty."""
+    from meetpass.adapters.plans.fleet.case import read_fleet
+    from meetpass.adapters.plans.fleet.report import FILES, report_of
+    from meetpass.planning.fleet.planner import load, plan_fleet
 
-    case = read_case(file, Fleet, fleet_fields).case
-    options = Options(budget_s, as_json, out)
+    case, options = read_fleet(file), Options(budget_s, as_json, out)
     run_planner(options, FILES, load, lambda budget: report_of(case, plan_fleet(case, budget, seed)))
 
 

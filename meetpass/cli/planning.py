@@ -1,5 +1,6 @@
 """What every `meetpass plan` command does: keep a budget, show progress, print, and save."""
 
+import atexit
 import math
 import os
 import signal
@@ -22,6 +23,7 @@ from meetpass.adapters.plans.report import Report, Table
 from meetpass.errors import InputError
 from meetpass.planning.budget import Budget, Progress
 from meetpass.planning.result import FaultError
+from meetpass.planning.workers import is_any_running
 
 MOST_BUDGET_S = 86_400
 
@@ -70,8 +72,17 @@ def run_planner(
     if options.out:
         write_new(options.out, texts := {_PLAN: report.json_text + "\n", **report.files()})
         print(f"Wrote {', '.join(texts)} in {options.out}", file=sys.stderr)
+    if is_any_running():
+        atexit.register(_leave_at_once, int(report.result.objective is None))
     if report.result.objective is None:
         raise typer.Exit(1)
+
+
+def _leave_at_once(status: int) -> None:
+    """A solver that is still running could crash while Python shuts down around it."""
+    if is_any_running():
+        sys.stdout.flush()
+        os._exit(status)
 
 
 def _check_folder(folder: Path, names: Sequence[str]) -> None:

@@ -36,7 +36,9 @@ def _as_weekday(value: object) -> int:
     raise ValueError(unknown("weekday", str(value), WEEKDAYS))
 
 
-_Date = Annotated[date, BeforeValidator(as_date)]
+Date = Annotated[date, BeforeValidator(as_date)]
+Weekday = Annotated[int, BeforeValidator(_as_weekday, json_schema_input_type=str)]
+"""Monday is 0."""
 
 
 class Calendar(BaseModel):
@@ -44,11 +46,11 @@ class Calendar(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    weekdays: frozenset[Annotated[int, BeforeValidator(_as_weekday)]] = frozenset()
-    begins: Annotated[_Date | None, Field(alias="from")] = None
-    until: _Date | None = None
-    also: frozenset[_Date] = frozenset()
-    but: Annotated[frozenset[_Date], Field(alias="except")] = frozenset()
+    weekdays: frozenset[Weekday] = frozenset()
+    begins: Annotated[Date | None, Field(alias="from")] = None
+    until: Date | None = None
+    also: frozenset[Date] = frozenset()
+    but: Annotated[frozenset[Date], Field(alias="except")] = frozenset()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

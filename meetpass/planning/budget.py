@@ -14,8 +14,16 @@ class Budget:
     """The time that a planner may take. Another thread can end it early."""
 
     def __init__(self, seconds: float, on_progress: Progress = lambda *_: None) -> None:
-        self.seconds, self.report = seconds - min(_MOST_KEPT_S, _KEPT_SHARE * seconds), on_progress
+        self.kept_s = min(_MOST_KEPT_S, _KEPT_SHARE * seconds)
+        self.seconds, self.report = seconds - self.kept_s, on_progress
         self._began, self._is_stopped = time.perf_counter(), False
+        self._whole: Budget | None = None
+
+    def part(self, seconds: float) -> "Budget":
+        """Return a budget of at most so long from now. It ends with this one, but can be stopped alone."""
+        part = Budget(0, self.report)
+        part.seconds, part.kept_s, part._whole = min(seconds, self.left_s), self.kept_s, self
+        return part
 
     @property
     def spent_s(self) -> float:
@@ -25,7 +33,8 @@ class Budget:
     @property
     def left_s(self) -> float:
         """Return the time that is left, which is 0 once the budget has been stopped."""
-        return 0.0 if self._is_stopped else max(0.0, self.seconds - self.spent_s)
+        is_stopped = self._is_stopped or (self._whole and not self._whole.left_s)
+        return 0.0 if is_stopped else max(0.0, self.seconds - self.spent_s)
 
     def stop(self) -> None:
         """End the budget now. The planner returns the best plan that it has."""

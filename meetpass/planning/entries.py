@@ -1,12 +1,16 @@
 """The base classes and field types of the planners' files."""
 
+import re
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
+from datetime import datetime
 from fractions import Fraction
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from meetpass.errors import PlacedError, quote, unknown
+from meetpass.model.calendar import FIRST_DAY, LAST_DAY
 from meetpass.model.timetable import LAST_HOUR, parsed_clock_s
 
 Place = tuple[int | str, ...]
@@ -17,6 +21,28 @@ def _as_clock(value: object) -> int:
     if clock_s is None or clock_s // 3600 > LAST_HOUR:
         raise ValueError(f'expected a time such as "08:05" or "08:05:30", found {quote(value)}')
     return clock_s
+
+
+def _as_moment(value: object) -> int:
+    with suppress(ValueError):
+        if (
+            isinstance(value, str)
+            and FIRST_DAY <= (moment := datetime.fromisoformat(value.strip().upper())).date() <= LAST_DAY
+            and moment.tzinfo
+        ):
+            return int(moment.timestamp())
+    raise ValueError(
+        f'expected a date, time and offset, such as "2026-03-12T08:05:00+01:00", found {quote(value)}'
+    )
+
+
+def _as_clock_or_moment(value: object) -> int:
+    return _as_moment(value) if isinstance(value, str) and re.match(r"\s*\d{4}-", value) else _as_clock(value)
+
+
+def is_moment(time_s: int) -> bool:
+    """Say whether a `ClockOrMoment` has a date."""
+    return time_s // 3600 > LAST_HOUR
 
 
 def _no_truth_value(value: object) -> object:
@@ -33,6 +59,9 @@ def _in_hundredths(price: float) -> float:
 
 Clock = Annotated[int, BeforeValidator(_as_clock, json_schema_input_type=str)]
 """Seconds since midnight."""
+Moment = Annotated[int, BeforeValidator(_as_moment, json_schema_input_type=str)]
+"""Seconds since 1970, written as RFC 3339."""
+ClockOrMoment = Annotated[int, BeforeValidator(_as_clock_or_moment, json_schema_input_type=str)]
 Whole = Annotated[int, Field(ge=0), BeforeValidator(_no_truth_value)]
 Number = Annotated[float, Field(), BeforeValidator(_no_truth_value)]
 Price = Annotated[

@@ -7,7 +7,8 @@ import math
 from collections.abc import Mapping, Sequence
 
 from meetpass.planning.budget import Budget
-from meetpass.planning.fleet.fleet import Fleet, Roster, Task
+from meetpass.planning.fleet.fleet import Fleet
+from meetpass.planning.fleet.parts import Roster, Task
 from meetpass.planning.shunting.yard import Yard
 
 

@@ -150,7 +150,7 @@ def test_a_mistake_in_a_case_is_named(meetpass, kind, change, message):
     [
         ("fleet", 9, "rosters.svg", {"max_units": 1}),
         ("shunting", 1, "tracks.svg", {"max_moves": 0}),
-        ("capacity", 2, "utilisation.svg", {"max_utilisation": 0.05}),
+        ("capacity", 1, "utilisation.svg", {"max_utilisation": 0.05}),
     ],
 )
 def test_each_gives_a_table_json_and_a_picture_or_else_a_reason(meetpass, kind, objective, picture, hopeless):

@@ -7,11 +7,13 @@ from unittest.mock import patch
 
 import pytest
 
+from meetpass.errors import PlacedError
 from meetpass.planning.budget import Budget
-from meetpass.planning.capacity import model
+from meetpass.planning.capacity import model, planner
 from meetpass.planning.capacity.checker import check
 from meetpass.planning.capacity.planner import plan_capacity
 from meetpass.planning.capacity.terminal import ServiceSchedule, Terminal
+from meetpass.planning.cp_sat import solve
 from meetpass.planning.result import FaultError
 
 EXAMPLE = json.loads((Path(__file__).parents[2] / "examples" / "capacity-small.json").read_text())
@@ -92,11 +94,19 @@ def options(terminal, service):
 def most_served(terminal):
     """-1 if the existing service does not fit."""
 
+    def works(name, hour):
+        return not any(
+            hour % 24 == 23 or hour % 24 < own.until // HOUR_S for own in terminal.resources[name].breaks
+        )
+
+    span = range(terminal.span_s.start // HOUR_S, terminal.span_s.stop // HOUR_S)
+    hours = {name: sum(works(name, hour) for hour in span) for name in terminal.resources}
+
     def fits(taken):
-        hours, totals = len(terminal.span_s) / HOUR_S, Counter(name for name, _ in taken.elements())
+        totals = Counter(name for name, hour in taken.elements() if works(name, hour))
         capacity = {name: own.capacity for name, own in terminal.resources.items()}
         return all(n <= capacity[name] for (name, _), n in taken.items()) and all(
-            n <= terminal.max_utilisation * capacity[name] * hours + 1e-9 for name, n in totals.items()
+            n <= terminal.max_utilisation * capacity[name] * hours[name] + 1e-9 for name, n in totals.items()
         )
 
     def most(taken, rest):
@@ -169,3 +179,62 @@ def test_each_rule_is_checked(hours, change, fault):
         check(
             terminal, [ServiceSchedule("Port", "straight out", tuple(int(HOUR_S * hour) for hour in hours))]
         )
+
+
+def crane(breaks, starts, **changes):
+    """Each candidate needs the crane for exactly two hours, from a day and an hour."""
+    return {
+        "period_s": 24 * HOUR_S,
+        "resources": {"crane": {"breaks": breaks}},
+        "operations": {"lift": {"duration_s": 2 * HOUR_S, "resources": ["crane"]}},
+        "plans": {"direct": ["lift"]},
+        "candidates": [
+            {"id": f"{day} at {hour}", "day": day, "arrival": f"{hour}:00", "departure": f"{hour + 2}:00"}
+            for day, hour in starts
+        ],
+        **changes,
+    }
+
+
+NIGHT = {"from": "14:00", "until": "06:00"}
+
+
+def test_half_of_an_eight_hour_shift_is_two_lifts_of_two_hours():
+    case = crane([NIGHT], [(1, hour) for hour in (6, 8, 10, 12)], max_utilisation=0.5)
+    (found,) = planned(case)
+    assert (found.result[:3], found.uses["crane"].utilisation) == (("optimal", 2, 2), 0.5)
+    three = [ServiceSchedule(f"1 at {h}", "direct", (h * HOUR_S, (h + 2) * HOUR_S)) for h in (6, 8, 10)]
+    with pytest.raises(FaultError, match="more than its cap"):
+        check(Terminal.model_validate(case), three)
+
+
+def test_a_crane_that_a_train_keeps_through_the_night_counts_only_its_hours_of_work():
+    overnight = [{"id": "A", "arrival": "13:00", "departure": "07:00"}]
+    (found,) = planned(crane([NIGHT], [], candidates=overnight, max_utilisation=0.25))
+    assert (found.result.objective, found.uses["crane"].utilisation) == (1, 0.25)
+
+
+@pytest.mark.parametrize(("first_day", "rejected"), [("monday", {6, 7}), ("Sat", {1, 2})])
+def test_a_break_on_some_weekdays_bars_those_days_and_shortens_the_working_week(first_day, rejected):
+    weekend = {"from": "00:00", "until": "24:00", "weekdays": ["sat", "sun"]}
+    case = crane(
+        [NIGHT, weekend], [(day, 8) for day in range(1, 8)], period_s=168 * HOUR_S, first_day=first_day
+    )
+    (found,) = planned(case)
+    assert {int(own.service[0]) for own in found.schedules} == set(range(1, 8)) - rejected
+    assert found.uses["crane"].utilisation == 0.25  # 10 of 40 hours
+    with pytest.raises(PlacedError, match="whole weeks"):
+        Terminal.model_validate(case | {"period_s": 24 * HOUR_S})
+
+
+def test_the_time_that_easy_scenarios_leave_goes_back_to_the_yard_as_it_is():
+    solves = []
+
+    def hampered(model, budget, most_s, seed, **options):
+        solves.append(most_s)
+        return solve(model, budget, 0 if len(solves) == 1 else most_s, seed, **options)
+
+    with patch.object(planner, "solve", hampered):
+        today, _ = planned(EXAMPLE)
+    assert today.result.status == "optimal"
+    assert solves[0] < 30 < max(solves[2:])

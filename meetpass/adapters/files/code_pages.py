@@ -15,7 +15,12 @@ _PAGES = [f"cp{number}" for number in (1252, 1250, 1251, *range(1253, 1259), 874
 
 
 def guessed_rows(
-    path: Path, data: bytes, columns: Columns, known: Callable[[TableRow], int], unvouched: Collection[str]
+    path: Path,
+    data: bytes,
+    columns: Columns,
+    known: Callable[[TableRow], int],
+    unvouched: Collection[str],
+    setting: str = "area.encoding",
 ) -> list[TableRow]:
     """Read the rows by the page with the most `known` names.
 
@@ -34,7 +39,7 @@ def guessed_rows(
     if most < 0:
         raise EncodingError(f"{path}: is text in no encoding that is known; save the file as UTF-8")
     if doubt:
-        advice = "save it as UTF-8, or set area.encoding"
+        advice = f"save it as UTF-8, or set {setting}"
         raise doubt[0].mistake(doubt[1], f"the file is not UTF-8, so this name may be misread; {advice}")
     return best
 

@@ -20,10 +20,12 @@ def read_table(
     encoding: str | None,
     vouched: Mapping[str, Collection[str]],
     unvouched: tuple[str, ...] = (),
+    setting: str = "area.encoding",
 ) -> list[TableRow]:
     """Read a file's rows.
 
     The names that `vouched` knows for some columns show its code page. That must settle `unvouched` too.
+    If it does not, the error names the `setting` for the encoding.
     """
     data = read_bytes(path, LIMIT_MIB)
     if is_zip(data):
@@ -41,4 +43,5 @@ def read_table(
         columns,
         known=lambda row: sum(row.cells.get(column, "") in names for column, names in vouched.items()),
         unvouched=unvouched,
+        setting=setting,
     )

@@ -16,6 +16,8 @@ from meetpass.errors import InputError, quote
 from meetpass.model.timetable import LAST_HOUR, clock_text
 
 UNPACKED_LIMIT_MIB = 256
+AS_A_NUMBER = " as a number"
+"""Follows a small fraction, so that no reader takes it for a time."""
 
 _MOST_ROWS, _MOST_COLUMNS = 2**20, 200
 _DAY_ZERO = datetime(1899, 12, 31)  # noqa: DTZ001 (a time past 24:00 that is not formatted as a duration)
@@ -82,5 +84,5 @@ def _text(value: object, number_format: str | None) -> str:
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     if isinstance(value, float) and timedelta(min(abs(value), 100)) < _LONGEST:
-        return f"{value} as a number"  # 0.25 may be 06:00 or 00:25
+        return f"{value}{AS_A_NUMBER}"  # 0.25 may be 06:00 or 00:25
     return "" if value is None else unicodedata.normalize("NFC", str(value)).strip()

@@ -1,17 +1,20 @@
 """Rows of bars or of steps over a clock, as SVG."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
 from meetpass.adapters.graph.grid import GREY, INK, RULE
+from meetpass.adapters.graph.legend import LegendEntry, legend
 from meetpass.adapters.graph.svg import drawing, element, text
 
 _COLOURS = ("#9ec5f0", "#f3c583", "#a6dbb5", "#d5b8f5", "#f2a6a6", "#9bdbdd", "#e0d789", "#c9b49a")
-_PLAIN = "#cbd2d9"
-_WIDTH, _TOP, _MARGIN, _GAP = 1500, 56, 16, 5
+PLAIN, DARK = -1, -2
+"""Two greys, beside the colours from 0 on."""
+_GREYS = {PLAIN: "#cbd2d9", DARK: "#7b8794"}
+_WIDTH, _TOP, _MARGIN, _GAP = 1500, 70, 16, 5
 _LETTER, _LONGEST_NAME = 6.5, 36
-_STEPS_H = (1, 2, 3, 6, 12, 24, 48)
+_STEPS_H = (1, 2, 3, 6, 12, 24, 48, 168)
 
 
 class Bar(NamedTuple):
@@ -20,7 +23,7 @@ class Bar(NamedTuple):
     from_s: int
     until_s: int
     label: str = ""
-    colour: int | None = None
+    colour: int = PLAIN
     low: float = 0.0  # as shares of the row's height
     high: float = 1.0
 
@@ -33,8 +36,19 @@ class ChartRow(NamedTuple):
     height: float = 16
 
 
-def chart(title: str, rows: Sequence[ChartRow]) -> str:
-    """Return the SVG of a chart."""
+class ChartAxis(NamedTuple):
+    """The caption of a chart's time axis, and how it writes a time."""
+
+    caption: str = "Time, in hours and minutes from the first midnight"
+    label: Callable[[int], str] = lambda time_s: f"{time_s // 3600:02}:00"
+    label_width: int = 45
+
+
+def chart(
+    title: str, rows: Sequence[ChartRow], colours: Mapping[str, int], axis: ChartAxis | None = None
+) -> str:
+    """Return the SVG of a chart, with a legend that says what its colours mean."""
+    axis = axis or ChartAxis()
     bars = [bar for row in rows for bar in row.bars]
     from_s = min((bar.from_s for bar in bars), default=0) // 3600 * 3600
     until_s = max(from_s + 3600, -(-max((bar.until_s for bar in bars), default=0) // 3600) * 3600)
@@ -46,11 +60,13 @@ def chart(title: str, rows: Sequence[ChartRow]) -> str:
         return left + scale * (time_s - from_s)
 
     def hours() -> Iterator[str]:
-        step_s = 3600 * next((step for step in _STEPS_H if 3600 * step * scale > 45), _STEPS_H[-1])
+        step_s = 3600 * next(
+            (step for step in _STEPS_H if 3600 * step * scale > axis.label_width), _STEPS_H[-1]
+        )
         for time_s in range(from_s + -from_s % step_s, until_s + 1, step_s):
             yield element("line", x1=x(time_s), x2=x(time_s), y1=_TOP - 6, y2=tops[-1], stroke=RULE)
             yield element(
-                "text", f"{time_s // 3600:02}:00", x=x(time_s), y=_TOP - 10, text_anchor="middle", fill=GREY
+                "text", text(axis.label(time_s)), x=x(time_s), y=_TOP - 10, text_anchor="middle", fill=GREY
             )
 
     def shapes(row: ChartRow, top: float) -> Iterator[str]:
@@ -64,7 +80,7 @@ def chart(title: str, rows: Sequence[ChartRow]) -> str:
             height = row.height * (bar.high - bar.low)
             y = top + row.height * (1 - bar.high)
             look = {
-                "fill": _PLAIN if bar.colour is None else _COLOURS[bar.colour % len(_COLOURS)],
+                "fill": _fill(bar.colour),
                 "stroke": "#fff" if bar.label else None,
             }
             yield element(
@@ -87,11 +103,23 @@ def chart(title: str, rows: Sequence[ChartRow]) -> str:
                     fill=INK,
                 )
 
+    used = {bar.colour for bar in bars}
+    entries = [LegendEntry(name, _fill(colour)) for name, colour in colours.items() if colour in used]
+    key, bottom = legend(entries, left, _WIDTH - _MARGIN, tops[-1] + _GAP)
     return drawing(
         title,
         _WIDTH,
-        tops[-1] + _MARGIN,
+        bottom,
+        key,
+        element("text", text(axis.caption), x=left, y=_TOP - 28, fill=GREY),
         element("text", text(title), x=_MARGIN, y=22, font_size=15, font_weight=600, fill=INK),
         *hours(),
         *(shape for row, top in zip(rows, tops, strict=False) for shape in shapes(row, top)),
     )
+
+
+def _fill(colour: int) -> str:
+    """Beyond the palette, hues follow each other by the golden angle."""
+    if colour < 0:
+        return _GREYS[colour]
+    return _COLOURS[colour] if colour < len(_COLOURS) else f"hsl({colour * 137.5 % 360:g}, 45%, 66%)"

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from itertools import pairwise
 
-from meetpass.adapters.graph.chart import Bar, ChartRow, chart
+from meetpass.adapters.graph.chart import PLAIN, Bar, ChartRow, chart
 from meetpass.adapters.plans.report import Report, Table, short_clock
 from meetpass.daemon.messages.json_text import Json
 from meetpass.model.timetable import clock_text
@@ -133,9 +133,8 @@ def _files(found: Sequence[Saturation]) -> dict[str, str]:
                 for (from_s, level), (until_s, _) in pairwise(use.levels)
                 if level
             ]
-            rows.append(ChartRow(f"{saturation.scenario}: {name} ({most})", bars, 42))
-    return (
-        {FILES[0]: chart("How much of each resource is taken. It is red while none is free", rows)}
-        if rows
-        else {}
-    )
+            breaks = [Bar(from_s, until_s) for from_s, until_s in use.breaks]
+            rows.append(ChartRow(f"{saturation.scenario}: {name} ({most})", [*breaks, *bars], 42))
+    title = "How many of each resource are taken, from none to the capacity in brackets"
+    colours = {"Some are free": _FREE, "None is free": _FULL, "Break": PLAIN}
+    return {FILES[0]: chart(title, rows, colours)} if rows else {}

@@ -1,14 +1,16 @@
 """Read a planner's file. Some of its parts may come from the area that it names."""
 
 from collections.abc import Callable
+from datetime import date
 from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
 
 from meetpass.adapters.files.area import AreaFiles, read_area
 from meetpass.adapters.files.document import as_model, read_json
-from meetpass.daemon.areas import RailwayArea
+from meetpass.daemon.areas import RailwayArea, require_railway
 from meetpass.daemon.messages.json_text import Json
 from meetpass.errors import InputError, quote
+from meetpass.model.calendar import as_date
 from meetpass.planning.entries import Case
 
 LIMIT_MIB = 64
@@ -26,24 +28,49 @@ class CaseFile(NamedTuple, Generic[_Case]):
     area: AreaFiles | None = None
 
 
-def read_case(path: Path, model: type[_Case], borrow: Borrow | None = None) -> CaseFile[_Case]:
-    """Read a planner's file. If it names an area, `borrow` gives the fields that come from there."""
+def read_case(
+    path: Path, model: type[_Case], borrow: Borrow | None = None, prepare: Callable[[Json], Json] = dict
+) -> CaseFile[_Case]:
+    """Read a planner's file.
+
+    If it names an area, `borrow` gives the fields that come from there. Then `prepare` reads any other files.
+    """
     document, files = read_json(path, LIMIT_MIB, has_unique_keys=True), None
     if borrow and isinstance(document, dict) and "area" in document:
-        if not isinstance(name := document.pop("area"), str) or "\0" in name:
-            raise InputError(f"{path}: area: expected the path of an area.toml, found {quote(name)}")
-        files = read_area(path.parent / name, {})
-        if not files.area.as_railway:
-            raise InputError(f"{path}: area: is a DISPLIB problem; expected an area with a railway")
+        files = read_railway_area(named_path(path, "area", document.pop("area"), "an area.toml"))
         try:
-            document = borrow(files.area.as_railway, document)
+            document = borrow(require_railway(files.area), document)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-    return CaseFile(as_model(path, document, model), files)
+    return CaseFile(
+        as_model(path, prepare(document) if isinstance(document, dict) else document, model), files
+    )
+
+
+def read_railway_area(path: Path) -> AreaFiles:
+    """Read an area, which must have a railway."""
+    if not (files := read_area(path, {})).area.as_railway:
+        raise InputError(f"{path}: is a DISPLIB problem; expected an area with a railway")
+    return files
+
+
+def named_path(path: Path, key: str, name: object, what: str) -> Path:
+    """Return the file that a case names under a key, from the case's own folder."""
+    if not isinstance(name, str) or "\0" in name:
+        raise InputError(f"{path}: {key}: expected the path of {what}, found {quote(name)}")
+    return path.parent / name
+
+
+def popped_date(own: Json, key: str) -> date | None:
+    """Take a date out of a file's fields, if it is there."""
+    try:
+        return as_date(own.pop(key)) if key in own else None
+    except ValueError as error:
+        raise InputError(f"{key}: {error}") from None
 
 
 def with_borrowed(own: Json, borrowed: Json) -> Json:
     """Join a file's fields with those from its area. Raise `InputError` if a key is in both."""
     for key in own.keys() & borrowed.keys():
-        raise InputError(f"{key}: comes from the area; leave out one or the other")
+        raise InputError(f"{key}: comes from the area or the feed; leave out one or the other")
     return borrowed | own

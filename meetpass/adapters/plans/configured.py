@@ -7,13 +7,13 @@ from pydantic import BaseModel, Field
 from meetpass.adapters.files.area import AreaFiles
 from meetpass.adapters.files.document import as_model, read_json
 from meetpass.adapters.plans.cases import LIMIT_MIB, read_case
-from meetpass.adapters.plans.fleet import fleet_fields
+from meetpass.adapters.plans.fleet.case import read_fleet
 from meetpass.daemon.requests.planners import PlannerCases
 from meetpass.errors import InputError
 from meetpass.model.names import Name
 from meetpass.planning.entries import Clock
 from meetpass.planning.fleet.checker import check
-from meetpass.planning.fleet.fleet import Fleet, Roster, Task
+from meetpass.planning.fleet.parts import Roster, Task
 from meetpass.planning.result import FaultError
 from meetpass.planning.shunting.yard import Yard
 
@@ -47,7 +47,9 @@ def read_cases(files: AreaFiles) -> PlannerCases:
     yard = read_case(folder / named.yard, Yard).case if named.yard else None
     if not (named.fleet and named.rosters):
         return PlannerCases(yard)
-    fleet, path = read_case(folder / named.fleet, Fleet, fleet_fields).case, folder / named.rosters
+    fleet, path = read_fleet(folder / named.fleet), folder / named.rosters
+    if fleet.is_dated:
+        raise InputError(f"{folder / named.fleet}: has trips with dates; planning.fleet takes daily ones")
     rosters = [
         Roster(
             roster.type,

@@ -21,7 +21,7 @@ def report_of(yard: Yard, plan: Shunting) -> Report:
 
     def files() -> dict[str, str]:
         return (
-            {FILES[0]: chart("The units on each track, with its end a on top", list(_rows(yard, plan)))}
+            {FILES[0]: chart("The units on each track, with its end a on top", list(_rows(yard, plan)), {})}
             if rows
             else {}
         )

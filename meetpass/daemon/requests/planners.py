@@ -15,7 +15,8 @@ from meetpass.daemon.requests.planned_delays import PlannedDelays
 from meetpass.daemon.requests.router import Request
 from meetpass.model.names import Name
 from meetpass.model.railway import DAY_S
-from meetpass.planning.fleet.fleet import Fleet, Roster
+from meetpass.planning.fleet.fleet import Fleet
+from meetpass.planning.fleet.parts import Roster
 from meetpass.planning.jobs import mended, shunted
 from meetpass.planning.shunting.yard import Unit, Yard
 

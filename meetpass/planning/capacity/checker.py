@@ -6,18 +6,24 @@ from fractions import Fraction
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-from meetpass.model.railway import DAY_S
 from meetpass.model.timetable import clock_text
-from meetpass.planning.capacity.terminal import ServiceSchedule, Terminal, TerminalOperation, TerminalService
+from meetpass.planning.capacity.terminal import (
+    WEEK_S,
+    ServiceSchedule,
+    Terminal,
+    TerminalOperation,
+    TerminalService,
+)
 from meetpass.planning.result import FaultError
 
 
 class ResourceUse(NamedTuple):
-    """How much one resource is used, over the period or the whole timetable."""
+    """How much one resource is used, over its working hours in the period or the whole timetable."""
 
     levels: list[tuple[int, int]]  # from each time on, how many are taken; the last time is the end
     utilisation: Fraction
-    saturation: Fraction  # the share of the time in which none is free
+    saturation: Fraction  # the share of those hours in which none is free
+    breaks: list[tuple[int, int]]  # each from when until when
 
 
 def check(terminal: Terminal, schedules: Sequence[ServiceSchedule]) -> int:
@@ -57,12 +63,27 @@ def use_of(terminal: Terminal, schedules: Sequence[ServiceSchedule], resource: s
     levels = list(
         zip(times_s := sorted(changes), accumulate(changes[time_s] for time_s in times_s), strict=True)
     )
-    stretches = [(until_s - from_s, level) for (from_s, level), (until_s, _) in pairwise(levels)]
+    breaks = _breaks_within(terminal.weekly_breaks([resource]), span_s)
+
+    def working_s(from_s: int, until_s: int) -> int:
+        return until_s - from_s - sum(max(0, min(until_s, b) - max(from_s, a)) for a, b in breaks)
+
+    stretches = [(working_s(from_s, until_s), level) for (from_s, level), (until_s, _) in pairwise(levels)]
     taken_s = sum(s * level for s, level in stretches)
     full_s = sum(s for s, level in stretches if level >= capacity)
-    return ResourceUse(
-        levels, Fraction(taken_s, max(1, capacity * len(span_s))), Fraction(full_s, max(1, len(span_s)))
-    )
+    open_s = max(1, working_s(span_s.start, span_s.stop))
+    return ResourceUse(levels, Fraction(taken_s, max(1, capacity) * open_s), Fraction(full_s, open_s), breaks)
+
+
+def _breaks_within(weekly: Sequence[tuple[int, int]], span_s: range) -> list[tuple[int, int]]:
+    """Breaks that overlap are cut, so that no second counts twice."""
+    found, done_s = [], span_s.start
+    for week_s in range(-WEEK_S, span_s.stop, WEEK_S):
+        for begins_s, length_s in sorted(weekly):
+            from_s, until_s = max(done_s, week_s + begins_s), min(span_s.stop, week_s + begins_s + length_s)
+            if from_s < until_s:
+                found.append((from_s, done_s := until_s))
+    return found
 
 
 def _check_schedule(terminal: Terminal, service: TerminalService, schedule: ServiceSchedule) -> None:
@@ -81,17 +102,13 @@ def _check_schedule(terminal: Terminal, service: TerminalService, schedule: Serv
 
 def _done_s(terminal: Terminal, operation: TerminalOperation, start_s: int, latest_s: int) -> int | None:
     """Work pauses while any of its resources has a break."""
-    breaks = [own for name in operation.resources for own in terminal.resources[name].breaks]
+    breaks = terminal.weekly_breaks(operation.resources)
     time_s, left_s = start_s, operation.duration_s
     while time_s <= latest_s:
-        rests_s = [
-            (b.until - time_s) % DAY_S
-            for b in breaks
-            if (time_s - b.begins) % DAY_S < (b.until - b.begins) % DAY_S
-        ]
+        rests_s = [s for begins_s, length_s in breaks if (s := length_s - (time_s - begins_s) % WEEK_S) > 0]
         if rests_s and time_s == start_s:
             return None
-        worked_s = 0 if rests_s else min([left_s, *((b.begins - time_s) % DAY_S for b in breaks)])
+        worked_s = 0 if rests_s else min([left_s, *((begins_s - time_s) % WEEK_S for begins_s, _ in breaks)])
         time_s, left_s = time_s + max([worked_s, *rests_s]), left_s - worked_s
         if not left_s:
             return time_s if time_s <= latest_s else None

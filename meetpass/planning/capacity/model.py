@@ -12,7 +12,7 @@ from itertools import accumulate, groupby
 from typing import NamedTuple
 
 from meetpass.model.railway import DAY_S
-from meetpass.planning.capacity.shifts import shifts, starts
+from meetpass.planning.capacity.shifts import pauses, shifts, starts
 from meetpass.planning.capacity.terminal import ServiceSchedule, Terminal, TerminalOperation, TerminalService
 from meetpass.planning.cp_sat import Expression, Interval, Model, Solver, Variable
 
@@ -41,7 +41,6 @@ class TerminalModel:
         self._intervals: dict[str, list[Interval]] = defaultdict(list)
         self._taken: dict[str, list[Expression]] = defaultdict(list)
         self._least: dict[str, list[Expression]] = defaultdict(list)
-        self._work: dict[str, list[Expression]] = defaultdict(list)
         for service in terminal.existing if only is None else only:
             self.model.add(self._add_service(service) == 1)
         self.served = sum(map(self._add_service, terminal.candidates if only is None else ()))
@@ -100,7 +99,7 @@ class TerminalModel:
         self, chain: _Chain, number: int, operation: TerminalOperation, from_s: int, until_s: int
     ) -> None:
         model, tick_s, (start, following) = self.model, self._tick_s, chain.starts[number : number + 2]
-        breaks = [own for name in operation.resources for own in self._terminal.resources[name].breaks]
+        breaks = self._terminal.weekly_breaks(operation.resources)
         options = list(starts(breaks, operation.duration_s, from_s, until_s))
         chosen = [chain.is_chosen] if len(options) == 1 else [model.new_bool_var("") for _ in options]
         model.add(sum(chosen) == chain.is_chosen)
@@ -112,8 +111,6 @@ class TerminalModel:
             model.add_linear_constraint(
                 following - start, takes_s // tick_s, most_s // tick_s
             ).only_enforce_if(is_chosen)
-        for name in set(operation.resources):
-            self._work[name].append(operation.duration_s * chain.is_chosen)
 
     def _add_use(
         self, chain: _Chain, name: str, first: int, end: int, spans: list[tuple[int, int]], least_s: int
@@ -126,23 +123,36 @@ class TerminalModel:
         for back in range(earliest - earliest % period, latest + 1, period) if period else [0]:
             edges = (chain.starts[first] - back, size, chain.starts[end] + separation - back)
             self._intervals[name].append(model.new_optional_interval_var(*edges, chain.is_chosen, ""))
-        model.add(taken >= size).only_enforce_if(chain.is_chosen)
+        paused = self._paused(name, chain.starts[first], size, earliest, latest)
+        model.add(taken >= size - sum(paused)).only_enforce_if(chain.is_chosen)
         self._taken[name].append(taken)
-        self._least[name].append(least * chain.is_chosen)
+        self._least[name].append((least - separation * bool(paused)) * chain.is_chosen)
+
+    def _paused(
+        self, name: str, begin: Variable, size: Variable, earliest: int, latest: int
+    ) -> list[Variable]:
+        """How much of a use falls into each break that it can meet. That does not count as utilisation."""
+        model, tick_s, paused = self.model, self._tick_s, list[Variable]()
+        for pause in pauses(self._terminal.weekly_breaks([name]), earliest * tick_s, latest * tick_s):
+            opens, closes = (time_s // tick_s for time_s in pause)
+            overlap, is_met = model.new_int_var(0, closes - opens, ""), model.new_bool_var("")
+            for most in (begin + size - opens, closes - begin, size):
+                model.add(overlap <= most).only_enforce_if(is_met)
+            model.add(overlap == 0).only_enforce_if(~is_met)
+            paused.append(overlap)
+        return paused
 
     def _limit(self, name: str) -> None:
-        """The sums of least times and of work are implied, but the solver proves much sooner with them."""
+        """The sum of least times is implied, but the solver proves much sooner with it."""
         resource = self._terminal.resources[name]
         intervals = self._intervals[name]
         span_s = self._terminal.span_s
         self.model.add_cumulative(intervals, [1] * len(intervals), resource.capacity)
         share = Fraction(str(resource.max_utilisation or self._terminal.max_utilisation))
+        working = shifts(self._terminal.weekly_breaks([name]), span_s.start, span_s.stop)
+        open_s = sum(closes_s - opens_s for opens_s, closes_s in working)
         for ticks in (self._taken[name], self._least[name]):
-            self.model.add(sum(ticks) <= math.floor(share * resource.capacity * len(span_s) / self._tick_s))
-        open_s = sum(
-            closes_s - opens_s for opens_s, closes_s in shifts(resource.breaks, span_s.start, span_s.stop)
-        )
-        self.model.add(sum(self._work[name]) <= resource.capacity * open_s)
+            self.model.add(sum(ticks) <= math.floor(share * resource.capacity * open_s / self._tick_s))
 
 
 def _tick_s(terminal: Terminal) -> int:

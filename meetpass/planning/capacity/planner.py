@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import count
 from typing import NamedTuple
 
 from meetpass.planning.budget import Budget
@@ -13,7 +14,8 @@ from meetpass.planning.result import FaultError, PlannerResult
 
 _FIRST_SHARE = 0.5
 """Of the budget, for the yard as it is, if there are scenarios too."""
-_PROBE_S = 2.0
+_PROBE_S, _PROBE_SHARE = 2.0, 0.1
+"""The most for one try of a resource, in seconds and as a share of the time left."""
 
 
 class Saturation(NamedTuple):
@@ -31,33 +33,48 @@ class Saturation(NamedTuple):
 
 
 def plan_capacity(terminal: Terminal, budget: Budget, seed: int = 0) -> list[Saturation]:
-    """Saturate the yard as it is, and then in each scenario."""
+    """Saturate the yard as it is, and then in each scenario. What time is left goes to those still open."""
     cases = {AS_IT_IS: terminal} | {scenario.id: terminal.under(scenario) for scenario in terminal.scenarios}
-    found: list[Saturation] = []
-    for name, case in cases.items():
-        share = max(1 / (len(cases) - len(found)), 0 if found else _FIRST_SHARE)
-        found.append(_saturated(name, case, found[-1].schedules if found else (), budget, share, seed))
-    return [_explained(saturation, budget, seed) for saturation in found]
+    found = {
+        name: Saturation(name, case, PlannerResult("unknown", None, None, 0)) for name, case in cases.items()
+    }
+    for turn in count():
+        waiting = [name for name, own in found.items() if own.result.status in ("feasible", "unknown")]
+        for number, name in enumerate(waiting):
+            share = max(1 / (len(waiting) - number), _FIRST_SHARE * (name == AS_IT_IS))
+            start = found[name].schedules or found[AS_IT_IS].schedules
+            if budget.left_s:
+                improved = _improved(found[name], start, budget, share, (seed + turn) % 2**31)
+                found[name] = _explained(improved, budget, seed)
+        if not (waiting and budget.left_s):
+            break
+    return list(found.values())
 
 
-def _saturated(
-    name: str, terminal: Terminal, start: Sequence[ServiceSchedule], budget: Budget, share: float, seed: int
+def _improved(
+    known: Saturation, start: Sequence[ServiceSchedule], budget: Budget, share: float, seed: int
 ) -> Saturation:
+    """Solve a scenario for a share of the time left. Neither its plan nor its bound gets worse."""
+    terminal, (_, served, bound, seconds) = known.terminal, known.result
     began_s, shape = budget.spent_s, TerminalModel(terminal)
     shape.model.maximize(shape.served)
     if start:
         shape.hint(start)
     status, solver = solved = solve(
-        shape.model, budget, share * budget.left_s, seed, is_shown=name == AS_IT_IS
+        shape.model, budget, share * budget.left_s, seed, is_shown=known.scenario == AS_IT_IS
     )
-    seconds = round(budget.spent_s - began_s, 3)
-    if not solved.has_plan:
-        return Saturation(name, terminal, PlannerResult(status, None, None, seconds))
-    schedules, bound = shape.schedules(solver), math.floor(solver.best_objective_bound + 1e-6)
-    if (served := check(terminal, schedules)) != round(solver.objective_value):
-        raise FaultError(f"it serves {served} candidates, and not {solver.objective_value:g}")
-    uses = {resource: use_of(terminal, schedules, resource) for resource in terminal.resources}
-    return Saturation(name, terminal, PlannerResult(status, served, bound, seconds), schedules, uses)
+    if solved.has_plan:
+        schedules = shape.schedules(solver)
+        if (own := check(terminal, schedules)) != round(solver.objective_value):
+            raise FaultError(f"it serves {own} candidates, and not {solver.objective_value:g}")
+        bound = min(math.floor(solver.best_objective_bound + 1e-6), math.inf if bound is None else bound)
+        if served is None or own > served:
+            uses = {resource: use_of(terminal, schedules, resource) for resource in terminal.resources}
+            known, served = known._replace(schedules=schedules, uses=uses), own
+    if served is not None:
+        status = "optimal" if served == bound else "feasible"
+    seconds = round(seconds + budget.spent_s - began_s, 3)
+    return known._replace(result=PlannerResult(status, served, bound, seconds))
 
 
 def _explained(saturation: Saturation, budget: Budget, seed: int) -> Saturation:
@@ -65,7 +82,7 @@ def _explained(saturation: Saturation, budget: Budget, seed: int) -> Saturation:
     if saturation.result.status == "infeasible":
         return _with_faults(saturation, budget, seed)
     if served is None or served == len(terminal.candidates) or not saturation.uses:
-        return saturation
+        return saturation._replace(bottleneck=None)
     busiest = sorted(saturation.uses, key=lambda name: saturation.uses[name].utilisation, reverse=True)
     for name in busiest if saturation.result.status == "optimal" else ():
         more = terminal.resources[name].model_copy(update={"capacity": terminal.resources[name].capacity + 1})
@@ -75,7 +92,7 @@ def _explained(saturation: Saturation, budget: Budget, seed: int) -> Saturation:
             )
             shape.model.add(shape.served > int(served))
             shape.hint(saturation.schedules)
-            if solve(shape.model, budget, _PROBE_S, seed).has_plan:
+            if solve(shape.model, budget, min(_PROBE_S, _PROBE_SHARE * budget.left_s), seed).has_plan:
                 return saturation._replace(bottleneck=name, is_shown=True)
     return saturation._replace(bottleneck=busiest[0])
 

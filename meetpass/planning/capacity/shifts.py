@@ -3,8 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from meetpass.model.railway import DAY_S
-from meetpass.planning.capacity.terminal import Break
+from meetpass.planning.capacity.terminal import WEEK_S
+
+Breaks = Sequence[tuple[int, int]]
+"""When each break of a week begins, and its length."""
 
 
 class Starts(NamedTuple):
@@ -15,19 +17,23 @@ class Starts(NamedTuple):
     takes_s: int
 
 
-def shifts(breaks: Sequence[Break], from_s: int, until_s: int) -> Iterator[tuple[int, int]]:
+def shifts(breaks: Breaks, from_s: int, until_s: int) -> Iterator[tuple[int, int]]:
     """Return the stretches of this time in which none of the breaks is on."""
-    days_s = range(from_s - from_s % DAY_S - DAY_S, until_s, DAY_S)
-    rests = (
-        (day_s + own.begins % DAY_S, (own.until - own.begins) % DAY_S) for day_s in days_s for own in breaks
-    )
+    weeks_s = range(from_s - from_s % WEEK_S - WEEK_S, until_s, WEEK_S)
+    rests = ((week_s + begins_s, length_s) for week_s in weeks_s for begins_s, length_s in breaks)
     for begins_s, length_s in (*sorted(rests), (until_s, 0)):
         if from_s < min(begins_s, until_s):
             yield from_s, min(begins_s, until_s)
         from_s = max(from_s, begins_s + length_s)
 
 
-def starts(breaks: Sequence[Break], work_s: int, from_s: int, until_s: int) -> Iterator[Starts]:
+def pauses(breaks: Breaks, from_s: int, until_s: int) -> Iterator[tuple[int, int]]:
+    """Return the stretches of this time between the shifts."""
+    edges_s = [from_s, *(time_s for shift in shifts(breaks, from_s, until_s) for time_s in shift), until_s]
+    return (pause for pause in zip(edges_s[::2], edges_s[1::2], strict=True) if pause[0] < pause[1])
+
+
+def starts(breaks: Breaks, work_s: int, from_s: int, until_s: int) -> Iterator[Starts]:
     """Return the ranges of start times from which the work can be done within this time."""
     working = list(shifts(breaks, from_s, until_s + 1))
     for number, (opens_s, closes_s) in enumerate(working):

@@ -1,11 +1,12 @@
 """The file of `plan capacity`. Times are seconds from the start of the first day."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Annotated, NamedTuple
 
 from pydantic import BeforeValidator, Field
 
 from meetpass.errors import PlacedError
+from meetpass.model.calendar import Weekday
 from meetpass.model.names import Name
 from meetpass.model.railway import DAY_S
 from meetpass.planning.entries import Case, CaseEntry, Clock, Number, Place, Whole, repeats, strangers
@@ -13,6 +14,7 @@ from meetpass.planning.entries import Case, CaseEntry, Clock, Number, Place, Who
 MOST_DAYS = 14
 MOST_SERVICES = 200
 AS_IT_IS = "as it is"
+WEEK_S = 7 * DAY_S
 
 _Duration = Annotated[Whole, Field(le=4 * DAY_S)]
 _Window = Annotated[
@@ -23,17 +25,24 @@ _Share = Annotated[Number, Field(gt=0, le=1)]
 
 
 class Break(CaseEntry):
-    """A daily time in which a resource does not work. It may go over midnight."""
+    """A time in which a resource does not work, daily or on some weekdays. It may go over midnight."""
 
     begins: Annotated[Clock, Field(alias="from")]
     until: Clock
+    weekdays: Annotated[frozenset[Weekday], Field(min_length=1)] | None = None  # on which it begins
+
+    @property
+    def length_s(self) -> int:
+        """Return how long it lasts. Only one on some weekdays can last a whole day, or longer."""
+        length_s = self.until - self.begins
+        return length_s if self.weekdays and length_s > 0 else length_s % DAY_S
 
 
 class Resource(CaseEntry):
     """Tracks, machines or crews of one kind, and how many of them there are."""
 
     capacity: Annotated[Whole, Field(le=1000)] = 1
-    breaks: Annotated[tuple[Break, ...], Field(max_length=10)] = ()
+    breaks: Annotated[tuple[Break, ...], Field(max_length=30)] = ()
     max_utilisation: _Share | None = None
 
 
@@ -82,6 +91,7 @@ class Terminal(Case):
     """A freight terminal with its resources, its plans of work, and its existing and candidate trains."""
 
     period_s: Annotated[Whole, Field(ge=3600, le=MOST_DAYS * DAY_S)] | None = None
+    first_day: Weekday = 0
     separation_s: Annotated[Whole, Field(le=3 * 3600)] = 0
     max_utilisation: _Share = 1.0
     resources: Annotated[dict[Name, Resource], Field(max_length=50)]
@@ -98,11 +108,20 @@ class Terminal(Case):
 
     @property
     def span_s(self) -> range:
-        """Return the time that utilisation is measured over."""
+        """Return the time whose working hours utilisation is measured over."""
         if self.period_s:
             return range(self.period_s)
         windows_s = [window for service in self.services for window in service.windows_s]
         return range(min(w.start for w in windows_s), max(w[-1] for w in windows_s) + self.separation_s)
+
+    def weekly_breaks(self, resources: Iterable[str]) -> list[tuple[int, int]]:
+        """Return when each break of these resources begins in the case's first week, and its length."""
+        return [
+            ((day - self.first_day) % 7 * DAY_S + own.begins % DAY_S, own.length_s)
+            for name in resources
+            for own in self.resources[name].breaks
+            for day in own.weekdays or range(7)
+        ]
 
     def plans_of(self, service: TerminalService) -> list[str]:
         """Return the names of the plans that a train may follow."""
@@ -154,7 +173,15 @@ class Terminal(Case):
                 yield PlacedError(
                     (*place, "resources", name), "breaks are daily, so period_s must be whole days"
                 )
-            if any((own.until - own.begins) % DAY_S == 0 for own in resource.breaks):
+            if any(own.weekdays for own in resource.breaks) and (self.period_s or 0) % WEEK_S:
+                yield PlacedError(
+                    (*place, "resources", name), "a break has weekdays, so period_s must be whole weeks"
+                )
+            if any(own.weekdays and own.begins >= DAY_S for own in resource.breaks):
+                yield PlacedError(
+                    (*place, "resources", name), "a break with weekdays must begin before 24:00"
+                )
+            if not all(own.length_s for own in resource.breaks):
                 yield PlacedError(
                     (*place, "resources", name), "a break must end at another time than it begins"
                 )

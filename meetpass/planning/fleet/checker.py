@@ -7,20 +7,21 @@ from itertools import pairwise
 
 from meetpass.model.railway import DAY_S
 from meetpass.planning.entries import exact
-from meetpass.planning.fleet.fleet import Fleet, Roster, Task, task_of
+from meetpass.planning.fleet.dated.checker import check_dated
+from meetpass.planning.fleet.fleet import Fleet
+from meetpass.planning.fleet.parts import Roster, Task, task_of
 from meetpass.planning.result import FaultError
 
 
 def check(fleet: Fleet, rosters: Sequence[Roster]) -> Fraction:
     """Return the cost, or raise `FaultError`."""
-    units, coupled = Counter[str](), defaultdict[str | None, list[str]](list)
+    coupled = defaultdict[str | None, list[str]](list)
     for roster in rosters:
         if roster.unit_type not in fleet.types:
             raise FaultError(f"there is no type {roster.unit_type}")
-        _check_roster(fleet, roster)
-        units[roster.unit_type] += len(roster.duties)
         for task in (task for duty in roster.duties for task in duty):
             coupled[task.trip].append(roster.unit_type)
+    units, empty_metres = check_dated(fleet, rosters) if fleet.is_dated else _check_daily(fleet, rosters)
     for trip in fleet.trips:
         if sum(fleet.types[name].seats for name in coupled[trip.id]) < max(1, trip.seats):
             raise FaultError(f"{trip.id} lacks seats")
@@ -31,7 +32,21 @@ def check(fleet: Fleet, rosters: Sequence[Roster]) -> Fraction:
     for name, count in units.items():
         if (available := fleet.types[name].available) is not None and count > available:
             raise FaultError(f"it takes {count} of type {name}, and there are {available}")
-    return sum((count * exact(fleet.types[name].cost) for name, count in units.items()), Fraction())
+    empty_cost = exact(fleet.empty_km_cost) * empty_metres / 1000
+    return sum((count * exact(fleet.types[name].cost) for name, count in units.items()), empty_cost)
+
+
+def _check_daily(fleet: Fleet, rosters: Sequence[Roster]) -> tuple[Counter[str], int]:
+    """Return the units of each type, and the metres that they run empty in a day."""
+    units, empty_metres = Counter[str](), 0
+    for roster in rosters:
+        _check_roster(fleet, roster)
+        units[roster.unit_type] += len(roster.duties)
+        tasks = [task for duty in roster.duties for task in duty]
+        empty_metres += sum(
+            fleet.ways.metres(one.to, other.origin) for one, other in pairwise(tasks + tasks[:1])
+        )
+    return units, empty_metres
 
 
 def _check_roster(fleet: Fleet, roster: Roster) -> None:
@@ -59,7 +74,7 @@ def _check_task(fleet: Fleet, task: Task) -> None:
     elif not (
         (workshop := fleet.workshop)
         and task.origin == task.to == workshop.at
-        and workshop.opens <= task.begin_s <= task.end_s - workshop.duration_s
+        and workshop.opens <= task.begin_s <= task.end_s - workshop.visit_s
         and task.end_s <= workshop.closes_s
     ):
         raise FaultError("a maintenance is too short, or outside the workshop or its hours")

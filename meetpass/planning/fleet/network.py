@@ -11,7 +11,8 @@ from itertools import count, pairwise
 from typing import NamedTuple
 
 from meetpass.model.railway import DAY_S
-from meetpass.planning.fleet.fleet import Fleet, Task, task_of
+from meetpass.planning.fleet.fleet import Fleet
+from meetpass.planning.fleet.parts import Task, task_of
 
 
 class Arc(NamedTuple):
@@ -20,14 +21,15 @@ class Arc(NamedTuple):
     tail: int
     head: int
     days: int = 0  # the midnights that it passes, each of which takes a unit
-    empty_s: int = 0
+    empty_weight: float = 0
+    empty_metres: int = 0
     task: Task | None = None
 
 
 def arcs_of(fleet: Fleet, trips: Sequence[str], *, has_workshop: bool) -> list[Arc]:
     """Return the graph for these trips, with visits to the workshop if it has one."""
     tasks = [task_of(fleet.trip[trip]) for trip in trips]
-    tasks += _visits(fleet, tasks) if has_workshop else ()
+    tasks += daily_visits(fleet, tasks) if has_workshop else ()
     numbers = count()
     arrivals = _chains({(task.to, task.end_s) for task in tasks}, numbers)
     departures = _chains({(task.origin, task.begin_s) for task in tasks}, numbers)
@@ -50,40 +52,45 @@ def _chains(events: set[tuple[str, int]], numbers: Iterator[int]) -> dict[str, d
     return chains
 
 
-def _visits(fleet: Fleet, trips: Sequence[Task]) -> list[Task]:
-    """One begins when the workshop opens or a unit gets there. Of those with the same ways on, the last."""
+def daily_visits(fleet: Fleet, trips: Sequence[Task]) -> list[Task]:
+    """Return the visits worth making, which begin when the workshop opens or a unit gets there.
+
+    Of those with the same ways on, the last is kept.
+    """
     workshop = fleet.workshop
     assert workshop
-    begins_s, last_s = {workshop.opens}, workshop.closes_s - workshop.duration_s
+    begins_s, last_s = {workshop.opens}, workshop.closes_s - workshop.visit_s
     leaving_s = set[int]()  # the latest beginnings from which some trip can be made
     for days in range(3):
         for trip in trips:
             if (change_s := fleet.change_s(trip.to, workshop.at, is_overnight=days > 0)) is not None:
                 begins_s.add(trip.end_s + change_s - days * DAY_S)
             if (change_s := fleet.change_s(workshop.at, trip.origin, is_overnight=days > 0)) is not None:
-                leaving_s.add(trip.begin_s + days * DAY_S - change_s - workshop.duration_s)
+                leaving_s.add(trip.begin_s + days * DAY_S - change_s - workshop.visit_s)
     edges_s = sorted(leaving_s)
     latest_s = {bisect_left(edges_s, s): s for s in sorted(begins_s) if workshop.opens <= s <= last_s}
-    return [Task(None, workshop.at, s, workshop.at, s + workshop.duration_s) for s in latest_s.values()]
+    return [Task(None, workshop.at, s, workshop.at, s + workshop.visit_s) for s in latest_s.values()]
+
+
+def first_departures(ready_s: Sequence[int], departures_s: Sequence[int]) -> dict[int, int]:
+    """Return each departure that is the first for some ready unit, with the last such, by their numbers."""
+    firsts = {bisect_left(departures_s, time_s): number for number, time_s in enumerate(ready_s)}
+    return {first: number for first, number in firsts.items() if first < len(departures_s)}
 
 
 def _connections(
     fleet: Fleet, one: str, arriving: dict[int, int], other: str, leaving: dict[int, int]
 ) -> Iterator[Arc]:
-    times_s, nodes = list(leaving), list(leaving.values())
+    times_s, tails, heads = list(leaving), list(arriving.values()), list(leaving.values())
     for days in count():
         if (change_s := fleet.change_s(one, other, is_overnight=days > 0)) is None:
             if days:
                 return
             continue
-        tails = {
-            bisect_left(times_s, time_s + change_s - days * DAY_S): node for time_s, node in arriving.items()
-        }
-        empty_s = change_s - fleet.turn_s + (one != other)
-        yield from (
-            Arc(tail, nodes[first], days, empty_s) for first, tail in tails.items() if first < len(nodes)
-        )
-        if days and list(tails) == [0]:
+        pairs = first_departures([time_s + change_s - days * DAY_S for time_s in arriving], times_s)
+        empty = (fleet.ways.weight(one, other), fleet.ways.metres(one, other))
+        yield from (Arc(tails[tail], heads[head], days, *empty) for head, tail in pairs.items())
+        if days and pairs == {0: len(tails) - 1}:
             return
 
 

@@ -15,11 +15,15 @@ import highspy
 import numpy as np
 
 from meetpass.planning.budget import Budget
-from meetpass.planning.fleet.fleet import Fleet, Roster, Task
+from meetpass.planning.fleet.fleet import Fleet
+from meetpass.planning.fleet.incumbent import cost_weight
 from meetpass.planning.fleet.network import Arc, arcs_of
+from meetpass.planning.fleet.parts import Roster, duties_of
 from meetpass.planning.fleet.seats import inequalities
 from meetpass.solvers.flat.kernel import Floats
 from meetpass.solvers.milp.checked_highs import CheckedHighs
+
+_A_TASK = 0.001
 
 _Node = tuple[int, int]  # with its age
 
@@ -47,20 +51,23 @@ class FlowProgram:
         self._fleet, self.highs = fleet, CheckedHighs()
         self.highs.setOptionValue("mip_rel_gap", 0.0)
         self._upper: list[float] = []
+        self._is_whole: list[bool] = []
         self._rows: list[tuple[dict[int, float], float, float]] = []
         self._arcs: dict[tuple[tuple[str, ...], bool], list[Arc]] = {}
         self.flows: dict[str, list[Flow]] = {}
         self.units: dict[str, int] = {}  # the column of each type's number
         self.uses: dict[str, dict[str, int]] = defaultdict(dict)  # that of a trip's units of each type
 
-    def column(self, upper: float = math.inf) -> int:
+    def column(self, upper: float = math.inf, *, is_whole: bool = True) -> int:
         """Add a column, and return its number."""
         self._upper.append(upper)
+        self._is_whole.append(is_whole)
         return len(self._upper) - 1
 
-    def add_row(self, weights: dict[int, float], lower: float, upper: float) -> None:
-        """Add a row with its bounds."""
+    def add_row(self, weights: dict[int, float], lower: float, upper: float) -> int:
+        """Add a row with its bounds, and return its number."""
         self._rows.append((weights, lower, upper))
+        return len(self._rows) - 1
 
     def add_uses(self, name: str, trips: Iterable[str]) -> None:
         """Add the columns for a type's number of units, and for its units on these trips."""
@@ -75,7 +82,17 @@ class FlowProgram:
         trips = [trip for trip, own in self.uses.items() if name in own]
         if (key := (tuple(trips), bool(every_days))) not in self._arcs:
             self._arcs[key] = arcs_of(fleet, trips, has_workshop=bool(every_days))
-        self.flows[name] = flows = list(self._layered(self._arcs[key], every_days if is_exact else None))
+        self.add_arcs(name, self._arcs[key], every_days if is_exact else None)
+        if every_days and is_maintained and not is_exact:
+            visits = (f.column for f in self.flows[name] if f.arc.task and not f.arc.task.trip)
+            self.add_row(dict.fromkeys(visits, 1.0) | {(total := self.column()): -1}, 0, 0)
+            self.add_row({total: every_days, units: -1}, 0, math.inf)
+
+    def add_arcs(self, name: str, arcs: Sequence[Arc], every_days: int | None = None) -> dict[str, int]:
+        """Add a circulation of a type's units on these arcs. Return the row that counts them on each trip."""
+        units, trips = self.units[name], [trip for trip, own in self.uses.items() if name in own]
+        self.flows[name] = flows = list(self._layered(arcs, every_days))
+        rows = {trip: len(self._rows) + number for number, trip in enumerate(trips)}
         sums: dict[object, Counter[int]] = defaultdict(Counter)
         for trip in trips:
             sums[trip][self.uses[trip][name]] = -1
@@ -87,12 +104,7 @@ class FlowProgram:
             if arc.task and arc.task.trip:
                 sums[arc.task.trip][column] += 1
         self._rows += (({c: w for c, w in weights.items() if w}, 0, 0) for weights in sums.values())
-        if every_days and is_maintained and not is_exact:
-            visits = self.column()
-            self._rows.append(
-                ({f.column: 1 for f in flows if f.arc.task and not f.arc.task.trip} | {visits: -1}, 0, 0)
-            )
-            self._rows.append(({visits: every_days, units: -1}, 0, math.inf))
+        return rows
 
     def add_seats(self, excuses: dict[str, int] | None = None) -> None:
         """Add the rows that seat each trip. A trip needs no seats if the column of its excuse is 1."""
@@ -106,6 +118,24 @@ class FlowProgram:
                     column: float(weight) for (_, column), weight in zip(uses, weights, strict=True) if weight
                 }
                 self._rows.append((row | ({excuses[trip.id]: least} if excuses else {}), least, math.inf))
+
+    def costs(self) -> dict[int, float]:
+        """Return what each unit and each empty run adds to a plan's cost."""
+        fleet, flows = (
+            self._fleet,
+            [flow for own in self.flows.values() for flow in own if flow.arc.empty_metres],
+        )
+        empty = {flow.column: fleet.empty_km_cost * flow.arc.empty_metres / 1000 for flow in flows}
+        return {column: fleet.types[name].cost for name, column in self.units.items()} | empty
+
+    def weighted_costs(self) -> dict[int, float]:
+        """Return the costs with far less for empty running, and less again for each unit on a task."""
+        costs = defaultdict(
+            float, {column: cost * cost_weight(self._fleet) for column, cost in self.costs().items()}
+        )
+        for flow in (flow for own in self.flows.values() for flow in own):
+            costs[flow.column] += flow.arc.empty_weight + _A_TASK * bool(flow.arc.task)
+        return costs
 
     def load(self, costs: dict[int, float]) -> None:
         """Hand all that has been added to HiGHS."""
@@ -139,7 +169,7 @@ class FlowProgram:
         """Solve the program, in whole numbers or as a linear program."""
         highs, count = self.highs, len(self._upper)
         highs.changeColsIntegrality(
-            count, np.arange(count, dtype=np.int32), np.full(count, is_whole, np.uint8)
+            count, np.arange(count, dtype=np.int32), np.array(self._is_whole, np.uint8) * np.uint8(is_whole)
         )
         highs.setOptionValue("solver", method)
         highs.setOptionValue(
@@ -164,7 +194,7 @@ class FlowProgram:
         )
 
     def rosters(self, values: Floats) -> Iterator[Roster]:
-        """Return the cycles of an exact flow in whole numbers, as rosters."""
+        """Return the cycles of a daily flow in whole numbers as rosters. An exact one keeps maintenance."""
         for name, flows in self.flows.items():
             onward: dict[_Node, list[Flow]] = defaultdict(list)
             for flow in flows:
@@ -174,8 +204,8 @@ class FlowProgram:
                 while onward[node]:
                     walk[node] = onward[node].pop()
                     if (node := walk[node].head) in walk:
-                        cycle = [walk.pop(own) for own in list(walk)[list(walk).index(node) :]]
-                        yield Roster(name, _duties([flow.arc for flow in cycle]))
+                        cycle = [walk.pop(own).arc for own in list(walk)[list(walk).index(node) :]]
+                        yield Roster(name, duties_of([(arc.task, arc.days) for arc in cycle]))
 
     def _layered(self, arcs: Sequence[Arc], every_days: int | None) -> Iterator[Flow]:
         for age in range((every_days or 0) + 1):
@@ -183,15 +213,6 @@ class FlowProgram:
                 is_reset = every_days is None or (arc.task and not arc.task.trip)
                 if (older := 0 if is_reset else age + arc.days) <= (every_days or 0):
                     yield Flow((arc.tail, age), (arc.head, older), arc, self.column())
-
-
-def _duties(cycle: list[Arc]) -> tuple[tuple[Task, ...], ...]:
-    first = next(number for number, arc in enumerate(cycle) if arc.days) + 1
-    duties: list[list[Task]] = [[]]
-    for arc in cycle[first:] + cycle[:first]:
-        duties[-1] += [arc.task] if arc.task else []
-        duties += ([] for _ in range(arc.days))
-    return tuple(map(tuple, duties[:-1]))
 
 
 def program_of(fleet: Fleet, trips: Iterable[str]) -> FlowProgram:

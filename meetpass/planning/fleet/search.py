@@ -1,12 +1,12 @@
 """Rosters for given numbers of units, by local search."""
 
 from collections.abc import Iterator, Mapping
-from functools import cache
 
 import numpy as np
 
 from meetpass.model.railway import DAY_S
-from meetpass.planning.fleet.fleet import Fleet, Roster, Task
+from meetpass.planning.fleet.fleet import Fleet
+from meetpass.planning.fleet.parts import Roster, Task
 from meetpass.planning.fleet.ruin_and_recreate import (
     LINK,
     NEVER,
@@ -51,9 +51,7 @@ class RosterSearch:
             coupled=np.zeros((len(trips), len(types)), int),
             is_allowed=np.array([[t.types is None or name in t.types for t in trips] for name in types], int),
             changes_s=np.nan_to_num(np.array(changes_s, float), nan=NEVER).astype(int),
-            hours_s=np.array(
-                [workshop.opens, workshop.closes_s - workshop.duration_s] if workshop else [0, 0]
-            ),
+            hours_s=np.array([workshop.opens, workshop.closes_s - workshop.visit_s] if workshop else [0, 0]),
             rosters=np.array([(0, own.seats, 0) for own in types.values()], ROSTER),
             tasks=np.zeros((len(fleet.types), room), TASK),
             kept=np.zeros(room, TASK),
@@ -80,7 +78,7 @@ class RosterSearch:
                 clock_s = arrays.hours_s.sum() // 120 * 60
                 for place in range(count):
                     begin_s = (day := place * units[name] // count) * DAY_S + max(clock_s, workshop.opens)
-                    arrays.tasks[number, place] = (VISIT, at, at, begin_s, begin_s + workshop.duration_s, day)
+                    arrays.tasks[number, place] = (VISIT, at, at, begin_s, begin_s + workshop.visit_s, day)
             arrays.rosters["days"][number], arrays.rosters["count"][number] = units[name], count
         arrays.trips["fault"] = [fault(arrays, trip, NOBODY) for trip in range(len(arrays.trips))]
 
@@ -104,12 +102,3 @@ class RosterSearch:
                 yield Roster(
                     name, tuple(tuple(sorted(duty, key=lambda task: task.begin_s)) for duty in duties)
                 )
-
-
-@cache
-def load() -> None:
-    """Compile the kernel, or read it back."""
-    trip = {"id": "1", "from": "A", "to": "A", "departure": "8:00", "arrival": "9:00", "seats": 1}
-    search = RosterSearch(Fleet.model_validate({"types": {"T": {"seats": 1}}, "trips": [trip]}), 0)
-    search.resize({"T": 1})
-    search.ruin_and_recreate(1)

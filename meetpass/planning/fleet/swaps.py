@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from meetpass.model.railway import DAY_S
-from meetpass.planning.fleet.fleet import Fleet, Roster, Task
+from meetpass.planning.fleet.fleet import Fleet
+from meetpass.planning.fleet.parts import Roster, Task
 from meetpass.solvers.milp.checked_highs import CheckedHighs
 from meetpass.solvers.milp.program import BackendError
 

@@ -4,16 +4,17 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from meetpass.model.railway import DAY_S
-from meetpass.planning.fleet.fleet import Fleet, Roster, Task
+from meetpass.planning.fleet.fleet import Fleet
+from meetpass.planning.fleet.parts import Roster, Task
 
 
 def tidied(fleet: Fleet, rosters: Sequence[Roster]) -> Iterator[Roster]:
     """Return the rosters without needless units on trips. A unit stays where that saves it an empty run."""
     seats = Counter[str | None]()
-    for name, duties in rosters:
+    for name, duties, *_ in rosters:
         for task in (task for duty in duties for task in duty):
             seats[task.trip] += fleet.types[name].seats
-    for name, duties in rosters:
+    for name, duties, *_ in rosters:
         tasks = [(day, task) for day, duty in enumerate(duties) for task in duty]
         own = fleet.types[name].seats
         for place in reversed(range(len(tasks))):

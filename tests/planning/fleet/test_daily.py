@@ -1,6 +1,7 @@
 import json
 import math
 import random
+import threading
 from functools import cache
 from itertools import combinations_with_replacement, permutations, product
 from pathlib import Path
@@ -8,23 +9,27 @@ from unittest.mock import patch
 
 import pytest
 
+from benchmarks import sbb
 from meetpass.planning.budget import Budget
-from meetpass.planning.fleet import planner
+from meetpass.planning.fleet import daily, planner
 from meetpass.planning.fleet.checker import check
-from meetpass.planning.fleet.fleet import Fleet, Roster, Task, task_of
+from meetpass.planning.fleet.fleet import Fleet
+from meetpass.planning.fleet.parts import Roster, Task, task_of
 from meetpass.planning.fleet.peaks import Peaks
+from meetpass.planning.fleet.rostering import empty_runs_of
 from meetpass.planning.fleet.search import RosterSearch
 from meetpass.planning.fleet.seats import inequalities, pair_inequalities
 from meetpass.planning.fleet.tidying import tidied
 from meetpass.planning.jobs import mended
 from meetpass.planning.result import FaultError
 
-EXAMPLE = json.loads((Path(__file__).parents[2] / "examples" / "fleet-small.json").read_text())
+EXAMPLE = json.loads((Path(__file__).parents[3] / "examples" / "fleet-small.json").read_text())
 SEATS = (1150, 1044, 786, 702, 543, 516, 495, 360)
 HOUR_S = 3600
 
 
 def planned(case):
+    planner.load()
     return planner.plan_fleet(Fleet.model_validate(case), Budget(60))
 
 
@@ -177,14 +182,14 @@ def test_every_roster_of_the_search_keeps_the_rules():
 
 
 def test_the_way_for_large_cases_finds_the_optimum_of_a_small_one():
-    with patch.object(planner, "MOST_EXACT_COLUMNS", 0), patch.object(planner, "_TRY_SHARE", 0.001):
+    with patch.object(daily, "MOST_EXACT_COLUMNS", 0), patch.object(daily, "_TRY_SHARE", 0.001):
         assert planned(EXAMPLE).result[:3] == ("optimal", 9, 9)
 
 
 @pytest.mark.parametrize("most_columns", [0, 8000])
 def test_too_few_units_are_explained_by_trips_and_types(most_columns):
     types = {"long": {"seats": 400, "available": 1}, "short": {"seats": 180, "available": 2}}
-    with patch.object(planner, "MOST_EXACT_COLUMNS", most_columns):
+    with patch.object(daily, "MOST_EXACT_COLUMNS", most_columns):
         plan = planned(
             {key: EXAMPLE[key] for key in ("turn_s", "empty_runs")}
             | {"types": types, "trips": EXAMPLE["trips"][:4], "max_units": 2}
@@ -271,3 +276,68 @@ def test_dear_units_are_proved_optimal_to_the_cent_and_missing_ones_are_named():
     }
     assert planned(case).result[:3] == ("optimal", 150_000.01, 150_000.01)
     assert planned(case | {"types": {"a": {"seats": 400, "available": 0}}}).shortage[1:] == (["1"], ["a"])
+
+
+def one_way_trips(**changes):
+    """One unit can do both trips, and must then run empty. With two units, each runs back the short way."""
+    times = {"1": ("A", 7, "B", 8), "2": ("C", 12, "D", 13)}
+    lengths = {"AB": 10, "CD": 10, "BC": 100, "DA": 100}
+    return {
+        "types": {"T": {"seats": 100, "cost": 50}},
+        "trips": [
+            {"id": name, "from": a, "departure": f"{t}:00", "to": b, "arrival": f"{u}:00"}
+            for name, (a, t, b, u) in times.items()
+        ],
+        "empty_runs": [{"between": list(ends), "run_s": 60 * km, "km": km} for ends, km in lengths.items()],
+        **changes,
+    }
+
+
+@pytest.mark.parametrize("most_columns", [0, 8000])
+@pytest.mark.parametrize(
+    ("price", "cost", "km"), [(0, 50, [100, 100]), (0.2, 90, [100, 100]), (0.5, 110, [10, 10])]
+)
+def test_empty_runs_are_listed_and_their_price_is_weighed_against_units(most_columns, price, cost, km):
+    case = one_way_trips(empty_km_cost=price)
+    with patch.object(daily, "MOST_EXACT_COLUMNS", most_columns):
+        plan = planned(case)
+    runs = empty_runs_of(Fleet.model_validate(case), plan.rosters)
+    assert (plan.result[:3], [run.metres / 1000 for run in runs]) == (("optimal", cost, cost), km)
+
+
+@pytest.mark.parametrize("every_days", [5, 30])
+@pytest.mark.parametrize("budget_s", [4, 11])
+def test_sbbs_monday_as_a_daily_case_needs_their_13_units_and_fewer_than_their_4_empty_runs(
+    data, every_days, budget_s
+):
+    dated = sbb.case_of(data / "fleets" / "21-06-tage-2", may_ride=True)
+    trips = [
+        trip | {key: trip[key][11:16] for key in ("departure", "arrival")}
+        for trip in dated["trips"]
+        if trip["id"].startswith("2021-06-21")
+    ]
+    workshop = {
+        "at": "LZ",
+        "duration_s": 7 * HOUR_S,
+        "opens": "8:00",
+        "closes": "17:00",
+        "every_days": every_days,
+    }
+    fleet = Fleet.model_validate(
+        {key: dated[key] for key in ("types", "turn_s", "empty_runs")}
+        | {"trips": trips, "workshop": workshop}
+    )
+    planner.load()
+    plan = planner.plan_fleet(fleet, Budget(budget_s))
+    assert (plan.result[:3], len(list(empty_runs_of(fleet, plan.rosters))) < 4) == (("optimal", 13, 13), True)
+
+
+def test_a_solver_that_overruns_its_time_loses_neither_the_plan_nor_the_budget():
+    over = threading.Event()
+    planner.load()
+    try:
+        with patch.object(daily, "_run_less_empty", lambda best, _: (best.budget.stop(), over.wait())):
+            plan = planner.plan_fleet(Fleet.model_validate(one_way_trips()), Budget(20))
+    finally:
+        over.set()
+    assert plan.result[:2] == ("optimal", 50)

@@ -1,0 +1,1 @@
+"""Rosters for trips with dates, in which each unit has one itinerary and its own maintenance."""
