@@ -3,6 +3,10 @@
 A planner is imported when it is asked for, as its solvers take long to load.
 """
 
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
 from meetpass.adapters.plans.cases import read_case
@@ -16,6 +20,8 @@ from meetpass.cli.planning import (
     SeedOption,
     run_planner,
 )
+from meetpass.daemon.messages.json_text import Json
+from meetpass.errors import InputError
 from meetpass.planning.budget import Budget
 
 BUDGET_S = 60.0
@@ -92,18 +98,44 @@ def fleet(
 @planners.command()
 def shunting(
     file: CaseArgument,
+    location: Annotated[
+        Path | None, typer.Option("--location", help="Robust-Rail's layout. The case is then its scenario.")
+    ] = None,
     budget_s: BudgetOption = BUDGET_S,
     as_json: JsonOption = False,
     out: OutOption = None,
     seed: SeedOption = 0,
 ) -> None:
     """Park a yard's units and match them to departures, with the fewest moves."""
-    from meetpass.adapters.plans.shunting import FILES, report_of
+    from meetpass.adapters.plans.shunting.tracks_chart import FILES
+
+    planned = _shunting_on_layout(file, location, seed) if location else _shunting_on_tracks(file, seed)
+    run_planner(Options(budget_s, as_json, out), FILES, None, planned)
+
+
+def _shunting_on_layout(file: Path, location: Path, seed: int) -> Callable[[Budget], Report]:
+    from meetpass.adapters.plans.shunting.layout_report import report_of
+    from meetpass.adapters.plans.shunting.robust_rail import read_scenario
+    from meetpass.planning.shunting.layout.planner import plan_on_layout
+
+    scenario = read_scenario(file, location)
+    return lambda budget: report_of(scenario, plan_on_layout(scenario, budget, seed))
+
+
+def _shunting_on_tracks(file: Path, seed: int) -> Callable[[Budget], Report]:
+    from meetpass.adapters.plans.shunting.report import report_of
     from meetpass.planning.shunting.planner import plan_shunting
     from meetpass.planning.shunting.yard import Yard
 
-    yard, options = read_case(file, Yard).case, Options(budget_s, as_json, out)
-    run_planner(options, FILES, None, lambda budget: report_of(yard, plan_shunting(yard, budget, seed)))
+    def as_own(fields: Json) -> Json:
+        if "trainUnitTypes" in fields or "trackParts" in fields:
+            raise InputError(
+                f"{file}: is one of Robust-Rail's; expected its scenario, and --location with its location"
+            )
+        return fields
+
+    yard = read_case(file, Yard, prepare=as_own).case
+    return lambda budget: report_of(yard, plan_shunting(yard, budget, seed))
 
 
 @planners.command()

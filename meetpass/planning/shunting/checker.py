@@ -1,10 +1,20 @@
 """Replay a shunting plan on stacks. It shares no code with the solver."""
 
+import math
 from collections import Counter, deque
 from collections.abc import Sequence
+from itertools import combinations
 
 from meetpass.planning.result import FaultError
-from meetpass.planning.shunting.yard import ShuntingMove, Side, Yard, YardEvent, YardTrack, centimetres
+from meetpass.planning.shunting.yard import (
+    MoveRoute,
+    ShuntingMove,
+    Side,
+    Yard,
+    YardEvent,
+    YardTrack,
+    centimetres,
+)
 
 
 def check(yard: Yard, steps: Sequence[ShuntingMove]) -> int:
@@ -26,6 +36,11 @@ def check(yard: Yard, steps: Sequence[ShuntingMove]) -> int:
         free_s = step.time_s + yard.move_s
     if done < len(yard.events):
         raise FaultError(f"{yard.events[done].train.id} is left out")
+    served = [step for step in steps if step.train is not None]
+    for one, other in combinations(served, 2):
+        is_shared = one.side == other.side or (one.origin or one.to) == (other.origin or other.to)
+        if is_shared and other.time_s - one.time_s < (yard.headway_s or yard.move_s):
+            raise FaultError(f"{other.train} is too close after {one.train}, by one side or on one track")
     if yard.max_moves is not None and replay.moves.total() > yard.max_moves:
         raise FaultError(f"it has more than {yard.max_moves} moves")
     return replay.moves.total()
@@ -60,9 +75,8 @@ class _YardReplay:
             raise FaultError("a move takes one unit to another track")
         (unit,) = step.units
         ends = [self._reached(name, step.side, step.units) for name in (step.origin, step.to)]
-        between = (
-            limit.max_m for limit in self._yard.move_limits if {*limit.between} == {step.origin, step.to}
-        )
+        limits = (limit for limit in self._yard.move_limits if {*limit.between} == {step.origin, step.to})
+        between = (max([limit.max_m, *map(self._longest_m, limit.routes)]) for limit in limits)
         for most_m in (*between, *(track.max_move_m for track in ends)):
             if most_m is not None and self._length_cm(step.units) > centimetres(most_m):
                 raise FaultError(f"{unit} is too long to move from {step.origin} to {step.to}")
@@ -71,6 +85,14 @@ class _YardReplay:
             raise FaultError(f"{unit} is moved too often")
         self._pop(ends[0], step.side, unit)
         self._push(ends[1], step.side, unit)
+
+    def _longest_m(self, route: MoveRoute) -> float:
+        """The longest unit that can take a route now, as in Wolfhagen's (4.68)."""
+        free_m = (
+            self._yard.track[name].length_m - self._length_cm(self._stacks[name]) / 100 + off_m
+            for name, off_m in route.via.items()
+        )
+        return min([*free_m, math.inf if route.max_m is None else route.max_m])
 
     def _reached(self, name: str | None, side: Side, units: Sequence[str]) -> YardTrack:
         track = self._yard.track.get(name or "")

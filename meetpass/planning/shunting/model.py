@@ -5,12 +5,21 @@ Wolfhagen's model lacks. A unit's time in the yard is a row of stays. Two stays 
 that ends first get out.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import combinations, pairwise, permutations
 from typing import NamedTuple
 
-from meetpass.planning.cp_sat import Domain, Expression, Literal, Model, Solver, Variable
-from meetpass.planning.shunting.yard import ShuntingMove, Side, Yard, YardTrack, YardTrain, centimetres
+from meetpass.planning.cp_sat import Domain, Expression, Interval, Literal, Model, Solver, Variable
+from meetpass.planning.shunting.yard import (
+    MoveLimit,
+    ShuntingMove,
+    Side,
+    Yard,
+    YardTrack,
+    YardTrain,
+    centimetres,
+)
 
 
 class _Tick(NamedTuple):
@@ -60,11 +69,15 @@ class YardModel:
             for place in range(len(service.train.units))
         }
         self._moves: list[_Stay] = []
+        self._reversals: dict[str, list[tuple[Interval, int]]] = defaultdict(
+            list
+        )  # with the room that they take
         for unit, on, begin, at_b in self._entries():
             self._add_unit(unit, on, begin, at_b)
         for candidates in self._matches.values():
             self.model.add_exactly_one(candidates.values())
         self._fit_on_the_tracks()
+        self._keep_trains_apart(events)
         self._let_each_out()
         self._move_one_at_a_time()
         self.moves = sum(stay.is_made for stay in self._moves)
@@ -230,9 +243,12 @@ class YardModel:
             model.add(own == unmoved).only_enforce_if(~is_made)
         length_cm = centimetres(yard.types[yard.types_of[stay.unit]])
         number = {name: n for n, name in enumerate(yard.track)}
-        barred = [limit.between for limit in yard.move_limits if length_cm > centimetres(limit.max_m)]
-        for one, other in (*barred, *(pair[::-1] for pair in barred), *((name, name) for name in number)):
-            model.add_bool_or(~is_made, ~before.on[number[one]], ~stay.on[number[other]])
+        for was_on, is_on in zip(before.on, stay.on, strict=True):
+            model.add_bool_or(~is_made, ~was_on, ~is_on)
+        for limit in (limit for limit in yard.move_limits if length_cm > centimetres(limit.max_m)):
+            routes = list(self._routes(limit, stay.begin, length_cm))
+            for one, other in (limit.between, limit.between[::-1]):
+                model.add_bool_or(~is_made, ~before.on[number[one]], ~stay.on[number[other]], *routes)
         for on in (before.on, stay.on):
             self._open_at(on, stay.in_at_b, is_made)
             for track, is_on in zip(yard.tracks, on, strict=True):
@@ -241,6 +257,25 @@ class YardModel:
                 ):
                     model.add_implication(is_made, ~is_on)
         self._moves.append(stay)
+
+    def _routes(self, limit: MoveLimit, tick: _Tick, length_cm: int) -> Iterator[Variable]:
+        """A unit that takes a route needs room on its tracks for that tick. See Wolfhagen's section 4.3.3."""
+        for route in (
+            own for own in limit.routes if own.max_m is None or length_cm <= centimetres(own.max_m)
+        ):
+            is_taken = self.model.new_bool_var("")
+            for name, off_m in route.via.items():
+                interval = self.model.new_optional_fixed_size_interval_var(tick.value, 1, is_taken, "")
+                self._reversals[name].append((interval, max(0, length_cm - centimetres(off_m))))
+            yield is_taken
+
+    def _keep_trains_apart(self, events: int) -> None:
+        """Two trains within a headway use different sides and different tracks."""
+        services = sorted((*self._arrivals, *self._departures), key=lambda service: service.first)
+        for one, other in self._yard.too_close(events):
+            self.model.add(services[one].at_b != services[other].at_b)
+            for is_on, is_too in zip(services[one].on, services[other].on, strict=True):
+                self.model.add_bool_or(~is_on, ~is_too)
 
     def _fit_on_the_tracks(self) -> None:
         model, yard = self.model, self._yard
@@ -251,7 +286,8 @@ class YardModel:
                 model.new_optional_interval_var(*span, stay.on[number], "")
                 for stay, span in zip(self._stays, spans, strict=True)
             )
-            model.add_cumulative(list(own), lengths_cm, centimetres(track.length_m))
+            taken = (*zip(own, lengths_cm, strict=True), *self._reversals[track.id])
+            model.add_cumulative([i for i, _ in taken], [cm for _, cm in taken], centimetres(track.length_m))
 
     def _let_each_out(self) -> None:
         """A unit that came later stands on the side that it came from."""

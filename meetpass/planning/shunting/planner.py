@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from itertools import chain
 
 from meetpass.model.timetable import clock_text
 from meetpass.planning.budget import Budget
@@ -12,16 +13,15 @@ from meetpass.planning.shunting.checker import check
 from meetpass.planning.shunting.model import YardModel
 from meetpass.planning.shunting.yard import Shunting, ShuntingMove, Yard, centimetres
 
+_MOST_NAMED = 5
 _UNMOVED_SHARE = 0.3
 """Of the budget, for the model without moves."""
 
 
 def plan_shunting(yard: Yard, budget: Budget, seed: int = 0) -> Shunting:
     """Return the plan with the fewest moves found within the budget, or the reason why there is none."""
-    for name, reason in _plain_faults(yard):
-        return Shunting(
-            PlannerResult("infeasible", None, None, round(budget.spent_s, 3)), (), reason, (name,)
-        )
+    for names, reason in chain((((name,), why) for name, why in _plain_faults(yard)), _clashes(yard)):
+        return Shunting(PlannerResult("infeasible", None, None, round(budget.spent_s, 3)), (), reason, names)
     steps, bound = _fewest_moves(yard, len(yard.events), budget, seed, is_shown=True)
     if steps is not None:
         if (moves := check(yard, steps)) < bound:
@@ -36,7 +36,7 @@ def plan_shunting(yard: Yard, budget: Budget, seed: int = 0) -> Shunting:
         if is_arrival
         else f"gets out the units of {train.id}, which leaves"
     )
-    reason = f"no plan within the limits on moves serves the earlier trains, and {what}"
+    reason = f"no plan within the headway and the limits on moves serves the earlier trains, and {what}"
     reason += f" at {clock_text(train.time)}"
     return Shunting(
         PlannerResult("infeasible", None, None, round(budget.spent_s, 3)), (), reason, (train.id,)
@@ -112,3 +112,17 @@ def _plain_faults(yard: Yard) -> Iterator[tuple[str, str]]:
                 train.id,
                 f"with {when}, there are {length_cm / 100:g} m of units on {room_cm / 100:g} m of track",
             )
+
+
+def _clashes(yard: Yard) -> Iterator[tuple[tuple[str, ...], str]]:
+    """The trains that are within a headway of each other, and have only one side between them."""
+    open_sides, names, texts = {side for track in yard.tracks for side in track.sides}, list[str](), []
+    for pair in yard.too_close():
+        one, other = (yard.events[number].train for number in pair)
+        if len({side for train in (one, other) for side in open_sides if train.side in (None, side)}) < 2:
+            names += (one.id, other.id)
+            texts.append(f"{one.id} at {clock_text(one.time)} and {other.id} at {clock_text(other.time)}")
+    if names:
+        why = f"trains by one side of the yard must be {yard.headway_s or yard.move_s} s apart (headway_s)"
+        more = f"; and {len(texts) - _MOST_NAMED} more" * (len(texts) > _MOST_NAMED)
+        yield tuple(dict.fromkeys(names)), f"{why}, and these are not: {'; '.join(texts[:_MOST_NAMED])}{more}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import combinations
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field, model_validator
@@ -17,6 +18,7 @@ MOST_TRACKS = 100
 
 Side = Literal["a", "b"]
 _Length = Annotated[Number, Field(gt=0, le=10_000)]
+_Limit = Annotated[Number, Field(ge=0, le=10_000)]
 
 
 def centimetres(length_m: float) -> int:
@@ -32,7 +34,7 @@ class YardTrack(CaseEntry):
     open: Literal["a", "b", "both"] = "a"
     reversing: bool = False
     max_train_m: _Length | None = None
-    max_move_m: Annotated[Number, Field(ge=0, le=10_000)] | None = None
+    max_move_m: _Limit | None = None
 
     @property
     def sides(self) -> tuple[Side, ...]:
@@ -40,11 +42,19 @@ class YardTrack(CaseEntry):
         return ("a", "b") if self.open == "both" else (self.open,)
 
 
+class MoveRoute(CaseEntry):
+    """A way to move a unit by reversing on other tracks, which must have room for it then."""
+
+    via: Annotated[dict[Name, _Limit], Field(min_length=1)]  # with how much of the unit can stay off each
+    max_m: _Limit | None = None
+
+
 class MoveLimit(CaseEntry):
-    """The longest unit that can be moved between two tracks."""
+    """The longest unit that can be moved between two tracks. A longer one needs one of the routes."""
 
     between: tuple[Name, Name]
-    max_m: Annotated[Number, Field(ge=0, le=10_000)]
+    max_m: _Limit
+    routes: Annotated[tuple[MoveRoute, ...], Field(max_length=10)] = ()
 
 
 class Unit(CaseEntry):
@@ -81,6 +91,7 @@ class Yard(Case):
     types: dict[Name, _Length]
     tracks: Annotated[tuple[YardTrack, ...], Field(min_length=1, max_length=MOST_TRACKS)]
     move_s: Annotated[Whole, Field(ge=1, le=86_400)] = 300
+    headway_s: Annotated[Whole, Field(ge=1, le=86_400)] | None = None
     move_limits: tuple[MoveLimit, ...] = ()
     max_moves: Whole | None = None
     max_moves_per_unit: Annotated[Whole, Field(le=10)] = 3
@@ -102,6 +113,16 @@ class Yard(Case):
             *(YardEvent(t, False) for t in self.departures),
         )
         return sorted(events, key=lambda event: event.train.time)
+
+    def too_close(self, events: int | None = None) -> Iterator[tuple[int, int]]:
+        """Yield the pairs among the first events that are too close to share a side or a track."""
+        times_s = [event.train.time for event in self.events[:events]]
+        pairs = combinations(range(len(times_s)), 2)
+        return (
+            (one, other)
+            for one, other in pairs
+            if times_s[other] - times_s[one] < (self.headway_s or self.move_s)
+        )
 
     @cached_property
     def types_of(self) -> dict[str, str]:
@@ -135,6 +156,12 @@ class Yard(Case):
         yield from strangers(("parked",), self.parked, "track", self.track)
         for index, limit in enumerate(self.move_limits):
             yield from strangers(("move_limits", index, "between"), limit.between, "track", self.track)
+            passed = [name for route in limit.routes for name in route.via]
+            yield from strangers(("move_limits", index, "routes"), passed, "track", self.track)
+            if set(passed) & set(limit.between):
+                yield PlacedError(
+                    ("move_limits", index, "routes"), "expected other tracks than the move's own two"
+                )
         for name, units in self.parked.items():
             yield from strangers(("parked", name), (unit.type for unit in units), "type", self.types)
             if self.length_cm(units) > centimetres(self.track[name].length_m):
