@@ -56,15 +56,8 @@ class Actions:
         closures = (own for own in scenario.closures if own.time_s < scenario.end_s)
         timed: list[Arrival | Departure | Closure] = [*leaving, *closures, *scenario.arrivals]
         self.events: list[Event] = [*sorted(timed, key=lambda own: own.time_s), None]
-        self._most_units = max(
-            map(
-                len,
-                (
-                    *(t.units for t in scenario.standing + scenario.arrivals),
-                    *(t.types for t in scenario.departures),
-                ),
-            )
-        )
+        sizes = (len(own.units) for own in scenario.standing + scenario.arrivals)
+        self._most_units = max(2, *sizes, *(len(own.units) for own in scenario.departures))
         self._parking = {
             end: [w for w in own if scenario.parts[w.to].may_park] for end, own in ways.from_side.items()
         }

@@ -35,11 +35,9 @@ class LayoutReplay:
         self._faces, self._busy_s = dict[int, int](), dict[int, int]()
         self._locked_s, self._working_s = defaultdict[int, int](int), defaultdict[int, int](int)
         self._closed_s, self._serving_s = defaultdict[int, int](int), defaultdict[int, list[int]](list)
-        self._done, self._moved, self._staying = (
-            set[tuple[int, int]](),
-            set[int](),
-            list[tuple[int, _Train, float | None]](),
-        )
+        self._done, self._moved = set[tuple[int, int]](), set[int]()
+        self._staying: list[tuple[_Train, float | None]] = []
+        self._reversed = set[int]()  # since their last move
         self._arrivals = {train.name: train for train in scenario.arrivals}
         self._departures = {train.name: train for train in scenario.departures}
         self._closures = sorted(scenario.closures, reverse=True)
@@ -73,10 +71,7 @@ class LayoutReplay:
                     f"a train is left on {self._scenario.parts[track].name}, where none may stand"
                 )
             ranks = [
-                rank
-                for train in trains
-                for _, own, rank in self._staying
-                if own == train and rank is not None
+                rank for train in trains for own, rank in self._staying if own == train and rank is not None
             ]
             if ranks != sorted(ranks):
                 raise FaultError(f"the trains on {self._scenario.parts[track].name} end in the wrong order")
@@ -101,11 +96,11 @@ class LayoutReplay:
 
     def _stay(self, step: YardStep) -> int:
         train = self._wanted(step)
-        is_taken = any(units == step.units for _, units, _ in self._staying)
+        is_taken = any(units == step.units for units, _ in self._staying)
         if train.side is not None or train.track not in (None, step.track) or is_taken:
             raise FaultError(f"{step.train} does not stand as the scenario says")
         self._occupy(step, self._whole(step))
-        self._staying.append((step.track, step.units, None if train.track is None else train.rank))
+        self._staying.append((step.units, None if train.track is None else train.rank))
         return 0
 
     def _move(self, step: YardStep) -> int:
@@ -137,7 +132,10 @@ class LayoutReplay:
     def _reverse(self, step: YardStep) -> int:
         if not self._scenario.parts[step.track].may_reverse or step.side is None:
             raise FaultError(f"no train may reverse on {self._scenario.parts[step.track].name}")
+        if not self._scenario.parts[step.track].may_park and self._reversed.intersection(step.units):
+            raise FaultError(f"{self._names(step.units)} reverses twice where no train may stand")
         self._occupy(step, self._whole(step))
+        self._reversed.update(step.units)
         self._faces |= dict.fromkeys(step.units, step.side)
         return reversal_s(self._scenario.types_of(step.units))
 
@@ -260,6 +258,7 @@ class LayoutReplay:
         self._faces |= dict.fromkeys(units, 1 - side)
         self._busy_s |= dict.fromkeys(units, time_s)
         self._moved.update(units)
+        self._reversed.difference_update(units)
 
     def _lock(self, parts: Sequence[int], step: YardStep) -> None:
         for part in parts:

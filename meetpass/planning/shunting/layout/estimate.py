@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from meetpass.planning.shunting.layout.matching import Slot
 from meetpass.planning.shunting.layout.routes import Way, Ways
-from meetpass.planning.shunting.layout.scenario import Scenario
+from meetpass.planning.shunting.layout.scenario import Arrival, Departure, Scenario
 
 Row = tuple[int, ...]
 """The codes of the units on a track, from side a."""
@@ -32,6 +32,13 @@ class _Block(NamedTuple):
     tasks: int
 
 
+class _Goal(NamedTuple):
+    """The track that a train must get to, if any, and the most time that it has for its last move."""
+
+    track: int | None
+    most_s: int
+
+
 def cost_of(way: Way) -> float:
     """Return what a way counts for in the search."""
     return len(way.routes) + way.time_s / _A_MOVE_S
@@ -49,8 +56,17 @@ class Estimate:
         self.due_s = [
             math.inf if own.departure is None else scenario.departures[own.departure].time_s for own in slots
         ]
+        self._lengths_cm = {scenario.parts[track].length_cm for track in ways.tracks}
+        self._goals = [self._goal(train) for train in scenario.departures]
         self._rows: dict[tuple[int, Row], float] = {}
-        self._to_go: dict[tuple[int | None, int, int], dict[int, tuple[float, float, float]]] = {}
+        self._to_go: dict[tuple[_Goal, int, int], dict[int, tuple[float, float, float]]] = {}
+
+    def hasten(self, departure: int | None) -> None:
+        """Let a departure count for more from now on, and all others for a little less."""
+        self._urgency = [
+            1 + 0.9 * (own - 1) + (number == departure) for number, own in enumerate(self._urgency)
+        ]
+        self._rows.clear()
 
     def code(self, slot: int, kinds: Iterable[str]) -> int:
         """Return the code of a unit in this slot that needs these kinds of task."""
@@ -68,6 +84,23 @@ class Estimate:
                 self._rows.clear()
             cost = self._rows[track, row] = self._worked_out(track, row)
         return cost
+
+    def _goal(self, train: Departure) -> _Goal:
+        """Where no train may stand, the one before must have cleared the track."""
+        scenario, track = self._scenario, train.track
+        times_s = {
+            way.routes[-1].time_s for own in self._ways.from_side.values() for way in own if way.to == track
+        }
+        if track is not None and not scenario.parts[track].may_park:
+            others: list[Arrival | Departure] = [*scenario.arrivals, *scenario.departures]
+            clears_s = (
+                own.time_s + isinstance(own, Arrival) * (self._ways.quickest_s(track, 0) or 0)
+                for own in others
+                if own.track == track and own.time_s < train.time_s
+            )
+            gap_s = train.time_s - max(clears_s, default=scenario.start_s)
+            times_s = {time_s for time_s in times_s if time_s <= gap_s}
+        return _Goal(track, max(times_s, default=0))
 
     def _mask(self, kinds: Iterable[str]) -> int:
         return sum(self._bits.get(kind, 0) for kind in set(kinds))
@@ -96,7 +129,7 @@ class Estimate:
             train = departures[block.departure]
             kinds = block.kinds & ~self._mask(self._ways.services[track])
             is_part = block.size < len(train.types)
-            *by_side, here = self._costs(train.track, kinds, block.length_cm)[track]
+            *by_side, here = self._costs(self._goals[block.departure], kinds, block.length_cm)[track]
             options = [(here, list[int]())] if train.side is None else []
             for side, cost in enumerate(by_side):
                 ahead = [
@@ -111,39 +144,33 @@ class Estimate:
             total += self._urgency[block.departure] * (cost + _A_TASK * block.tasks + _A_PART * is_part)
         return total
 
-    def _costs(self, goal: int | None, kinds: int, length_cm: int) -> dict[int, tuple[float, float, float]]:
+    def _costs(self, goal: _Goal, kinds: int, length_cm: int) -> dict[int, tuple[float, float, float]]:
         """For each track, the cost to the goal by way of these tasks: by each side, and by staying."""
+        length_cm = min((own for own in self._lengths_cm if own >= length_cm), default=length_cm)
         if (key := (goal, kinds, length_cm)) not in self._to_go:
-            parts, tracks = self._scenario.parts, self._ways.tracks
-            table = {t: (_NO_WAY, _NO_WAY, 0 if not kinds and goal in (None, t) else _NO_WAY) for t in tracks}
-            onward = {
-                end: [
-                    (cost_of(way), way.to, kinds & ~self._mask(way.services | self._ways.services[way.to]))
-                    for way in ways
-                    if way.most_cm >= length_cm and (parts[way.to].may_park or way.to == goal)
-                ]
-                for end, ways in self._ways.from_side.items()
-            }
-            before = None
-            while table != before:
-                before = dict(table)
-                least = {t: min(own) for t, own in table.items()}
-                for track in tracks:
-                    a, b = (
-                        min(
-                            [_NO_WAY]
-                            + [
-                                cost
-                                + (
-                                    least[to]
-                                    if left == kinds
-                                    else min(self._costs(goal, left, length_cm)[to])
-                                )
-                                for cost, to, left in onward[track, side]
-                            ]
-                        )
-                        for side in (0, 1)
-                    )
-                    table[track] = (a, b, table[track][2])
-            self._to_go[key] = table
+            onward = {end: self._onward(ways, *key) for end, ways in self._ways.from_side.items()}
+            staying = {t: 0 if not kinds and goal.track in (None, t) else _NO_WAY for t in self._ways.tracks}
+            before, least = None, staying
+            while least != before:
+                by_side = {
+                    end: min([cost + least.get(to, 0) for to, cost in own.items()])
+                    for end, own in onward.items()
+                }
+                before, least = (
+                    least,
+                    {t: min(by_side[t, 0], by_side[t, 1], cost) for t, cost in staying.items()},
+                )
+            self._to_go[key] = {t: (by_side[t, 0], by_side[t, 1], cost) for t, cost in staying.items()}
         return self._to_go[key]
+
+    def _onward(self, ways: list[Way], goal: _Goal, kinds: int, length_cm: int) -> dict[int, float]:
+        """The least cost of these ways to each track. Under -1 is that to the goal, if they do a task."""
+        costs = {-1: _NO_WAY}
+        for way in ways:
+            is_last = way.to == goal.track and way.routes[-1].time_s <= goal.most_s
+            if way.most_cm >= length_cm and (is_last or self._scenario.parts[way.to].may_park):
+                to, cost = way.to, cost_of(way)
+                if (left := kinds & ~self._mask(way.services | self._ways.services[to])) != kinds:
+                    to, cost = -1, cost + min(self._costs(goal, left, length_cm)[to])
+                costs[to] = min(cost, costs.get(to, _NO_WAY))
+        return costs

@@ -70,12 +70,7 @@ def _is_one_stay(scenario: Scenario, one: Arrival, other: Departure) -> bool:
     types, gap_s = _types(scenario, one), other.time_s - one.time_s
     is_served = any(one.track in facility.tracks for facility in scenario.facilities)
     is_alike = one.track == other.track and list(other.types) in (types, types[::-1])
-    return (
-        is_alike
-        and gap_s >= 0
-        and (is_served or gap_s % max(1, reversal_s(types)) == 0)
-        and (reversal_s(types) > 0 or not gap_s or is_served)
-    )
+    return is_alike and (gap_s in (0, reversal_s(types)) or (is_served and gap_s > 0))
 
 
 def _missing_units(scenario: Scenario, ways: Ways) -> Iterator[Fault]:

@@ -13,7 +13,7 @@ from meetpass.planning.shunting.layout.scenario import Arrival, Closure, Departu
 
 _AHEAD = 4
 """So many events are looked at."""
-_A_TRAIN_WITHOUT_ROOM, _A_TRACK_IN_THE_WAY, _A_UNIT_ON_A_CLOSING_TRACK = 1.0, 1.5, 3.0
+_A_TRAIN_WITHOUT_ROOM, _A_UNIT_IN_THE_WAY, _A_UNIT_ON_A_CLOSING_TRACK = 1.0, 1.5, 3.0
 
 
 class Outlook:
@@ -37,25 +37,23 @@ class Outlook:
         for track, latest_s in filter(None, self._deadlines[upcoming : upcoming + _AHEAD]):
             if state.locked_s[track] > latest_s:
                 return math.inf
-        first_s, last_s = {}, {}
+        leaving, needing = dict[int, list[int]](), dict[str, list[tuple[float, int, int]]]()
         for track, row in enumerate(plan.rows):
-            if row:
-                slots = [code % len(due_s) for code in row]
-                for slot in slots:
-                    unit, work_s = plan.unit_in[slot], 0
-                    for task in state.tasks[unit]:
-                        work_s += scenario.units[unit].tasks[task].duration_s
-                    if state.ready_s[unit] > scenario.end_s or state.ready_s[unit] + work_s > due_s[slot]:
-                        return math.inf
-                first_s[track], last_s[track] = (
-                    min(slots, key=due_s.__getitem__),
-                    max([due_s[slot] for slot in slots]),
-                )
-        total = sum(self._in_the_way(track, slot, last_s) for track, slot in first_s.items())
+            for slot in leaving.setdefault(track, [code % len(due_s) for code in row]) if row else ():
+                unit, work_s = plan.unit_in[slot], 0
+                for task in (scenario.units[unit].tasks[number] for number in state.tasks[unit]):
+                    work_s += task.duration_s
+                    if task.kind not in self._ways.services[track] and due_s[slot] < math.inf:
+                        needing.setdefault(task.kind, []).append((due_s[slot], track, slot))
+                if state.ready_s[unit] > scenario.end_s or state.ready_s[unit] + work_s > due_s[slot]:
+                    return math.inf
+        yard = Occupation(scenario, self._estimate, plan.rows)
+        total = sum(self._before_the_exit(track, leaving) for track in leaving)
+        total += sum(self._before_the_service(plan, yard, kind, own) for kind, own in needing.items())
         for event in self._events[upcoming : upcoming + _AHEAD]:
             if isinstance(event, Closure):
                 total += _A_UNIT_ON_A_CLOSING_TRACK * sum(len(plan.rows[part]) for part in event.parts)
-        return total + self._lack_of_room(plan, upcoming)
+        return total + self._lack_of_room(yard, upcoming)
 
     def _deadline(self, event: Event) -> tuple[int, int] | None:
         """If a train must move onto or off its track at once: that track, and when it must be free."""
@@ -74,23 +72,38 @@ class Outlook:
             return -sum(own.length_cm for own in event.types)
         return self._scenario.length_cm(event.units) if isinstance(event, Arrival) else 0
 
-    def _in_the_way(self, track: int, slot: int, last_s: dict[int, float]) -> float:
-        """For the first unit to leave a track, the tracks on its way out that are taken until later."""
-        if (number := self._estimate.slots[slot].departure) is None:
+    def _before_the_exit(self, track: int, leaving: dict[int, list[int]]) -> float:
+        """For the first unit to leave a track, the units that leave later and stand on its way out."""
+        due_s = self._estimate.due_s
+        if (number := self._estimate.slots[min(leaving[track], key=due_s.__getitem__)].departure) is None:
             return 0
         train = self._scenario.departures[number]
-        taken = sum(
-            [1 << other for other, time_s in last_s.items() if time_s > train.time_s and other != track]
+        counts = (
+            sum([due_s[slot] > train.time_s for other in passed for slot in leaving.get(other, ())])
+            for passed in self._ways.passed_between[track, train.track]
         )
-        clears = self._ways.clear_between[track, train.track]
-        return _A_TRACK_IN_THE_WAY * min([(clear & taken).bit_count() for clear in clears], default=0)
+        return _A_UNIT_IN_THE_WAY * min(counts, default=0)
 
-    def _lack_of_room(self, plan: PartialPlan, upcoming: int) -> float:
+    def _before_the_service(
+        self, plan: PartialPlan, yard: Occupation, kind: str, needing: list[tuple[float, int, int]]
+    ) -> float:
+        """For the most urgent unit that needs a kind of task, the units on its way or in its place."""
+        _, track, slot = min(needing)
+        length_cm = self._estimate.slots[slot].type.length_cm
+        counts = (
+            sum([len(plan.rows[other]) for other in passed]) + (yard.room_cm[to] < length_cm)
+            for to, kinds in self._ways.services.items()
+            if kind in kinds
+            for passed in self._ways.passed_between[track, to]
+        )
+        return _A_UNIT_IN_THE_WAY * min(counts, default=0) * (1 + 0.3 * len(needing))
+
+    def _lack_of_room(self, yard: Occupation, upcoming: int) -> float:
         """Room counts less where an arrival needs longer to get there than it has until the next."""
         train = next((own for own in self._events[upcoming:] if isinstance(own, Arrival)), None)
         if not train or self._scenario.parts[train.track].may_park:
             return 0
-        yard, shares = Occupation(self._scenario, self._estimate, plan.rows), dict[int, float]()
+        shares = dict[int, float]()
         for way in (way for side in (0, 1) for way in self._ways.from_side[train.track, side]):
             if not way.clear & yard.occupied and len(way.routes) == 1:
                 shares[way.to] = max(shares.get(way.to, 0), 1 if way.time_s <= self._gap_s else 0.5)

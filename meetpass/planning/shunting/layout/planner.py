@@ -17,7 +17,9 @@ from meetpass.planning.shunting.layout.routes import Ways
 from meetpass.planning.shunting.layout.scenario import Arrival, Departure, LayoutPlan, Scenario, YardStep
 from meetpass.planning.shunting.layout.search import BeamSearch, BeamSettings
 
-_WIDER, _MOST_WIDTH = 1.25, 300
+_WIDER, _MOST_WIDTH = 1.2, 300
+_GREEDS = ((1.2, 2.4), (0.7, 1.6))
+"""The range of the estimate's weight before there is a plan, and after."""
 
 
 def plan_on_layout(scenario: Scenario, budget: Budget, seed: int = 0) -> LayoutPlan:
@@ -40,12 +42,21 @@ def plan_on_layout(scenario: Scenario, budget: Budget, seed: int = 0) -> LayoutP
             break
         width = round(min(_MOST_WIDTH, 2 * _WIDER ** min(turn, 100)))
         search = BeamSearch(
-            actions, outlook, BeamSettings(width, chance.uniform(0.8, 1.6), chance.uniform(0.02, 0.3)), chance
+            actions,
+            outlook,
+            BeamSettings(width, chance.uniform(*_GREEDS[fewest < math.inf]), chance.uniform(0.02, 0.3)),
+            chance,
         )
         steps, reached = (
             search.run(matched(scenario, slots, chance), fewest, budget),
             max(reached, search.reached),
         )
+        if (
+            steps is None
+            and fewest == math.inf
+            and isinstance(late := actions.events[search.reached], Departure)
+        ):
+            estimate.hasten(scenario.departures.index(late))
         if steps is not None:
             best, fewest = steps, check(scenario, steps)
             budget.report(fewest, bound)

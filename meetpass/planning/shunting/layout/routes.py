@@ -58,11 +58,13 @@ class Ways:
             (track, side): list(self._routes_from(track, side)) for track in self.tracks for side in (0, 1)
         }
         self.from_side = {end: list(self._ways_from(*end)) for end in self._routes}
-        self.clear_between = defaultdict[tuple[int, int | None], set[int]](set)
+        self.passed_between = defaultdict[tuple[int, int | None], set[tuple[int, ...]]](set)
         """For two tracks, the tracks that must be empty on each way from one to the other."""
         for (track, _), ways in self.from_side.items():
             for way in ways:
-                self.clear_between[track, way.to].add(way.clear)
+                self.passed_between[track, way.to].add(
+                    tuple(t for t in self.tracks if way.clear >> t & 1 and t != track)
+                )
 
     def quickest_s(self, track: int, length_cm: int) -> int | None:
         """Return the least time of a move between this track and one that holds such a length, if any."""

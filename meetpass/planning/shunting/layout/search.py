@@ -8,6 +8,7 @@ import heapq
 import math
 import random
 from collections.abc import Callable, Iterable
+from itertools import islice
 from typing import NamedTuple
 
 from meetpass.planning.budget import Budget
@@ -20,6 +21,8 @@ _PATIENCE = 3
 _TRIED = 3
 """For each place in the beam, so many plans get their times and their whole estimate."""
 _MOST_FAILURES = 30
+_RETREATS, _MORE_NOISE = (2, 5), 0.15
+"""A beam that gets stuck goes back by so many events, and on with more noise."""
 
 
 class BeamSettings(NamedTuple):
@@ -42,27 +45,38 @@ class BeamSearch:
 
     def run(self, slot_of: list[int], fewer_than: float, budget: Budget) -> list[YardStep] | None:
         """Return a plan from this matching with fewer moves than so many, if the beam finds one."""
-        beam, width = [(0.0, self._actions.first(slot_of))], self._settings.width
-        for event in range(len(self._actions.events)):
-            passed: dict[object, tuple[float, PartialPlan]] = {}
-            seen, best, idle = {plan.key for _, plan in beam}, math.inf, 0
-            while beam and idle < _PATIENCE * (1 if passed else 3):
-                if not budget.left_s:
-                    return None
-                plans = [plan for _, plan in beam]
-                for score, plan in self._best(
-                    plans, self._actions.for_event, event, event + 1, fewer_than, set()
-                ):
-                    if score < passed.get(plan.key, (math.inf,))[0]:
-                        passed[plan.key] = score, plan
-                beam = self._best(plans, self._actions.between_events, event, event, fewer_than, seen)
-                best, idle = (
-                    (beam[0][0], 0) if beam and beam[0][0] < best - self._settings.noise else (best, idle + 1)
-                )
-            if not passed:
+        beams, retreats = [[self._actions.first(slot_of)]], iter(_RETREATS)
+        while (event := len(beams) - 1) < len(self._actions.events):
+            if passed := self._through(beams[-1], event, fewer_than, budget):
+                beams.append(passed)
+                self.reached = max(self.reached, event + 1)
+            elif budget.left_s and event and (back := next(retreats, 0)):
+                del beams[max(1, len(beams) - back) :]
+                self._settings = self._settings._replace(noise=self._settings.noise + _MORE_NOISE)
+            else:
                 return None
-            beam, self.reached = heapq.nsmallest(width, passed.values(), key=lambda own: own[0]), event + 1
-        return min((plan for _, plan in beam), key=lambda plan: plan.moves).state.steps()
+        return min(beams[-1], key=lambda plan: plan.moves).state.steps()
+
+    def _through(
+        self, plans: list[PartialPlan], event: int, fewer_than: float, budget: Budget
+    ) -> list[PartialPlan]:
+        """The best plans that get through an event, and a few that did least and so left most time."""
+        passed: dict[object, tuple[float, PartialPlan]] = {}
+        seen, best, idle, width = {plan.key for plan in plans}, math.inf, 0, self._settings.width
+        while plans and idle < _PATIENCE * (1 if passed else 3) and budget.left_s:
+            for score, plan in self._best(
+                plans, self._actions.for_event, event, event + 1, fewer_than, set()
+            ):
+                if score < passed.get(plan.key, (math.inf,))[0]:
+                    passed[plan.key] = score, plan
+            beam = self._best(plans, self._actions.between_events, event, event, fewer_than, seen)
+            best, idle = (beam[0][0], 0) if beam and beam[0][0] < best - 0.1 else (best, idle + 1)
+            plans = [plan for _, plan in beam]
+        kept = (
+            *heapq.nsmallest(width, passed.values(), key=lambda own: own[0]),
+            *islice(passed.values(), 1 + width // 8),
+        )
+        return list({plan.key: plan for _, plan in kept}.values())
 
     def _best(
         self,
@@ -101,6 +115,8 @@ class BeamSearch:
                 )
             else:
                 failures += 1
-            if len(found) >= _TRIED * width or failures > _MOST_FAILURES * (width + 2):
+            if len(found) >= _TRIED * width or (
+                upcoming == event and failures > _MOST_FAILURES * (width + 2)
+            ):
                 break
         return heapq.nsmallest(width, found, key=lambda own: own[0])

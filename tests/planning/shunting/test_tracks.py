@@ -1,6 +1,7 @@
 import json
 import math
 import random
+from contextlib import nullcontext
 from functools import cache
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from meetpass.planning.shunting.checker import check
 from meetpass.planning.shunting.planner import plan_shunting
 from meetpass.planning.shunting.yard import ShuntingMove, Yard
 
-EXAMPLE = json.loads((Path(__file__).parents[2] / "examples" / "shunting-small.json").read_text())
+EXAMPLE = json.loads((Path(__file__).parents[3] / "examples" / "shunting-small.json").read_text())
 
 
 def planned(case):
@@ -74,7 +75,7 @@ def fewest_moves(yard):
         )
 
     @cache
-    def least(done, stacks, moved, time_s):
+    def least(done, stacks, moved, time_s, used=()):
         if stacks is None or done == len(yard.events):
             return 0 if stacks else math.inf
         (train, is_arrival), best = yard.events[done], math.inf
@@ -90,13 +91,18 @@ def fewest_moves(yard):
                     yard.types_of[u] == w.type and w.id in (None, u)
                     for u, w in zip(units, train.units, strict=True)
                 )
+                near = tuple(own for own in used if train.time - own[0] < 300)
+                fits = fits and all(side != own[1] and number != own[2] for own in near)
                 if fits and train.side in (None, side) and reaches(track, side, units):
                     after = (
                         changed(stacks, number, side, units[::order])
                         if is_arrival
                         else changed(stacks, number, side, take=len(units))
                     )
-                    best = min(best, least(done + 1, after, moved, train.time + 300))
+                    best = min(
+                        best,
+                        least(done + 1, after, moved, train.time + 300, (*near, (train.time, side, number))),
+                    )
                 if (
                     outer
                     and time_s + 300 <= train.time
@@ -114,7 +120,8 @@ def fewest_moves(yard):
                         ):
                             after = changed(changed(stacks, number, side, take=1), goal, side, (unit,))
                             best = min(
-                                best, 1 + least(done, after, tuple(sorted((*moved, unit))), time_s + 300)
+                                best,
+                                1 + least(done, after, tuple(sorted((*moved, unit))), time_s + 300, used),
                             )
         return best
 
@@ -188,3 +195,69 @@ def test_the_checker_replays_the_steps_on_stacks(number, change, fault):
 def test_no_unit_moves_before_the_start():
     assert [step.time_s for step in planned(EXAMPLE | {"start": "10:50"}).steps if not step.train] == [39_000]
     assert planned(EXAMPLE | {"start": "11:01"}).result.status == "infeasible"
+
+
+def two_trains(second_leaves, **changes):
+    def train(name, time):
+        return {"id": name, "time": time, "units": ["unit"]}
+
+    return {
+        "types": {"unit": 100},
+        "tracks": [{"id": "1", "length_m": 200}, {"id": "2", "length_m": 200}],
+        "arrivals": [train("A1", "22:00"), train("A2", "22:05")],
+        "departures": [train("D1", "29:00"), train("D2", second_leaves)],
+        **changes,
+    }
+
+
+@pytest.mark.parametrize("time", ["29:00", "29:04:59"])
+def test_two_trains_within_a_headway_cannot_leave_by_one_side(time):
+    plan = planned(two_trains(time))
+    assert (plan.result.status, plan.at_fault, "300 s apart" in plan.reason) == (
+        "infeasible",
+        ("D1", "D2"),
+        True,
+    )
+
+
+def test_they_can_leave_a_headway_apart_or_by_two_sides():
+    both = [{"id": name, "length_m": 200, "open": "both"} for name in "12"]
+    assert (
+        planned(two_trains("29:05")).result.objective
+        == planned(two_trains("29:01", headway_s=60)).result.objective
+        == 0
+    )
+    *_, one, other = steps = planned(two_trains("29:00", tracks=both)).steps
+    assert (one.side != other.side, one.origin != other.origin) == (True, True)
+    with pytest.raises(FaultError, match="D2 is too close after D1"):
+        check(
+            Yard.model_validate(two_trains("29:00", tracks=both)),
+            [*steps[:-1], other._replace(side=one.side)],
+        )
+
+
+@pytest.mark.parametrize(
+    ("off_m", "most_m", "status"), [(20, 100, "optimal"), (19, 100, "infeasible"), (20, 99, "infeasible")]
+)
+def test_a_unit_too_long_to_move_directly_reverses_on_a_track_that_has_room_for_it(off_m, most_m, status):
+    """The unit of 100 m must make way. It can reverse on track 3, which has 80 m free."""
+    route = {"via": {"3": off_m}, "max_m": most_m}
+    case = {
+        "types": {"x": 100, "y": 150, "z": 120},
+        "tracks": [
+            {"id": "1", "length_m": 250},
+            {"id": "2", "length_m": 100},
+            {"id": "3", "length_m": 200, "max_move_m": 0},
+        ],
+        "parked": {"1": ["x", "y"], "3": ["z"]},
+        "start": "7:00",
+        "departures": [{"id": "D", "time": "8:00", "units": ["y"]}],
+        "move_limits": [{"between": ["1", "2"], "max_m": 50, "routes": [route]}],
+    }
+    assert planned(case).result.status == status
+    steps = [
+        ShuntingMove(25_200, None, ("1/1",), "1", "2", "a"),
+        ShuntingMove(28_800, "D", ("1/2",), "1", None, "a"),
+    ]
+    with pytest.raises(FaultError, match="too long to move") if status == "infeasible" else nullcontext():
+        assert check(Yard.model_validate(case), steps) == 1
