@@ -37,20 +37,13 @@ def timetable(
     out: OutOption = None,
     seed: SeedOption = 0,
 ) -> None:
-    """Shift, stretch or reject the trains that ask for a corridor."""
-    from meetpass.adapters.plans.new_area import FILES, NewArea
-    from meetpass.adapters.plans.timetabling import report_of
+    """Shift, stretch or reject the trains that ask for a corridor, or those of an area's TOML file."""
+    from meetpass.adapters.plans.timetabling.new_area import FILES
+    from meetpass.adapters.plans.timetabling.planning import timetable_planner
     from meetpass.planning.spacetime.loading import load
-    from meetpass.planning.timetabling.corridor import Corridor
-    from meetpass.planning.timetabling.planners import plan_timetable
 
-    corridor = read_case(file, Corridor).case
-
-    def planned(budget: Budget) -> Report:
-        plan = plan_timetable(corridor, budget, seed)
-        return report_of(plan, NewArea(corridor, None, plan), has_routes=False)
-
-    run_planner(Options(budget_s, as_json, out), FILES, load, planned)
+    planner = timetable_planner(file)
+    run_planner(Options(budget_s, as_json, out), FILES, load, lambda budget: planner(budget, seed))
 
 
 @planners.command()
@@ -62,20 +55,12 @@ def paths(
     seed: SeedOption = 0,
 ) -> None:
     """Choose among requests for new trains, with routes and times, around a fixed timetable."""
-    from meetpass.adapters.plans.network_of_area import network_fields
-    from meetpass.adapters.plans.new_area import FILES, NewArea
-    from meetpass.adapters.plans.timetabling import report_of
+    from meetpass.adapters.plans.timetabling.new_area import FILES
+    from meetpass.adapters.plans.timetabling.planning import paths_planner
     from meetpass.planning.spacetime.loading import load
-    from meetpass.planning.timetabling.network import NetworkCase
-    from meetpass.planning.timetabling.planners import plan_paths
 
-    network, area = read_case(file, NetworkCase, network_fields)
-
-    def planned(budget: Budget) -> Report:
-        plan = plan_paths(network, budget, seed)
-        return report_of(plan, NewArea(network, area, plan), has_routes=True)
-
-    run_planner(Options(budget_s, as_json, out), FILES, load, planned)
+    planner = paths_planner(file)
+    run_planner(Options(budget_s, as_json, out), FILES, load, lambda budget: planner(budget, seed))
 
 
 @planners.command()
@@ -134,7 +119,7 @@ def _shunting_on_tracks(file: Path, seed: int) -> Callable[[Budget], Report]:
             )
         return fields
 
-    yard = read_case(file, Yard, prepare=as_own).case
+    yard = read_case(file, Yard, prepare=as_own)
     return lambda budget: report_of(yard, plan_shunting(yard, budget, seed))
 
 
@@ -151,7 +136,7 @@ def capacity(
     from meetpass.planning.capacity.planner import plan_capacity
     from meetpass.planning.capacity.terminal import Terminal
 
-    terminal = read_case(file, Terminal).case
+    terminal = read_case(file, Terminal)
 
     def planned(budget: Budget) -> Report:
         return report_of(plan_capacity(terminal, budget, seed), round(budget.spent_s, 3))

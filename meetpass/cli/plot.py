@@ -44,7 +44,7 @@ def plot(
     chosen, span_s = _line(railway, line), round(hours * 3600)
     now_s = picture.now_s or files.settings.area.start_s or int(time.time())
     from_s = _time_s(railway, start, now_s) if start else now_s - span_s // 4
-    write_text(out, draw(railway, picture, Frame(chosen, from_s, from_s + span_s)))
+    write_text(out, draw(railway, picture, Frame(chosen, from_s, from_s + span_s), has_legend=True))
     what = "the timetable" if picture.now_s is None else f"the plan of {files.area.stamp(picture.now_s)}"
     print(f"Wrote {out}: {what}, on {chosen.name}")
 

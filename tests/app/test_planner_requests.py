@@ -2,10 +2,9 @@ import json
 
 from harness.desk import MEET, stamp
 from harness.processes import Daemon, Peer
-from meetpass.adapters.plans.cases import read_case
-from meetpass.adapters.plans.fleet import fleet_fields, report_of
+from meetpass.adapters.plans.fleet.case import read_fleet
+from meetpass.adapters.plans.fleet.report import report_of
 from meetpass.planning.budget import Budget
-from meetpass.planning.fleet.fleet import Fleet
 from meetpass.planning.fleet.planner import plan_fleet
 from tests.publications import validate
 
@@ -28,7 +27,7 @@ def test_the_yard_and_the_fleet_meet_the_delays_of_the_live_plan(area, mosquitto
     (folder / "yard.json").write_text(json.dumps(YARD))
     case = {"area": "area.toml", "seats": 100, "types": {"T": {"seats": 100}}, "turn_s": 2700}
     (folder / "fleet.json").write_text(json.dumps(case))
-    fleet = read_case(folder / "fleet.json", Fleet, fleet_fields).case
+    fleet = read_fleet(folder / "fleet.json")
     (folder / "rosters.json").write_text(report_of(fleet, plan_fleet(fleet, Budget(60))).json_text)
     files = {f"planning__{key}": f"{key}.json" for key in ("yard", "fleet", "rosters")}
     with Daemon(area, mosquitto.port, **files), Peer(mosquitto.port, "line") as peer:

@@ -6,21 +6,33 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
 
-from meetpass.adapters.graph.grid import INK, Frame, GraphAxes
-from meetpass.adapters.graph.palette import AMBER, HATCHING, PURPLE, TEAL, VERMILION, YELLOW, colour_of
+from meetpass.adapters.graph.grid import GREY, INK, Frame, GraphAxes
+from meetpass.adapters.graph.legend import LegendEntry, legend
+from meetpass.adapters.graph.palette import (
+    AMBER,
+    BLUE,
+    HATCHING,
+    PURPLE,
+    SLATE,
+    TEAL,
+    VERMILION,
+    YELLOW,
+    colour_of,
+)
 from meetpass.adapters.graph.picture import Picture, TrainPath, Visit, timetabled
 from meetpass.adapters.graph.svg import drawing, element, text
 from meetpass.daemon.areas import RailwayArea
+from meetpass.daemon.solver_messages import LATE_S
 from meetpass.daemon.state.situation import BlockageEffect, SlowdownEffect
 from meetpass.model.calendar import FOREVER
 from meetpass.model.run import Zone
 
-_DASHES = "7 3"
+_DASHES, _FAINT = "7 3", "#c3cad3"
 _WIDTH_FOR_A_NAME = 22  # with more trains than that allows, their names would hide them
 
 
-def draw(area: RailwayArea, picture: Picture, frame: Frame) -> str:
-    """Return the SVG of a train graph."""
+def draw(area: RailwayArea, picture: Picture, frame: Frame, *, has_legend: bool = False) -> str:
+    """Return the SVG of a train graph. The page has a legend of its own, and a file needs one in it."""
     grid = GraphAxes(area, frame)
     now_s = picture.now_s
     now_x = grid.left if now_s is None else min(max(grid.x(now_s), grid.left), grid.right)
@@ -53,10 +65,11 @@ def draw(area: RailwayArea, picture: Picture, frame: Frame) -> str:
         *_meets(grid, picture),
         *_holds(grid, picture),
     ]
+    key, height = _legend(grid, picture) if has_legend else ("", grid.height)
     return drawing(
         f"Train graph of {frame.line.name}",
         frame.width,
-        grid.height,
+        height,
         _definitions(grid, now_x),
         element(
             "rect",
@@ -69,9 +82,31 @@ def draw(area: RailwayArea, picture: Picture, frame: Frame) -> str:
         *grid.paper(),
         element("g", *shapes, clip_path="url(#frame)", fill="none", stroke_linejoin="round"),
         *grid.now(now_s),
+        key,
         data_left=grid.left,
         data_right=grid.right,
     )
+
+
+def _legend(grid: GraphAxes, picture: Picture) -> tuple[str, float]:
+    """What the axes measure, and what the lines mean."""
+    entries = [LegendEntry("Passenger train", BLUE, 2), LegendEntry("Other train", SLATE, 2)]
+    if picture.now_s is not None:
+        entries += (
+            LegendEntry(f"Late by {LATE_S // 60} min or more", VERMILION, 2),
+            LegendEntry("Plan", INK, 1.6, _DASHES),
+            LegendEntry("Timetable", _FAINT, 1),
+            LegendEntry("Waits at a safe place", PURPLE, 2, "2 3"),
+            LegendEntry("Blocked", "url(#closed)"),
+        )
+    entries += [LegendEntry("New train", TEAL, 2.2)] * bool(picture.offers)
+    entries += [LegendEntry("Rejected train, on its best path", VERMILION, 2.2, "3 3")] * bool(
+        picture.refused
+    )
+    km = sum(map(grid.area.railway.length_m, grid.sections)) / 1000
+    axes = f"Across: time in {grid.area.railway.timezone}. Down: {km:.1f} km, with a stroke for each track"
+    key, bottom = legend(entries, grid.left, grid.right, grid.height + 18)
+    return element("text", text(axes), x=grid.left, y=grid.height + 10, fill=GREY) + key, bottom
 
 
 def _definitions(grid: GraphAxes, now_x: float) -> str:
@@ -113,7 +148,7 @@ def _timetabled(grid: GraphAxes, path: TrainPath, *, is_alone: bool) -> str:
     if route and is_alone:
         colour = colour_of(grid.area, path)
         return _stroke(route, colour, 1.5, class_="timetable") + _label(grid, path, colour)
-    return _stroke(route, "#c3cad3", 1, class_="timetable", data_train=path.key.train)
+    return _stroke(route, _FAINT, 1, class_="timetable", data_train=path.key.train)
 
 
 def _train(grid: GraphAxes, path: TrainPath, route: str, is_changed: bool, is_named: bool) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from datetime import date
 from pathlib import Path
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 from meetpass.adapters.files.area import AreaFiles, read_area
 from meetpass.adapters.files.document import as_model, read_json
@@ -21,30 +21,28 @@ Borrow = Callable[[RailwayArea, Json], Json]
 """From an area and a file's own fields to all its fields."""
 
 
-class CaseFile(NamedTuple, Generic[_Case]):
-    """A planner's case, and the area that it names, if any."""
-
-    case: _Case
-    area: AreaFiles | None = None
-
-
 def read_case(
     path: Path, model: type[_Case], borrow: Borrow | None = None, prepare: Callable[[Json], Json] = dict
-) -> CaseFile[_Case]:
+) -> _Case:
     """Read a planner's file.
 
     If it names an area, `borrow` gives the fields that come from there. Then `prepare` reads any other files.
     """
-    document, files = read_json(path, LIMIT_MIB, has_unique_keys=True), None
-    if borrow and isinstance(document, dict) and "area" in document:
-        files = read_railway_area(named_path(path, "area", document.pop("area"), "an area.toml"))
+    document, files = read_document(path, takes_area=bool(borrow))
+    if borrow and files:
         try:
             document = borrow(require_railway(files.area), document)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-    return CaseFile(
-        as_model(path, prepare(document) if isinstance(document, dict) else document, model), files
-    )
+    return as_model(path, prepare(document) if isinstance(document, dict) else document, model)
+
+
+def read_document(path: Path, *, takes_area: bool) -> tuple[Any, AreaFiles | None]:
+    """Read a planner's file as it is, and the area that it names, if it may and does."""
+    document = read_json(path, LIMIT_MIB, has_unique_keys=True)
+    if takes_area and isinstance(document, dict) and "area" in document:
+        return document, read_railway_area(named_path(path, "area", document.pop("area"), "an area.toml"))
+    return document, None
 
 
 def read_railway_area(path: Path) -> AreaFiles:

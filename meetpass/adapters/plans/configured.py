@@ -44,7 +44,7 @@ class _Plan(BaseModel):
 def read_cases(files: AreaFiles) -> PlannerCases:
     """Read the yard, the fleet and the rosters of the settings under `[planning]`."""
     named, folder = files.settings.planning, files.folder
-    yard = read_case(folder / named.yard, Yard).case if named.yard else None
+    yard = read_case(folder / named.yard, Yard) if named.yard else None
     if not (named.fleet and named.rosters):
         return PlannerCases(yard)
     fleet, path = read_fleet(folder / named.fleet), folder / named.rosters

@@ -1,5 +1,6 @@
 """Which train has each track when, and so when the track is free for one more."""
 
+from bisect import bisect, bisect_left, insort
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -25,7 +26,8 @@ class Bookings:
     """The bookings of all resources."""
 
     def __init__(self) -> None:
-        self._booked: dict[str, list[Booking]] = defaultdict(list)
+        self._booked: dict[str, list[Booking]] = defaultdict(list)  # in order
+        self._longest_s: dict[str, int] = defaultdict(int)
 
     def add(self, train: str, run: Run, moves: Moves) -> None:
         """Book the resources of a train's moves, with room for it to stop at any signal.
@@ -37,10 +39,10 @@ class Bookings:
             spot, timing = run.spots[op], run.spots[op].timing
             taken_s = from_s - max(timing.lead_s, timing.stop_lead_s, spot.lead_from_stop_s)
             for resource, release_s in spot.points:
-                self._booked[resource].append(Booking(taken_s, from_s + slow_s + _apart_s(release_s), train))
+                self._book(resource, Booking(taken_s, from_s + slow_s + _apart_s(release_s), train))
             slow_s = timing.slow_clearing_s
             for resource, release_s in run.operations[op].uses:
-                self._booked[resource].append(Booking(taken_s, until_s + slow_s + _apart_s(release_s), train))
+                self._book(resource, Booking(taken_s, until_s + slow_s + _apart_s(release_s), train))
 
     def in_the_way(self, run: Run, op: int, from_s: int, until_s: int) -> list[Booking]:
         """Return the bookings that bar a train from being in an operation for this time.
@@ -51,7 +53,7 @@ class Bookings:
         widened = (
             Booking(booking.from_s - _apart_s(release_s), booking.until_s + spot.timing.lead_s, booking.train)
             for resource, release_s in run.operations[op].uses + spot.points
-            for booking in self._booked.get(resource, ())
+            for booking in self._near(resource, from_s - spot.timing.lead_s, until_s + _apart_s(release_s))
         )
         return sorted(booking for booking in widened if booking.from_s < until_s and from_s < booking.until_s)
 
@@ -63,6 +65,15 @@ class Bookings:
             from_s = max(from_s, booking.until_s)
         if from_s <= until_s:
             yield from_s, until_s
+
+    def _book(self, resource: str, booking: Booking) -> None:
+        insort(self._booked[resource], booking)
+        self._longest_s[resource] = max(self._longest_s[resource], booking.until_s - booking.from_s)
+
+    def _near(self, resource: str, from_s: int, until_s: int) -> list[Booking]:
+        """Among them are all that overlap this time."""
+        own = self._booked.get(resource, [])
+        return own[bisect_left(own, (from_s - self._longest_s[resource],)) : bisect(own, (until_s,))]
 
 
 def _apart_s(release_s: int) -> int:

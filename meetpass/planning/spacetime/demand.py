@@ -1,7 +1,11 @@
 """The trains that are to be packed onto tracks. Times are seconds, and prices are for a minute."""
 
 from fractions import Fraction
+from itertools import pairwise
 from typing import NamedTuple
+
+from meetpass.model.railway import DAY_S
+from meetpass.model.timetable import part_s
 
 
 class Headways(NamedTuple):
@@ -14,11 +18,13 @@ class Headways(NamedTuple):
 
 
 class DemandTrack(NamedTuple):
-    """A track between two stations, with the headways at both ends."""
+    """A track between two stations, with the headways at both ends, and its blocks if they are known."""
 
     id: str
     ends: tuple[str, str]
     headways: tuple[Headways, Headways]
+    signals: tuple[tuple[float, ...], ...] = ((), ())  # from each end: the shares of the way, from 0 to 1
+    block_headway_s: int = 0
 
 
 class RunningProfile(NamedTuple):
@@ -80,6 +86,15 @@ class Passage(NamedTuple):
     departure_s: int
 
 
+class FullStation(NamedTuple):
+    """A time in which fixed trains leave no track for one more to come or go. Both its ends are free."""
+
+    train: str  # the last of them
+    station: str
+    from_s: int
+    until_s: int
+
+
 class Demand(NamedTuple):
     """The tracks, the trains that ask for paths, and the fixed trains.
 
@@ -90,10 +105,18 @@ class Demand(NamedTuple):
     tracks: tuple[DemandTrack, ...]
     requests: tuple[TrainDemand, ...]
     fixed: tuple[Passage, ...] = ()
+    period_s: int = DAY_S
+    """A longer one stands for a single date. Its last half day is the evening before, which is barred."""
+    full_stations: tuple[FullStation, ...] = ()
 
     def gap_s(self, first: RunningProfile, second: RunningProfile) -> int:
         """Return the least time between two departures onto one track, in this order."""
-        near, far = (self.tracks[first.track].headways[side] for side in (first.side, 1 - first.side))
+        track = self.tracks[first.track]
+        near, far = (track.headways[side] for side in (first.side, 1 - first.side))
         if first.side == second.side:
-            return max(near.departure_s, first.run_s + far.arrival_s - second.run_s)
+            blocks = pairwise(track.signals[first.side])
+            behind_s = (
+                part_s(first.run_s, b) - part_s(second.run_s, a) + track.block_headway_s for a, b in blocks
+            )
+            return max(near.departure_s, first.run_s + far.arrival_s - second.run_s, *behind_s)
         return max(first.run_s + far.arrival_to_departure_s, near.departure_to_arrival_s - second.run_s)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from meetpass.errors import InputError
 from meetpass.model.railway import DAY_S
-from meetpass.planning.spacetime.demand import Demand, Leg, RunningProfile, Terms, TrainDemand
+from meetpass.planning.spacetime.demand import Demand, FullStation, Leg, RunningProfile, Terms, TrainDemand
 from meetpass.solvers.flat.kernel import Floats, Ints, Record, Records, kernel, record_type, subkernel
 
 MOST_CELLS = 20_000_000
@@ -41,7 +41,7 @@ _TRAIN = record_type(
     wait_cost=float,
     detour_cost=float,
 )
-_NODE = record_type(first_leg=int, end_leg=int, row=int, width=int, dwell=int, may_wait=bool)
+_NODE = record_type(first_leg=int, end_leg=int, row=int, width=int, dwell=int)
 _LEG = record_type(
     train=int, tail=int, head=int, profile=int, track=int, lag=int, time=int, clock=int, cell=int, width=int
 )
@@ -59,6 +59,7 @@ class SpaceTimeGrid(NamedTuple):
     profiles: Records  # each with the running profiles of its track
     gaps: Ints  # from a running profile to each of those
     fixed: Counts  # for each running profile and step, how many fixed trains bar a departure
+    may_wait: Mask  # at each node and offset, for one more step
     track_legs: Ints
     track_starts: Ints  # into those
     least_cost: Floats  # from each node and offset to the end, past the fixed trains
@@ -70,6 +71,7 @@ class GridLayout:
 
     def __init__(self, demand: Demand) -> None:
         self.demand, self._step_s = demand, demand.step_s
+        self._steps = demand.period_s // demand.step_s
         self.unit = _common_unit(
             [price for request in demand.requests for price in self._prices(request.terms)]
         )
@@ -81,6 +83,11 @@ class GridLayout:
         self.legs: list[Leg] = []
         self._tables: dict[str, list[tuple[Any, ...]]] = {"trains": [], "nodes": [], "legs": []}
         self._rows = self._cells = 0
+        self._may_wait: list[Mask] = []
+        self._full: dict[str, list[FullStation]] = defaultdict(list)
+        for own in demand.full_stations:
+            self._full[own.station].append(own)
+        self._is_free = {station: self._free_steps(own) for station, own in self._full.items()}
         for request in demand.requests:
             self._add(request)
         if self._cells > MOST_CELLS:
@@ -108,17 +115,22 @@ class GridLayout:
         ]
         widths[0] = 2 * most_shift + 1
         first_node, first_leg = len(nodes), len(legs)
-        zero = (request.departure_s // self._step_s - most_shift) % (DAY_S // self._step_s)
+        zero = (request.departure_s // self._step_s - most_shift) % self._steps
         for number, own in enumerate(_by_head(request)):
             may_wait = request.nodes[number].may_wait and 0 < number < len(request.nodes) - 1
             dwell = request.nodes[number].dwell_s // self._step_s
-            nodes.append((len(legs), len(legs) + len(own), self._rows, widths[number], dwell, may_wait))
+            nodes.append((len(legs), len(legs) + len(own), self._rows, widths[number], dwell))
+            self._may_wait.append(np.full(widths[number], may_wait))
+            if (is_free := self._is_free.get(request.nodes[number].station)) is not None:
+                self._may_wait[-1] &= is_free[
+                    (zero + earliest[number] + np.arange(widths[number])) % self._steps
+                ]
             self._rows += widths[number]
             for leg in own:
                 ends = (first_node + leg.tail, first_node + number)
                 lag = earliest[leg.tail] + self._duration(request, leg) - earliest[number]
                 time = zero + earliest[leg.tail]
-                place = (lag, time, time % (DAY_S // self._step_s), self._cells, widths[leg.tail])
+                place = (lag, time, time % self._steps, self._cells, widths[leg.tail])
                 legs.append(
                     (len(trains), *ends, self._profile_numbers[leg.profile], leg.profile.track, *place)
                 )
@@ -126,6 +138,13 @@ class GridLayout:
                 self._cells += widths[leg.tail]
         caps = (most_shift, most_wait, most_wait < _affordable(profit, wait_cost))
         trains.append((first_node, len(nodes), first_leg, len(legs), *caps, *prices))
+
+    def _free_steps(self, times: list[FullStation]) -> Mask:
+        """Whether a station has a free track from each step until the next."""
+        is_free = np.ones(self._steps, bool)
+        for _, _, from_s, until_s in times:
+            is_free[np.arange(from_s // self._step_s, self._steps_up(until_s)) % self._steps] = False
+        return is_free
 
     def _spans(self, request: TrainDemand) -> tuple[list[int], list[int]]:
         """The least and most steps until each node can be left. The last one's least is the ideal."""
@@ -149,7 +168,7 @@ class GridLayout:
             gaps[number, : len(own)] = [self._gap(profile, self.profiles[other]) for other in own]
         by_track = np.argsort(legs["track"], kind="stable")
         return SpaceTimeGrid(
-            steps=DAY_S // self._step_s,
+            steps=self._steps,
             cells=self._cells,
             trains=trains,
             nodes=nodes,
@@ -157,6 +176,7 @@ class GridLayout:
             profiles=np.array([self._profile(profile) for profile in self.profiles], _PROFILE),
             gaps=gaps,
             fixed=self._fixed(),
+            may_wait=np.concatenate(self._may_wait),
             track_legs=by_track,
             track_starts=np.searchsorted(legs["track"][by_track], np.arange(len(self.demand.tracks) + 1)),
             least_cost=np.empty(self._rows),
@@ -175,13 +195,22 @@ class GridLayout:
         return -(-time_s // self._step_s)
 
     def _fixed(self) -> Counts:
-        steps, gap_s = DAY_S // self._step_s, self.demand.gap_s
+        steps, gap_s = self._steps, self.demand.gap_s
         fixed = np.zeros((len(self.profiles), steps), np.int32)
         for _, taken, departure_s in self.demand.fixed:
             for number in self._profiles_on.get(taken.track, ()):
                 first = (departure_s - gap_s(self.profiles[number], taken)) // self._step_s + 1
                 end = self._steps_up(departure_s + gap_s(taken, self.profiles[number]))
                 fixed[number, np.arange(first, end) % steps] += 1
+        for number, (track, side, run_s) in enumerate(self.profiles if self._full else ()):
+            for end, before_s in ((side, 0), (1 - side, run_s)):
+                for _, _, from_s, until_s in self._full[self.demand.tracks[track].ends[end]]:
+                    barred = np.arange(
+                        (from_s - before_s) // self._step_s + 1, self._steps_up(until_s - before_s)
+                    )
+                    fixed[number, barred % steps] += 1
+        if self.demand.period_s > DAY_S:
+            fixed[:, -DAY_S // 2 // self._step_s :] += 1
         return fixed
 
 
@@ -245,8 +274,9 @@ def look_ahead(grid: SpaceTimeGrid, tolls: Floats, cost: Floats) -> None:
         cost[last.row : last.row + last.width] = 0.0
         for number in range(train.end_node - 1, train.first_node, -1):
             node = grid.nodes[number]
-            for row in range(node.row + node.width - 2, node.row - 1 if node.may_wait else len(cost), -1):
-                cost[row] = min(cost[row], cost[row + 1] + train.wait_cost)
+            for row in range(node.row + node.width - 2, node.row - 1, -1):
+                if grid.may_wait[row]:
+                    cost[row] = min(cost[row], cost[row + 1] + train.wait_cost)
             for leg in grid.legs[node.first_leg : node.end_leg]:
                 here, there = cost[grid.nodes[leg.tail].row :], cost[node.row + leg.lag :]
                 for offset in range(min(leg.width, node.width - leg.lag)):

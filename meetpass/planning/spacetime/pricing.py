@@ -163,7 +163,8 @@ def _reach(
                 count = count + 1
                 low, high = min(low, offset), offset
             labels.offered[waited].value = NO_PATH
-        labels.ends[row], waiting, offset = count, labels.firsts[row] if node.may_wait else count, offset + 1
+        labels.ends[row], offset = count, offset + 1
+        waiting = labels.firsts[row] if grid.may_wait[row] else count
     labels.lows[number], labels.highs[number] = low, high
     return count
 

@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 
 from meetpass.errors import PlacedError, quote
 from meetpass.model.names import Name
+from meetpass.model.railway import DAY_S
 from meetpass.planning.entries import Case, CaseEntry, Clock, Number, Place, Price, Whole, repeats, strangers
 from meetpass.planning.timetabling import parts
 from meetpass.planning.timetabling.corridor import CorridorHeadways, OwnHeadways
@@ -140,6 +141,11 @@ class NetworkCase(Case):
             for way in track.ways:
                 tracks[way].append(track)
         return dict(tracks)
+
+    @property
+    def period_s(self) -> int:
+        """Return the time after which the timetable repeats."""
+        return DAY_S
 
     def headways_at(self, track: NetworkTrack, station: str) -> NetworkHeadways:
         """Return the headways at one end of a track."""

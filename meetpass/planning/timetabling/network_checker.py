@@ -10,7 +10,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from meetpass.model.geography import Lengths, shortest_ways
-from meetpass.model.railway import DAY_S
 from meetpass.planning.result import FaultError
 from meetpass.planning.timetabling.earnings import earnings
 from meetpass.planning.timetabling.network import NetworkCase, NetworkHeadways, TrainRequest
@@ -32,6 +31,7 @@ def check(network: NetworkCase, timetable: Sequence[tuple[str, Sequence[StationV
     waiting, profit = {request.id: request for request in network.requests}, Fraction()
     headways = {t.id: {end: network.headways_at(t, end) for end in (t.origin, t.to)} for t in network.tracks}
     runs: dict[str, list[_Run]] = defaultdict(list)
+    period_s = network.period_s
     for train in network.fixed:
         for track, run in _runs(train.id, network.visits(train)):
             runs[track].append(run)
@@ -42,9 +42,13 @@ def check(network: NetworkCase, timetable: Sequence[tuple[str, Sequence[StationV
         for track, run in _runs(name, visits):
             clear_s = run.run_s + max(seconds for own in headways[track].values() for _, seconds in own)
             for other in runs[track]:
-                if clear_s <= (other.departure_s - run.departure_s) % DAY_S <= DAY_S - clear_s - other.run_s:
+                if (
+                    clear_s
+                    <= (other.departure_s - run.departure_s) % period_s
+                    <= period_s - clear_s - other.run_s
+                ):
                     continue
-                later_s = (other.departure_s - run.departure_s + DAY_S // 2) % DAY_S - DAY_S // 2
+                later_s = (other.departure_s - run.departure_s + period_s // 2) % period_s - period_s // 2
                 first, second = (run, other) if later_s >= 0 else (other, run)
                 if fault := _fault(first, second, abs(later_s), headways[track]):
                     raise FaultError(f"{second.train} {fault} {first.train}, on the track {track}")

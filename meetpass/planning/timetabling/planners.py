@@ -33,7 +33,11 @@ def plan_paths(network: NetworkCase, budget: Budget, seed: int = 0) -> Timetabli
 
 def _planned(demand: Demand, check: _Check, budget: Budget, seed: int) -> Timetabling:
     layout = GridLayout(demand)
-    packed = pack(layout, budget, seed)
+    return checked(layout, pack(layout, budget, seed), check, budget)
+
+
+def checked(layout: GridLayout, packed: Packed, check: _Check, budget: Budget) -> Timetabling:
+    """Return a solved grid as a timetable, or raise `FaultError` if that breaks a rule."""
     reading = Reading(layout, packed)
     trips, rejections = tuple(reading.trips()), tuple(reading.rejections())
     profit = check([(trip.train, trip.visits) for trip in trips])
@@ -46,7 +50,7 @@ def _planned(demand: Demand, check: _Check, budget: Budget, seed: int) -> Timeta
     )
     status: Status = "optimal" if profit == bound else "feasible"
     result = PlannerResult(status, plain(profit), plain(bound), round(budget.spent_s, 3))
-    narrowed = tuple(request.train for request in demand.requests if request.unseen)
+    narrowed = tuple(request.train for request in layout.demand.requests if request.unseen)
     return Timetabling(result, plain(lagrangian_bound), trips, rejections, narrowed)
 
 

@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from meetpass.model.railway import DAY_S
 from meetpass.planning.spacetime.booking import booking_of
 from meetpass.planning.spacetime.demand import Passage
 from meetpass.planning.spacetime.grid import UNUSED, GridLayout, at_cells
@@ -35,12 +34,13 @@ class Reading:
     def __init__(self, layout: GridLayout, packed: Packed) -> None:
         self._layout, self._demand, self._packed = layout, layout.demand, packed
         self._booking = booking_of(layout.grid, packed.chosen)
+        self._period_s = layout.demand.period_s
         self._fixed = {passage.train for passage in layout.demand.fixed}
 
     def trips(self) -> Iterator[ScheduledTrip]:
         """Yield the trip of each train that has a path."""
         return (
-            self._trip(train, self._packed.chosen) for train in np.flatnonzero(self._booking.profits).tolist()
+            self.trip(train, self._packed.chosen) for train in np.flatnonzero(self._booking.profits).tolist()
         )
 
     def rejections(self) -> Iterator[RejectedTrain]:
@@ -57,7 +57,7 @@ class Reading:
             obstacles = (
                 own for own in self._obstacles(train, chosen) if not is_shut_out or own.train in self._fixed
             )
-            yield RejectedTrain(request.train, cause, tuple(obstacles), self._trip(train, chosen).visits)
+            yield RejectedTrain(request.train, cause, tuple(obstacles), self.trip(train, chosen).visits)
 
     def _taken(self, train: int, chosen: Ints) -> Iterator[tuple[int, Passage]]:
         """The numbers of the legs, and the passages that they make."""
@@ -67,11 +67,12 @@ class Reading:
                 departure_s = int(grid.legs[number]["time"] + chosen[number]) * self._demand.step_s
                 yield number, Passage(name, self._layout.legs[number].profile, departure_s)
 
-    def _trip(self, train: int, chosen: Ints) -> ScheduledTrip:
+    def trip(self, train: int, chosen: Ints) -> ScheduledTrip:
+        """Return the trip that a train makes on its path among these."""
         layout, request, taken = self._layout, self._demand.requests[train], list(self._taken(train, chosen))
         first, first_s = taken[0][0], taken[0][1].departure_s
         arrival_s, wait_s, visits = first_s - request.nodes[0].dwell_s, 0, []
-        days_s = arrival_s - arrival_s % DAY_S
+        days_s = arrival_s - arrival_s % self._period_s
         for number, (_, profile, departure_s) in taken:
             node, track = request.nodes[layout.legs[number].tail], self._demand.tracks[profile.track].id
             visits.append(StationVisit(node.station, arrival_s - days_s, departure_s - days_s, track))
@@ -103,7 +104,11 @@ class Reading:
     @cached_property
     def _open(self) -> GridLayout:
         """With nothing on the tracks."""
-        return GridLayout(self._demand._replace(fixed=())) if self._demand.fixed else self._layout
+        return (
+            GridLayout(self._demand._replace(fixed=(), full_stations=()))
+            if self._demand.fixed
+            else self._layout
+        )
 
     @cached_property
     def _labels(self) -> PathLabels:
@@ -127,7 +132,8 @@ class Reading:
         for passage in (*self._demand.fixed, *new):
             passages[passage.profile.track].append(passage)
         return {
-            t: (sorted(own, key=_clock_s), max(p.profile.run_s for p in own)) for t, own in passages.items()
+            t: (sorted(own, key=self._clock_s), max(p.profile.run_s for p in own))
+            for t, own in passages.items()
         }
 
     def _obstacles(self, train: int, chosen: Ints) -> tuple[TimetableObstacle, ...]:
@@ -138,8 +144,19 @@ class Reading:
                 if other.train not in found and (rule := self._broken(own, other)):
                     between = (ends[own.profile.side], ends[1 - own.profile.side])
                     found[other.train] = TimetableObstacle(
-                        other.train, between, own.departure_s % DAY_S, rule
+                        other.train, between, own.departure_s % self._period_s, rule
                     )
+            way = ends[:: -1 if own.profile.side else 1]
+            for full in self._demand.full_stations:
+                passes_s = own.departure_s + own.profile.run_s * (full.station == way[1])
+                if (
+                    full.station in way
+                    and 0 < (passes_s - full.from_s) % self._period_s < full.until_s - full.from_s
+                ):
+                    obstacle = TimetableObstacle(
+                        full.train, (way[0], full.station), self._clock_s(own), "no_free_track"
+                    )
+                    found.setdefault(full.train, obstacle)
         return tuple(found.values())
 
     def _near(self, own: Passage) -> list[Passage]:
@@ -149,13 +166,16 @@ class Reading:
             map(max, self._demand.tracks[own.profile.track].headways)
         )
         first, end = (
-            bisect(passages, (own.departure_s + by_s) % DAY_S, key=_clock_s) for by_s in (-reach_s, reach_s)
+            bisect(passages, (own.departure_s + by_s) % self._period_s, key=self._clock_s)
+            for by_s in (-reach_s, reach_s)
         )
-        is_over_midnight = not reach_s <= own.departure_s % DAY_S < DAY_S - reach_s
+        is_over_midnight = not reach_s <= own.departure_s % self._period_s < self._period_s - reach_s
         return passages[first:] + passages[:end] if is_over_midnight else passages[first:end]
 
     def _broken(self, own: Passage, other: Passage) -> Rule | None:
-        later_s = (other.departure_s - own.departure_s + DAY_S // 2) % DAY_S - DAY_S // 2
+        later_s = (
+            other.departure_s - own.departure_s + self._period_s // 2
+        ) % self._period_s - self._period_s // 2
         first, second = (own.profile, other.profile) if later_s >= 0 else (other.profile, own.profile)
         if abs(later_s) >= self._demand.gap_s(first, second):
             return None
@@ -165,6 +185,5 @@ class Reading:
             return "departure_headway"
         return "overtaking" if abs(later_s) + second.run_s < first.run_s else "arrival_headway"
 
-
-def _clock_s(passage: Passage) -> int:
-    return passage.departure_s % DAY_S
+    def _clock_s(self, passage: Passage) -> int:
+        return passage.departure_s % self._period_s

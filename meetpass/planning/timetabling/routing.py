@@ -42,7 +42,8 @@ def demand_of(network: NetworkCase) -> Demand:
         for train in network.fixed
         for one, other in pairwise(network.visits(train))
     )
-    return Demand(network.step_s, tuple(tracks), tuple(map(router.demand, network.requests)), tuple(fixed))
+    requests = tuple(map(router.demand, network.requests))
+    return Demand(network.step_s, tuple(tracks), requests, tuple(fixed), network.period_s)
 
 
 class _Router:

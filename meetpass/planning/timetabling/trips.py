@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from meetpass.planning.result import PlannerResult
 from meetpass.planning.timetabling.parts import StationVisit
 
-Rule = Literal["departure_headway", "arrival_headway", "overtaking", "opposing"]
+Rule = Literal["departure_headway", "arrival_headway", "overtaking", "opposing", "no_free_track"]
 Cause = Literal["no_route", "no_profit", "fixed_trains", "other_trains"]
 
 

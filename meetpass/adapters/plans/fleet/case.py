@@ -27,7 +27,7 @@ def read_fleet(path: Path) -> Fleet:
                 raise InputError(f"{path}: {error}") from None
         return with_tables(path, own, encoding)
 
-    return read_case(path, Fleet, area_fields, prepared).case
+    return read_case(path, Fleet, area_fields, prepared)
 
 
 def _encoding(path: Path, name: object) -> str | None:

@@ -1,8 +1,7 @@
 """The report of `plan timetable` and `plan paths`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 
-from meetpass.adapters.plans.new_area import NewArea
 from meetpass.adapters.plans.report import Report, Table, minutes, short_clock
 from meetpass.daemon.messages.json_text import Json
 from meetpass.model.timetable import clock_text
@@ -23,10 +22,17 @@ _RULES = {
     "arrival_headway": "reaches {1} too close to it",
     "overtaking": "would change places with it between {0} and {1}",
     "opposing": "comes the other way between {0} and {1}",
+    "no_free_track": "leaves it no free track at {1}, or on the way there",
 }
 
 
-def report_of(plan: Timetabling, area: NewArea, *, has_routes: bool) -> Report:
+def report_of(
+    plan: Timetabling,
+    files: Callable[[], Mapping[str, str]],
+    remarks: Sequence[str] = (),
+    *,
+    has_routes: bool,
+) -> Report:
     """Return the report on a new timetable."""
     trips = sorted(plan.trips, key=lambda trip: trip.visits[0].departure_s)
     fields = {
@@ -46,9 +52,7 @@ def report_of(plan: Timetabling, area: NewArea, *, has_routes: bool) -> Report:
         ),
     )
     narrowed = [f"Only the {MOST_ROUTES} quickest routes were weighed for {', '.join(plan.narrowed)}"]
-    return Report(
-        plan.result, "profit", fields, tables, narrowed * bool(plan.narrowed) + area.remarks(), area.files
-    )
+    return Report(plan.result, "profit", fields, tables, [*narrowed * bool(plan.narrowed), *remarks], files)
 
 
 def _row(trip: ScheduledTrip) -> Sequence[object]:

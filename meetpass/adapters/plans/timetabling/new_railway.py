@@ -89,7 +89,9 @@ class NewRailway:
 
 def _rails(case: Corridor | NetworkCase) -> Iterator[_Rail]:
     if isinstance(case, Corridor):
-        for (name, ends, (near, far)), (one, other) in zip(case.tracks, pairwise(case.stations), strict=True):
+        for (name, ends, (near, far), *_), (one, other) in zip(
+            case.tracks, pairwise(case.stations), strict=True
+        ):
             yield _Rail(
                 name, ends, False, min(near.departure_s, far.arrival_s), abs((one.km or 0) - (other.km or 0))
             )

@@ -1,0 +1,71 @@
+"""Read the case of `plan timetable` or `plan paths`, and plan it as far as its report."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from meetpass.adapters.files.area import AreaFiles
+from meetpass.adapters.files.document import as_model
+from meetpass.adapters.plans.cases import read_document, read_railway_area
+from meetpass.adapters.plans.report import Report
+from meetpass.adapters.plans.timetabling.area_case import AreaCase, paths_case, timetable_case
+from meetpass.adapters.plans.timetabling.area_rows import railway_text, timetable_rows
+from meetpass.adapters.plans.timetabling.daemon_check import check_with_daemon
+from meetpass.adapters.plans.timetabling.new_area import NewArea, drafted
+from meetpass.adapters.plans.timetabling.report import report_of
+from meetpass.planning.budget import Budget
+from meetpass.planning.timetabling.area.planner import plan_in_area
+from meetpass.planning.timetabling.corridor import Corridor
+from meetpass.planning.timetabling.network import NetworkCase
+from meetpass.planning.timetabling.planners import plan_paths, plan_timetable
+
+Planner = Callable[[Budget, int], Report]
+"""Plans a case that has been read, within a budget and with a seed."""
+
+
+def timetable_planner(path: Path) -> Planner:
+    """Read a corridor, a case that names an area, or an area itself."""
+    source: AreaFiles | None
+    is_area = path.is_dir() or path.suffix.lower() == ".toml"
+    document, source = ({}, read_railway_area(path)) if is_area else read_document(path, takes_area=True)
+    if source:
+        return _in_area(timetable_case(path, source, document), has_routes=False)
+    corridor = as_model(path, document, Corridor)
+
+    def planned(budget: Budget, seed: int) -> Report:
+        plan = plan_timetable(corridor, budget, seed)
+        return report_of(plan, lambda: drafted(corridor, plan).files(), has_routes=False)
+
+    return planned
+
+
+def paths_planner(path: Path) -> Planner:
+    """Read a network, or a case that names an area."""
+    document, source = read_document(path, takes_area=True)
+    if source:
+        return _in_area(paths_case(path, source, document), has_routes=True)
+    network = as_model(path, document, NetworkCase)
+
+    def planned(budget: Budget, seed: int) -> Report:
+        plan = plan_paths(network, budget, seed)
+        return report_of(plan, lambda: drafted(network, plan).files(), has_routes=True)
+
+    return planned
+
+
+def _in_area(case: AreaCase, *, has_routes: bool) -> Planner:
+    def planned(budget: Budget, seed: int) -> Report:
+        plan, runs = plan_in_area(case.network, case.traffic, case.wishes, budget, seed)
+        other_days = [own for own in runs if own.days]
+        check_with_daemon([*case.traffic.fixed, *other_days], [own for own in runs if not own.days])
+        plan = plan._replace(result=plan.result._replace(seconds=round(budget.spent_s, 3)))
+        new = set[str]() if case.is_retimed else {trip.train for trip in plan.trips}
+        wanted = {own.train: own.visits for own in plan.rejections if own.visits}
+        shown = [*wanted.values(), *(trip.visits for trip in plan.trips)]
+
+        def files() -> dict[str, str]:
+            texts = (railway_text(case), timetable_rows(case, runs))
+            return NewArea(*texts, set(case.network.station), new, wanted, shown, case.network.date).files()
+
+        return report_of(plan, files, case.remarks, has_routes=has_routes)
+
+    return planned
