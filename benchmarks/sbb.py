@@ -1,4 +1,4 @@
-"""SBB's trips and rosters as fleets. Usage: python -m benchmarks.sbb FOLDER [--budget S] [--write DIR]
+"""SBB's trips and rosters as fleets. Usage: python -m benchmarks.sbb FOLDER [OPTION]...
 
 FOLDER has a folder for each case, as in github.com/rolling-stock-scheduling/rssched-solver.
 """
@@ -104,11 +104,49 @@ def figures(fleet: Fleet, rosters: list[Roster]) -> tuple[int, int, float, int]:
     return sum(units_of(fleet, roster) for roster in rosters), len(runs), km, visits
 
 
+def weeks(folder: Path, count: int, workshop: Json) -> Json:
+    """The last seven days again and again, with units that start anywhere, and other rules for maintenance."""
+    case, shifts = case_of(folder, may_ride=True), [timedelta(7 * week) for week in range(count)]
+    days = sorted({trip["id"][:10] for trip in case["trips"]})[-7:]
+    trips = [
+        trip
+        | {"id": f"{trip['id']}+{by.days}"}
+        | {key: later(trip[key], by) for key in ("departure", "arrival")}
+        for by in shifts
+        for trip in case["trips"]
+        if trip["id"][:10] in days
+    ]
+    slots = [
+        own | {key: later(own[key], by) for key in ("from", "until")}
+        for by in shifts
+        for own in case["workshop"]["slots"]
+    ]
+    own = {"at": slots[0]["at"], **({} if "opens" in workshop else {"slots": slots}), **workshop}
+    return {key: case[key] for key in case.keys() - {"units", "ends"}} | {"trips": trips, "workshop": own}
+
+
+def tight(folder: Path, budget_s: float) -> None:
+    hours = {"opens": "07:00", "closes": "17:00", "duration_s": 8 * 3600}
+    first_day = weeks(folder, 1, {"every_km": 300})
+    print("\n| Trips | Maintenance | Units | Bound | Empty km | Visits | Seconds |\n|--:|---|" + 5 * "--:|")
+    for what, case in (
+        ("every 300 km, in SBB's slots", first_day | {"trips": first_day["trips"][:100]}),
+        ("every 1,500 km, in SBB's slots", weeks(folder, 1, {"every_km": 1500})),
+        ("every 5,000 km, in SBB's slots", weeks(folder, 4, {"every_km": 5000})),
+        ("every 4,000 km, 8 hours by day", weeks(folder, 4, {"every_km": 4000, **hours})),
+        ("every 5 days, 8 hours by day", weeks(folder, 4, {"every_days": 5, **hours})),
+    ):
+        result, rosters, _ = plan_fleet(fleet := Fleet.model_validate(case), Budget(budget_s))
+        cells = (result.objective, result.bound, *figures(fleet, list(rosters))[2:], round(result.seconds))
+        print("", len(fleet.trips), what, *cells, "", sep=" | ", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--budget", type=float, default=60)
     parser.add_argument("--write", type=Path, help="a folder for the cases, as plan fleet reads them")
+    parser.add_argument("--tight", metavar="CASE", help="a case of a week, to repeat with shorter intervals")
     options = parser.parse_args()
     load()
     print("| Case | Trips | Rosters | Units | Empty runs | Empty km | Visits | Status | Seconds |")
@@ -125,6 +163,8 @@ def main() -> None:
             result, rosters, _ = plan_fleet(fleet, Budget(options.budget))
             cells = ("ours, riding along" if may_ride else "ours", *figures(fleet, list(rosters)))
             print("", "", "", *cells, result.status, f"{result.seconds:.1f}", "", sep=" | ", flush=True)
+    if options.tight:
+        tight(options.folder / options.tight, options.budget)
 
 
 if __name__ == "__main__":

@@ -48,7 +48,13 @@ OVER_THE_CHANGE_OF_CLOCKS = [
             "cp1252",
         ),
         (
-            "id\tfrom\tdeparture\tto\tarrival\r\na\tZürich\t2026-03-28 23:30\tBern\t00:30\r\nb\tZürich\t2026/03/29 11:30 PM\tBern\t2026-03-30 00:30\r\n",
+            "id,date,from,departure,to,arrival\n7,3/28/2026,Zürich,23:30,Bern,0:30\n"
+            "7,29 Mar 2026,Zürich,23:30,Bern,0:30\n",
+            "utf-8-sig",
+        ),
+        (
+            "id\tfrom\tdeparture\tto\tarrival\r\na\tZürich\t2026-03-28 23:30\tBern\t00:30\r\n"
+            "b\tZürich\t2026/03/29 11:30 PM\tBern\t2026-03-30 00:30\r\n",
             "utf-16",
         ),
     ],
@@ -80,7 +86,10 @@ def test_trips_without_dates_are_daily_and_empty_runs_come_from_a_table_too(meet
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        ("1,03/04/2026,A,7:00,B,8:00,", "line 2, column date: expected the year first"),
+        (
+            "1,03/04/2026,A,7:00,B,8:00,",
+            "line 2, column date: 03/04/2026 may have its day or its month first",
+        ),
         ("1,2026-03-04,A,7:00,B,19:00,1.234", "line 2, column km: 1.234 may be over a thousand"),
         (
             "1,2026-03-04,A,7:00,B,8:00,\n1,2026-03-04,A,9:00,B,10:00,",

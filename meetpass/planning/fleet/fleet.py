@@ -74,8 +74,8 @@ class Fleet(Case):
     def _with_the_first_trips_offset(cls, fields: object) -> object:
         match fields:
             case {"trips": [{"departure": str(departure)}, *_]} if isinstance(fields, dict):
-                if offset := _OFFSET.fullmatch(departure.strip()[-6:]):
-                    return {"timezone": offset[0]} | fields
+                if offset := re.search(r"[Tt ].*([+-][01]\d):?([0-5]\d)?$", departure.strip()):
+                    return {"timezone": f"{offset[1]}:{offset[2] or '00'}"} | fields
         return fields
 
     @cached_property

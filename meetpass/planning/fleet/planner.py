@@ -29,6 +29,9 @@ def plan_fleet(fleet: Fleet, budget: Budget, seed: int = 0) -> Rostering:
     finally:
         best.budget.stop()
     rosters, cost, bound = best.as_it_is()
+    rosters = sorted(
+        rosters, key=lambda roster: (list(fleet.types).index(roster.unit_type), roster.unit or "")
+    )
     if bound > cost:
         raise FaultError(f"it costs {cost}, and the bound is {bound}")
     if bound == math.inf:

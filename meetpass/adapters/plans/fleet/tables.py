@@ -3,20 +3,19 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
-from datetime import datetime, timedelta, tzinfo
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from meetpass.adapters.files import cells
+from meetpass.adapters.files.dates import DateReader, has_date
 from meetpass.adapters.files.table import Columns, TableRow
 from meetpass.adapters.files.table_file import read_table
 from meetpass.adapters.files.workbook import AS_A_NUMBER
 from meetpass.adapters.plans.cases import named_path
 from meetpass.daemon.messages.json_text import Json
 from meetpass.errors import InputError, quote
-from meetpass.model.calendar import as_date
 from meetpass.model.railway import DAY_S
-from meetpass.model.timetable import clock_text, parsed_clock_s
+from meetpass.model.timetable import clock_text
 from meetpass.planning.fleet.fleet import zone_of
 
 _NAMES = ("train", "from_side", "to_side")
@@ -24,7 +23,6 @@ _TRIPS = Columns(
     ("id", "from", "departure", "to", "arrival"), ("date", "seats", "km", "types", "max_units"), _NAMES
 )
 _EMPTY_RUNS = Columns(("from", "to", "run_s"), ("km", "one_way"))
-_DATED = re.compile(r"(\d{1,4})([-./])(\d\d?)\2(\d{1,4})(?:[Tt, ]+(.+?)\s*([Zz]|[+-]\d\d:?\d\d)?)?")
 
 
 def with_tables(path: Path, own: Json, encoding: str | None) -> Json:
@@ -45,7 +43,8 @@ def with_tables(path: Path, own: Json, encoding: str | None) -> Json:
     except ValueError as error:
         raise InputError(f"{path}: timezone: {error}") from None
     table = rows("trips", _TRIPS)
-    trips = [_trip(row, zone, set(_texts(own.get("types")))) for row in table]
+    dates = DateReader(table, ("date", "departure", "arrival"), zone)
+    trips = [_trip(row, dates, set(_texts(own.get("types")))) for row in table]
     if max(Counter(trip["id"] for trip in trips).values(), default=0) > 1:
         trips = [trip | {"id": f"{trip['id']} {trip['day']}".strip()} for trip in trips]
     seen: dict[str, int] = {}
@@ -71,13 +70,13 @@ def _empty_run(row: TableRow) -> Json:
     return {"between": between, "run_s": run_s, "km": _km(row, run_s), "one_way": cells.truth(row, "one_way")}
 
 
-def _trip(row: TableRow, zone: tzinfo, types: set[str]) -> Json:
+def _trip(row: TableRow, dates: DateReader, types: set[str]) -> Json:
     """A date in the column `date`, or in the departure, counts for the times that have none."""
-    day = _moment(row, "date", zone) if cells.has(row, "date") else None
-    departure, arrival = (_time(row, column, day, zone) for column in ("departure", "arrival"))
+    day = dates.moment(row, "date") if cells.has(row, "date") else None
+    departure, arrival = (_time(row, column, day, dates) for column in ("departure", "arrival"))
     if isinstance(departure, datetime):
         day = day or departure
-        if isinstance(arrival, int) or not _DATED.fullmatch(row.cells["arrival"]):
+        if isinstance(arrival, int) or not has_date(row, "arrival"):
             arrival = _midnight(day) + timedelta(seconds=cells.clock_s(row, "arrival") or 0)
             arrival += timedelta(days=arrival < departure)
         times, run_s = (departure.isoformat(), arrival.isoformat()), (arrival - departure).total_seconds()
@@ -101,9 +100,9 @@ def _trip(row: TableRow, zone: tzinfo, types: set[str]) -> Json:
     }
 
 
-def _time(row: TableRow, column: str, day: datetime | None, zone: tzinfo) -> datetime | int:
-    if (match := _DATED.fullmatch(row.cells.get(column, ""))) and match[5]:
-        return _moment(row, column, zone)
+def _time(row: TableRow, column: str, day: datetime | None, dates: DateReader) -> datetime | int:
+    if has_date(row, column):
+        return dates.moment(row, column)
     if (clock_s := cells.clock_s(row, column)) is None:
         raise row.mistake(column, "is empty")
     return _midnight(day) + timedelta(seconds=clock_s) if day else clock_s
@@ -111,20 +110,6 @@ def _time(row: TableRow, column: str, day: datetime | None, zone: tzinfo) -> dat
 
 def _midnight(moment: datetime) -> datetime:
     return moment.replace(hour=0, minute=0, second=0)
-
-
-def _moment(row: TableRow, column: str, zone: tzinfo) -> datetime:
-    """A date has its year first, or is written with points. With slashes, it could be read two ways."""
-    if match := _DATED.fullmatch(written := row.cells[column]):
-        first, mark, month, last, clock, offset = match.groups()
-        year, day = (last, first) if mark == "." and len(last) == 4 else (first, last)
-        with suppress(ValueError):
-            if len(year) == 4 and (clock_s := parsed_clock_s(clock or "0:00")) is not None:
-                own = datetime.strptime(offset.upper(), "%z").tzinfo if offset else zone
-                date = as_date(f"{year}-{month:0>2}-{day:0>2}")
-                return datetime(date.year, date.month, date.day, tzinfo=own) + timedelta(seconds=clock_s)
-    example = "2026-03-12" if column == "date" else "2026-03-12 08:05"
-    raise row.mistake(column, f"expected the year first, such as {example}, found {quote(written)}")
 
 
 def _km(row: TableRow, run_s: float) -> float | None:

@@ -122,7 +122,7 @@ class _Layout:
         is_track = part.type == "RailRoad" and part.length > 0
         time_s = self.file.movement_track_coefficient * is_track
         return TrackPart(
-            name=part.name.strip() or part.id,
+            name=part.name or part.id,
             neighbours=(a, b),
             time_s=time_s + self.file.movement_switch_coefficient * _SWITCHES.get(part.type, 0),
             length_cm=centimetres(part.length) * is_track,
@@ -299,4 +299,4 @@ def _worker(number: int, own: StaffEntry) -> Worker:
         )
         pieces = (piece for a, b in windows for piece in ((a, min(b, from_s)), (max(a, until_s), b)))
         windows = [(a, b) for a, b in pieces if a < b]
-    return Worker(own.name.strip() or own.id or f"worker {number + 1}", frozenset(own.skills), tuple(windows))
+    return Worker(own.name or own.id or f"worker {number + 1}", frozenset(own.skills), tuple(windows))

@@ -1,9 +1,9 @@
 """Robust-Rail's location and scenario files, in version 1 of their schema. Unknown keys are passed over.
 
-As they come from protocol buffers, a whole number may be written as text, and null stands for the default.
+As they come from protocol buffers, a whole number may be written as text, and null is the default.
 """
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import AliasChoices, BaseModel, ConfigDict, Field, model_validator
 from pydantic.alias_generators import to_camel
@@ -26,12 +26,17 @@ class _Entry(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _without_nulls(cls, fields: object) -> object:
-        return (
-            {key: own for key, own in fields.items() if own is not None}
-            if isinstance(fields, dict)
-            else fields
-        )
+    def _without_defaults(cls, fields: object) -> object:
+        if not isinstance(fields, dict):
+            return fields
+        return {key: _whole(own) for key, own in fields.items() if own is not None and own != ""}
+
+
+def _whole(value: object) -> object:
+    """An id of 1.0 is 1."""
+    if isinstance(value, list):
+        return list(map(_whole, value))
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 class Interval(_Entry):
@@ -50,7 +55,13 @@ class TaskType(_Entry):
     @property
     def name(self) -> str:
         """Return whichever name it has."""
-        return self.other or self.predefined or "task"
+        return self.other or self.predefined or ""
+
+    @model_validator(mode="after")
+    def _named(self) -> Self:
+        if not self.name:
+            raise ValueError("expected a name under other, or predefined")
+        return self
 
 
 class Part(_Entry):
@@ -58,7 +69,7 @@ class Part(_Entry):
 
     id: Name
     type: Literal["RailRoad", "Switch", "EnglishSwitch", "Intersection", "Bumper", "Building"] = "RailRoad"
-    name: str = ""
+    name: Name | None = None
     a_side: tuple[Name, ...] = ()
     b_side: tuple[Name, ...] = ()
     length: _Length = 0
@@ -172,7 +183,7 @@ class StaffEntry(_Entry):
     """A member of staff."""
 
     id: Name | None = None
-    name: str = ""
+    name: Name | None = None
     skills: tuple[Name, ...] = ()
     shifts: tuple[Interval, ...] = ()
     break_windows: tuple[Interval, ...] = ()
