@@ -105,7 +105,7 @@ def figures(fleet: Fleet, rosters: list[Roster]) -> tuple[int, int, float, int]:
 
 
 def weeks(folder: Path, count: int, workshop: Json) -> Json:
-    """The last seven days again and again, with units that start anywhere, and other rules for maintenance."""
+    """The last seven days again and again, with units that start anywhere, and another workshop."""
     case, shifts = case_of(folder, may_ride=True), [timedelta(7 * week) for week in range(count)]
     days = sorted({trip["id"][:10] for trip in case["trips"]})[-7:]
     trips = [

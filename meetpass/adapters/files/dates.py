@@ -32,7 +32,7 @@ class DateReader:
         self._is_month_first = any(second > 12 for _, second in pairs)
 
     def moment(self, row: TableRow, column: str) -> datetime:
-        """Read a cell as a date and a time, by default midnight. Without an offset it is in the table's zone."""
+        """Read a cell as a date and a time, by default midnight. By default it is in the table's zone."""
         if match := _DATED.fullmatch(written := row.cells[column]):
             first, mark, month, last, clock, offset = match.groups()
             year, day = (first, last) if len(first) == 4 else (last, first)
