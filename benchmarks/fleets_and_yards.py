@@ -45,7 +45,11 @@ def shunting() -> None:
 def capacity() -> None:
     print("| Seed | Scenario | Status | Served | Bound | Seconds |\n|---|---|---|--:|--:|--:|")
     for seed in (1, 2):
-        for found in plan_capacity(Terminal.model_validate(marzaglia(seed)), Budget(BUDGET_S)):
+        case = marzaglia(seed)
+        case["scenarios"].append(
+            {"id": "no cap on stackers", "resources": {"stackers": {"max_utilisation": 1}}}
+        )
+        for found in plan_capacity(Terminal.model_validate(case), Budget(BUDGET_S)):
             status, served, bound, seconds = found.result
             print(
                 f"| {seed} | {found.scenario} | {status} | {served} | {bound} | {seconds:.1f} |", flush=True

@@ -11,15 +11,12 @@ from meetpass.adapters.files.area import read_area
 from meetpass.adapters.files.displib import read_plan, read_problem
 from meetpass.cli.solve import solve_with_progress, summary
 from meetpass.daemon.areas import ProblemArea, RailwayArea
-from meetpass.daemon.estimation.horizon import Horizon
-from meetpass.daemon.estimation.operating_plan import OperatingPlan
-from meetpass.daemon.rescheduling.problem.builder import ProblemBuilder
-from meetpass.daemon.state.situation import Situation
+from meetpass.daemon.rescheduling.undisturbed import undisturbed
 from meetpass.errors import InputError, quote
 from meetpass.model import checker
 from meetpass.model.calendar import EVERY_DAY, busiest_day
 from meetpass.model.conflicts import conflicts_of, too_close, too_fast, tracks_out_of_reach
-from meetpass.model.run import RunKey, delays_s
+from meetpass.model.run import RunKey
 from meetpass.model.timetable import Service, clock_text
 
 _MOST_WARNINGS = 100
@@ -59,18 +56,15 @@ def _check_area(path: Path, most: int | None) -> bool:
         _warn([f"{text}, so the row is not used" for text in files.unused], most)
         # Whether the timetable can be kept is a matter of the least times.
         area = RailwayArea(railway.railway, list(railway.timetable.values()), (), railway.links.connections)
-        start = Situation(min(railway.span(key).start_s for key in keys) if keys else 0)
-        runs, links, *_ = Horizon(area, files.settings).traffic(start, OperatingPlan(), keys)
-        builder = ProblemBuilder.for_runs(runs, links)
-        problem, order = builder.problem, builder.first_order()
+        day = undisturbed(area, files.settings, keys)
+        problem, order, runs = day.builder.problem, day.builder.first_order(), day.runs
     else:
         problem, order, runs = cast(ProblemArea, area).problem, None, []
         print(f"{name}: {len(problem.trains)} trains")
     # The budget is meant for a horizon, and a whole day can be many times that.
     budget_s = max(solver.budget_s, sum(len(run.operations) for run in runs) / _OPERATIONS_A_SECOND)
     result = solve_with_progress(problem, budget_s, solver.method, solver.backend, warm_start=order)
-    delays = delays_s(runs, builder.as_moves(result.plan)) if runs and result.plan else {}
-    late = {train: delay_s for train, delay_s in delays.items() if delay_s}
+    late = day.late_s(result.plan) if runs and result.plan else {}
     if runs and result.plan and not late:
         print("The timetable runs without delay.")
     else:

@@ -49,16 +49,23 @@ def conflicts_of(railway: Railway, services: Sequence[Service]) -> list[Conflict
 def too_fast(railway: Railway, services: Sequence[Service]) -> Iterator[str]:
     """Yield in words each run over a section that needs more time, at the top speed and with its stops."""
     for service in services:
-        train = service.train_class
-        for index, (before, call) in enumerate(pairwise(service.calls)):
-            section = railway.section[before.station][call.station]
-            if not top_speed_ms(train, section):
-                continue
-            starts, stops = service.stops_at(index), service.stops_at(index + 1)
-            running = running_on(railway, section, train, call.min_run_s)
-            least_s = whole_s(running.least_s(railway.length_m(section), starts=starts, stops=stops))
+        for (before, call), least_s in zip(
+            pairwise(service.calls), least_runs_s(railway, service), strict=True
+        ):
             if least_s > (given_s := call.arrival_s - before.departure_s):
+                section = railway.section[before.station][call.station]
                 yield f"{service.train} has {given_s} s for {section.name}, but needs {least_s} s"
+
+
+def least_runs_s(railway: Railway, service: Service) -> Iterator[int]:
+    """Yield a train's least time on each section, at its top speed if it has one, and with its stops."""
+    for index, (before, call) in enumerate(pairwise(service.calls)):
+        section, train = railway.section[before.station][call.station], service.train_class
+        running = running_on(railway, section, train, call.min_run_s)
+        least_s = running.least_s(
+            railway.length_m(section), starts=service.stops_at(index), stops=service.stops_at(index + 1)
+        )
+        yield whole_s(least_s) if top_speed_ms(train, section) else 0
 
 
 def too_close(services: Sequence[Service], connections: Sequence[Connection]) -> Iterator[str]:

@@ -48,7 +48,7 @@ OVER_THE_CHANGE_OF_CLOCKS = [
             "cp1252",
         ),
         (
-            "id,date,from,departure,to,arrival\n7,3/28/2026,Zürich,23:30,Bern,0:30\n"
+            "id,date,from,departure,to,arrival\n7,3/28/26,Zürich,23:30,Bern,0:30\n"
             "7,29 Mar 2026,Zürich,23:30,Bern,0:30\n",
             "utf-8-sig",
         ),
@@ -95,6 +95,7 @@ def test_trips_without_dates_are_daily_and_empty_runs_come_from_a_table_too(meet
             "1,2026-03-04,A,7:00,B,8:00,\n1,2026-03-04,A,9:00,B,10:00,",
             "line 3, column id: line 2 has the trip",
         ),
+        ("1,2026-03-04,A,8:30,B,8:10,", "line 2, column arrival: is not after the departure"),
         ("1,2026-03-04,A,,B,8:00,", "line 2, column departure: is empty"),
     ],
 )

@@ -156,3 +156,19 @@ def test_a_mistake_in_a_case_for_an_area_is_named(meetpass, kind, case, message)
     Path("case.json").write_text(json.dumps({"area": "area.toml", **case}))
     status, _, error = meetpass(f"plan {kind} case.json")
     assert (status, message in error) == (2, True), error
+
+
+def test_a_timetable_that_the_daemon_can_run_is_kept_to_the_second_with_its_turnarounds(meetpass):
+    line("E,Aas,,08:00:07,\nE,Dal,08:21:13,,W\nW,Dal,,08:35:01,\nW,Aas,08:56,,\n", columns=",forms")
+    before = read_area(Path("area.toml"), {}).area.services
+    plan, area = planned(meetpass, "timetable")
+    assert (plan["status"], plan["objective"], area.services) == ("optimal", 2000, before)
+
+
+def test_a_train_that_asks_for_more_than_its_speed_gets_its_least_running_times(meetpass):
+    line("F,Aas,,08:00,slow\nF,Berg,08:01,,slow\n", columns=",class", more="[classes.slow]\nspeed_kmh = 40")
+    plan, _ = planned(meetpass, "timetable")
+    assert (times(plan["trains"][0]), "F cannot run as fast" in plan["remarks"][0]) == (
+        ["08:00", "08:15"],
+        True,
+    )

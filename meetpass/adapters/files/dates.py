@@ -26,7 +26,7 @@ class DateReader:
 
     def __init__(self, rows: Iterable[TableRow], columns: Sequence[str], zone: tzinfo) -> None:
         matches = (_DATED.fullmatch(row.cells.get(column, "")) for row in rows for column in columns)
-        pairs = [(int(m[1]), int(m[3])) for m in matches if m and len(m[4]) == 4 and m[3].isdigit()]
+        pairs = [(int(m[1]), int(m[3])) for m in matches if m and len(m[1]) < 4 and m[3].isdigit()]
         self._zone = zone
         self._is_day_first = any(first > 12 for first, _ in pairs)
         self._is_month_first = any(second > 12 for _, second in pairs)
@@ -36,6 +36,8 @@ class DateReader:
         if match := _DATED.fullmatch(written := row.cells[column]):
             first, mark, month, last, clock, offset = match.groups()
             year, day = (first, last) if len(first) == 4 else (last, first)
+            if len(year) == 2 and mark != "-":
+                year = f"20{year}"
             if not month.isdigit():
                 month = str(_MONTHS.index(month.lower()) + 1) if month.lower() in _MONTHS else ""
             elif len(first) < 4 and mark != ".":

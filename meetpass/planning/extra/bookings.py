@@ -27,6 +27,7 @@ class Bookings:
 
     def __init__(self) -> None:
         self._booked: dict[str, list[Booking]] = defaultdict(list)  # in order
+        self._of_train: dict[str, list[tuple[str, Booking]]] = defaultdict(list)
         self._longest_s: dict[str, int] = defaultdict(int)
 
     def add(self, train: str, run: Run, moves: Moves) -> None:
@@ -43,6 +44,11 @@ class Bookings:
             slow_s = timing.slow_clearing_s
             for resource, release_s in run.operations[op].uses:
                 self._book(resource, Booking(taken_s, until_s + slow_s + _apart_s(release_s), train))
+
+    def remove(self, train: str) -> None:
+        """Drop all of a train's bookings."""
+        for resource, booking in self._of_train.pop(train, ()):
+            del self._booked[resource][bisect_left(self._booked[resource], booking)]
 
     def in_the_way(self, run: Run, op: int, from_s: int, until_s: int) -> list[Booking]:
         """Return the bookings that bar a train from being in an operation for this time.
@@ -68,6 +74,7 @@ class Bookings:
 
     def _book(self, resource: str, booking: Booking) -> None:
         insort(self._booked[resource], booking)
+        self._of_train[booking.train].append((resource, booking))
         self._longest_s[resource] = max(self._longest_s[resource], booking.until_s - booking.from_s)
 
     def _near(self, resource: str, from_s: int, until_s: int) -> list[Booking]:

@@ -56,14 +56,17 @@ def is_small(fleet: Fleet) -> bool:
 
 
 def _solve_flow(best: FleetIncumbent, budget: Budget) -> None:
+    """With one type, even a large flow is soon solved in whole numbers, and only lacks spaced visits."""
     is_exact = is_small(best.fleet)
-    program = flows_of(best.fleet, is_exact=is_exact)
+    is_whole, program = is_exact or len(best.fleet.types) == 1, flows_of(best.fleet, is_exact=is_exact)
     program.add_seats()
     program.load(program.costs())
-    values, bound = program.solve(budget, math.inf, is_whole=is_exact, method="choose" if is_exact else "ipm")
-    if is_exact and values is not None:
+    values, bound = program.solve(budget, math.inf, is_whole=is_whole, method="choose" if is_whole else "ipm")
+    if values is not None and (is_exact or (is_whole and not best.fleet.workshop)):
         best.offer(program.rosters(values))
     best.limit(bound)
+    if values is not None and is_whole and not best.is_over:
+        _relink(best, list(filter(_has_trips, program.rosters(values))), _MOVES_A_NODE[0], 0)
 
 
 def _search(best: FleetIncumbent, seed: int) -> None:

@@ -191,12 +191,14 @@ class Fleet(Case):
     def _daily_mistakes(self) -> Iterator[PlacedError]:
         if len(self.trips) > MOST_DAILY_TRIPS:
             yield PlacedError(
-                ("trips",), f"has {len(self.trips):,} entries, and the limit is {MOST_DAILY_TRIPS:,}"
+                ("trips",),
+                f"has {len(self.trips):,} entries, and the limit without dates is {MOST_DAILY_TRIPS:,}",
             )
         for index, trip in enumerate(self.trips):
             if not 0 < trip.arrival_s - trip.departure <= DAY_S * 3 // 4 or trip.departure >= 2 * DAY_S:
                 yield PlacedError(
-                    ("trips", index), "expected it to leave before 48:00, and arrive within 18 hours"
+                    ("trips", index),
+                    "without a date, expected it to leave before 48:00, and arrive within 18 hours",
                 )
         for key in ("reverse_s", "couple_s", "units", "ends"):
             if getattr(self, key):

@@ -148,6 +148,11 @@ class FlowProgram:
         lower, upper = np.array([row[1:] for row in rows], float).reshape(-1, 2).T.copy()
         self.highs.addRows(len(rows), lower, upper, len(values), starts[:-1], columns, values)
 
+    def add_loaded_column(self, cost: float, rows: Sequence[int]) -> int:
+        """Add a column to the loaded program, with a 1 in each of these rows, and return its number."""
+        self.highs.addCol(cost, 0, math.inf, len(rows), np.array(rows, np.int32), np.ones(len(rows)))
+        return self.column()
+
     def price(self, costs: dict[int, float]) -> None:
         """Replace the columns' costs."""
         values = np.zeros(self.size)

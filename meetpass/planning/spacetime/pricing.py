@@ -60,7 +60,8 @@ def labels_for(grid: SpaceTimeGrid) -> PathLabels:
     waits = trains["most_wait"] * trains["counts_waits"] + 1
     own_rows = np.diff(grid.nodes["row"][trains["first_node"]], append=rows)
     if (size := (waits * own_rows).max()) > MOST_LABELS:
-        raise InputError(f"a train has {size:,} ways to wait, and the limit is {MOST_LABELS:,}; raise step_s")
+        advice = "set max_shift_s and max_wait_s, or a larger step_s"
+        raise InputError(f"a train has {size:,} ways to wait, and the limit is {MOST_LABELS:,}; {advice}")
     offered = np.zeros(waits.max() + 1, _LABEL)
     offered["value"] = NO_PATH
     return PathLabels(

@@ -2,6 +2,7 @@ import math
 import random
 from datetime import UTC, datetime, timedelta
 from itertools import combinations, permutations, product
+from unittest.mock import patch
 
 import pytest
 
@@ -9,8 +10,10 @@ from benchmarks import sbb
 from meetpass.errors import PlacedError
 from meetpass.planning.budget import Budget
 from meetpass.planning.fleet.checker import check
+from meetpass.planning.fleet.dated import planner as dated_planner
 from meetpass.planning.fleet.dated.columns import ColumnGeneration
 from meetpass.planning.fleet.dated.flow import DatedFlow
+from meetpass.planning.fleet.dated.greedy import greedy_rosters
 from meetpass.planning.fleet.dated.network import network_of
 from meetpass.planning.fleet.fleet import Fleet
 from meetpass.planning.fleet.incumbent import FleetIncumbent
@@ -277,3 +280,15 @@ def test_sbbs_cases_need_no_more_units_and_no_more_empty_running_than_their_own_
     plan = planned(case)
     own_units, _, own_km, _ = sbb.figures(fleet, plan.rosters)
     assert (plan.result.status, own_units <= units, own_km <= km) == ("optimal", True, True)
+
+
+@pytest.mark.parametrize("greedy", [greedy_rosters, lambda *_: None])
+def test_a_dear_unit_runs_where_the_cheap_ones_have_enough_distance_left_only_in_sum(greedy):
+    cheap = [{"id": name, "type": "T", "at": "A", "km_since_maintenance": 301} for name in "uvwxy"]
+    case = shuttle(
+        types={"T": {"seats": 100, "cost": 0.1}, "dear": {"seats": 100, "cost": 9}},
+        units=[*cheap, {"id": "z", "type": "dear", "at": "A"}],
+        workshop=workshop([], every_km=400),
+    )
+    with patch.object(dated_planner, "greedy_rosters", greedy):
+        assert planned(case).result[:3] == ("optimal", 9, 9)

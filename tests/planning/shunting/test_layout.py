@@ -234,3 +234,23 @@ def test_a_crossing_leads_straight_across(data):
 def test_a_night_of_twenty_units_with_services_gets_a_plan(data):
     case = robust_rail.read(robust_rail.night(0, 20), data / "yards" / "location.json")
     assert planned(case).result.status == "feasible"
+
+
+def test_a_train_that_is_at_the_gate_from_the_start_leaves_without_a_move(tmp_path):
+    case = scenario([], [leaves(3000, "X")], inStanding=[comes(0, "X")])
+    assert planned(read(tmp_path, case)).result[:3] == ("optimal", 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("more", "reason"),
+    [
+        ({"disabledTrackPart": [{"trackPart": GATE, "arrival": 500}]}, "its track gate is closed from 500 s"),
+        ({"endTime": 1149}, "cannot move off gate before the end at 1149 s"),
+        (
+            {"outStanding": [leaves(0, "X", "X", "X", track=TWO, by=SWITCH)]},
+            "300 m long, and its track 2 only 200 m",
+        ),
+    ],
+)
+def test_a_closure_or_the_end_that_rules_a_plan_out_is_named(tmp_path, more, reason):
+    assert reason in planned(read(tmp_path, scenario([comes(1000, "X")], [], **more))).reason

@@ -18,6 +18,8 @@ from meetpass.model.railway import DAY_S
 from meetpass.model.timetable import clock_text
 from meetpass.planning.fleet.fleet import zone_of
 
+_LEAST_ROLLED_BACK = timedelta(hours=6)
+"""An arrival without a date that is so much earlier on the clock is on the next day."""
 _NAMES = ("train", "from_side", "to_side")
 _TRIPS = Columns(
     ("id", "from", "departure", "to", "arrival"), ("date", "seats", "km", "types", "max_units"), _NAMES
@@ -78,7 +80,9 @@ def _trip(row: TableRow, dates: DateReader, types: set[str]) -> Json:
         day = day or departure
         if isinstance(arrival, int) or not has_date(row, "arrival"):
             arrival = _midnight(day) + timedelta(seconds=cells.clock_s(row, "arrival") or 0)
-            arrival += timedelta(days=arrival < departure)
+            arrival += timedelta(days=arrival < departure - _LEAST_ROLLED_BACK)
+        if arrival <= departure:
+            raise row.mistake("arrival", "is not after the departure; for a later day, give its date")
         times, run_s = (departure.isoformat(), arrival.isoformat()), (arrival - departure).total_seconds()
     elif isinstance(arrival, datetime):
         raise row.mistake("departure", "has no date, and the arrival has one")

@@ -23,7 +23,7 @@ from meetpass.model.railway import DAY_S
 from meetpass.model.timetable import NO_CLASS, Service, clock_text
 from meetpass.planning.entries import Whole
 from meetpass.planning.extra.running import running_times
-from meetpass.planning.fleet.fleet import MOST_DATED_TRIPS, MOST_DAYS
+from meetpass.planning.fleet.fleet import MOST_DAILY_TRIPS, MOST_DATED_TRIPS, MOST_DAYS
 
 _Seats = TypeAdapter(Whole | dict[Name, Whole])
 _Routes = TypeAdapter(list[Name])
@@ -91,6 +91,11 @@ def _fields(services: Sequence[Service], timezone: str, km: _Km, runs_s: dict[Ho
         trips += (times | fields | length for times in _runs(service, first, last, ZoneInfo(timezone)))
         if len(trips) > MOST_DATED_TRIPS:
             raise InputError(f"until: those dates have more trips than the limit of {MOST_DATED_TRIPS:,}")
+    is_too_long = any(
+        s.duration_s > DAY_S * 3 // 4 for s in services if s.train in seats and first in s.calendar
+    )
+    if not last and (len(trips) > MOST_DAILY_TRIPS or is_too_long):
+        raise InputError("the trips are too many or too long to be daily; give until as well, or take fewer")
     if not trips:
         raise InputError(
             f"date: none of the trains runs {f'from {first} to {last}' if last else f'on {first}'}"

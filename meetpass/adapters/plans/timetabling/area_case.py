@@ -19,6 +19,7 @@ from meetpass.daemon.areas import require_railway
 from meetpass.daemon.messages.json_text import Json
 from meetpass.errors import InputError, PlacedError, unknown
 from meetpass.model.calendar import EVERY_DAY, Date, busiest_day
+from meetpass.model.conflicts import conflicts_of, least_runs_s, too_close, too_fast
 from meetpass.model.names import Name
 from meetpass.model.railway import Railway
 from meetpass.model.timetable import Service, clock_text
@@ -45,6 +46,8 @@ class AreaCase(NamedTuple):
     wishes: dict[str, Service]  # the trains that ask for their own calls
     is_retimed: bool = False  # whether those are the area's own
     remarks: Sequence[str] = ()
+    retiming_remarks: Sequence[str] = ()
+    as_it_is: Sequence[Service] = ()  # the area's own trains, if they have no conflict to be rid of
 
 
 class _AreaTimetable(Case):
@@ -76,13 +79,18 @@ def paths_case(path: Path, source: AreaFiles, own: Json) -> AreaCase:
 def timetable_case(path: Path, source: AreaFiles, own: Json) -> AreaCase:
     """Return the case of `plan timetable`: new trains around the area's, or else the area's own anew."""
     area, file, remarks = require_railway(source.area), as_model(path, own, _AreaTimetable), list[str]()
-    fixed, day = list(area.timetable.values()), file.date
+    fixed, day, retiming, as_it_is = list(area.timetable.values()), file.date, list[str](), list[Service]()
     if file.trains:
         wishes = _new_trains(path, file.trains, area.railway, fixed)
     else:
         everyone, day = _of_one_day(path, fixed, file.date, remarks), None
+        is_sound = not (file.headways or conflicts_of(area.railway, everyone) or any(too_close(everyone, ())))
+        as_it_is = everyone if is_sound and not any(too_fast(area.railway, everyone)) else []
+        if any(service.forms for service in everyone):
+            retiming.append("The new timetable has no turnarounds, as the old ones need not fit its times")
+        everyone = [service._replace(forms=()) for service in everyone]
         wishes, fixed = list(filter(_can_be_timed, everyone)), [s for s in everyone if not _can_be_timed(s)]
-        remarks += [
+        retiming += [
             f"{s.train} keeps its times, as it calls somewhere twice or takes over 6 hours for a step"
             for s in fixed
         ]
@@ -93,29 +101,36 @@ def timetable_case(path: Path, source: AreaFiles, own: Json) -> AreaCase:
         raise InputError(f"{path}: there are {len(wishes):,} trains to time; expected 1 to {MOST_REQUESTS:,}")
     step_s, given = file.step_s or _step_s(wishes), {train.id: train for train in file.trains}
     if any(time_s % step_s for service in wishes for time_s in _times_s(service)):
-        remarks.append(f"Times are rounded up to whole steps of {step_s} s")
+        retiming.append(f"Times are rounded up to whole steps of {step_s} s")
+    if slowed := [service.train for service in wishes if any(too_fast(area.railway, [service]))]:
+        more = f" and {len(slowed) - 1} more" * (len(slowed) > 1)
+        retiming.append(f"{slowed[0]}{more} cannot run as fast as asked, and got the least running times")
     requests = [
-        _request(s, given.get(s.train) or Requested(id=s.train), file.classes, step_s) for s in wishes
+        _request(area.railway, s, given.get(s.train) or Requested(id=s.train), file.classes, step_s)
+        for s in wishes
     ]
     traffic = AreaTraffic(area.railway, fixed, day)
     fields = {"step_s": step_s, "requests": requests} | (
         {"headways": file.headways.model_dump()} if file.headways else {}
     )
     network = as_model(path, network_fields(area, traffic, day, fields), AreaNetwork)
-    return AreaCase(source, network, traffic, {s.train: s for s in wishes}, not file.trains, remarks)
+    return AreaCase(
+        source, network, traffic, {s.train: s for s in wishes}, not file.trains, remarks, retiming, as_it_is
+    )
 
 
 def _of_one_day(path: Path, services: list[Service], day: date | None, remarks: list[str]) -> list[Service]:
-    """The trains of that date, or of the busiest, as daily trains that form no others."""
+    """The trains of that date, or of the busiest, as daily trains."""
     if any(service.calendar is not EVERY_DAY for service in services):
         day = day or busiest_day(service.calendar for service in services)
         services = [service for service in services if day in service.calendar]
         remarks.append(f"The new timetable has the trains of {day}, to run every day")
         if not services:
             raise InputError(f"{path}: date: no train runs on {day}")
-    if any(service.forms for service in services):
-        remarks.append("The new timetable has no turnarounds, as the old ones need not fit its times")
-    return [service._replace(calendar=EVERY_DAY, forms=()) for service in services]
+    names = {service.train for service in services}
+    return [
+        s._replace(calendar=EVERY_DAY, forms=tuple(filter(names.__contains__, s.forms))) for s in services
+    ]
 
 
 def _new_trains(
@@ -165,13 +180,16 @@ def _step_s(wishes: Sequence[Service]) -> int:
     return next((step_s for step_s in allowed if common_s % step_s == 0), allowed[-1])
 
 
-def _request(service: Service, own: Requested, classes: dict[str, Priced], step_s: int) -> TimetabledRequest:
+def _request(
+    railway: Railway, service: Service, own: Requested, classes: dict[str, Priced], step_s: int
+) -> TimetabledRequest:
     def rounded(time_s: int) -> int:
         return -(-time_s // step_s) * step_s
 
     usual = {key: round(price * max(service.train_class.weight, 0.1), 2) for key, price in _USUAL.items()}
     caps_s = {"max_shift_s": _USUAL_CAP_S, "max_wait_s": _USUAL_CAP_S}
     first, *between, last = service.calls
+    runs = zip(pairwise(service.calls), least_runs_s(railway, service), strict=True)
     return TimetabledRequest.model_construct(
         id=service.train,
         train_class=service.label,
@@ -181,6 +199,6 @@ def _request(service: Service, own: Requested, classes: dict[str, Priced], step_
         via=tuple(
             Via(at=call.station, dwell_s=rounded(call.departure_s - call.arrival_s)) for call in between
         ),
-        runs_s=tuple(rounded(max(1, b.arrival_s - a.departure_s)) for a, b in pairwise(service.calls)),
+        runs_s=tuple(rounded(max(1, b.arrival_s - a.departure_s, least_s)) for (a, b), least_s in runs),
         **usual | caps_s | own.model_copy(update={"train_class": service.label}).settings(classes),  # type: ignore[arg-type]
     )

@@ -30,20 +30,30 @@ def railway_text(case: AreaCase) -> str:
     return f'{text.rstrip()}\n\n[calendars."{_calendar(case)}"]\nalso = [{day}]\n'
 
 
-def timetable_rows(case: AreaCase, runs: Sequence[PlacedRun]) -> list[Cells]:
-    """Return the rows of the fixed trains, and then those of the planned ones."""
-    named, railway, old = case.source.settings.area, case.traffic.railway, defaultdict[str, list[Cells]](list)
-    dropped = (
-        _OF_THE_OLD_TIMES
-        if case.is_retimed
-        else ("calendar",) * bool(case.network.date and not railway.calendars)
-    )
-    for row in read_rows(case.source.folder / (named.timetable or ""), railway, named.encoding):
-        own = {key: cell for key, cell in row.cells.items() if key and cell != "-" and key not in dropped}
-        old[cells.name(row, "train")].append(own | {"station": shielded(cells.name(row, "station"))})
-    fixed = dict.fromkeys(own.service.train for own in case.traffic.fixed) if case.is_retimed else list(old)
+def timetable_rows(case: AreaCase, runs: Sequence[PlacedRun] | None) -> list[Cells]:
+    """Return the rows of the fixed trains, and then those planned. Without runs, all stay as they are."""
+    if runs is None:
+        old = _old_rows(case, ("calendar", "forms"))
+        for service in (service for service in case.as_it_is if service.forms):
+            old[service.train][-1]["forms"] = shielded(" + ".join(service.forms))
+        return [row for service in case.as_it_is for row in old[service.train]]
+    if case.is_retimed:
+        old = _old_rows(case, _OF_THE_OLD_TIMES)
+        fixed = list(dict.fromkeys(own.service.train for own in case.traffic.fixed))
+    else:
+        # Where the railway had no calendars, that column was not read.
+        old = _old_rows(case, ("calendar",) * bool(case.network.date and not case.traffic.railway.calendars))
+        fixed = list(old)
     planned = (row for own in runs if not own.days for row in _rows(case, own, old[own.service.train]))
     return [*(row for train in fixed for row in old[train]), *planned]
+
+
+def _old_rows(case: AreaCase, dropped: Sequence[str]) -> dict[str, list[Cells]]:
+    named, old = case.source.settings.area, defaultdict[str, list[Cells]](list)
+    for row in read_rows(case.source.folder / (named.timetable or ""), case.traffic.railway, named.encoding):
+        own = {key: cell for key, cell in row.cells.items() if key and cell != "-" and key not in dropped}
+        old[cells.name(row, "train")].append(own | {"station": shielded(cells.name(row, "station"))})
+    return old
 
 
 def _calendar(case: AreaCase) -> str:

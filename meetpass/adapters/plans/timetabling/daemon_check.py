@@ -17,6 +17,10 @@ def check_with_daemon(fixed: Sequence[PlacedRun], new: Sequence[PlacedRun]) -> N
 
     The fixed trains may clash among themselves. So they are checked with the new ones in groups that do not.
     """
+    for own in new:
+        for op, time_s in own.moves:
+            if (own_s := own.run.spots[op].due_s) is not None and time_s > own.start_s + own_s:
+                raise FaultError(f"{own.name} would be late at {own.run.spots[op].place}, even alone")
     for group in _groups(_near(fixed, new)) or [[]] if new else ():
         placed = [*new, *group]
         builder = ProblemBuilder.for_runs(

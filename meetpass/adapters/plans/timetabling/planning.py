@@ -9,6 +9,7 @@ from meetpass.adapters.plans.cases import read_document, read_railway_area
 from meetpass.adapters.plans.report import Report
 from meetpass.adapters.plans.timetabling.area_case import AreaCase, paths_case, timetable_case
 from meetpass.adapters.plans.timetabling.area_rows import railway_text, timetable_rows
+from meetpass.adapters.plans.timetabling.as_it_is import unchanged
 from meetpass.adapters.plans.timetabling.daemon_check import check_with_daemon
 from meetpass.adapters.plans.timetabling.new_area import NewArea, drafted
 from meetpass.adapters.plans.timetabling.report import report_of
@@ -17,6 +18,7 @@ from meetpass.planning.timetabling.area.planner import plan_in_area
 from meetpass.planning.timetabling.corridor import Corridor
 from meetpass.planning.timetabling.network import NetworkCase
 from meetpass.planning.timetabling.planners import plan_paths, plan_timetable
+from meetpass.solvers.loading import load as load_daemons_solver
 
 Planner = Callable[[Budget, int], Report]
 """Plans a case that has been read, within a budget and with a seed."""
@@ -53,11 +55,20 @@ def paths_planner(path: Path) -> Planner:
 
 
 def _in_area(case: AreaCase, *, has_routes: bool) -> Planner:
+    load_daemons_solver()
+
     def planned(budget: Budget, seed: int) -> Report:
-        plan, runs = plan_in_area(case.network, case.traffic, case.wishes, budget, seed)
-        other_days = [own for own in runs if own.days]
-        check_with_daemon([*case.traffic.fixed, *other_days], [own for own in runs if not own.days])
-        plan = plan._replace(result=plan.result._replace(seconds=round(budget.spent_s, 3)))
+        runs, remarks = None, [*case.remarks]
+        if plan := unchanged(case, budget):
+            remarks.append("The timetable can be run as it is")
+        else:
+            plan, runs = plan_in_area(case.network, case.traffic, case.wishes, budget, seed)
+            other_days = [own for own in runs if own.days]
+            check_with_daemon([*case.traffic.fixed, *other_days], [own for own in runs if not own.days])
+            plan = plan._replace(result=plan.result._replace(seconds=round(budget.spent_s, 3)))
+            remarks += case.retiming_remarks
+        if case.source.settings.area.connections:
+            remarks.append("The area's connections are neither weighed nor written")
         new = set[str]() if case.is_retimed else {trip.train for trip in plan.trips}
         wanted = {own.train: own.visits for own in plan.rejections if own.visits}
         shown = [*wanted.values(), *(trip.visits for trip in plan.trips)]
@@ -66,6 +77,6 @@ def _in_area(case: AreaCase, *, has_routes: bool) -> Planner:
             texts = (railway_text(case), timetable_rows(case, runs))
             return NewArea(*texts, set(case.network.station), new, wanted, shown, case.network.date).files()
 
-        return report_of(plan, files, case.remarks, has_routes=has_routes)
+        return report_of(plan, files, remarks, has_routes=has_routes)
 
     return planned

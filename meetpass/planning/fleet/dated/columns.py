@@ -9,10 +9,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from meetpass.planning.fleet.activities import END, TRIP, VISIT
-from meetpass.planning.fleet.dated.network import DatedNetwork
+from meetpass.planning.fleet.activities import END, TRIP, VISIT, roster_of
+from meetpass.planning.fleet.dated.network import DatedNetwork, needs_formation
 from meetpass.planning.fleet.dated.pricing import Pricing
 from meetpass.planning.fleet.incumbent import FleetIncumbent
+from meetpass.planning.fleet.parts import Roster
 from meetpass.planning.fleet.program import program_of
 from meetpass.solvers.flat.kernel import Floats
 
@@ -36,9 +37,8 @@ class ColumnGeneration:
         master.add_seats()
         self._rows = {name: np.full(len(network.activities), -1) for name in fleet.types}
         self._counts = {name: master.add_row({column: -1}, 0, 0) for name, column in master.units.items()}
-        self._boxes: list[
-            tuple[int, int, int]
-        ] = []  # a row, and the columns that fall short of it and exceed it
+        self._boxes: list[tuple[int, int, int]] = []  # a row, and its columns for too little and too much
+        self._itineraries: dict[int, list[int]] = {}  # the arcs of each column
         centre = []
         for number, own in enumerate(network.activities):
             names = [name for name in fleet.types if own.takes(name)]
@@ -77,6 +77,24 @@ class ColumnGeneration:
                 self._place_box(width := 2 * width)
             elif not added:
                 return
+
+    def rosters(self) -> list[Roster]:
+        """Return the cheapest plan that the columns so far make, if one is found. It ends the generation.
+
+        The master does not know formations, so columns with a link that needs one are left out.
+        """
+        master, network, fleet = self._master, self._network, self._best.fleet
+        barred = {arc for arc, trips in network.short_links.items() if needs_formation(fleet, trips)}
+        unused = [column for _, *columns in self._boxes for column in columns]
+        unused += (column for column, arcs in self._itineraries.items() if not barred.isdisjoint(arcs))
+        master.limit(unused, [0] * len(unused), [0] * len(unused))
+        if (values := master.solve(self._best.budget, math.inf, is_whole=True).values) is None:
+            return []
+        return [
+            roster_of([network.activities[arc] for arc in arcs if arc < len(network.activities)])
+            for column, arcs in self._itineraries.items()
+            for _ in range(round(values[column]))
+        ]
 
     def _add_boxed(self, weights: dict[int, float], level: int) -> int:
         short, over = self._master.column(), self._master.column()
@@ -133,8 +151,8 @@ class ColumnGeneration:
 
     def _add_column(self, name: str, arcs: list[int]) -> None:
         own = self._rows[name][[arc for arc in arcs if arc < len(self._network.activities)]]
-        rows = np.array([*own[own >= 0], *[self._counts[name]] * int(self._uses[arcs].sum())], np.int32)
-        self._master.highs.addCol(self._costs[arcs].sum(), 0, math.inf, len(rows), rows, np.ones(len(rows)))
+        rows = [*own[own >= 0], *[self._counts[name]] * int(self._uses[arcs].sum())]
+        self._itineraries[self._master.add_loaded_column(self._costs[arcs].sum(), rows)] = arcs
 
     def _most_units(self, name: str) -> float:
         """No best plan has more units of this type."""

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 from meetpass.model.railway import DAY_S
 from meetpass.planning.fleet.activities import END, NEVER, START, TRIP, VISIT, Activities, Activity, roster_of
-from meetpass.planning.fleet.dated.network import DatedNetwork
+from meetpass.planning.fleet.dated.network import DatedNetwork, needs_formation
 from meetpass.planning.fleet.network import Arc
 from meetpass.planning.fleet.parts import Roster
 from meetpass.planning.fleet.program import program_of
@@ -55,7 +55,8 @@ class DatedFlow:
                 row = program.add_row(shared[number], activity.kind == END, activity.most)
                 self._rows |= {(name, number): row for name in fleet.types}
         for number, pair in network.short_links.items():
-            self._keep_formation(number, pair)
+            if needs_formation(fleet, pair):
+                self._keep_formation(number, pair)
 
     def rosters(self, values: Floats) -> Iterator[Roster]:
         """Return a flow in whole numbers as rosters, which need not keep their maintenance."""
@@ -121,12 +122,9 @@ class DatedFlow:
             self.program.add_row(dict.fromkeys(giving, 1.0) | dict.fromkeys(needing, -1.0), 0, math.inf)
 
     def _keep_formation(self, arc: int, trips: tuple[str, str]) -> None:
-        """If any unit takes a short link, then all units of both trips do, unless they are one train."""
+        """If any unit takes a short link, then all units of both trips do."""
         fleet, program = self._activities.fleet, self.program
-        one, other = (fleet.trip[trip] for trip in trips)
-        most = max(one.max_units or fleet.max_units, other.max_units or fleet.max_units)
-        if most == 1 or (one.train and one.train == other.train):
-            return
+        most = max(fleet.trip[trip].max_units or fleet.max_units for trip in trips)
         linked, is_taken = {columns[arc]: 1.0 for columns in self._columns.values()}, program.column(1)
         program.add_row(linked | {is_taken: -most}, -math.inf, 0)
         for trip in trips:

@@ -11,6 +11,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from meetpass.planning.fleet.activities import END, START, TRIP, Activities, Activity, Place
+from meetpass.planning.fleet.fleet import Fleet
 from meetpass.planning.fleet.network import Arc, first_departures
 
 _ENDED, _ARRIVED, _LEAVING, _BEGUN = range(4)
@@ -62,6 +63,13 @@ def network_of(activities: Activities) -> DatedNetwork:
     numbers = {node: number for number, node in enumerate(sorted({node for arc in arcs for node in arc[:2]}))}
     numbered = [Arc(numbers[tail], numbers[head], *arc[2:]) for tail, head, arc in arcs]
     return DatedNetwork(every, numbered, numbers[_SINK], links)
+
+
+def needs_formation(fleet: Fleet, trips: tuple[str, str]) -> bool:
+    """Say whether a short link between these trips is open only if all their units take it."""
+    one, other = (fleet.trip[trip] for trip in trips)
+    is_one_train = one.train is not None and one.train == other.train
+    return not is_one_train and max(one.max_units or fleet.max_units, other.max_units or fleet.max_units) > 1
 
 
 def _connections(

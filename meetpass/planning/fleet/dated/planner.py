@@ -1,7 +1,8 @@
 """Solve a fleet with dated trips.
 
 A flow gives the units' tasks and a bound, and relinking shares those out so that each unit keeps its
-maintenance. If that costs anything, column generation raises the bound beside further tries.
+maintenance. If that costs anything, column generation raises the bound beside further tries, and its columns
+may make a plan.
 """
 
 import math
@@ -94,7 +95,8 @@ class _DatedSearch:
         if not best.is_over:
             best.limit(flow.program.solve(best.budget, _FLOW_SHARE * best.budget.left_s, is_whole=True).bound)
         if prices and self._is_maintained and not best.is_over:
-            ColumnGeneration(best, self._network, prices).run()
+            (columns := ColumnGeneration(best, self._network, prices)).run()
+            self._relink(() if best.is_over else columns.rosters(), _FIRST_MOVES)
 
     def _flow(self, margin: float, share: float, *, is_varied: bool = False) -> list[Roster]:
         """A varied flow has noise in its costs, as relinking cannot change which types a trip gets."""

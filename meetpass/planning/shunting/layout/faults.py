@@ -25,6 +25,8 @@ def faults(scenario: Scenario, ways: Ways) -> Iterator[Fault]:
     yield from _missing_units(scenario, ways)
     yield from _too_close(scenario, ways, [train for train in trains if train.side is not None])
     yield from _too_full(scenario, trains)
+    yield from _on_closed_tracks(scenario, trains)
+    yield from _at_the_end(scenario, ways)
 
 
 def _types(scenario: Scenario, train: Arrival | Departure) -> list[YardUnitType]:
@@ -59,11 +61,12 @@ def _too_long(scenario: Scenario, ways: Ways, trains: list[Arrival | Departure])
 
 
 def _may_turn_round(scenario: Scenario, train: Arrival | Departure) -> bool:
-    """Whether it could be one of two trains of which the second leaves with no move after the first."""
+    """Whether it could leave without a move after it has come, or after it has stood there from the start."""
     pairs = (
         (one, other) for one in scenario.arrivals for other in scenario.departures if train in (one, other)
     )
-    return any(_is_one_stay(scenario, *pair) for pair in pairs)
+    is_there = isinstance(train, Departure) and any(own.track == train.track for own in scenario.standing)
+    return is_there or any(_is_one_stay(scenario, *pair) for pair in pairs)
 
 
 def _is_one_stay(scenario: Scenario, one: Arrival, other: Departure) -> bool:
@@ -133,6 +136,40 @@ def _too_full(scenario: Scenario, trains: list[Arrival | Departure]) -> Iterator
         if length_cm > room_cm:
             why = f"there are {length_cm / 100:g} m of units on {room_cm / 100:g} m of track"
             yield Fault(f"with {_event(train)}, {why}", (train.name,))
+
+
+def _on_closed_tracks(scenario: Scenario, trains: list[Arrival | Departure]) -> Iterator[Fault]:
+    for closure in scenario.closures:
+        there = [(f"train {own.name}, which is there at the start", own) for own in scenario.standing]
+        for what, train in (*there, *((_event(own), own) for own in trains)):
+            is_after = closure.time_s < train.time_s + isinstance(train, Arrival)
+            if train.track in closure.parts and is_after and train.time_s < closure.until_s:
+                why = f"its track {scenario.parts[train.track].name} is closed from {closure.time_s} s"
+                yield Fault(f"{what}, cannot be there: {why}", (train.name,))
+
+
+def _at_the_end(scenario: Scenario, ways: Ways) -> Iterator[Fault]:
+    for track, part in enumerate(scenario.parts):
+        staying = [own for own in scenario.departures if own.side is None and own.track == track]
+        if (length_cm := sum(_length_cm(scenario, own) for own in staying)) > part.length_cm:
+            why = (
+                f"{length_cm / 100:g} m of trains must stand on the {part.length_cm / 100:g} m of {part.name}"
+            )
+            yield Fault(f"at the end, {why}", tuple(own.name for own in staying))
+    for train in scenario.arrivals:
+        part, needs_s = (
+            scenario.parts[train.track],
+            ways.quickest_s(train.track, _length_cm(scenario, train)) or 0,
+        )
+        if (
+            not part.may_park
+            and train.time_s + needs_s > scenario.end_s
+            and not _may_turn_round(scenario, train)
+        ):
+            yield Fault(
+                f"{_event(train)}, cannot move off {part.name} before the end at {scenario.end_s} s",
+                (train.name,),
+            )
 
 
 def least_moves(scenario: Scenario) -> int:

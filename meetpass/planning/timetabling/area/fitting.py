@@ -1,7 +1,8 @@
 """Fit the solver's paths onto an area's tracks, where trains also need room at stations and junctions.
 
-The trains take their turns. One that finds no track loses the wait or the departure at fault, and gets the
-best path that is left, until it fits or has none.
+The trains take their turns. One that finds no track loses the wait or the departures at fault, and gets the
+best path that is left, until it fits or has none. Then a train that has lost profit is taken out with a few
+neighbours, again and again, and goes first when they are put back.
 """
 
 import random
@@ -11,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from meetpass.model.compiler import NoWayError
+from meetpass.model.railway import DAY_S
 from meetpass.model.timetable import Service
 from meetpass.planning.budget import Budget
 from meetpass.planning.extra.bookings import Bookings
-from meetpass.planning.spacetime.booking import BookedPaths, booking_of, put_in, take_out
+from meetpass.planning.spacetime.booking import TAKE, booking_of, mark, put_in, take_out
 from meetpass.planning.spacetime.grid import UNUSED, Counts, GridLayout, Mask
 from meetpass.planning.spacetime.pricing import PricingWeights, labels_for, tolls_of
 from meetpass.planning.spacetime.solve import Packed
@@ -25,8 +27,9 @@ from meetpass.solvers.flat.kernel import Ints
 
 _MOST_PATHS = 500
 """That one train tries in its turn."""
-_IDLE_ORDERS = 30
-"""So many orders in a row may gain nothing."""
+_MOST_NEIGHBOURS = 4
+_IDLE_TRIES = 40
+"""For each train that has lost profit, so many tries in a row may gain nothing."""
 
 
 class Fitted(NamedTuple):
@@ -35,14 +38,13 @@ class Fitted(NamedTuple):
     That is None if only the layout did, as it has no way for the train.
     """
 
-    profit: float
     chosen: Ints
     runs: list[PlacedRun]
     obstacles: dict[str, TimetableObstacle | None]
 
 
 class Fitting:
-    """Fits one solved grid, in several orders of its trains."""
+    """Fits one solved grid, and then improves the fit."""
 
     def __init__(
         self,
@@ -53,100 +55,138 @@ class Fitting:
     ) -> None:
         self._layout, self._packed, self._traffic, self._service_of = layout, packed, traffic, service_of
         self._grid, self._reading = layout.grid, Reading(layout, packed)
-        self._labels, self._tolls = (
-            labels_for(layout.grid),
-            tolls_of(layout.grid, np.zeros(layout.grid.cells)),
-        )
+        self._labels = labels_for(layout.grid)
+        self._tolls = tolls_of(layout.grid, np.zeros(layout.grid.cells))
+        self._booking, self._others = booking_of(layout.grid, packed.chosen), Bookings()
+        self._runs: dict[int, list[PlacedRun]] = {}
+        self._obstacles: dict[str, TimetableObstacle | None] = {}
 
     def best(self, budget: Budget, seed: int) -> Fitted:
-        """Return the best fit. In each further order, some trains that lost profit go first."""
-        aims, chance = booking_of(self._grid, self._packed.chosen).profits, random.Random(seed)
-        order = np.lexsort((-self._grid.trains["profit"], aims == 0)).tolist()
-        began_s, best, idle = budget.spent_s, self._in_order(order, budget), 0
-        turn_s = budget.spent_s - began_s
-        while (
-            best.profit < aims.sum()
-            and budget.left_s > turn_s
-            and idle < min(_IDLE_ORDERS, 2 * len(order) - 2)
-        ):
-            losers = np.flatnonzero(booking_of(self._grid, best.chosen).profits < aims).tolist()
-            first = chance.sample(losers, chance.randint(1, len(losers)))
-            found = self._in_order(tried := list(dict.fromkeys((*first, *order))), budget)
-            best, order, idle = (found, tried, 0) if found.profit > best.profit else (best, order, idle + 1)
-        return best
+        """Return the best fit that is found."""
+        profits, chance, idle = self._booking.profits, random.Random(seed), 0
+        aims = profits.copy()
+        for train in np.lexsort((-self._grid.trains["profit"], aims == 0)).tolist():
+            self._book(train, self._fit(train, budget))
+        while budget.left_s and profits.sum() * self._layout.unit < self._packed.bound:
+            losers = np.flatnonzero(profits < (aims if profits.sum() < aims.sum() else self._packed.alone))
+            if idle >= min(_IDLE_TRIES, 2 * len(aims) - 2) * len(losers):
+                break
+            first = chance.choice(losers.tolist())
+            idle = 0 if self._refit([first, *self._neighbours(first, chance)], budget) else idle + 1
+        return Fitted(
+            self._booking.chosen, [run for own in self._runs.values() for run in own], self._obstacles
+        )
 
-    def _in_order(self, order: list[int], budget: Budget) -> Fitted:
-        booking, others = booking_of(self._grid, self._packed.chosen), Bookings()
-        runs, obstacles = list[PlacedRun](), dict[str, TimetableObstacle | None]()
-        for train in order:
-            for own in self._fit(booking, train, others, obstacles, budget):
-                others.add(own.name, own.run, own.moves)
-                runs.append(own)
-        return Fitted(booking.profits.sum(), booking.chosen, runs, obstacles)
+    def _neighbours(self, train: int, chance: random.Random) -> list[int]:
+        """A few trains that share a station with it, and ask for about its time."""
+        requests, period_s = self._layout.demand.requests, self._layout.demand.period_s
+        own, stations = requests[train], {node.station for node in requests[train].nodes}
 
-    def _fit(
-        self,
-        booking: BookedPaths,
-        train: int,
-        others: Bookings,
-        obstacles: dict[str, TimetableObstacle | None],
-        budget: Budget,
-    ) -> list[PlacedRun]:
-        grid, bars, found = self._grid, list[_Bar](), list[PlacedRun]()
-        while not found and len(bars) < _MOST_PATHS:
+        def distance_s(number: int) -> float:
+            later_s = (
+                requests[number].departure_s - own.departure_s + (requests[number].ideal_s - own.ideal_s) // 2
+            )
+            return (min(later_s % period_s, -later_s % period_s) + 600) * chance.uniform(0.3, 1)
+
+        others = (
+            n
+            for n in self._runs
+            if n != train and any(node.station in stations for node in requests[n].nodes)
+        )
+        near = sorted(others, key=distance_s)[: chance.randint(1, _MOST_NEIGHBOURS)]
+        return chance.sample(near, len(near))
+
+    def _refit(self, trains: list[int], budget: Budget) -> bool:
+        """Take these trains out and put them back in order, unless that loses. Say whether it gains."""
+        booking, before = self._booking, self._booking.profits[trains].sum()
+        old = {train: (booking.chosen[self._legs(train)].copy(), self._runs[train]) for train in trains}
+        for train in trains:
+            self._unbook(train)
+        for train in trains:
+            self._book(train, self._fit(train, budget))
+        if (after := booking.profits[trains].sum()) < before:
+            for train in trains:
+                self._unbook(train)
+            for train, (chosen, runs) in old.items():
+                booking.chosen[self._legs(train)] = chosen
+                mark(self._grid, booking, train, TAKE)
+                self._book(train, runs)
+        return bool(after > before)
+
+    def _legs(self, train: int) -> slice:
+        return slice(self._grid.trains[train]["first_leg"], self._grid.trains[train]["end_leg"])
+
+    def _book(self, train: int, runs: list[PlacedRun]) -> None:
+        self._runs[train] = runs
+        for own in runs:
+            self._others.add(own.name, own.run, own.moves)
+
+    def _unbook(self, train: int) -> None:
+        take_out(self._grid, self._booking, train)
+        for name in {own.name for own in self._runs[train]}:
+            self._others.remove(name)
+
+    def _fit(self, train: int, budget: Budget) -> list[PlacedRun]:
+        """The runs of the train's best path that fits, beginning with the one that it has."""
+        booking, bars, found = self._booking, list[_Bar](), list[PlacedRun]()
+        while len(bars) < _MOST_PATHS:
             if not booking.profits[train] and budget.left_s:
-                put_in(grid, self._labels, booking, self._tolls, train, PricingWeights(0.0, 0.0, 0, 0.0))
+                put_in(
+                    self._grid, self._labels, booking, self._tolls, train, PricingWeights(0.0, 0.0, 0, 0.0)
+                )
             if not booking.profits[train]:
                 break
-            trip = self._reading.trip(train, booking.chosen)
-            first, end = grid.trains[train]["first_leg"], grid.trains[train]["end_leg"]
-            legs = (first + np.flatnonzero(booking.chosen[first:end] != UNUSED)).tolist()
-            try:
-                service = self._service_of(trip)
-                runs = service if isinstance(service, Blocked) else self._traffic.fitted(service, others)
-            except NoWayError as error:
-                leg = legs[max(0, [visit.at for visit in trip.visits].index(error.station) - 1)]
-                bars.append(_Bar(booking.barred, (grid.legs[leg]["profile"],)))
-                obstacles.setdefault(trip.train, None)
-            else:
-                if not isinstance(runs, Blocked):
-                    found = runs
-                    continue
-                bars.append(self._bar(booking, legs, runs))
-                if runs.train and not obstacles.get(trip.train):
-                    before, there = trip.visits[max(0, runs.call - 1)], trip.visits[runs.call]
-                    obstacles[trip.train] = TimetableObstacle(
-                        runs.train, (before.at, there.at), before.departure_s, "no_free_track"
-                    )
-            take_out(grid, booking, train)
-            bars[-1].set(1)
+            if not isinstance(outcome := self._tried(train), _Bar):
+                found = outcome
+                break
+            take_out(self._grid, booking, train)
+            outcome.set(1)
+            bars.append(outcome)
         for bar in bars:
             bar.set(-1)
         return found
 
-    def _bar(self, booking: BookedPaths, legs: list[int], blocked: Blocked) -> "_Bar":
-        """Bar the step of waiting at which the track is needed, or else the departure that leads there."""
-        grid, number = self._grid, legs[max(0, blocked.call - 1)]
-        leg, offset = grid.legs[number], booking.chosen[number]
-        node, ready = grid.nodes[leg["head"]], offset + leg["lag"]
-        spare = blocked.free_s // self._layout.demand.step_s - node["dwell"]
-        if (
-            0 < blocked.call < len(legs)
-            and blocked.free_s
-            and spare >= 0
-            and booking.chosen[legs[blocked.call]] > ready
-        ):
-            return _Bar(
-                grid.may_wait, (node["row"] + min(ready + spare, booking.chosen[legs[blocked.call]] - 1),)
+    def _tried(self, train: int) -> "list[PlacedRun] | _Bar":
+        """The runs of the train's path, or else what it must keep off."""
+        trip, own = self._reading.trip(train, self._booking.chosen), self._legs(train)
+        legs = (own.start + np.flatnonzero(self._booking.chosen[own] != UNUSED)).tolist()
+        try:
+            service = self._service_of(trip)
+            runs = service if isinstance(service, Blocked) else self._traffic.fitted(service, self._others)
+        except NoWayError as error:
+            self._obstacles.setdefault(trip.train, None)
+            leg = legs[max(0, [visit.at for visit in trip.visits].index(error.station) - 1)]
+            return _Bar(self._booking.barred, (self._grid.legs[leg]["profile"],))
+        if not isinstance(runs, Blocked):
+            return runs
+        if runs.train and not self._obstacles.get(trip.train):
+            before, there = trip.visits[max(0, runs.call - 1)], trip.visits[runs.call]
+            self._obstacles[trip.train] = TimetableObstacle(
+                runs.train, (before.at, there.at), before.departure_s, "no_free_track"
             )
-        return _Bar(booking.barred, (leg["profile"], (leg["time"] + offset) % grid.steps))
+        return self._bar(legs, runs)
+
+    def _bar(self, legs: list[int], blocked: Blocked) -> "_Bar":
+        """Bar the step of waiting at which the track is needed, or else the departures that clash."""
+        grid, chosen, step_s = self._grid, self._booking.chosen, self._layout.demand.step_s
+        leg, offset = grid.legs[number := legs[max(0, blocked.call - 1)]], chosen[number]
+        node, ready = grid.nodes[leg["head"]], offset + leg["lag"]
+        waits = 0 < blocked.call < len(legs) and chosen[legs[blocked.call]] > ready
+        if waits and blocked.free_s and (spare := blocked.free_s // step_s - node["dwell"]) >= 0:
+            return _Bar(grid.may_wait, (node["row"] + min(ready + spare, chosen[legs[blocked.call]] - 1),))
+        sooner, later = (
+            -(-min(time_s, DAY_S // 4) // step_s)
+            for time_s in (blocked.sooner_s * (not waits), blocked.later_s)
+        )
+        steps = leg["time"] + offset + np.arange(1 - max(1, sooner), max(1, later))
+        return _Bar(self._booking.barred, (leg["profile"], steps % grid.steps))
 
 
 class _Bar(NamedTuple):
     """A place in an array of the grid that one train may not use."""
 
     array: Counts | Mask
-    place: tuple[int, ...]
+    place: tuple[int | Ints, ...]
 
     def set(self, change: int) -> None:
         """Bar it with 1, and free it again with -1."""

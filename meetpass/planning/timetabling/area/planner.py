@@ -17,8 +17,8 @@ from meetpass.planning.timetabling.planners import checked
 from meetpass.planning.timetabling.routing import demand_of
 from meetpass.planning.timetabling.trips import RejectedTrain, ScheduledTrip, TimetableObstacle, Timetabling
 
-_PACKING_SHARE = 0.75
-_CALLS_A_SECOND = 7000
+_PACKING_SHARE = 0.4
+_CALLS_A_SECOND = 4500
 """About so many are fitted in a second, and as many are checked. The budget keeps time for both."""
 
 

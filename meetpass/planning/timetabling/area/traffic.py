@@ -40,6 +40,8 @@ class Blocked(NamedTuple):
     call: int
     train: str | None = None
     free_s: int = 0  # how long it could stand there
+    sooner_s: int = 0  # how much sooner it would have to be, or later, to miss those in its way
+    later_s: int = 0
 
 
 class AreaTraffic:
@@ -145,9 +147,11 @@ class AreaTraffic:
                 call = sum(stage < spot.stage for stage in run.station_stages)
                 free_s = max(min(own.from_s for own in bookings) for bookings in barring.values()) - from_s
                 return Blocked(
-                    min(call, len(run.station_stages) - 1),
-                    barring[op][0].train,
-                    max(0, free_s) * (spot.kind == "station"),
+                    call=min(call, len(run.station_stages) - 1),
+                    train=barring[op][0].train,
+                    free_s=max(0, free_s) * (spot.kind == "station"),
+                    sooner_s=until_s - from_s - free_s,
+                    later_s=min(bookings[0].until_s for bookings in barring.values()) - from_s,
                 )
         return next(iter(ways.values()))
 
