@@ -25,7 +25,7 @@ from meetpass.planning.workers import run_side_by_side
 MOST_EXACT_COLUMNS = 8000
 
 _BOUND_SHARE, _TRY_SHARE, _EMPTY_SHARE = 0.1, 0.12, 0.15
-_STEPS = 200
+_STEPS = 2000
 _PLAIN_TRIES = 5
 """Later ones vary the mix of types."""
 _AIMS = (0.25, 0.25, 0.25, 0.6, 0.25, 1.0)

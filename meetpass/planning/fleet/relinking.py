@@ -42,6 +42,8 @@ _MOST_MOVES = 50_000
 _FIRST_HEAT, _LAST_HEAT = 3.0, 0.005
 """In the weight of an empty kilometre."""
 _FIRST_PENALTY, _LEAST_PENALTY, _MOST_PENALTY = 100.0, 10.0, 1e8
+_EARLY_PENALTY, _EARLY_SHARE = 3000.0, 0.7
+"""For so much of a cooling, the penalty stays too low to pay for another unit."""
 _SPARE_UNITS = 3
 
 
@@ -78,7 +80,8 @@ class Relinking:
             if not budget.left_s:
                 break
             change = (1.4 if arrays.totals[EXCESS] else 0.8) ** (_BATCHES / batches)
-            penalty = min(max(penalty * change, _LEAST_PENALTY), _MOST_PENALTY)
+            most = _EARLY_PENALTY if batch < _EARLY_SHARE * batches else _MOST_PENALTY
+            penalty = min(max(penalty * change, _LEAST_PENALTY), most)
             heat = _FIRST_HEAT * (_LAST_HEAT / _FIRST_HEAT) ** (batch / batches)
             anneal(arrays, moves // batches, self._scale * heat, self._scale * penalty)
         return list(self._best_rosters()) if arrays.totals[BEST] < math.inf else None
