@@ -11,7 +11,7 @@ demo: .venv/product
 test: .venv/tools
 	$(BIN)/python -m compileall -q meetpass
 	$(BIN)/python -c "from meetpass.planning.spacetime.loading import load; load(); \
-	from meetpass.planning.fleet.search import load; load()" & \
+	from meetpass.planning.fleet.planner import load; load()" & \
 	$(BIN)/python -c "from meetpass.solvers.loading import load; load()" && wait $$!
 	$(BIN)/pytest --numprocesses 4 --dist worksteal $(ARGS)
 
