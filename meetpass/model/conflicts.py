@@ -61,11 +61,14 @@ def least_runs_s(railway: Railway, service: Service) -> Iterator[int]:
     """Yield a train's least time on each section, at its top speed if it has one, and with its stops."""
     for index, (before, call) in enumerate(pairwise(service.calls)):
         section, train = railway.section[before.station][call.station], service.train_class
+        if not top_speed_ms(train, section):
+            yield 0
+            continue
         running = running_on(railway, section, train, call.min_run_s)
         least_s = running.least_s(
             railway.length_m(section), starts=service.stops_at(index), stops=service.stops_at(index + 1)
         )
-        yield whole_s(least_s) if top_speed_ms(train, section) else 0
+        yield whole_s(least_s)
 
 
 def too_close(services: Sequence[Service], connections: Sequence[Connection]) -> Iterator[str]:

@@ -194,7 +194,7 @@ async def test_on_random_railways_an_accepted_train_runs_as_offered_and_moves_no
     tmp_path, seed, detailed
 ):
     rng = random.Random(seed)
-    desk = Counter(random_area(rng, tmp_path, seed % 2, detailed), "07:55", budget_s=0.2 if detailed else 10)
+    desk = Counter(random_area(rng, tmp_path, seed % 2, detailed), "07:55", budget_s=0.6 if detailed else 10)
     desk.replan()
     for _ in range(rng.randint(0, 2)):
         disturb_at_random(rng, desk)

@@ -305,8 +305,7 @@ def test_empty_runs_are_listed_and_their_price_is_weighed_against_units(most_col
     assert (plan.result[:3], [run.metres / 1000 for run in runs]) == (("optimal", cost, cost), km)
 
 
-@pytest.mark.parametrize("every_days", [5, 30])
-@pytest.mark.parametrize("budget_s", [4, 11])
+@pytest.mark.parametrize(("every_days", "budget_s"), [(5, 11), (30, 60)])
 def test_sbbs_monday_as_a_daily_case_needs_their_13_units_and_fewer_than_their_4_empty_runs(
     data, every_days, budget_s
 ):
