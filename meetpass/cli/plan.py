@@ -40,10 +40,9 @@ def timetable(
     """Shift, stretch or reject the trains that ask for a corridor, or those of an area's TOML file."""
     from meetpass.adapters.plans.timetabling.new_area import FILES
     from meetpass.adapters.plans.timetabling.planning import timetable_planner
-    from meetpass.planning.spacetime.loading import load
 
-    planner = timetable_planner(file)
-    run_planner(Options(budget_s, as_json, out), FILES, load, lambda budget: planner(budget, seed))
+    load, plan = timetable_planner(file)
+    run_planner(Options(budget_s, as_json, out), FILES, load, lambda budget: plan(budget, seed))
 
 
 @planners.command()
@@ -57,10 +56,9 @@ def paths(
     """Choose among requests for new trains, with routes and times, around a fixed timetable."""
     from meetpass.adapters.plans.timetabling.new_area import FILES
     from meetpass.adapters.plans.timetabling.planning import paths_planner
-    from meetpass.planning.spacetime.loading import load
 
-    planner = paths_planner(file)
-    run_planner(Options(budget_s, as_json, out), FILES, load, lambda budget: planner(budget, seed))
+    load, plan = paths_planner(file)
+    run_planner(Options(budget_s, as_json, out), FILES, load, lambda budget: plan(budget, seed))
 
 
 @planners.command()

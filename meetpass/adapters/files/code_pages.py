@@ -20,7 +20,7 @@ def guessed_rows(
     columns: Columns,
     known: Callable[[TableRow], int],
     unvouched: Collection[str],
-    setting: str = "area.encoding",
+    setting: str,
 ) -> list[TableRow]:
     """Read the rows by the page with the most `known` names.
 

@@ -1,7 +1,7 @@
 """Solve a fleet with daily trips: first for its cost, and then for the least empty running.
 
 A local search fills rosters whose sizes the peaks suggest. Beside it, a small fleet is solved as one integer
-program, and a large one as a linear program for a bound.
+program. A large one gets a flow that only counts the visits, for a bound.
 """
 
 import math
@@ -17,7 +17,7 @@ from meetpass.planning.fleet.network import daily_visits
 from meetpass.planning.fleet.parts import Roster, task_of
 from meetpass.planning.fleet.peaks import Peaks
 from meetpass.planning.fleet.program import FlowProgram, flows_of
-from meetpass.planning.fleet.relinking import Relinking
+from meetpass.planning.fleet.relinking import relink
 from meetpass.planning.fleet.search import RosterSearch
 from meetpass.planning.fleet.tidying import tidied
 from meetpass.planning.workers import run_side_by_side
@@ -155,5 +155,4 @@ def _has_trips(roster: Roster) -> bool:
 def _relink(best: FleetIncumbent, rosters: Sequence[Roster], moves: int, seed: int) -> None:
     fleet = best.fleet
     visits = daily_visits(fleet, list(map(task_of, fleet.trips))) if fleet.workshop else ()
-    if rosters and (found := Relinking(best.activities, rosters, visits, seed).run(moves, best.budget)):
-        best.offer(found)
+    relink(best, rosters, visits, moves, seed)

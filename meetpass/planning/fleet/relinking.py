@@ -31,7 +31,7 @@ from meetpass.planning.fleet.exchanges import (
     days_between,
     recount,
 )
-from meetpass.planning.fleet.incumbent import cost_weight
+from meetpass.planning.fleet.incumbent import FleetIncumbent, cost_weight
 from meetpass.planning.fleet.parts import Roster, Task, duties_of
 from meetpass.planning.fleet.rostering import units_of
 from meetpass.solvers.flat.kernel import ints
@@ -45,6 +45,14 @@ _FIRST_PENALTY, _LEAST_PENALTY, _MOST_PENALTY = 100.0, 10.0, 1e8
 _EARLY_PENALTY, _EARLY_SHARE = 3000.0, 0.7
 """For so much of a cooling, the penalty stays too low to pay for another unit."""
 _SPARE_UNITS = 3
+
+
+def relink(
+    best: FleetIncumbent, rosters: Sequence[Roster], visits: Iterable[Task], moves: int, seed: int
+) -> None:
+    """Anneal these rosters for so many moves a node, and offer the best that keep every rule."""
+    if rosters and (found := Relinking(best.activities, rosters, visits, seed).run(moves, best.budget)):
+        best.offer(found)
 
 
 class Relinking:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple, TypeVar
 
 from meetpass.adapters.files.area import AreaFiles
 from meetpass.adapters.files.document import as_model
@@ -14,14 +15,22 @@ from meetpass.adapters.plans.timetabling.daemon_check import check_with_daemon
 from meetpass.adapters.plans.timetabling.new_area import NewArea, drafted
 from meetpass.adapters.plans.timetabling.report import report_of
 from meetpass.planning.budget import Budget
+from meetpass.planning.spacetime.loading import load
 from meetpass.planning.timetabling.area.planner import plan_in_area
 from meetpass.planning.timetabling.corridor import Corridor
 from meetpass.planning.timetabling.network import NetworkCase
 from meetpass.planning.timetabling.planners import plan_paths, plan_timetable
+from meetpass.planning.timetabling.trips import Timetabling
 from meetpass.solvers.loading import load as load_daemons_solver
 
-Planner = Callable[[Budget, int], Report]
-"""Plans a case that has been read, within a budget and with a seed."""
+_Case = TypeVar("_Case", Corridor, NetworkCase)
+
+
+class Planner(NamedTuple):
+    """How to load the solvers for a case, and to plan it within a budget and with a seed."""
+
+    load: Callable[[], None]
+    plan: Callable[[Budget, int], Report]
 
 
 def timetable_planner(path: Path) -> Planner:
@@ -31,13 +40,7 @@ def timetable_planner(path: Path) -> Planner:
     document, source = ({}, read_railway_area(path)) if is_area else read_document(path, takes_area=True)
     if source:
         return _in_area(timetable_case(path, source, document), has_routes=False)
-    corridor = as_model(path, document, Corridor)
-
-    def planned(budget: Budget, seed: int) -> Report:
-        plan = plan_timetable(corridor, budget, seed)
-        return report_of(plan, lambda: drafted(corridor, plan).files(), has_routes=False)
-
-    return planned
+    return _without_area(as_model(path, document, Corridor), plan_timetable, has_routes=False)
 
 
 def paths_planner(path: Path) -> Planner:
@@ -45,17 +48,23 @@ def paths_planner(path: Path) -> Planner:
     document, source = read_document(path, takes_area=True)
     if source:
         return _in_area(paths_case(path, source, document), has_routes=True)
-    network = as_model(path, document, NetworkCase)
+    return _without_area(as_model(path, document, NetworkCase), plan_paths, has_routes=True)
 
+
+def _without_area(
+    case: _Case, solve: Callable[[_Case, Budget, int], Timetabling], *, has_routes: bool
+) -> Planner:
     def planned(budget: Budget, seed: int) -> Report:
-        plan = plan_paths(network, budget, seed)
-        return report_of(plan, lambda: drafted(network, plan).files(), has_routes=True)
+        plan = solve(case, budget, seed)
+        return report_of(plan, lambda: drafted(case, plan).files(), has_routes=has_routes)
 
-    return planned
+    return Planner(load, planned)
 
 
 def _in_area(case: AreaCase, *, has_routes: bool) -> Planner:
-    load_daemons_solver()
+    def load_both() -> None:
+        load()
+        load_daemons_solver()
 
     def planned(budget: Budget, seed: int) -> Report:
         runs, remarks = None, [*case.remarks]
@@ -79,4 +88,4 @@ def _in_area(case: AreaCase, *, has_routes: bool) -> Planner:
 
         return report_of(plan, files, remarks, has_routes=has_routes)
 
-    return planned
+    return Planner(load_both, planned)

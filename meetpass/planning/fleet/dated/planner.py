@@ -17,7 +17,7 @@ from meetpass.planning.fleet.dated.greedy import greedy_rosters
 from meetpass.planning.fleet.dated.network import DatedNetwork, network_of
 from meetpass.planning.fleet.incumbent import FleetIncumbent, empty_weight
 from meetpass.planning.fleet.parts import Roster
-from meetpass.planning.fleet.relinking import Relinking
+from meetpass.planning.fleet.relinking import relink
 from meetpass.planning.workers import run_side_by_side
 
 _MARGINS = (0.0, 0.1, 0.25, 0.4)
@@ -116,8 +116,5 @@ class _DatedSearch:
         return [] if values is None else list(flow.rosters(values))
 
     def _relink(self, rosters: Sequence[Roster], moves: int) -> None:
-        best = self._best
-        if rosters and best.budget.left_s:
-            relinking = Relinking(best.activities, rosters, best.fleet.visits, next(self._seeds))
-            if found := relinking.run(moves, best.budget):
-                best.offer(found)
+        if rosters and self._best.budget.left_s:
+            relink(self._best, rosters, self._best.fleet.visits, moves, next(self._seeds))
